@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py)
+
+.PHONY: demo test lint wheel clean
+
+demo: .venv/.run
+	@$(BIN)/limen demo
+
+test: .venv/.dev
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: $(BIN)/python
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
+clean:
+	rm -rf .venv dist pipeline/models/files
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Limen needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.run: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing Limen into .venv and converting its models. This takes about a minute, once."
+	@$(INSTALL) -e .
+	@touch $@
+
+.venv/.dev: $(BUILD_INPUTS) | $(BIN)/python
+	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/.run

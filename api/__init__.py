@@ -1,0 +1,1 @@
+"""HTTP and WebSocket. Handlers parse, call the appliance, and reply."""

@@ -1,0 +1,1 @@
+"""The state and the rules of the device, one sub-package for each subject."""

@@ -1,0 +1,27 @@
+"""Fills the folder of files that ship inside the wheel."""
+
+import hashlib
+from pathlib import Path
+
+from buildtools.recipes import RECIPES
+from buildtools.sources import MANIFEST, fetch, read_manifest, write_whole
+
+
+def assemble(folder: Path, manifest: Path = MANIFEST) -> None:
+    """Fetch, check and convert each shipped file, unless `folder` already holds the result."""
+    shipped = {s.ships_as: s for s in read_manifest(manifest).values() if s.ships_as}
+    stamp = folder / ".stamp"
+    inputs = [manifest, *sorted(Path(__file__).parent.glob("*.py"))]
+
+    def fingerprint() -> bytes:
+        paths = [*inputs, *(folder / name for name in shipped)]
+        content = b"".join(path.read_bytes() for path in paths if path.is_file())
+        return hashlib.sha256(content).hexdigest().encode()
+
+    if stamp.is_file() and stamp.read_bytes() == fingerprint():
+        return
+    for name, source in shipped.items():
+        path = fetch(source)
+        content = RECIPES[source.convert](path) if source.convert else path.read_bytes()
+        write_whole(folder / name, content)
+    write_whole(stamp, fingerprint())

@@ -1,0 +1,1 @@
+"""From pixels to names: the bus, the stages and the models."""

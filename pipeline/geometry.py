@@ -1,0 +1,106 @@
+"""Boxes and faces. Units are pixels of an upright picture, from its top left corner."""
+
+import math
+
+from msgspec import Struct
+
+Point = tuple[float, float]
+Size = tuple[int, int]  # width, height
+
+
+class Box(Struct, frozen=True, array_like=True):
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @classmethod
+    def square(cls, centre: Point, side: float) -> "Box":
+        """On whole pixels, and at least two wide."""
+        whole = max(2, round(side))
+        left, top = round(centre[0] - whole / 2), round(centre[1] - whole / 2)
+        return cls(left, top, left + whole, top + whole)
+
+    @property
+    def width(self) -> float:
+        return self.right - self.left
+
+    @property
+    def height(self) -> float:
+        return self.bottom - self.top
+
+    @property
+    def area(self) -> float:
+        return self.width * self.height
+
+    @property
+    def side(self) -> float:
+        """The longer side, which a turn of the head changes least."""
+        return max(self.width, self.height)
+
+    @property
+    def centre(self) -> Point:
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+    def shared_area(self, other: "Box") -> float:
+        width = min(self.right, other.right) - max(self.left, other.left)
+        height = min(self.bottom, other.bottom) - max(self.top, other.top)
+        return width * height if width > 0 and height > 0 else 0.0
+
+    def overlap(self, other: "Box") -> float:
+        """Intersection over union, 0 to 1."""
+        shared = self.shared_area(other)
+        return shared / (self.area + other.area - shared) if shared else 0.0
+
+    def clipped(self, size: Size) -> "Box":
+        width, height = size
+        return Box(
+            min(max(self.left, 0), width),
+            min(max(self.top, 0), height),
+            min(max(self.right, 0), width),
+            min(max(self.bottom, 0), height),
+        )
+
+
+class Face(Struct, frozen=True, array_like=True):
+    """`points` are two eyes, the nose and two mouth corners; the picture's left comes first."""
+
+    box: Box
+    points: tuple[Point, ...]
+    score: float
+
+    def mapped(self, scale: float, offset: Point = (0.0, 0.0)) -> "Face":
+        """The same face where a position is `scale * position + offset`."""
+        (dx, dy), box = offset, self.box
+        return Face(
+            Box(
+                box.left * scale + dx,
+                box.top * scale + dy,
+                box.right * scale + dx,
+                box.bottom * scale + dy,
+            ),
+            tuple([(x * scale + dx, y * scale + dy) for x, y in self.points]),
+            self.score,
+        )
+
+    @property
+    def roll(self) -> float:
+        """The clockwise angle of the line through the eyes, in radians."""
+        (x0, y0), (x1, y1) = self.points[:2]
+        return math.atan2(y1 - y0, x1 - x0)
+
+
+def distinct(faces: list[Face]) -> list[Face]:
+    """Of faces that cover each other, keep the one that comes first."""
+    kept: list[Face] = []
+    for face in faces:
+        box = face.box
+        if all(box.shared_area(k.box) < 0.5 * min(box.area, k.box.area) for k in kept):
+            kept.append(face)
+    return kept
+
+
+def fitted(size: Size, bounds: Size) -> Size:
+    """Scale down to fit, keeping the proportions; never scale up."""
+    scale = min(1.0, bounds[0] / size[0], bounds[1] / size[1])
+    return max(1, round(size[0] * scale)), max(1, round(size[1] * scale))

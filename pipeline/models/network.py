@@ -1,0 +1,39 @@
+"""The one place that touches the TFLite interpreter."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+try:
+    from ai_edge_litert.interpreter import Interpreter
+except ImportError:
+    from tflite_runtime.interpreter import Interpreter
+
+Floats = NDArray[np.float32]
+
+
+class Network:
+    """A model with one picture as its input. Not thread-safe: create it where it is used."""
+
+    def __init__(self, path: Path) -> None:
+        if not path.is_file():
+            raise FileNotFoundError(f"The model {path} is missing. Install Limen again.")
+        self._interpreter = Interpreter(model_path=str(path), num_threads=1)
+        details = self._interpreter.get_input_details()[0]
+        self._input_index = details["index"]
+        self._shape = tuple(details["shape"][1:])
+        self._interpreter.allocate_tensors()
+        self._input = self._interpreter.tensor(self._input_index)
+        self._outputs = [output["index"] for output in self._interpreter.get_output_details()]
+
+    def run(self, pixels: NDArray[Any]) -> list[Floats]:
+        """`pixels` are (h, w, 3). The outputs come without their batch axis."""
+        if pixels.shape != self._shape:
+            self._interpreter.resize_tensor_input(self._input_index, [1, *pixels.shape])
+            self._interpreter.allocate_tensors()
+            self._shape = pixels.shape
+        self._input()[0] = pixels
+        self._interpreter.invoke()
+        return [self._interpreter.get_tensor(index)[0] for index in self._outputs]

@@ -1,0 +1,1 @@
+"""The `limen` command: it wires the other packages together and runs them."""
