@@ -71,7 +71,9 @@ class TfliteWriter:
     def dense(self, x: Tensor, weights: Weights, bias: Weights, *, int8: bool) -> Tensor:
         """`weights` are (out, h * w * c), in the order in which `x` lies in memory."""
         flat_shape = (1, weights.shape[1])
-        flat = self._op(_Op.RESHAPE, [x, self._constant(np.array(flat_shape, np.int32))], flat_shape)
+        flat = self._op(
+            _Op.RESHAPE, [x, self._constant(np.array(flat_shape, np.int32))], flat_shape
+        )
         operands = [flat, (self._int8 if int8 else self._floats)(weights), self._floats(bias)]
         return self._op(_Op.FULLY_CONNECTED, operands, (1, len(weights)), "FullyConnected")
 
@@ -92,7 +94,9 @@ class TfliteWriter:
         _, height, width, channels = x.shape
         window = {"strideW": 2, "strideH": 2, "filterWidth": 2, "filterHeight": 2}
         shape = (1, height // 2, width // 2, channels)
-        return self._op(_Op.MAX_POOL_2D, [x], shape, "Pool2D", padding=schema.Padding.VALID, **window)
+        return self._op(
+            _Op.MAX_POOL_2D, [x], shape, "Pool2D", padding=schema.Padding.VALID, **window
+        )
 
     def double(self, x: Tensor) -> Tensor:
         """Nearest-neighbour upsampling that, unlike RESIZE, holds no output size."""

@@ -90,6 +90,17 @@ class Face(Struct, frozen=True, array_like=True):
         return math.atan2(y1 - y0, x1 - x0)
 
 
+class Pose(Struct, frozen=True, array_like=True):
+    """Where a face looks, in degrees as the mesh reads them, which is less than the true turn.
+
+    `yaw` is positive towards the picture's right: on an unmirrored camera, the person's own left.
+    `pitch` is positive upwards.
+    """
+
+    yaw: float
+    pitch: float
+
+
 def distinct(faces: list[Face]) -> list[Face]:
     """Of faces that cover each other, keep the one that comes first."""
     kept: list[Face] = []

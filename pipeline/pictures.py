@@ -96,6 +96,11 @@ class YuvPicture(Picture):
         return np.asarray(cv2.transform(yuv, self._to_bgr))
 
 
+def similarity(turn: complex, shift: complex) -> Affine:
+    """The map `turn * z + shift` of positions z = x + iy."""
+    return np.array([[turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag]])
+
+
 def resized(pixels: Pixels, size: Size) -> Pixels:
     """Scale without aliasing. Repeated halving is several times faster than INTER_AREA."""
     height, width = pixels.shape[:2]

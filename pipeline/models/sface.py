@@ -1,11 +1,11 @@
 """SFace, which turns an aligned face into 128 numbers."""
 
-import numpy as np
+from collections.abc import Iterable
 
-from pipeline.geometry import Face
+from pipeline.geometry import Point
 from pipeline.models import FILES
 from pipeline.models.network import Floats, Network
-from pipeline.pictures import Affine, Picture, Pixels
+from pipeline.pictures import Affine, Picture, Pixels, similarity
 
 SIDE = 112
 # Where ArcFace-style networks expect the five points, as x + iy.
@@ -19,19 +19,18 @@ _TEMPLATE = (
 _TEMPLATE_CENTRE = sum(_TEMPLATE) / 5
 
 
-def alignment(face: Face) -> Affine:
-    """The turn, scale and shift that best lay the five points on the template."""
-    points = [complex(*point) for point in face.points]
+def alignment(five_points: Iterable[Point]) -> Affine:
+    """The turn, scale and shift that best lay a face's points on the template."""
+    points = [complex(*point) for point in five_points]
     centre = sum(points) / 5
-    spread = sum(abs(point - centre) ** 2 for point in points)
+    spread = sum(abs(point - centre) ** 2 for point in points) + 1e-9
     pairs = zip(points, _TEMPLATE, strict=True)
     turn = sum((p - centre).conjugate() * (t - _TEMPLATE_CENTRE) for p, t in pairs) / spread
-    shift = _TEMPLATE_CENTRE - turn * centre
-    return np.array([[turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag]])
+    return similarity(turn, _TEMPLATE_CENTRE - turn * centre)
 
 
-def align(picture: Picture, face: Face) -> Pixels:
-    return picture.warp(alignment(face), (SIDE, SIDE))
+def align(picture: Picture, five_points: Iterable[Point]) -> Pixels:
+    return picture.warp(alignment(five_points), (SIDE, SIDE))
 
 
 class SFace:

@@ -1,0 +1,31 @@
+"""What every driver delivers."""
+
+from dataclasses import dataclass
+
+MOST_PIXELS = 4096 * 2160
+
+
+class CameraError(Exception):
+    """The camera gives no frames. The message says why, and holds no password."""
+
+
+@dataclass(frozen=True, slots=True)
+class RawFrame:
+    """Planar YUV 4:2:0, valid until the next frame is asked for.
+
+    `planes` are Y, U and V as flat bytes, and `strides` the bytes in a row of each. A chroma
+    plane has half the width and height, rounded up.
+    """
+
+    width: int
+    height: int
+    planes: tuple[memoryview, ...]
+    strides: tuple[int, ...]
+    bt709: bool
+    full_range: bool
+
+    def __post_init__(self) -> None:
+        if self.width * self.height > MOST_PIXELS:
+            raise CameraError(
+                f"frames of {self.width}x{self.height} are over the limit of 4096x2160"
+            )

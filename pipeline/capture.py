@@ -1,0 +1,46 @@
+"""The capture process: one camera into shared memory, for ever."""
+
+import time
+from pathlib import Path
+
+from drivers import open_camera
+from drivers.address import CameraAddress
+from drivers.frame import CameraError
+from pipeline import topics
+from pipeline.backoff import Backoff
+from pipeline.bus import Bus
+from pipeline.child import take_orders
+from pipeline.messages import CameraReport
+from pipeline.orders import CaptureOrders
+from pipeline.ring import RingWriter
+
+REPORT_SECONDS = 0.5
+
+
+def main() -> None:
+    orders = take_orders(CaptureOrders)
+    camera, address = orders.camera, CameraAddress.parse(orders.url)
+    bus = Bus(Path(orders.bus))
+    frames, previews = bus.sender(topics.FRAMES), bus.sender(topics.PREVIEWS)
+    reports = bus.sender(topics.REPORTS)
+    ring = RingWriter(camera)
+    backoff = Backoff(first=0.25, most=5.0)
+    while True:
+        count, report_due = 0, 0.0
+        try:
+            for frame in open_camera(address):
+                now = time.monotonic()
+                notice = ring.write(frame, now)
+                frames.send(notice, camera)
+                previews.send(notice, camera)
+                count += 1
+                if now >= report_due:
+                    reports.send(CameraReport(camera, count, notice.size), camera)
+                    count, report_due = 0, now + REPORT_SECONDS
+        except CameraError as error:
+            reports.send(CameraReport(camera, problem=str(error)), camera)
+        time.sleep(backoff.after_failure(time.monotonic()))
+
+
+if __name__ == "__main__":
+    main()

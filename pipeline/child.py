@@ -1,0 +1,34 @@
+"""The start of every child process."""
+
+import fcntl
+import os
+import select
+import signal
+import sys
+import threading
+from typing import TypeVar
+
+import msgspec
+
+Orders = TypeVar("Orders")
+
+
+def take_orders(kind: type[Orders]) -> Orders:
+    """Read this process's orders, and tie its life to that of its parent.
+
+    Orders come as one line on standard input, which keeps passwords out of process lists. The
+    parent then holds the pipe open. When it dies, the kernel kills this process, even a hung one.
+    """
+    line = sys.stdin.buffer.readline()
+    fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(0, fcntl.F_SETSIG, signal.SIGKILL)
+    fcntl.fcntl(0, fcntl.F_SETFL, fcntl.fcntl(0, fcntl.F_GETFL) | os.O_ASYNC)
+    if select.select([0], [], [], 0)[0]:
+        sys.exit(0)  # The parent died before the tie was made.
+    threading.excepthook = _die_with_thread
+    return msgspec.json.decode(line, type=kind)
+
+
+def _die_with_thread(failure: threading.ExceptHookArgs) -> None:
+    threading.__excepthook__(failure)
+    os._exit(1)

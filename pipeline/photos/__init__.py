@@ -1,0 +1,1 @@
+"""Uploaded photos: decoding, enrolment and analysis."""

@@ -1,0 +1,38 @@
+"""Who is in an uploaded photo."""
+
+from pipeline.finder import FaceFinder
+from pipeline.gallery import Gallery
+from pipeline.geometry import Face
+from pipeline.messages import Analyse, Analysed, Observation
+from pipeline.photos import jpeg
+from pipeline.photos.cutting import cut
+from pipeline.pictures import Picture
+from pipeline.recogniser import Recogniser
+
+MOST_FACES = 64
+
+
+def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:
+    """Large photos get a closer look than frames do, for the sake of groups."""
+    return finder.search(picture, min(max(640, max(picture.size) // 2), 1024))
+
+
+def analyse(
+    photo: jpeg.Photo, order: Analyse, finder: FaceFinder, recogniser: Recogniser, gallery: Gallery
+) -> Analysed:
+    picture = photo.picture
+    faces = sorted(search_photo(finder, picture), key=lambda face: -face.box.area)
+    del faces[min(order.most_faces, MOST_FACES) :]
+    threshold = gallery.threshold
+    observations = []
+    for number, face in enumerate(faces):
+        seen = Observation(number, face.mapped(max(photo.size) / max(picture.size)))
+        if order.matches:
+            aligned = recogniser.align(picture, face)
+            seen.flaw = aligned.flaw
+            seen.matches = gallery.search(recogniser.embed(aligned), order.matches)
+            if seen.matches and not seen.flaw and seen.matches[0].score >= threshold:
+                seen.identity = seen.matches[0]
+        observations.append(seen)
+    cuttings = [cut(picture, face) for face in faces if order.cuttings]
+    return Analysed(order.request, photo.size, observations, cuttings, threshold)

@@ -1,0 +1,105 @@
+"""Turns an uploaded photo into what is stored: an upright JPEG, a portrait and a template."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline import quality
+from pipeline.finder import FaceFinder
+from pipeline.geometry import Face, Size, fitted
+from pipeline.messages import Fault, Flaw
+from pipeline.models.network import Floats
+from pipeline.photos import jpeg
+from pipeline.photos.analysis import search_photo
+from pipeline.photos.cutting import cut
+from pipeline.pictures import BgrPicture, to_jpeg
+from pipeline.recogniser import Recogniser
+
+LARGEST_STORED = (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)
+_MOST_STORED_BYTES = 1_500_000
+_SURELY_UPRIGHT = 0.92  # the detector finds upside-down faces too, but scores them lower
+_DOMINANCE = 1.5
+
+_REASONS = {
+    Flaw.SMALL: "The face is too small: {size} px, and at least {least} px are needed.",
+    Flaw.BLURRED: "The face is too blurred.",
+    Flaw.TURNED: "The face is turned too far from the camera, or is hidden.",
+}
+
+
+@dataclass(frozen=True)
+class Enrolment:
+    photo: bytes
+    portrait: bytes
+    template: Floats
+
+
+def enrol(data: bytes, finder: FaceFinder, recogniser: Recogniser) -> Enrolment:
+    """Raises `PhotoRefused`.
+
+    Every judgement is made on the stored photo itself, and that is stored unchanged when it is
+    offered again. So any device accepts it, and gets the same template.
+    """
+    stored, picture = _storable(data)
+    faces = search_photo(finder, picture)
+    if turns := _turns_to_upright(finder, picture, faces):
+        stored, picture = _encoded(_turned(picture, turns))
+        faces = search_photo(finder, picture)
+    face = dominant(faces, picture.size)
+    aligned = recogniser.align(picture, face, quality.TO_ENROL)
+    if aligned.flaw:
+        figures = {"size": int(quality.face_size(face)), "least": quality.TO_ENROL.least_size}
+        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, _REASONS[aligned.flaw].format(**figures))
+    return Enrolment(stored, cut(picture, face).jpeg, recogniser.template(aligned))
+
+
+def prominence(face: Face, size: Size) -> float:
+    """The face's area, discounted steeply by its distance from the picture's centre."""
+    x, y = face.box.centre
+    distance = math.hypot(x / size[0] - 0.5, y / size[1] - 0.5)
+    return face.box.area / (1 + (distance / 0.25) ** 2)
+
+
+def dominant(faces: list[Face], size: Size) -> Face:
+    if not faces:
+        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, "No face.")
+    first, *others = sorted(faces, key=lambda face: -prominence(face, size))
+    if others and prominence(first, size) < _DOMINANCE * prominence(others[0], size):
+        reason = "Several faces, and none is dominant. Crop the photo to one person."
+        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, reason)
+    return first
+
+
+def _storable(data: bytes) -> tuple[bytes, BgrPicture]:
+    photo = jpeg.decode(data)
+    size = fitted(photo.size, LARGEST_STORED)
+    if photo.plain and size == photo.size:
+        bare = jpeg.without_metadata(data)
+        if bare and len(bare) <= _MOST_STORED_BYTES:
+            return bare, photo.picture
+    return _encoded(BgrPicture(photo.picture.scaled(size)))
+
+
+def _encoded(picture: BgrPicture) -> tuple[bytes, BgrPicture]:
+    for level in (92, 80, 60, 30):
+        if len(data := to_jpeg(picture.pixels, level)) <= _MOST_STORED_BYTES:
+            break
+    return data, jpeg.decode(data).picture
+
+
+def _turns_to_upright(finder: FaceFinder, picture: BgrPicture, faces: list[Face]) -> int:
+    """How many quarter turns make the faces look most like faces."""
+
+    def certainty(found: list[Face]) -> float:
+        return max((face.score for face in found), default=0.0)
+
+    if certainty(faces) >= _SURELY_UPRIGHT:
+        return 0
+    scores = [certainty(faces) + 0.01]
+    scores += [certainty(search_photo(finder, _turned(picture, turns))) for turns in (1, 2, 3)]
+    return scores.index(max(scores)) if max(scores) > 0.8 else 0
+
+
+def _turned(picture: BgrPicture, turns: int) -> BgrPicture:
+    return BgrPicture(np.ascontiguousarray(np.rot90(picture.pixels, turns)))

@@ -1,0 +1,45 @@
+"""From a detected face to its embedding, alike for frames and for photos."""
+
+from dataclasses import dataclass
+
+from pipeline import quality
+from pipeline.geometry import Face
+from pipeline.messages import Flaw
+from pipeline.models.mesh import FaceMesh, Mesh
+from pipeline.models.network import Floats
+from pipeline.models.sface import SFace, align
+from pipeline.pictures import Picture, Pixels
+from pipeline.scoring import unit
+
+
+@dataclass(frozen=True)
+class AlignedFace:
+    pixels: Pixels
+    mesh: Mesh
+    sharpness: float
+    flaw: Flaw | None
+
+
+class Recogniser:
+    """Not thread-safe."""
+
+    def __init__(self) -> None:
+        self._mesh = FaceMesh()
+        self._sface = SFace()
+
+    def align(
+        self, picture: Picture, face: Face, standard: quality.Standard = quality.TO_NAME
+    ) -> AlignedFace:
+        # The mesh's points are steadier than the detector's, which is worth its cost in errors.
+        mesh = self._mesh.fit(picture, face)
+        pixels = align(picture, mesh.five_points if mesh.presence > 0.5 else face.points)
+        sharpness = quality.sharpness(pixels)
+        return AlignedFace(pixels, mesh, sharpness, quality.flaw(face, mesh, sharpness, standard))
+
+    def embed(self, face: AlignedFace) -> Floats:
+        """(128,) of length one."""
+        return unit(self._sface.embed(face.pixels))
+
+    def template(self, face: AlignedFace) -> Floats:
+        """An embedding for keeps: the mean of the face's and its mirror image's."""
+        return unit(self.embed(face) + unit(self._sface.embed(face.pixels[:, ::-1])))

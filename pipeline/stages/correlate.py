@@ -1,0 +1,137 @@
+"""The correlate stage: embeds faces, and ranks them against the gallery.
+
+Embedding is the dearest step, so its result is reused, but only on frames in which the face still
+looks the same. A face that does not is embedded again before it gets any match. That is why a
+newcomer can never inherit a name.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from pipeline import quality, scoring
+from pipeline.frames import FrameReader
+from pipeline.gallery import Gallery
+from pipeline.messages import Demand, Flaw, Match, Observation, Scene
+from pipeline.models.network import Floats
+from pipeline.pictures import Picture
+from pipeline.recogniser import Recogniser
+from pipeline.stages.look import Look
+
+MOST_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
+_REFRESH_SECONDS = 2.0
+_RETRY_SECONDS = (0.0, 0.1, 0.1, 0.2, 0.2, 0.4)  # after so many looks that matched nobody
+_FORGET_SECONDS = 2.0
+_NEAR = 0.08  # below the threshold, yet worth a look at every change
+_ANOTHER_PERSON = 0.35  # between two embeddings of one track, moments apart
+_LEAST_MATCHES = 3  # what the identify stage needs
+
+
+@dataclass
+class _Memory:
+    """What is known of one track."""
+
+    number: int
+    seen_at: float = 0.0
+    read_at: float = -math.inf
+    look: Look | None = None
+    flaw: Flaw | None = None
+    embedding: Floats | None = None
+    matches: list[Match] = field(default_factory=list)
+    ranked_for: tuple[int, int] | None = None  # the gallery's revision, and the count
+    misses: int = 0
+
+
+class Correlate:
+    """Renumbers tracks, so that a track ends when its face turns out to be another person's."""
+
+    def __init__(
+        self, gallery: Gallery, demands: Mapping[str, Demand], numbers: Iterator[int]
+    ) -> None:
+        self._demands = demands
+        self._gallery = gallery
+        self._recogniser = Recogniser()
+        self._numbers = numbers
+        self._memories: dict[str, dict[int, _Memory]] = {}
+
+    def step(self, scene: Scene, frames: FrameReader) -> Scene | None:
+        """Returns None if the frame was overwritten before it could be read."""
+        camera, now = scene.frame.camera, scene.frame.captured_at
+        demand = self._demands.get(camera) or Demand(camera)
+        memories = self._recall(scene)
+        scene.threshold, scene.resemblance = self._gallery.threshold, self._gallery.resemblance
+
+        pairs = [(seen, memories[seen.track]) for seen in scene.faces]
+        if not pairs:
+            return scene
+        if (picture := frames.borrow(scene.frame)) is None:
+            return None
+        unchanged = {s.track for s, m in pairs if m.look and m.look.matches(picture, s.face)}
+        if not frames.intact(scene.frame):
+            return None
+        due = [(s, m) for s, m in pairs if _is_due(m, s.track in unchanged, demand, now)]
+        if due:
+            if (copy := frames.copy(scene.frame)) is None:
+                return None
+            # First those that may be losing a name, then those that have waited longest.
+            due.sort(key=lambda p: (p[0].track in unchanged or p[1].misses > 0, p[1].read_at))
+            for seen, memory in due[:MOST_EMBEDDINGS]:
+                self._read(copy, seen, memory, demand, now)
+
+        for seen, memory in pairs:
+            if not memory.flaw and (memory.read_at == now or seen.track in unchanged):
+                seen.matches = self._ranked(memory, max(demand.matches, _LEAST_MATCHES))
+            if seen.matches and seen.matches[0].score > scene.threshold - _NEAR:
+                memory.misses = 0
+            seen.track, seen.flaw = memory.number, memory.flaw
+        return scene
+
+    def _recall(self, scene: Scene) -> dict[int, _Memory]:
+        now = scene.frame.captured_at
+        known = self._memories.get(scene.frame.camera, {})
+        memories = {track: m for track, m in known.items() if now - m.seen_at < _FORGET_SECONDS}
+        for seen in scene.faces:
+            memory = known.get(seen.track) or _Memory(next(self._numbers))
+            memory.seen_at, memories[seen.track] = now, memory
+        self._memories[scene.frame.camera] = memories
+        return memories
+
+    def _read(
+        self, picture: Picture, seen: Observation, memory: _Memory, demand: Demand, now: float
+    ) -> None:
+        memory.read_at, memory.look = now, Look(picture, seen.face)
+        memory.misses += 1
+        if quality.face_size(seen.face) < quality.TO_NAME.least_size:
+            memory.flaw = Flaw.SMALL
+            return
+        aligned = self._recogniser.align(picture, seen.face)
+        memory.flaw = aligned.flaw
+        if aligned.flaw:
+            return
+        before, memory.embedding = memory.embedding, self._recogniser.embed(aligned)
+        memory.ranked_for = None
+        if before is not None and scoring.score(before, memory.embedding) < _ANOTHER_PERSON:
+            memory.number, memory.misses = next(self._numbers), 1
+        seen.fresh = True
+        if demand.embeddings:
+            seen.embedding = scoring.pack(memory.embedding)
+
+    def _ranked(self, memory: _Memory, count: int) -> list[Match]:
+        wanted = self._gallery.revision, count
+        if memory.embedding is not None and memory.ranked_for != wanted:
+            memory.matches, memory.ranked_for = (
+                self._gallery.search(memory.embedding, count),
+                wanted,
+            )
+        return memory.matches
+
+
+def _is_due(memory: _Memory, unchanged: bool, demand: Demand, now: float) -> bool:
+    waited = now - memory.read_at
+    if demand.embeddings:
+        return True
+    if unchanged:
+        return waited >= _REFRESH_SECONDS
+    if demand.matches and not memory.flaw:
+        return True
+    return waited >= _RETRY_SECONDS[min(memory.misses, len(_RETRY_SECONDS) - 1)]

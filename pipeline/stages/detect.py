@@ -1,0 +1,101 @@
+"""The detect stage: finds faces and follows them from frame to frame.
+
+A search of the whole frame is costly, so it is made only a few times a second, and only if
+something has moved. In between, each face is followed in a small window.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+from pipeline.finder import FaceFinder
+from pipeline.frames import FrameReader
+from pipeline.geometry import Face, Size, distinct
+from pipeline.messages import FrameNotice, Observation, Scene
+from pipeline.pictures import Picture
+from pipeline.stages.motion import Glance
+
+MOST_TRACKS = 32
+_SEARCH_SECONDS = 0.17  # so that a new face is reported within 0.2 s
+_STILL_SEARCH_SECONDS = 10.0  # in case a change was too faint to count as motion
+_LOST_SECONDS = 0.5  # a face that comes back within this time keeps its number
+
+
+@dataclass
+class _Track:
+    number: int
+    face: Face
+    seen_at: float
+    glance: Glance  # of the frame in which `face` was measured
+    visible: bool = True
+
+
+@dataclass
+class _View:
+    size: Size
+    searched: Glance
+    searched_at: float = -math.inf
+    tracks: list[_Track] = field(default_factory=list)
+
+
+class Detect:
+    def __init__(self) -> None:
+        self._finder = FaceFinder()
+        self._views: dict[str, _View] = {}
+        self._numbers = itertools.count(1)
+
+    def step(self, frame: FrameNotice, frames: FrameReader) -> Scene | None:
+        """Returns None if the frame was overwritten before it could be read."""
+        if (picture := frames.borrow(frame)) is None:
+            return None
+        now, glance = frame.captured_at, Glance(picture)
+        view = self._views.get(frame.camera)
+        if view is None or view.size != picture.size:
+            view = self._views[frame.camera] = _View(picture.size, glance)
+
+        lost_one = self._follow(view, picture, glance, now)
+        if not frames.intact(frame):
+            return None
+        # A search takes long enough for the ring to come round, so it works on a copy.
+        if (lost_one or _search_is_due(view, glance, now)) and (copy := frames.copy(frame)):
+            self._search(view, copy, glance, now)
+        view.tracks = [t for t in view.tracks if t.visible or now - t.seen_at < _LOST_SECONDS]
+
+        visible = sorted((t for t in view.tracks if t.visible), key=lambda t: -t.face.box.area)
+        return Scene(frame, [Observation(track.number, track.face) for track in visible])
+
+    def _follow(self, view: _View, picture: Picture, glance: Glance, now: float) -> bool:
+        """Move each track with its face. Returns whether one was lost just now."""
+        were_visible = [track for track in view.tracks if track.visible]
+        for track in view.tracks:
+            if glance.differs_inside(track.glance, track.face.box):
+                face = self._finder.follow(picture, track.face.box)
+                track.visible, track.glance = face is not None, glance
+                track.face = face or track.face
+            if track.visible:
+                track.seen_at = now
+        # Two tracks on one face: one that was in view has the better claim, then the older.
+        claims = were_visible + [t for t in view.tracks if not any(t is v for v in were_visible)]
+        kept = distinct([track.face for track in claims if track.visible])
+        view.tracks = [t for t in view.tracks if not t.visible or any(t.face is k for k in kept)]
+        return not all(track.visible for track in were_visible)
+
+    def _search(self, view: _View, picture: Picture, glance: Glance, now: float) -> None:
+        view.searched, view.searched_at = glance, now
+        followed = [track.face for track in view.tracks if track.visible]
+        found = sorted(self._finder.search(picture), key=lambda face: -face.box.area)
+        for face in distinct(followed + found)[len(followed) : MOST_TRACKS]:
+            closer = self._finder.follow(picture, face.box) or face
+            lost = [t for t in view.tracks if not t.visible and t.face.box.overlap(face.box) > 0.1]
+            if earlier := max(lost, key=lambda t: t.face.box.overlap(face.box), default=None):
+                view.tracks = [track for track in view.tracks if track is not earlier]
+            number = earlier.number if earlier else next(self._numbers)
+            view.tracks.append(_Track(number, closer, now, glance))
+
+
+def _search_is_due(view: _View, glance: Glance, now: float) -> bool:
+    waited = now - view.searched_at
+    if waited < _SEARCH_SECONDS:
+        return False
+    followed = [track.face.box for track in view.tracks if track.visible]
+    return waited >= _STILL_SEARCH_SECONDS or glance.differs_outside(view.searched, followed)

@@ -1,0 +1,39 @@
+"""Where a picture has changed."""
+
+import cv2
+import numpy as np
+
+from pipeline.geometry import Box, fitted
+from pipeline.pictures import Picture, Pixels
+
+_GLANCE = (160, 160)
+_NOISE = 8  # grey levels, of a cell that averages many pixels
+
+
+class Glance:
+    """A small grey copy of a picture."""
+
+    def __init__(self, picture: Picture) -> None:
+        size = fitted(picture.size, _GLANCE)
+        self._scale = size[0] / picture.size[0]
+        self._cells = picture.crop(picture.bounds, size, grey=True)
+
+    def differs_inside(self, earlier: "Glance", box: Box) -> bool:
+        cells = self._cells_of(box)
+        return _changed(self._cells[cells], earlier._cells[cells]).any().item()
+
+    def differs_outside(self, earlier: "Glance", boxes: list[Box]) -> bool:
+        changed = _changed(self._cells, earlier._cells)
+        for box in boxes:
+            changed[self._cells_of(box)] = False
+        return changed.any().item()
+
+    def _cells_of(self, box: Box) -> tuple[slice, slice]:
+        top, left, bottom, right = (
+            max(0, int(edge * self._scale)) for edge in (box.top, box.left, box.bottom, box.right)
+        )
+        return slice(top, bottom + 1), slice(left, right + 1)
+
+
+def _changed(now: Pixels, before: Pixels) -> np.typing.NDArray[np.bool_]:
+    return (cv2.absdiff(now, before) if now.size else now) > _NOISE

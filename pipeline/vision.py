@@ -1,0 +1,123 @@
+"""The vision process: a thread for each stage, one for photos, and one that takes commands."""
+
+import itertools
+import queue
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import cv2
+
+from pipeline import scoring, topics
+from pipeline.bus import Bus
+from pipeline.child import take_orders
+from pipeline.frames import FrameReader
+from pipeline.gallery import Gallery
+from pipeline.messages import (
+    AddTemplates,
+    Analyse,
+    Barrier,
+    Demand,
+    Enrol,
+    Heartbeat,
+    RemoveTemplates,
+    Scene,
+)
+from pipeline.orders import VisionOrders
+from pipeline.photos.desk import PhotoDesk
+from pipeline.stages.correlate import Correlate
+from pipeline.stages.detect import Detect
+from pipeline.stages.identify import Identify
+
+In = TypeVar("In")
+_HEARTBEAT_SECONDS = 1.0
+_STUCK_SECONDS = 20.0
+
+
+class Vision:
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self._gallery = Gallery()
+        self._demands: dict[str, Demand] = {}
+        self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
+        self._busy_since: dict[object, float] = {}
+        self._started = threading.Barrier(5)
+
+    def run(self) -> None:
+        for work in (self._detect, self._correlate, self._identify, self._serve_photos):
+            threading.Thread(target=work, name=work.__name__, daemon=True).start()
+        self._started.wait()
+        self._take_commands()
+
+    def _take_commands(self) -> None:
+        commands, replies = self._bus.receiver(topics.COMMANDS), self._bus.sender(topics.REPLIES)
+        heartbeat_due = 0.0
+        while True:
+            match command := commands.wait(_HEARTBEAT_SECONDS):
+                case AddTemplates():
+                    templates = scoring.unpack(command.templates)
+                    self._gallery.add(command.persons, command.photos, templates)
+                case RemoveTemplates():
+                    self._gallery.remove(command.photos)
+                case Demand():
+                    self._demands[command.camera] = command
+                case Barrier():
+                    replies.send(command)
+                case Enrol() | Analyse():
+                    self._photos.put(command)
+            now = time.monotonic()
+            oldest = min(self._busy_since.copy().values(), default=now)
+            if now >= heartbeat_due and now - oldest < _STUCK_SECONDS:
+                replies.send(Heartbeat())
+                heartbeat_due = now + _HEARTBEAT_SECONDS / 2
+
+    def _detect(self) -> None:
+        step = partial(Detect().step, frames=FrameReader())
+        self._run_stage(topics.FRAMES, step, topics.DETECTED)
+
+    def _correlate(self) -> None:
+        # Starting from the clock keeps the numbers of tracks unique across restarts.
+        numbers = itertools.count(int(time.monotonic() * 1000))
+        stage, frames = Correlate(self._gallery, self._demands, numbers), FrameReader()
+        self._run_stage(topics.DETECTED, partial(stage.step, frames=frames), topics.CORRELATED)
+
+    def _identify(self) -> None:
+        self._run_stage(topics.CORRELATED, Identify().step, topics.IDENTIFIED)
+
+    def _run_stage(
+        self,
+        source: topics.Topic[In],
+        step: Callable[[In], Scene | None],
+        sink: topics.Topic[Scene],
+    ) -> None:
+        receiver, sender = self._bus.receiver(source), self._bus.sender(sink)
+        self._started.wait()
+        while True:
+            message = receiver.receive()
+            self._busy_since[step] = time.monotonic()
+            if scene := step(message):
+                sender.send(scene, scene.frame.camera)
+            del self._busy_since[step]
+
+    def _serve_photos(self) -> None:
+        desk, replies = PhotoDesk(self._gallery), self._bus.sender(topics.REPLIES)
+        self._started.wait()
+        while True:
+            order = self._photos.get()
+            self._busy_since[desk] = now = time.monotonic()
+            if now < order.deadline:
+                replies.send(desk.answer(order))
+            del self._busy_since[desk], order
+
+
+def main() -> None:
+    orders = take_orders(VisionOrders)
+    cv2.setNumThreads(1)
+    Vision(Bus(Path(orders.bus))).run()
+
+
+if __name__ == "__main__":
+    main()
