@@ -19,8 +19,9 @@ class Bus:
     """One process's access to the sockets in a private folder."""
 
     def __init__(self, folder: Path) -> None:
+        self.folder = folder
         self._context = zmq.Context()
-        self._folder = os.open(folder, os.O_PATH | os.O_DIRECTORY)
+        self._descriptor = os.open(folder, os.O_PATH | os.O_DIRECTORY)
 
     def sender(self, topic: Topic[T]) -> "Sender[T]":
         socket = self._socket(topic, zmq.PUSH if topic.newest is None else zmq.PUB)
@@ -36,7 +37,7 @@ class Bus:
 
     def close(self) -> None:
         self._context.destroy()
-        os.close(self._folder)
+        os.close(self._descriptor)
 
     def _socket(self, topic: Topic[Any], kind: int) -> "zmq.Socket[bytes]":
         socket: zmq.Socket[bytes] = self._context.socket(kind)
@@ -48,7 +49,7 @@ class Bus:
         if topic.in_process:
             return f"inproc://{topic.name}"
         # A socket's path may have 107 bytes. By way of its descriptor, any folder fits.
-        return f"ipc:///proc/self/fd/{self._folder}/{topic.name}"
+        return f"ipc:///proc/self/fd/{self._descriptor}/{topic.name}"
 
 
 class Sender(Generic[T]):

@@ -24,8 +24,9 @@ class Gallery:
     copies what is there, and removing moves the last column into the gap.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, threshold: float | None = None) -> None:
         self.revision = 0
+        self._fixed_threshold = threshold
         self._lock = threading.Lock()
         self._blocks: list[Floats] = []
         self._keys: list[NDArray[np.int64]] = []  # for each block: person and photo, (_BLOCK, 2)
@@ -37,7 +38,9 @@ class Gallery:
 
     @property
     def threshold(self) -> float:
-        return scoring.identification_threshold(len(self)) + self.resemblance
+        return self._fixed_threshold or (
+            scoring.identification_threshold(len(self)) + self.resemblance
+        )
 
     @property
     def resemblance(self) -> float:

@@ -4,13 +4,15 @@ People and photos are known here only by their keys, which are never used twice.
 seconds on the monotonic clock, which all processes share.
 """
 
+import time
 from enum import Enum
 
 from msgspec import Struct
 
 from pipeline.geometry import Face, Size
 
-MOST_MATCHES = 100
+MOST_MATCHES = 100  # for one face
+MOST_FACES = 64  # in one photo
 
 
 class FrameNotice(Struct, frozen=True, array_like=True):
@@ -25,6 +27,9 @@ class FrameNotice(Struct, frozen=True, array_like=True):
     planes: tuple[tuple[int, int], ...]  # the offset and the stride of Y, U and V
     bt709: bool
     full_range: bool
+
+    def age(self) -> float:
+        return time.monotonic() - self.captured_at
 
 
 class CameraReport(Struct, frozen=True):
@@ -69,6 +74,10 @@ class Scene(Struct, array_like=True):
     faces: list[Observation]
     threshold: float = 1.0  # of identification
     resemblance: float = 0.0  # see `Gallery.resemblance`
+
+    @property
+    def camera(self) -> str:
+        return self.frame.camera
 
 
 class Demand(Struct, frozen=True, tag=True):
@@ -121,6 +130,7 @@ class Cutting(Struct, frozen=True):
     """A face cut from its picture. `face` is in the cutting's pixels."""
 
     jpeg: bytes
+    size: Size
     face: Face
 
 

@@ -5,6 +5,7 @@ from msgspec import Struct
 
 class VisionOrders(Struct, frozen=True):
     bus: str
+    threshold: float | None  # of identification, in place of the gallery's own
 
 
 class CaptureOrders(Struct, frozen=True):

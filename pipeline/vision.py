@@ -38,9 +38,9 @@ _STUCK_SECONDS = 20.0
 
 
 class Vision:
-    def __init__(self, bus: Bus) -> None:
+    def __init__(self, bus: Bus, gallery: Gallery) -> None:
         self._bus = bus
-        self._gallery = Gallery()
+        self._gallery = gallery
         self._demands: dict[str, Demand] = {}
         self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
         self._busy_since: dict[object, float] = {}
@@ -99,7 +99,7 @@ class Vision:
             message = receiver.receive()
             self._busy_since[step] = time.monotonic()
             if scene := step(message):
-                sender.send(scene, scene.frame.camera)
+                sender.send(scene, scene.camera)
             del self._busy_since[step]
 
     def _serve_photos(self) -> None:
@@ -116,7 +116,7 @@ class Vision:
 def main() -> None:
     orders = take_orders(VisionOrders)
     cv2.setNumThreads(1)
-    Vision(Bus(Path(orders.bus))).run()
+    Vision(Bus(Path(orders.bus)), Gallery(orders.threshold)).run()
 
 
 if __name__ == "__main__":

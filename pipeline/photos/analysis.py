@@ -3,13 +3,11 @@
 from pipeline.finder import FaceFinder
 from pipeline.gallery import Gallery
 from pipeline.geometry import Face
-from pipeline.messages import Analyse, Analysed, Observation
+from pipeline.messages import MOST_FACES, Analyse, Analysed, Observation
 from pipeline.photos import jpeg
 from pipeline.photos.cutting import cut
 from pipeline.pictures import Picture
 from pipeline.recogniser import Recogniser
-
-MOST_FACES = 64
 
 
 def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:

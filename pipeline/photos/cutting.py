@@ -13,4 +13,4 @@ def cut(picture: Picture, face: Face, *, most_side: int = 240, quality: int = 85
     size = fitted((int(region.width), int(region.height)), (most_side, most_side))
     scale = size[0] / region.width
     inside = face.mapped(scale, (-region.left * scale, -region.top * scale))
-    return Cutting(to_jpeg(picture.crop(region, size), quality), inside)
+    return Cutting(to_jpeg(picture.crop(region, size), quality), size, inside)

@@ -1,0 +1,112 @@
+"""Credentials. A route needs the admin role unless it is marked otherwise."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from quart import Response, current_app, g, request
+
+from api.context import caller, device
+from appliance.access.roles import Role
+from appliance.errors import Forbidden, Unauthenticated
+
+Handler = TypeVar("Handler", bound=Callable[..., Any])
+TOKEN_PARAMETER = "access_token"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """With no role, the route is public. Only a stream takes its token in the query."""
+
+    role: Role | None = Role.ADMIN
+    stream: bool = False
+
+
+@dataclass(frozen=True)
+class Grant:
+    role: Role
+    token: int | None  # its key; None for a trusted address
+
+
+def requires(role: Role | None, *, stream: bool = False) -> Callable[[Handler], Handler]:
+    def mark(handler: Handler) -> Handler:
+        handler.access_rule = Rule(role, stream)  # type: ignore[attr-defined]
+        return handler
+
+    return mark
+
+
+public = requires(None)
+
+
+def rule_of(handler: Callable[..., Any]) -> Rule:
+    return getattr(handler, "access_rule", Rule())
+
+
+async def authorise() -> None:
+    """Runs before every handler, and leaves the caller's `Grant` in `g.grant`."""
+    if caller().endpoint is None:
+        return  # Routing has failed, and will say so.
+    rule = rule_of(current_app.view_functions[str(caller().endpoint)])
+    if rule.role is not None:
+        g.grant = grant = await _authenticate(rule)
+        if grant.role.rank < rule.role.rank:
+            raise Forbidden(f"This needs the role {rule.role.value}; yours is {grant.role.value}.")
+
+
+async def answer_preflight() -> Response | None:
+    """A browser asks, without credentials, whether a page of an allowed origin may call."""
+    is_preflight = (
+        request.method == "OPTIONS" and "Access-Control-Request-Method" in request.headers
+    )
+    if not is_preflight or not device().trust.allows_origin(request.headers.get("Origin", "")):
+        return None
+    headers = {
+        "Access-Control-Allow-Methods": "GET, POST, PUT, DELETE",
+        "Access-Control-Allow-Headers": "Authorization, Content-Type",
+        "Access-Control-Max-Age": "600",
+    }
+    return Response(status=204, headers=headers)
+
+
+def share_with_allowed_origin(response: Response) -> None:
+    if device().trust.allows_origin(origin := request.headers.get("Origin", "")):
+        response.headers["Access-Control-Allow-Origin"] = origin
+        response.headers["Access-Control-Expose-Headers"] = "*"
+        response.vary.add("Origin")
+
+
+async def _authenticate(rule: Rule) -> Grant:
+    call, trust = caller(), device().trust
+    headers = call.headers
+    scheme, _, value = headers.get("Authorization", "").strip().partition(" ")
+
+    def check_origin() -> None:
+        trust.check_origin(call.host, headers.get("Origin"), headers.get("Sec-Fetch-Site"))
+
+    if rule.stream and TOKEN_PARAMETER in call.args:
+        secret = call.args[TOKEN_PARAMETER]
+    elif scheme.lower() == "bearer":
+        secret = value.strip()
+    elif scheme.lower() == "basic":
+        check_origin()  # A browser remembers Basic credentials, and sends them for any page.
+        secret = _basic_password(value)
+    elif (peer := call.scope.get("client")) and (role := trust.role_of(peer[0])):
+        trust.check_host(call.host)
+        check_origin()
+        return Grant(role, None)
+    else:
+        raise Unauthenticated(
+            "Send a device token as `Authorization: Bearer TOKEN`. `limen token create` makes one."
+        )
+    if (token := await device().tokens.find(secret)) is None:
+        raise Unauthenticated("The token is unknown, or has been revoked.")
+    return Grant(token.role, token.key)
+
+
+def _basic_password(encoded: str) -> str:
+    try:
+        return base64.b64decode(encoded).partition(b":")[2].decode()
+    except ValueError:
+        return ""

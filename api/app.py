@@ -1,0 +1,42 @@
+"""Puts the routes together."""
+
+from quart import Response
+from quart_trio import QuartTrio
+from werkzeug.exceptions import HTTPException
+
+from api import access, replies
+from api.asgi import IdConverter
+from api.device import health
+from api.smilart import analysis, cameras, events, persons, photos, verification
+from api.streams import Streams
+from api.uploads import UploadBudget
+from appliance.device import Device
+from appliance.errors import Refusal
+from pipeline.photos.jpeg import MOST_BYTES
+
+
+def create_app(device: Device, streams: Streams) -> QuartTrio:
+    app = QuartTrio("limen", static_folder=None, root_path="/")
+    app.config.update(MAX_CONTENT_LENGTH=MOST_BYTES, PROVIDE_AUTOMATIC_OPTIONS=False)
+    app.extensions.update(device=device, streams=streams, uploads=UploadBudget())
+    app.url_map.converters["id"] = IdConverter
+    app.url_map.merge_slashes = False
+
+    app.before_request(access.answer_preflight)
+    app.before_request(access.authorise)
+    app.before_websocket(access.authorise)
+    app.register_error_handler(Refusal, replies.refusal)
+    app.register_error_handler(HTTPException, replies.http_error)
+
+    @app.after_request
+    async def finish(response: Response) -> Response:
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        response.headers.setdefault("Cache-Control", "no-store")
+        access.share_with_allowed_origin(response)
+        device.metrics.responses.labels(response.status_code).inc()
+        return response
+
+    app.register_blueprint(health.routes)
+    for smilart in (persons, photos, cameras, events, verification, analysis):
+        app.register_blueprint(smilart.routes, url_prefix="/api")
+    return app

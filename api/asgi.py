@@ -1,0 +1,84 @@
+"""What must happen between Hypercorn and Quart."""
+
+from collections.abc import Awaitable, Callable
+from typing import Any
+from urllib.parse import quote, unquote, unquote_to_bytes, urlsplit
+
+import trio
+from werkzeug.routing import BaseConverter
+
+Message = dict[str, Any]
+Receive = Callable[[], Awaitable[Message]]
+Send = Callable[[Message], Awaitable[None]]
+
+_LINGER_SECONDS = 10.0
+
+
+class IdConverter(BaseConverter):
+    """`<id:name>` in a route: one segment, which may hold any character, even a slash."""
+
+    def to_python(self, value: str) -> str:
+        return unquote(value)
+
+
+class Gate:
+    def __init__(self, app: Callable[[Message, Receive, Send], Awaitable[None]]) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
+        scope["path"] = routing_path(scope["raw_path"])
+        if scope["type"] == "websocket":
+            # Deflating each client's copy of a JPEG would cost more than recognition does, and
+            # Hypercorn has no setting against it.
+            send.__self__.handshake.extensions = None  # type: ignore[attr-defined]
+            await self._app(scope, _without_client_messages(receive), send)
+        else:
+            exchange = _Exchange(receive, send)
+            await self._app(scope, exchange.receive, exchange.send)
+
+
+def routing_path(raw: bytes) -> str:
+    """Every segment in one canonical escaping, so that `a%2Fb` stays one segment."""
+    if raw.lower().startswith((b"http://", b"https://")):
+        raw = urlsplit(raw).path
+    segments = raw.removeprefix(b"/").split(b"/")
+    return "/" + "/".join([quote(unquote_to_bytes(segment), safe="$") for segment in segments])
+
+
+def _without_client_messages(receive: Receive) -> Receive:
+    """No stream takes input, and input left unread would hide the client's close."""
+
+    async def filtered() -> Message:
+        while (message := await receive())["type"] == "websocket.receive":
+            pass
+        return message
+
+    return filtered
+
+
+class _Exchange:
+    """Lets a client finish an upload that has been answered early, and throws that away.
+
+    Closing on unread data resets the connection, and the client would never see its 413.
+    """
+
+    def __init__(self, receive: Receive, send: Send) -> None:
+        self._receive, self._send = receive, send
+        self._answered = False
+        self._uploaded = trio.Event()
+
+    async def receive(self) -> Message:
+        message = await self._receive()
+        if not message.get("more_body"):
+            self._uploaded.set()
+        return {**message, "body": b""} if self._answered else message
+
+    async def send(self, message: Message) -> None:
+        self._answered = True
+        is_last = message["type"] == "http.response.body" and not message.get("more_body")
+        if is_last and not self._uploaded.is_set():
+            await self._send({**message, "more_body": True})
+            with trio.move_on_after(_LINGER_SECONDS):
+                await self._uploaded.wait()
+            message = {**message, "body": b""}
+        await self._send(message)

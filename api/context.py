@@ -1,0 +1,26 @@
+"""How a handler reaches the rest."""
+
+from typing import TYPE_CHECKING
+
+from quart import current_app, has_websocket_context, request, websocket
+from quart.wrappers.base import BaseRequestWebsocket
+
+from appliance.device import Device
+
+if TYPE_CHECKING:
+    from api.streams import Streams
+
+
+def device() -> Device:
+    found: Device = current_app.extensions["device"]
+    return found
+
+
+def streams() -> "Streams":
+    found: Streams = current_app.extensions["streams"]
+    return found
+
+
+def caller() -> BaseRequestWebsocket:
+    """The request or the WebSocket that is being handled."""
+    return websocket if has_websocket_context() else request

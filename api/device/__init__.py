@@ -1,0 +1,1 @@
+"""Limen's own routes, which belong to no vendor's contract."""

@@ -1,0 +1,104 @@
+"""Video content analytics: a stream of events from one camera."""
+
+import math
+
+from quart import Blueprint
+
+from api.access import requires
+from api.context import device
+from api.smilart import options
+from api.smilart.composer import Composer
+from api.smilart.naming import Naming
+from api.smilart.sockets import Channel, camera_socket
+from api.smilart.views import Event, Identification
+from appliance.access.roles import Role
+from appliance.cameras.feed import Feed, Moment, Needs
+from pipeline.messages import Observation
+
+routes = Blueprint("events", __name__)
+_KINDS = ("frame", "detect", "correlation", "identification")
+
+
+class _Throttle:
+    """Keeps back the identifications of a person for `seconds` after each one that was sent."""
+
+    def __init__(self, seconds: int | None) -> None:
+        self._seconds = seconds or 0
+        self._sent_at: dict[int, float] = {}
+
+    def due(self, moment: Moment) -> list[Observation]:
+        since = moment.scene.frame.captured_at - self._seconds
+        return [
+            seen
+            for seen in moment.scene.faces
+            if seen.identity and self._sent_at.get(seen.identity.person, -math.inf) <= since
+        ]
+
+    def note(self, moment: Moment, person: int) -> None:
+        if self._seconds:
+            now = moment.scene.frame.captured_at
+            self._sent_at = {p: at for p, at in self._sent_at.items() if now - at < self._seconds}
+            self._sent_at[person] = now
+
+
+@routes.websocket("/cameras/<id:camera_id>/vca")
+@requires(Role.VIEWER, stream=True)
+@camera_socket("vca")
+async def subscribe(channel: Channel) -> None:
+    query = options.current_query()
+    subscribed = query.words("subscribe", _KINDS, ("frame", "detect", "identification"))
+    required = query.words("required", subscribed, (), empty=True)
+    bounds = query.choice("frame_size", options.FRAME_SIZES, options.FRAME_SIZES["medium"])
+    rate = options.message_rate(query)
+    matches = options.most_matches(query, "correlation_max_persons") * ("correlation" in subscribed)
+    naming = Naming(
+        device().persons,
+        matches,
+        match_faces=options.wants_image(query, "correlation_face"),
+        identity_faces=options.wants_identification_image(query),
+    )
+    composer = Composer(
+        channel, naming, subscribed, bounds, options.wants_image(query, "detect_face")
+    )
+    throttle = _Throttle(query.integer("identification_throttle"))
+    query.finish()
+
+    def promising(moment: Moment) -> bool:
+        """Asked before the rate limit, so that a message that would not be sent uses none of it."""
+        faces = moment.scene.faces
+        return not (
+            ("detect" in required and not faces)
+            or ("correlation" in required and not any(seen.matches for seen in faces))
+            or ("identification" in required and not throttle.due(moment))
+        )
+
+    feed = Feed(Needs(composer.needs_pixels, matches), rate, device().metrics, promising)
+    with channel.camera.watched_by(feed):
+        while True:
+            moment = await feed.mailbox.get()
+            event = await composer.compose(moment)
+            named = _identifications(moment, naming, throttle)
+            if "identification" in subscribed:
+                event.identifications = {str(view.id): view for view in named.values()}
+            if not required or required <= _present(event):
+                for _, person in named:
+                    throttle.note(moment, person)
+                await channel.send(event)
+
+
+def _identifications(
+    moment: Moment, naming: Naming, throttle: _Throttle
+) -> dict[tuple[int, int], Identification]:
+    """By track and person."""
+    threshold = moment.scene.threshold
+    return {
+        (seen.track, seen.identity.person): view
+        for seen in throttle.due(moment)
+        if seen.identity
+        and (view := naming.identification(seen.identity, threshold, str(seen.track)))
+    }
+
+
+def _present(event: Event) -> set[str]:
+    parts = event.frame, event.detects, event.correlations, event.identifications
+    return {kind for kind, part in zip(_KINDS, parts, strict=True) if part}

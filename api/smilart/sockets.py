@@ -1,0 +1,103 @@
+"""What all the WebSockets of the contract have in common."""
+
+import functools
+import itertools
+import logging
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+import msgspec
+import trio
+from quart import g, websocket
+
+from api.connections import STATE_KEY
+from api.context import caller, device, streams
+from api.query import BadEntry
+from api.smilart.views import Event
+from api.streams import Stream
+from appliance.cameras.camera import Camera
+from appliance.clock import now_ms
+from appliance.errors import NotFound, Overloaded
+
+log = logging.getLogger(__name__)
+
+_MOST_REASON_BYTES = 123
+_encode = msgspec.json.Encoder().encode
+
+
+class Close(Exception):
+    """Ends a WebSocket with one of the contract's codes."""
+
+    def __init__(self, code: int, reason: str) -> None:
+        super().__init__(code, reason)
+        self.ending = code, reason
+
+
+class Channel:
+    """An accepted WebSocket about one camera. It numbers its messages from 1."""
+
+    def __init__(self, camera: Camera) -> None:
+        self.camera = camera
+        self._sequence = itertools.count(1)
+        self._send = websocket.send
+
+    def event(self, timestamp: int | None = None) -> Event:
+        return Event(self.camera.id, 0, timestamp or now_ms())
+
+    async def send(self, event: Event) -> None:
+        event.sequence = next(self._sequence)
+        await self._send(_encode(event).decode())
+
+
+Handler = Callable[[Channel], Awaitable[None]]
+
+
+def camera_socket(subprotocol: str) -> Callable[[Handler], Callable[..., Awaitable[None]]]:
+    """When the handler returns the socket stays open, as closing is left to the client."""
+
+    def wrap(handler: Handler) -> Callable[..., Awaitable[None]]:
+        @functools.wraps(handler)
+        async def serve(camera_id: str) -> None:
+            # A code can only be sent on an accepted socket, so errors come after this.
+            offered = subprotocol in websocket.requested_subprotocols
+            await websocket.accept(subprotocol=subprotocol if offered else None)
+            code, reason = await _run(handler, camera_id)
+            await websocket.close(
+                code, reason.encode()[:_MOST_REASON_BYTES].decode(errors="ignore")
+            )
+            await trio.sleep(1)  # cut short by the client's answer
+
+        return serve
+
+    return wrap
+
+
+def new_stream(*, answers_pings: bool) -> Stream:
+    scope: Any = caller().scope
+    return Stream(scope["state"][STATE_KEY], g.grant.token, answers_pings)
+
+
+async def _run(handler: Handler, camera_id: str) -> tuple[int, str]:
+    """Returns the close code and its reason."""
+    stream = new_stream(answers_pings=True)
+    try:
+        streams().check_room()
+        with streams().holding(stream):
+            await handler(Channel(_camera(camera_id)))
+            await trio.sleep_forever()
+    except Close as close:
+        return close.ending
+    except BadEntry as error:
+        return 4000, error.entry
+    except Overloaded as error:
+        return 1013, str(error)
+    except Exception:
+        log.exception("A WebSocket of camera %r failed.", camera_id)
+    return stream.ending or (1011, "Internal Server Error")
+
+
+def _camera(camera_id: str) -> Camera:
+    try:
+        return device().cameras.get(camera_id)
+    except NotFound as error:
+        raise Close(4001, str(error)) from None

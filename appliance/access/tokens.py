@@ -1,0 +1,68 @@
+"""Device tokens. Only their digests are stored."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+
+from appliance.access.roles import Role
+from appliance.clock import now_ms
+from appliance.database.connection import Database, Transaction
+from appliance.database.tables import TOKEN
+from appliance.errors import Conflict, NotFound
+from appliance.ids import checked_id
+
+MOST_TOKENS = 1000
+
+
+@dataclass(frozen=True)
+class Token:
+    key: int
+    name: str
+    role: Role
+    created_at: int
+
+
+class Tokens:
+    """Nothing is cached, so a change made by the command line holds at once."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    async def create(self, name: str, role: Role) -> str:
+        """Returns the secret, which cannot be had again."""
+        checked_id(name, "token name")
+        secret = "limen_" + secrets.token_hex(24)
+
+        def insert(tx: Transaction) -> None:
+            if tx.count(TOKEN.select().where(TOKEN.c.name == name)):
+                raise Conflict(f"A token named {name!r} exists. Revoke it, or choose another name.")
+            if tx.count(TOKEN.select()) >= MOST_TOKENS:
+                raise Conflict(f"There are {MOST_TOKENS} tokens, the limit. Revoke one first.")
+            row = {"name": name, "role": role.value, "digest": _digest(secret)}
+            tx.insert(TOKEN, **row, created_at=now_ms())
+
+        await self._database.write(insert)
+        return secret
+
+    async def find(self, secret: str) -> Token | None:
+        found = await self._select(TOKEN.c.digest == _digest(secret))
+        return found[0] if found else None
+
+    async def all(self) -> list[Token]:
+        return await self._select(TOKEN.c.key > 0)
+
+    async def revoke(self, name: str) -> None:
+        query = TOKEN.delete().where(TOKEN.c.name == name)
+        if not await self._database.write(lambda tx: tx.change(query)):
+            raise NotFound(f"There is no token named {name!r}. `limen token list` shows them.")
+
+    async def _select(self, condition: object) -> list[Token]:
+        columns = TOKEN.c.key, TOKEN.c.name, TOKEN.c.role, TOKEN.c.created_at
+        query = TOKEN.select(*columns).where(condition).order_by(TOKEN.c.key)
+        rows = await self._database.read(lambda tx: tx.rows(query))
+        return [Token(key, name, Role(role), created) for key, name, role, created in rows]
+
+
+def _digest(secret: str) -> bytes:
+    # 192 random bits cannot be guessed, so a fast hash is enough.
+    return hashlib.sha256(secret.encode(errors="replace")).digest()

@@ -1,0 +1,1 @@
+"""The cameras as the main process sees them, and those who watch them."""

@@ -1,0 +1,109 @@
+"""What one client gets from one camera."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import trio
+
+from appliance.cameras.frame import Frame
+from appliance.metrics import Metrics
+from pipeline.messages import Scene
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    """A frame with what vision saw in it."""
+
+    frame: Frame
+    scene: Scene
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a watcher needs beyond boxes and names."""
+
+    pixels: bool = False
+    matches: int = 0
+    embeddings: bool = False
+
+
+class Watcher(Protocol):
+    @property
+    def needs(self) -> Needs: ...
+
+    def offer(self, moment: Moment) -> None:
+        """Called for every frame. It must not block, as it would hold up all the others."""
+
+
+class Mailbox(Generic[T]):
+    """Holds the newest `depth` items for one reader. Putting never waits."""
+
+    def __init__(self, depth: int, metrics: Metrics) -> None:
+        self._items: deque[T] = deque(maxlen=depth)
+        self._metrics = metrics
+        self._arrival = trio.Event()
+
+    def put(self, item: T) -> None:
+        if len(self._items) == self._items.maxlen:
+            self._metrics.messages_dropped.inc()
+        self._items.append(item)
+        self._arrival.set()
+
+    def wake(self) -> None:
+        """Drop what is waiting, and make `get_or_wake` return None."""
+        self._items.clear()
+        self._arrival.set()
+
+    async def get_or_wake(self) -> T | None:
+        await self._arrival.wait()
+        item = self._items.popleft() if self._items else None
+        if not self._items:
+            self._arrival = trio.Event()
+        return item
+
+    async def get(self) -> T:
+        while (item := await self.get_or_wake()) is None:
+            pass
+        return item
+
+
+class Pace:
+    """Lets through `per_second` frames a second on average, evenly spread; with None, all."""
+
+    def __init__(self, per_second: int | None) -> None:
+        self._gap = 1 / per_second if per_second else 0.0
+        self._due = -math.inf
+
+    def admits(self, frame: Frame) -> bool:
+        now = frame.notice.captured_at
+        if now < self._due:
+            return False
+        # Counting from when it was due keeps the average; after a pause, count from now.
+        self._due = (self._due if now - self._due < self._gap else now) + self._gap
+        return True
+
+
+class Feed:
+    """Moments for one client. One that falls behind loses the oldest, and holds up nobody."""
+
+    def __init__(
+        self,
+        needs: Needs,
+        per_second: int | None,
+        metrics: Metrics,
+        wanted: Callable[[Moment], bool] = lambda _: True,
+    ) -> None:
+        self.needs = needs
+        self.mailbox = Mailbox[Moment](1 if per_second else 2 if needs.pixels else 8, metrics)
+        self._pace, self._wanted = Pace(per_second), wanted
+
+    def offer(self, moment: Moment) -> None:
+        if self._wanted(moment) and self._pace.admits(moment.frame):
+            if self.needs.pixels:
+                moment.frame.keep()
+            self.mailbox.put(moment)

@@ -1,0 +1,59 @@
+"""A frame in the main process, and the JPEGs made from it."""
+
+import base64
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from functools import cached_property
+
+import trio
+
+from appliance.clock import wall_ms
+from appliance.metrics import Metrics
+from pipeline.frames import FrameReader
+from pipeline.geometry import Face, Size, fitted
+from pipeline.messages import FrameNotice
+from pipeline.photos.cutting import cut
+from pipeline.pictures import Picture, to_jpeg
+
+
+class Jpeg:
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+
+    @cached_property
+    def base64(self) -> str:
+        return base64.b64encode(self.data).decode()
+
+
+class Frame:
+    """Shared by all who watch its camera. Each picture is encoded once, when first asked for."""
+
+    def __init__(self, notice: FrameNotice, reader: FrameReader, metrics: Metrics) -> None:
+        self.notice = notice
+        self.timestamp = wall_ms(notice.captured_at)
+        self.picture: Picture | None = None
+        self._reader, self._metrics = reader, metrics
+        self._jpegs: dict[Hashable, Jpeg] = {}
+        self._encoding: defaultdict[Hashable, trio.Lock] = defaultdict(trio.Lock)
+
+    def keep(self) -> None:
+        """Copy the pixels before the camera overwrites them. Without this, there is no JPEG."""
+        self.picture = self.picture or self._reader.copy(self.notice)
+
+    def size_within(self, bounds: Size | None) -> Size:
+        return fitted(self.notice.size, bounds) if bounds else self.notice.size
+
+    async def jpeg(self, bounds: Size | None) -> Jpeg | None:
+        size = self.size_within(bounds)
+        return await self._encoded(size, lambda picture: to_jpeg(picture.scaled(size), 80))
+
+    async def cutting(self, face: Face) -> Jpeg | None:
+        return await self._encoded(face, lambda picture: cut(picture, face).jpeg)
+
+    async def _encoded(self, key: Hashable, encode: Callable[[Picture], bytes]) -> Jpeg | None:
+        if self.picture and key not in self._jpegs:
+            async with self._encoding[key]:
+                if key not in self._jpegs:
+                    self._jpegs[key] = Jpeg(await trio.to_thread.run_sync(encode, self.picture))
+                    self._metrics.pictures_encoded.inc()
+        return self._jpegs.get(key)

@@ -1,0 +1,12 @@
+"""Wall-clock time, for display only: it may step by years, so no timeout or order uses it."""
+
+import time
+
+
+def now_ms() -> int:
+    return time.time_ns() // 1_000_000
+
+
+def wall_ms(monotonic: float) -> int:
+    """The wall-clock time of a recent moment on the monotonic clock."""
+    return now_ms() - round((time.monotonic() - monotonic) * 1000)

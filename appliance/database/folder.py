@@ -1,0 +1,70 @@
+"""The one folder in which Limen keeps everything."""
+
+import fcntl
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from appliance.errors import Conflict, Invalid, StorageFull
+
+
+class DataFolder:
+    """Creates the folder if need be, for its owner alone."""
+
+    def __init__(self, path: Path, free_space_mb: int = 0) -> None:
+        self.path = path
+        self.database = path / "limen.db"
+        self._floor_mb = free_space_mb
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if path.stat().st_mode & 0o077:
+                path.chmod(0o700)
+            if not os.access(path, os.R_OK | os.W_OK | os.X_OK):
+                raise PermissionError(0, "Permission denied, or a read-only disk")
+        except OSError as error:
+            raise Invalid(
+                f"{path} cannot be the data folder: {error.strerror}. "
+                "Run as the folder's owner, or name another with --data."
+            ) from None
+
+    @property
+    def free_mb(self) -> int:
+        return shutil.disk_usage(self.path).free >> 20
+
+    def require_space(self) -> None:
+        """The floor keeps room for deletions, which need to write before they free anything."""
+        if (free := self.free_mb) < self._floor_mb:
+            raise StorageFull(
+                f"The disk is nearly full: {free} MB are free, and uploads need {self._floor_mb}. "
+                "Nothing was stored."
+            )
+
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """Held by the running service. The kernel lets go of it however that ends."""
+        descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            try:
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise Conflict(f"Limen is running on {self.path}. Stop it first.") from None
+            yield
+        finally:
+            os.close(descriptor)
+
+    def bus_folder(self) -> Path:
+        """For the sockets: systemd's runtime directory where there is one, to spare the card."""
+        folder = Path(os.environ.get("RUNTIME_DIRECTORY") or self.path) / "run"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        return folder
+
+
+def sync(path: Path) -> None:
+    """Make a file's content, or a folder's list of names, survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

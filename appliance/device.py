@@ -1,0 +1,55 @@
+"""The whole appliance, as the API sees it."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import trio
+
+from appliance.access.tokens import Tokens
+from appliance.access.trust import Trust
+from appliance.cameras.registry import Cameras
+from appliance.database.connection import Database
+from appliance.database.folder import DataFolder
+from appliance.metrics import Metrics
+from appliance.persons.directory import Persons
+from appliance.processes.vision_link import VisionLink
+from appliance.settings.schema import Settings
+from appliance.verification.verifier import Verifier
+from pipeline.bus import Bus
+
+
+class Device:
+    def __init__(
+        self, settings: Settings, folder: DataFolder, database: Database, bus: Bus
+    ) -> None:
+        self.settings = settings
+        self.metrics = metrics = Metrics()
+        self.tokens = Tokens(database)
+        self.trust = Trust(settings.access)
+        self.vision = VisionLink(bus, settings, metrics)
+        self.persons = Persons(database, folder, self.vision)
+        self.cameras = Cameras(settings.cameras, bus, self.vision, metrics)
+        self.verifier = Verifier(metrics)
+        metrics.persons.set_function(lambda: len(self.persons.roster.persons))
+        metrics.photos.set_function(lambda: len(self.persons.roster.photos))
+
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        """Until cancelled. It has started once it can take requests."""
+        await self.persons.load()
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self.vision.run, self.persons.send_gallery)
+            nursery.start_soon(self.cameras.run)
+            nursery.start_soon(self.persons.renew_templates)
+            task_status.started()
+
+
+@contextmanager
+def open_device(settings: Settings) -> Iterator[Device]:
+    folder = DataFolder(Path(settings.data), settings.limits.free_space_mb)
+    with (
+        folder.exclusive(),
+        closing(Database(folder.database)) as database,
+        closing(Bus(folder.bus_folder())) as bus,
+    ):
+        yield Device(settings, folder, database, bus)

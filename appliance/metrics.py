@@ -1,0 +1,48 @@
+"""Every metric that `/metrics` serves."""
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
+
+_LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0)
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+
+        def counter(name: str, meaning: str, *labels: str) -> Counter:
+            return Counter(name, meaning, labels, namespace="limen", registry=registry)
+
+        def gauge(name: str, meaning: str, *labels: str) -> Gauge:
+            return Gauge(name, meaning, labels, namespace="limen", registry=registry)
+
+        self.camera_running = gauge("camera_running", "1 while frames arrive", "camera")
+        self.frames_captured = counter("frames_captured", "Frames delivered", "camera")
+        self.frames_handled = counter("frames_handled", "Frames through all stages", "camera")
+        self.frames_dropped = counter("frames_dropped", "Frames that vision skipped", "camera")
+        self.frame_latency = Histogram(
+            "frame_latency_seconds",
+            "From capture to the event",
+            ["camera"],
+            namespace="limen",
+            registry=registry,
+            buckets=_LATENCY_BUCKETS,
+        )
+        self.pictures_encoded = counter("pictures_encoded", "JPEGs made from frames")
+        self.messages_dropped = counter("messages_dropped", "Messages that slow clients missed")
+        self.streams = gauge("streams", "Open WebSockets and MJPEG streams")
+        self.restarts = counter("process_restarts", "Restarts of child processes", "process")
+        self.persons = gauge("persons", "Enrolled people")
+        self.photos = gauge("photos", "Stored photos")
+        self.verifications = counter("verifications", "Verifications that ended", "outcome")
+        self.responses = counter("http_responses", "HTTP responses", "status")
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)

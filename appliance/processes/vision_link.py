@@ -1,0 +1,149 @@
+"""The main process's line to vision, which outlives vision's restarts."""
+
+import itertools
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import trio
+
+from appliance import errors
+from appliance.metrics import Metrics
+from appliance.processes.supervisor import VISION, Child
+from appliance.settings.schema import Settings
+from pipeline import messages, topics
+from pipeline.bus import Bus, Sender
+from pipeline.messages import Answer, Command, Fault
+from pipeline.orders import VisionOrders
+from pipeline.photos import jpeg
+from pipeline.trio_bus import TrioReceiver
+
+A = TypeVar("A", bound=Answer)
+
+_MOST_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
+_REFUSALS: dict[Fault, type[errors.Refusal]] = {
+    Fault.EMPTY: errors.Invalid,
+    Fault.UNREADABLE: errors.Unreadable,
+    Fault.TOO_LARGE: errors.TooLarge,
+    Fault.NO_USABLE_FACE: errors.Unusable,
+}
+
+
+@dataclass
+class _Request:
+    order: messages.Enrol | messages.Analyse
+    attempts: int = 0
+    answer: Answer | None = None
+    done: trio.Event = field(default_factory=trio.Event)
+
+
+class VisionLink:
+    """Commands arrive in the order sent, so a photo is judged against every earlier change."""
+
+    def __init__(self, bus: Bus, settings: Settings, metrics: Metrics) -> None:
+        self.ready = False
+        self._bus = bus
+        self._limits = settings.limits
+        orders = VisionOrders(str(bus.folder), settings.recognition.threshold)
+        self._child = Child("vision", VISION, orders, metrics)
+        self._replies = TrioReceiver(bus.receiver(topics.REPLIES))
+        self._sender: Sender[Command] | None = None
+        self._numbers = itertools.count(1)
+        self._barrier = 0
+        self._requests: dict[int, _Request] = {}
+        self._demands: dict[str, messages.Demand] = {}
+
+    async def run(self, send_gallery: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
+        """`send_gallery(connect)` holds back changes, calls `connect`, and sends all templates."""
+
+        async def attend() -> None:
+            try:
+                await send_gallery(self._connect)
+                for demand in self._demands.values():
+                    self.send(demand)
+                self._barrier = next(self._numbers)
+                self.send(messages.Barrier(self._barrier))
+                await trio.sleep_forever()
+            finally:
+                if self._sender:
+                    self._sender.close()
+                self.ready, self._sender, self._barrier = False, None, 0
+
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._child.keep_running, attend)
+            async for reply in self._replies:
+                self._take(reply)
+
+    def send(self, command: Command) -> None:
+        """While vision is down this does nothing: the next run is told the whole state."""
+        if self._sender:
+            self._sender.send(command)
+
+    def demand(self, demand: messages.Demand) -> None:
+        idle = messages.Demand(demand.camera)
+        if demand != self._demands.pop(demand.camera, idle):
+            self.send(demand)
+        if demand != idle:
+            self._demands[demand.camera] = demand
+
+    async def enrol(self, data: bytes) -> messages.Enrolled:
+        order = messages.Enrol(next(self._numbers), self._deadline(), data)
+        return await self._ask(order, messages.Enrolled)
+
+    async def analyse(
+        self, data: bytes, *, most_faces: int, matches: int, cuttings: bool
+    ) -> messages.Analysed:
+        number, deadline = next(self._numbers), self._deadline()
+        order = messages.Analyse(number, deadline, data, most_faces, matches, cuttings)
+        return await self._ask(order, messages.Analysed)
+
+    def _deadline(self) -> float:
+        return time.monotonic() + self._limits.photo_seconds
+
+    async def _ask(self, order: messages.Enrol | messages.Analyse, kind: type[A]) -> A:
+        try:
+            await trio.to_thread.run_sync(jpeg.check_header, order.jpeg)
+        except jpeg.PhotoRefused as refusal:
+            raise _REFUSALS[refusal.fault](str(refusal)) from None
+        if (queued := len(self._requests)) >= self._limits.photo_queue:
+            raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
+
+        request = self._requests[order.request] = _Request(order)
+        try:
+            if self.ready:
+                self._attempt(request)
+            with trio.move_on_after(max(0.0, order.deadline - time.monotonic())):
+                await request.done.wait()
+        finally:
+            del self._requests[order.request]
+
+        if isinstance(request.answer, kind):
+            return request.answer
+        if isinstance(request.answer, messages.Refused):
+            raise _REFUSALS[request.answer.fault](request.answer.reason)
+        if request.done.is_set():
+            raise errors.Unavailable("Recognition failed twice while it had this photo.")
+        seconds = self._limits.photo_seconds
+        raise errors.TimedOut(f"The photo was not processed within {seconds:g} s.")
+
+    def _connect(self) -> None:
+        self._sender = self._bus.sender(topics.COMMANDS)
+
+    def _attempt(self, request: _Request) -> None:
+        request.attempts += 1
+        if request.attempts > _MOST_ATTEMPTS:
+            request.done.set()
+        else:
+            self.send(request.order)
+
+    def _take(self, reply: messages.Reply) -> None:
+        if isinstance(reply, messages.Heartbeat):
+            self._child.shows_life()
+        elif reply.request == self._barrier:
+            self.ready = True
+            for waiting in self._requests.values():
+                self._attempt(waiting)
+        elif request := self._requests.get(reply.request):
+            request.answer = reply
+            request.done.set()

@@ -1,0 +1,120 @@
+"""Settings from one TOML file, with flags laid over it."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from appliance.errors import Invalid
+from appliance.settings.schema import Section, Settings
+from appliance.settings.text import read_text
+
+S = TypeVar("S", bound=Section)
+_LOOKALIKES = {
+    "\u201c\u201d\u2018\u2019": "curly quotes; type straight ones",
+    "\u00a0\u202f\u200b": "a no-break or invisible space; type an ordinary one",
+}
+
+
+def load_settings(
+    path: Path | None = None,
+    *,
+    data: Path | None = None,
+    listen: str | None = None,
+    cameras: Sequence[str] = (),
+) -> Settings:
+    """`cameras` are ID=URL. Paths in the file count from the file's folder."""
+    settings = Settings()
+    if path is not None:
+        settings = _anchored(parse(read_toml(path), Settings, str(path)), path.absolute().parent)
+    raw = msgspec.to_builtins(settings)
+    if data is not None:
+        raw["data"] = str(data)
+    if listen is not None:
+        raw["listen"] = listen
+    named = set()
+    for flag in cameras:
+        camera, equals, url = flag.partition("=")
+        if not equals or "://" in camera or camera.startswith("replay:"):
+            raise Invalid("--camera takes ID=URL, such as door=replay:clip.mp4.")
+        if camera in named:
+            raise Invalid(f"--camera names {camera!r} twice.")
+        named.add(camera)
+        raw["cameras"][camera] = {"url": url}
+    return _anchored(parse(raw, Settings, "The command line"), Path.cwd())
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        # The line itself is not quoted: it may hold a password.
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1 if number else -1]
+        hints = [
+            f" That line has {h}." for chars, h in _LOOKALIKES.items() if set(chars) & set(line)
+        ]
+        raise Invalid(f"{path} is not valid TOML: {error}.{''.join(hints)}") from None
+    except RecursionError:
+        raise Invalid(f"{path} is nested too deeply.") from None
+
+
+def parse(raw: dict[str, Any], kind: type[S], origin: str) -> S:
+    """Raises `Invalid`, which names `origin` and the key at fault."""
+    try:
+        return msgspec.convert(raw, kind)
+    except msgspec.ValidationError as error:
+        problem = next(_problems(raw, inspect.type_info(kind), ""), None) or _plain(error, "")
+        raise Invalid(f"{origin}: {problem.rstrip('.')}.") from None
+
+
+def _problems(raw: object, kind: inspect.Type, where: str) -> Iterator[str]:
+    """Unknown keys, and the keys of tables, both of which msgspec's own message leaves out."""
+    if not isinstance(raw, dict):
+        if isinstance(kind, inspect.EnumType):
+            choices = [member.value for member in kind.cls]
+            if raw not in choices:
+                yield f"{where.rstrip('.')} must be one of {', '.join(choices)}, not {raw!r}"
+    elif isinstance(kind, inspect.DictType):
+        for key, value in raw.items():
+            yield from _problems(value, kind.value_type, f"{where}{key}.")
+    elif isinstance(kind, inspect.StructType):
+        fields = {field.encode_name: field.type for field in kind.fields}
+        for key, value in raw.items():
+            if key in fields:
+                yield from _problems(value, fields[key], f"{where}{key}.")
+            else:
+                close = difflib.get_close_matches(key.lower(), fields, n=1)
+                hint = f"did you mean {close[0]}" if close else f"known here: {', '.join(fields)}"
+                yield f"unknown setting {where}{key} ({hint})"
+        try:
+            msgspec.convert(raw, kind.cls)
+        except msgspec.ValidationError as error:
+            yield _plain(error, where)
+
+
+def _plain(error: msgspec.ValidationError, where: str) -> str:
+    message, _, path = str(error).partition(" - at `$")
+    key = (where + path.strip(".`")).rstrip(".")
+    return f"{key}: {message}" if key else message
+
+
+def _anchored(settings: Settings, folder: Path) -> Settings:
+    def absolute(path: str) -> str:
+        try:
+            return str(folder / Path(path).expanduser())
+        except RuntimeError:
+            raise Invalid(f"The home folder in {path!r} is not known.") from None
+
+    cameras = dict(settings.cameras)
+    for name, camera in cameras.items():
+        kind, _, path = camera.url.strip().partition(":")
+        if kind.lower() == "replay":
+            cameras[name] = msgspec.structs.replace(camera, url=f"replay:{absolute(path)}")
+    return msgspec.structs.replace(settings, data=absolute(settings.data), cameras=cameras)

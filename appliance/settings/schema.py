@@ -1,0 +1,87 @@
+"""Every setting, with its default and its limits. docs/settings.md explains them."""
+
+import ipaddress
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta, Struct, field
+
+from appliance.access.roles import Role
+from appliance.errors import Invalid
+from appliance.ids import checked_id
+from drivers.address import CameraAddress
+
+MOST_CAMERAS = 16
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+Seconds = Annotated[float, Meta(gt=0, le=3600)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """`__post_init__` reports a bad value with `ValueError`, and msgspec adds where it is."""
+
+
+class CameraSettings(Section, frozen=True):
+    url: str
+    active: bool = True
+
+    def __post_init__(self) -> None:
+        CameraAddress.parse(self.url)
+
+
+class AccessSettings(Section, frozen=True):
+    trusted_networks: dict[str, Role] = {}
+    allowed_hosts: list[str] = []
+    allowed_origins: list[str] = []
+
+    def __post_init__(self) -> None:
+        self.networks()
+        for origin in self.allowed_origins:
+            if not re.fullmatch(r"https?://[^/\s*]+/?", origin):
+                raise ValueError(f"{origin!r} is not an origin such as http://kiosk.local:8080")
+
+    def networks(self) -> dict[Network, Role]:
+        listed = self.trusted_networks.items()
+        return {ipaddress.ip_network(text.strip(), strict=False): role for text, role in listed}
+
+
+class RecognitionSettings(Section, frozen=True):
+    threshold: Annotated[float, Meta(ge=0.2, le=1)] | None = None
+
+
+class Limits(Section, frozen=True):
+    free_space_mb: Annotated[int, Meta(ge=0)] = 200
+    photo_queue: Annotated[int, Meta(ge=1, le=256)] = 32
+    photo_seconds: Seconds = 20
+    upload_seconds: Seconds = 60
+    streams: Annotated[int, Meta(ge=1, le=400)] = 128
+    silent_client_seconds: Annotated[float, Meta(ge=1, le=3600)] = 60
+
+
+def _default_data() -> str:
+    return str(Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "limen")
+
+
+class Settings(Section, frozen=True):
+    data: Annotated[str, Meta(min_length=1)] = field(default_factory=_default_data)
+    listen: str = "127.0.0.1:9999"
+    cameras: Annotated[dict[str, CameraSettings], Meta(max_length=MOST_CAMERAS)] = {}
+    access: AccessSettings = field(default_factory=AccessSettings)
+    recognition: RecognitionSettings = field(default_factory=RecognitionSettings)
+    limits: Limits = field(default_factory=Limits)
+
+    def __post_init__(self) -> None:
+        host_and_port(self.listen)
+        try:
+            for camera in self.cameras:
+                checked_id(camera, "camera id")
+        except Invalid as error:
+            raise ValueError(str(error)) from None
+
+
+def host_and_port(listen: str) -> tuple[str, int]:
+    found = re.fullmatch(r"(?:\[([\w:.%]+)\]|([\w.-]+)):([0-9]{1,5})", listen.strip(), re.ASCII)
+    if not found or int(found[3]) > 65535:
+        raise ValueError(f"{listen!r} is not HOST:PORT, such as 0.0.0.0:9999 or [::]:9999")
+    return found[1] or found[2], int(found[3])

@@ -1,0 +1,1 @@
+"""Whether the person before a camera is who they claim to be."""

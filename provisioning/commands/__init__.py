@@ -1,0 +1,1 @@
+"""The sub-commands. Each imports its heavy libraries late, so that `--help` is instant."""

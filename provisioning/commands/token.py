@@ -1,0 +1,71 @@
+"""`limen token`."""
+
+import json
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from appliance.access.roles import Role
+from appliance.settings.loading import load_settings
+from provisioning.commands.common import device_options, open_database
+
+
+@click.group()
+def token() -> None:
+    """Create, list and revoke device tokens. A running service follows at once."""
+
+
+@token.command()
+@click.argument("name")
+@click.option(
+    "--role",
+    type=click.Choice([role.value for role in Role]),
+    required=True,
+    help="A viewer watches and verifies, an operator also enrols, an admin may do everything.",
+)
+@device_options
+def create(name: str, role: str, config: Path | None, data: Path | None) -> None:
+    """Print a new token, and nothing else. It cannot be shown again."""
+    import trio
+
+    from appliance.access.tokens import Tokens
+
+    with open_database(load_settings(config, data=data)) as database:
+        click.echo(trio.run(Tokens(database).create, name, Role(role)))
+
+
+@token.command("list")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@device_options
+def list_tokens(as_json: bool, config: Path | None, data: Path | None) -> None:
+    """Show the name, role and date of each token."""
+    import trio
+
+    from appliance.access.tokens import Tokens
+
+    with open_database(load_settings(config, data=data)) as database:
+        tokens = trio.run(Tokens(database).all)
+    if as_json:
+        rows = [{"name": t.name, "role": t.role.value, "createdAt": t.created_at} for t in tokens]
+        click.echo(json.dumps(rows, indent=2))
+        return
+    for each in tokens:
+        created = datetime.fromtimestamp(each.created_at / 1000)
+        click.echo(f"{created:%Y-%m-%d %H:%M}  {each.role.value:8}  {each.name}")
+    if not tokens:
+        click.echo("There are no tokens. `limen token create` makes one.", err=True)
+
+
+@token.command()
+@click.argument("name")
+@device_options
+def revoke(name: str, config: Path | None, data: Path | None) -> None:
+    """Make a token useless. Its open streams are closed within seconds."""
+    import trio
+
+    from appliance.access.tokens import Tokens
+
+    with open_database(load_settings(config, data=data)) as database:
+        trio.run(Tokens(database).revoke, name)
+    click.echo(f"Revoked {name}.")
