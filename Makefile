@@ -9,7 +9,7 @@ demo: .venv/.run
 	@$(BIN)/limen demo
 
 test: .venv/.dev
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 3 $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """Receives request bodies within limits of size, time and memory."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
 import trio
 from quart import current_app, request
@@ -13,41 +13,58 @@ from appliance.errors import Overloaded, TimedOut, TooLarge
 from pipeline.photos.jpeg import MOST_BYTES
 
 MOST_BYTES_HELD = 3 * MOST_BYTES
+_TOO_LARGE = f"The request body is over {MOST_BYTES >> 20} MB."
 
 
 class UploadBudget:
     """The bytes of all the photos that are being received or worked on."""
 
-    held = 0
+    def __init__(self) -> None:
+        self._held = 0
+
+    @contextmanager
+    def share(self) -> Iterator[Callable[[int], None]]:
+        """Gives a function that raises one upload's share to a size, or refuses."""
+        mine = 0
+
+        def claim(size: int) -> None:
+            nonlocal mine
+            if size > MOST_BYTES:
+                raise TooLarge(_TOO_LARGE)
+            if size > mine:
+                if self._held + size - mine > MOST_BYTES_HELD:
+                    raise Overloaded("Too many large photos are under way. Try again shortly.")
+                self._held, mine = self._held + size - mine, size
+
+        try:
+            yield claim
+        finally:
+            self._held -= mine
 
 
 @asynccontextmanager
 async def uploaded_photo() -> AsyncIterator[bytes]:
     """The file of a multipart body; any other body is itself the file."""
     budget: UploadBudget = current_app.extensions["uploads"]
-    seconds = device().settings.limits.upload_seconds
-    too_large = TooLarge(f"The request body is over {MOST_BYTES >> 20} MB.")
-    chunks, size = [], 0
-    try:
-        with trio.move_on_after(seconds) as timeout:
-            try:
-                # Quart's own cap counts only the bytes that are still unread.
-                async for chunk in request.body:
-                    chunks.append(chunk)
-                    size += len(chunk)
-                    budget.held += len(chunk)
-                    if size > MOST_BYTES:
-                        raise too_large
-                    if budget.held > MOST_BYTES_HELD:
-                        raise Overloaded("Too many large photos are under way. Try again shortly.")
-            except RequestEntityTooLarge:
-                raise too_large from None
-        if timeout.cancelled_caught:
-            raise TimedOut(f"The upload did not arrive within {seconds:g} s.")
-        body = b"".join(chunks)
-        chunks.clear()
+    with budget.share() as claim:
+        body = await _receive(claim)
         if body and request.mimetype.startswith("multipart/"):
             body = only_file(body, request.mimetype_params.get("boundary", ""))
         yield body
-    finally:
-        budget.held -= size
+
+
+async def _receive(claim: Callable[[int], None]) -> bytes:
+    seconds = device().settings.limits.upload_seconds
+    claim(request.content_length or 0)
+    body = bytearray()
+    try:
+        with trio.fail_after(seconds):
+            # Quart's own cap counts only the bytes that are still unread.
+            async for chunk in request.body:
+                claim(len(body) + len(chunk))
+                body += chunk
+    except RequestEntityTooLarge:
+        raise TooLarge(_TOO_LARGE) from None
+    except trio.TooSlowError:
+        raise TimedOut(f"The upload did not arrive within {seconds:g} s.") from None
+    return bytes(body)

@@ -54,9 +54,10 @@ async def stream_mjpeg(camera_id: str) -> Response:
     body = _Mjpeg(camera, query.choice("resolution", FRAME_SIZES, None), query.integer("max_fps"))
     streams().check_room()
     response = Response(
-        body if request.method == "GET" else [],
+        body if request.method == "GET" else b"",
         content_type=f"multipart/x-mixed-replace; boundary={_BOUNDARY}",
     )
+    del response.headers["Content-Length"]
     response.timeout = None  # Quart would end it silently after 60 s.
     return response
 

@@ -1,0 +1,55 @@
+"""The three stages, stepped by hand on a virtual clock, without sockets or processes."""
+
+import itertools
+
+import av
+
+from drivers.frame import RawFrame
+from drivers.video import raw_frame
+from pipeline.finder import FaceFinder
+from pipeline.frames import FrameReader
+from pipeline.gallery import Gallery
+from pipeline.messages import Demand, Scene
+from pipeline.photos.enrolment import enrol
+from pipeline.pictures import Pixels
+from pipeline.recogniser import Recogniser
+from pipeline.ring import RingWriter
+from pipeline.stages.correlate import Correlate
+from pipeline.stages.detect import Detect
+from pipeline.stages.identify import Identify
+
+CAMERA = "rig"
+
+
+def as_frame(pixels: Pixels) -> RawFrame:
+    return raw_frame(av.VideoFrame.from_ndarray(pixels, format="bgr24"))
+
+
+class Rig:
+    def __init__(self, fps: float = 25.0) -> None:
+        self.gallery = Gallery()
+        self.demands: dict[str, Demand] = {}
+        self.now = 0.0
+        self._step = 1 / fps
+        self._ring, self._frames = RingWriter(CAMERA), FrameReader()
+        self._detect, self._identify = Detect(), Identify()
+        self._correlate = Correlate(self.gallery, self.demands, itertools.count(1))
+        self._finder, self._recogniser = FaceFinder(), Recogniser()
+        self._photos = itertools.count(1)
+
+    def enrol(self, person: int, jpeg: bytes) -> int:
+        """Returns the photo's key."""
+        photo = next(self._photos)
+        template = enrol(jpeg, self._finder, self._recogniser).template
+        self.gallery.add([person], [photo], template[None])
+        return photo
+
+    def show(self, frame: Pixels | RawFrame) -> Scene:
+        self.now += self._step
+        notice = self._ring.write(
+            frame if isinstance(frame, RawFrame) else as_frame(frame), self.now
+        )
+        scene = self._detect.step(notice, self._frames)
+        scene = scene and self._correlate.step(scene, self._frames)
+        assert scene is not None, "nothing overwrites a frame here"
+        return self._identify.step(scene)

@@ -1,0 +1,174 @@
+"""The real service in its own process, reached only as a client would reach it."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self, TypeVar
+from urllib.parse import quote
+
+import cv2
+import httpx
+import psutil
+from websockets.sync.client import connect
+from websockets.typing import Subprotocol
+
+from pipeline.pictures import Pixels
+
+T = TypeVar("T")
+LIMEN = (sys.executable, "-m", "provisioning")
+PATIENCE = 45.0  # only so that a failure ends; nothing is judged by time
+
+
+def eventually(probe: Callable[[], T | None], seconds: float = PATIENCE) -> T:
+    """The first true result of `probe`."""
+    deadline = time.monotonic() + seconds
+    while not (result := probe()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"Still not so after {seconds} s")
+        time.sleep(0.03)
+    return result
+
+
+def limen(*arguments: object, **options: Any) -> subprocess.CompletedProcess[str]:
+    command = [*LIMEN, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+
+
+def mjpeg_parts(response: httpx.Response) -> Iterator[bytes]:
+    boundary = response.headers["Content-Type"].partition("boundary=")[2]
+    head = re.compile(
+        rb"(?:\r\n)?--%s\r\nContent-Type: image/jpeg\r\nContent-Length: (\d+)\r\n\r\n"
+        % boundary.encode()
+    )
+    buffer = b""
+    for chunk in response.iter_raw():
+        buffer += chunk
+        while (found := head.match(buffer)) and len(buffer) >= (end := found.end() + int(found[1])):
+            yield buffer[found.end() : end]
+            buffer = buffer[end:]
+
+
+class Screen:
+    """A replay camera whose picture can be changed while it runs."""
+
+    def __init__(self, path: Path, pixels: Pixels, fps: int = 15) -> None:
+        self._path = path
+        self.url = f"replay:{path}?fps={fps}"
+        self.show(pixels)
+
+    def show(self, pixels: Pixels) -> None:
+        partial = self._path.with_name(f".{self._path.name}")
+        cv2.imwrite(str(partial), pixels)
+        partial.replace(self._path)
+
+
+class Service:
+    """Use it as a context manager. `http` sends an admin's token."""
+
+    def __init__(
+        self,
+        folder: Path,
+        cameras: Mapping[str, str] | None = None,
+        settings: str = "",
+        *,
+        command: Sequence[str] = LIMEN,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self.data, self.config = folder / "data", folder / "limen.toml"
+        self.config.write_text(settings)
+        self.flags = ["--config", str(self.config), "--data", str(self.data)]
+        self.token = ""
+        self._log = folder / "log"
+        self._environment = {**os.environ, **(environment or {})}
+        self._command = [*command, "serve", *self.flags, "--listen", "127.0.0.1:0"]
+        for name, url in (cameras or {}).items():
+            self._command += ["--camera", f"{name}={url}"]
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    @property
+    def log(self) -> str:
+        return self._log.read_text()
+
+    def start(self) -> None:
+        self.token = self.token or self.new_token("tests", "admin")
+        with self._log.open("w") as log:
+            self.process = subprocess.Popen(
+                self._command, stdout=log, stderr=log, env=self._environment, cwd=self.data
+            )
+        try:
+            self.port = int(eventually(self._announced_port))
+            self.url = f"http://127.0.0.1:{self.port}"
+            self.http = self.client(self.token)
+            eventually(lambda: self.http.get("/healthz").status_code == 200)
+        except BaseException:
+            self.process.kill()
+            raise
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        self.http.close()
+        self.process.send_signal(how)
+        try:
+            return self.process.wait(PATIENCE)
+        finally:
+            self.process.kill()
+
+    def new_token(self, name: str, role: str) -> str:
+        return limen(
+            "token", "create", name, "--role", role, *self.flags, check=True
+        ).stdout.strip()
+
+    def client(self, token: str | None = None) -> httpx.Client:
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        return httpx.Client(base_url=self.url, headers=headers, timeout=PATIENCE, trust_env=False)
+
+    def socket(self, path: str, subprotocol: str | None = None, **options: Any) -> Any:
+        options.setdefault("additional_headers", {"Authorization": f"Bearer {self.token}"})
+        offered = [Subprotocol(subprotocol)] if subprotocol else None
+        options = {"proxy": None, "max_size": None, "close_timeout": 0.3, **options}
+        return connect(f"ws://127.0.0.1:{self.port}{path}", subprotocols=offered, **options)
+
+    def enrol(self, person: str, jpeg: bytes, photo: str = "1") -> None:
+        path = f"/api/persons/{quote(person, safe='')}"
+        self.http.put(path)
+        answer = self.http.put(f"{path}/photos/{photo}", files={"photo": jpeg})
+        assert answer.status_code == 201, answer.text
+
+    def analyse(self, jpeg: bytes, **parameters: Any) -> list[Any]:
+        answer = self.http.post("/api/photo_analysis", params=parameters, files={"photo": jpeg})
+        assert answer.status_code == 200, answer.text
+        return list(answer.json()["faces"])
+
+    def who(self, jpeg: bytes) -> list[str | None]:
+        return [face["identification"].get("personId") for face in self.analyse(jpeg)]
+
+    def metric(self, name: str) -> float:
+        """`name` is a whole series, such as `frames_handled_total{camera="door"}`."""
+        found = re.search(rf"^limen_{re.escape(name)} (.+)$", self.http.get("/metrics").text, re.M)
+        return float(found[1]) if found else 0.0
+
+    def children(self, name: str = "") -> list[psutil.Process]:
+        """Those whose name, such as `vision` or `capture door`, starts with `name`."""
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.Error, IndexError):
+                if child.cmdline()[-1].startswith(name):
+                    found.append(child)
+        return found
+
+    def _announced_port(self) -> str | None:
+        assert self.process.poll() is None, self.log
+        found = re.search(r"Listening on http://[\d.]+:(\d+)", self.log)
+        return found[1] if found else None

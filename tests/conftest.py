@@ -1,0 +1,43 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import cv2
+import pytest
+from hypothesis import settings
+
+from harness.service import Service
+
+cv2.setNumThreads(1)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=150
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome = "failed"
+        report.longrepr = f"In CI, a skip is a failure: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("module")
+
+
+@pytest.fixture(scope="module")
+def plain_service(folder):
+    """A service without cameras, shared by one module. It must log no crash."""
+    with Service(folder / "plain") as service:
+        yield service
+    assert "Traceback" not in service.log
+
+
+@pytest.fixture
+def empty_service(plain_service):
+    plain_service.http.delete("/api/persons").raise_for_status()
+    return plain_service
