@@ -47,6 +47,14 @@ def carphone() -> list[Pixels]:
     return clip_frames(source("carphone"))
 
 
+def read(path: Path) -> Pixels:
+    return np.asarray(cv2.imread(str(path)))
+
+
+def blurred(pixels: Pixels, sigma: float) -> Pixels:
+    return np.asarray(cv2.GaussianBlur(pixels, (0, 0), sigma))
+
+
 def enlarged(pixels: Pixels, factor: float) -> Pixels:
     method = cv2.INTER_CUBIC if factor > 1 else cv2.INTER_AREA
     return np.asarray(cv2.resize(pixels, None, fx=factor, fy=factor, interpolation=method))

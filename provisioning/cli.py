@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from appliance.errors import Invalid, Refusal
-from provisioning.commands import demo, serve, token
+from provisioning.commands import demo, evaluate, serve, token
 
 EX_CONFIG = 78  # starting again would not help, and systemd is told so
 
@@ -37,7 +37,7 @@ def limen() -> None:
     """
 
 
-for command in (demo.demo, serve.serve, token.token):
+for command in (demo.demo, evaluate.evaluate, serve.serve, token.token):
     limen.add_command(command)
 
 

@@ -6,6 +6,7 @@ import re
 import struct
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from PIL import ExifTags, Image
@@ -70,6 +71,17 @@ class Photo:
     picture: BgrPicture
     size: Size
     plain: bool
+
+
+def read_file(path: Path) -> bytes:
+    """Reads no more than is needed to tell that a file is too large."""
+    try:
+        if not path.is_file():
+            raise PhotoRefused(Fault.UNREADABLE, "This is not a file.")
+        with path.open("rb") as file:
+            return file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise PhotoRefused(Fault.UNREADABLE, f"It cannot be read: {error.strerror}.") from None
 
 
 def check_header(data: bytes) -> JpegImageFile:

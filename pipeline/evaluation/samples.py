@@ -1,0 +1,81 @@
+"""Embeds a set of labelled photos."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pipeline.finder import FaceFinder
+from pipeline.models.network import Floats
+from pipeline.photos import enrolment, jpeg
+from pipeline.photos.analysis import search_photo
+from pipeline.recogniser import Recogniser
+
+
+@dataclass
+class Subject:
+    """One person. `template` is of their first photo that can be enrolled.
+
+    `probes` are their other photos as a photo analysis sees them; None stands for one in which no
+    face could be named. `first` is the enrolled photo seen in that way, for trials as a stranger.
+    """
+
+    name: str
+    template: Floats | None = None
+    first: Floats | None = None
+    probes: list[Floats | None] = field(default_factory=list)
+    problems: list[tuple[Path, str]] = field(default_factory=list)
+
+
+class _Networks(threading.local):
+    def __init__(self) -> None:
+        self.finder, self.recogniser = FaceFinder(most_views=1), Recogniser()
+
+
+def embed_subjects(
+    people: Mapping[str, Sequence[Path]], read: Callable[[Path], bytes] = jpeg.read_file
+) -> Iterator[Subject]:
+    """In the order given, on up to four cores."""
+    networks = _Networks()
+    pool = ThreadPoolExecutor(min(4, len(os.sched_getaffinity(0))))
+    try:
+        yield from pool.map(lambda name: _subject(name, people[name], read, networks), people)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _subject(
+    name: str, paths: Sequence[Path], read: Callable[[Path], bytes], networks: _Networks
+) -> Subject:
+    subject = Subject(name)
+    for path in paths:
+        try:
+            data = read(path)
+            probe, problem = _probe(jpeg.decode(data), networks)
+        except jpeg.PhotoRefused as refusal:
+            subject.problems.append((path, str(refusal)))
+            continue
+        if subject.template is None:
+            try:
+                done = enrolment.enrol(data, networks.finder, networks.recogniser)
+                subject.template, subject.first = done.template, probe
+                continue
+            except jpeg.PhotoRefused as refusal:
+                problem = str(refusal)
+        subject.probes.append(probe)
+        if problem:
+            subject.problems.append((path, problem))
+    return subject
+
+
+def _probe(photo: jpeg.Photo, networks: _Networks) -> tuple[Floats | None, str | None]:
+    faces = search_photo(networks.finder, photo.picture)
+    if not faces:
+        return None, "No face."
+    face = max(faces, key=lambda face: enrolment.prominence(face, photo.picture.size))
+    aligned = networks.recogniser.align(photo.picture, face)
+    if aligned.flaw:
+        return None, f"The face is too {aligned.flaw.value} to be named."
+    return networks.recogniser.embed(aligned), None

@@ -1,0 +1,141 @@
+"""Counts errors among embedded subjects."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline import scoring
+from pipeline.evaluation.samples import Subject
+from pipeline.gallery import Gallery
+from pipeline.models import TEMPLATE_LENGTH
+from pipeline.models.network import Floats
+
+_BINS = 1000  # scores are counted in steps of 0.001, from 0 to 1
+_CHUNK = 512
+_MOST_DRAWS = 200
+
+
+class Scores:
+    """A distribution of scores. A trial that gave no score at all counts as 0."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros(_BINS + 1, np.int64)
+
+    def __len__(self) -> int:
+        return int(self._counts.sum())
+
+    def add(self, scores: Floats) -> None:
+        bins = np.clip(scores * _BINS, 0, _BINS).astype(int)
+        self._counts += np.bincount(bins, minlength=_BINS + 1)
+
+    def share_from(self, threshold: float) -> float:
+        """The share that reaches `threshold`; not a number if there are none."""
+        return float(self._counts[round(threshold * _BINS) :].sum()) / (len(self) or math.nan)
+
+    def threshold_for(self, share: float) -> float:
+        """The lowest threshold that at most `share` of the scores reach."""
+        reaching = self._counts[::-1].cumsum()[::-1]
+        return int(np.count_nonzero(reaching > share * len(self))) / _BINS
+
+
+@dataclass(frozen=True)
+class Identification:
+    """Rates are at each drawn gallery's own threshold, of which `threshold` is the mean."""
+
+    enrolled: int
+    threshold: float
+    strangers_named: float
+    named_rightly: float
+    named_wrongly: float
+    strangers: Scores  # the best score of each stranger
+    members: Scores  # that of each enrolled person, or 0 if someone else's was better
+
+
+class Trials:
+    def __init__(self, subjects: Sequence[Subject], shared: Floats | None = None) -> None:
+        """`shared` replaces the calibrated directions, for calibration itself."""
+        enrolled = [(s, s.template) for s in subjects if s.template is not None]
+        self.names = [subject.name for subject, _ in enrolled]
+        self._raw_templates = np.array([template for _, template in enrolled], np.float32)
+        blank = np.zeros(TEMPLATE_LENGTH, np.float32)
+        rows = [
+            (number, is_probe, blank if embedding is None else embedding)
+            for number, (subject, _) in enumerate(enrolled)
+            for is_probe, embeddings in ((False, [subject.first]), (True, subject.probes))
+            for embedding in embeddings
+        ]
+        owners, is_probe, photos = zip(*rows, strict=True)
+        self._owners, self._is_probe = np.array(owners), np.array(is_probe)
+        extra = () if shared is None else (shared,)
+        self._photos = scoring.comparable(np.array(photos), *extra)
+        self._templates = scoring.comparable(self._raw_templates, *extra)
+
+    @property
+    def photos(self) -> int:
+        return len(self._photos)
+
+    @property
+    def probes(self) -> int:
+        return int(self._is_probe.sum())
+
+    def gallery(self, members: Sequence[int] | None = None) -> Gallery:
+        keys = list(range(len(self.names)) if members is None else members)
+        gallery = Gallery()
+        gallery.add(keys, keys, self._raw_templates[keys])
+        return gallery
+
+    def pairs(self) -> tuple[Scores, Scores]:
+        """Each photo against each template: those of the same person, and those of others."""
+        same, different = Scores(), Scores()
+        for scores, own, is_probe in self._against(np.arange(len(self.names))):
+            same.add(scores[own & is_probe[:, None]])
+            different.add(scores[~own])
+        return same, different
+
+    def identification(self, enrolled: int, fixed: float | None = None) -> Identification:
+        """Over seeded random galleries of this size.
+
+        Every photo serves as a stranger too, by leaving its own person out of the gallery.
+        """
+        people = len(self.names)
+        draws = 1 if enrolled == people else min(_MOST_DRAWS, math.ceil(8 * people / enrolled))
+        random = np.random.default_rng(enrolled)
+        strangers, members = Scores(), Scores()
+        thresholds, named, right, wrong = [], 0, 0, 0
+        for _ in range(draws):
+            chosen = np.sort(random.choice(people, enrolled, replace=False))
+            thresholds.append(threshold := fixed or self.gallery(chosen.tolist()).threshold)
+            for scores, own, is_probe in self._against(chosen):
+                rival = np.where(own, -1, scores).max(axis=1)
+                strangers.add(rival)
+                named += int((rival >= threshold).sum())
+                is_member = own.any(axis=1) & is_probe
+                mine, rival = np.where(own, scores, -1).max(axis=1)[is_member], rival[is_member]
+                members.add(np.where(mine > rival, mine, 0))
+                right += int(((mine > rival) & (mine >= threshold)).sum())
+                wrong += int(((mine <= rival) & (rival >= threshold)).sum())
+        tried = len(members) or math.nan
+        rates = named / len(strangers), right / tried, wrong / tried
+        return Identification(enrolled, float(np.mean(thresholds)), *rates, strangers, members)
+
+    def lookalikes(self, threshold: float) -> list[tuple[str, str, float]]:
+        """Pairs of names whose enrolled photos reach `threshold`, the most alike first."""
+        found = []
+        for one, template in enumerate(self._templates):
+            scores = self._templates[:one] @ template
+            for other in np.flatnonzero(scores >= threshold).tolist():
+                found.append((self.names[other], self.names[one], float(scores[other])))
+        return sorted(found, key=lambda pair: -pair[2])
+
+    def _against(
+        self, chosen: NDArray[np.int64]
+    ) -> Iterator[tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]]:
+        """For each chunk of photos: scores, which of them are with their own person, and probes."""
+        templates = self._templates[chosen].T
+        for start in range(0, self.photos, _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            own = self._owners[rows, None] == chosen
+            yield self._photos[rows] @ templates, own, self._is_probe[rows]

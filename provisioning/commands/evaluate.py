@@ -1,0 +1,71 @@
+"""`limen evaluate`."""
+
+import sys
+from pathlib import Path
+
+import click
+import msgspec
+
+from appliance.errors import Invalid
+from provisioning.people_folder import read_people
+
+MOST_PHOTOS = 50_000
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option(
+    "--enrolled",
+    type=click.IntRange(2),
+    metavar="N",
+    help="Suggest a threshold for this many enrolled people.  [default: all in FOLDER]",
+)
+@click.option(
+    "--stranger-rate",
+    type=click.FloatRange(0, 50, min_open=True),
+    default=1.0,
+    show_default=True,
+    metavar="PERCENT",
+    help="The share of strangers that may be named.",
+)
+@click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="limen-evaluation.png",
+    show_default=True,
+    help="Where to write the plot, as PNG.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+def evaluate(
+    folder: Path, enrolled: int | None, stranger_rate: float, plot: Path, as_json: bool
+) -> None:
+    """Measure error rates on your own photos, and suggest a threshold.
+
+    FOLDER holds a folder of JPEGs for each person. Each person's first usable photo is enrolled,
+    and the rest are tried. No service is needed, and nothing is stored.
+    """
+    people = read_people(folder)
+    if (photos := sum(map(len, people.values()))) > MOST_PHOTOS:
+        raise Invalid(f"{folder} holds {photos} files, and the limit is {MOST_PHOTOS}.")
+    if not plot.parent.is_dir():
+        raise Invalid(f"The plot cannot be written: there is no folder {plot.parent}.")
+    import cv2
+
+    from pipeline.evaluation.samples import embed_subjects
+    from provisioning import evaluation
+    from provisioning.error_plot import error_plot
+
+    cv2.setNumThreads(1)
+    subjects = []
+    with click.progressbar(length=photos, label="Photos", show_pos=True, file=sys.stderr) as bar:
+        for subject in embed_subjects(people):
+            subjects.append(subject)
+            bar.update(len(people[subject.name]))
+
+    report, trial = evaluation.evaluate(subjects, stranger_rate / 100, enrolled)
+    click.echo(msgspec.json.encode(report) if as_json else evaluation.describe(report))
+    try:
+        plot.write_bytes(error_plot(trial, report.suggestion.threshold))
+    except OSError as error:
+        raise Invalid(f"{plot} cannot be written: {error.strerror}. Use --plot.") from None
+    click.echo(f"The plot is in {plot}.", err=True)

@@ -1,0 +1,33 @@
+"""A folder of people: a sub-folder, or a single file, for each."""
+
+import re
+from pathlib import Path
+
+from appliance.errors import Invalid
+
+_LITTER = {"thumbs.db", "desktop.ini", "__macosx", "@eadir"}
+
+
+def read_people(folder: Path) -> dict[str, list[Path]]:
+    """Each person's files in natural order, so that 2.jpg comes before 10.jpg."""
+    people: dict[str, list[Path]] = {}
+    try:
+        for entry in _entries(folder):
+            if entry.is_dir():
+                people.setdefault(entry.name, []).extend(_entries(entry))
+            else:
+                people.setdefault(entry.stem, []).append(entry)
+    except OSError as error:
+        raise Invalid(f"{error.filename} cannot be read: {error.strerror}.") from None
+    if not any(people.values()):
+        raise Invalid(f"{folder} holds no photos. Give it a folder of JPEGs for each person.")
+    return people
+
+
+def _entries(folder: Path) -> list[Path]:
+    visible = [
+        entry
+        for entry in folder.iterdir()
+        if not entry.name.startswith(".") and entry.name.lower() not in _LITTER
+    ]
+    return sorted(visible, key=lambda e: re.sub("[0-9]+", lambda n: n[0].zfill(12), e.name))
