@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py)
 
-.PHONY: demo test lint wheel clean
+.PHONY: demo test lint bench wheel clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
@@ -16,6 +16,10 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: .venv/.bench
+	@test -d "$(DATA)" || { echo "Name the research sets: make bench DATA=FOLDER (see docs/performance.md)"; exit 2; }
+	$(BIN)/python -m benchmarks "$(DATA)" $(ONLY)
 
 wheel: $(BIN)/python
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
@@ -35,3 +39,7 @@ $(BIN)/python:
 .venv/.dev: $(BUILD_INPUTS) | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
 	@touch $@ .venv/.run
+
+.venv/.bench: .venv/.dev
+	$(INSTALL) -e '.[dev,bench]'
+	@touch $@

@@ -1,5 +1,6 @@
 """Real faces from the manifest, and scenes made of them."""
 
+import itertools
 import zipfile
 from functools import cache
 from pathlib import Path
@@ -36,9 +37,9 @@ def orl_jpeg(person: int, shot: int = 1) -> bytes:
     return to_jpeg(orl(person, shot), 95)
 
 
-def clip_frames(path: Path) -> list[Pixels]:
+def clip_frames(path: Path, every: int = 1) -> list[Pixels]:
     with av.open(path) as container:
-        frames = container.decode(video=0)
+        frames = itertools.islice(container.decode(video=0), 0, None, every)
         return [np.asarray(frame.to_ndarray(format="bgr24"), np.uint8) for frame in frames]
 
 

@@ -32,7 +32,7 @@ class Rig:
         self.now = 0.0
         self._step = 1 / fps
         self._ring, self._frames = RingWriter(CAMERA), FrameReader()
-        self._detect, self._identify = Detect(), Identify()
+        self._detect, self._identify = Detect(self.demands), Identify()
         self._correlate = Correlate(self.gallery, self.demands, itertools.count(1))
         self._finder, self._recogniser = FaceFinder(), Recogniser()
         self._photos = itertools.count(1)

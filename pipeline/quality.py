@@ -11,7 +11,7 @@ from pipeline.messages import Flaw
 from pipeline.models.mesh import Mesh
 from pipeline.pictures import Pixels
 
-_MOST_YAW, _MOST_PITCH = 42.0, 36.0
+_MOST_TURN, _MOST_PITCH = 48.0, 38.0
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,25 @@ def sharpness(aligned: Pixels) -> float:
     return float(np.std(a - b) / (np.std(c - d) + 1e-3))
 
 
+def sideways_turn(face: Face, mesh: Mesh) -> float:
+    """Degrees to either side; 90 if the mesh sees no face.
+
+    Near profile the mesh may slip, and read a small turn. So this is the mean of its reading and
+    of how far the detector's eyes have closed up; from the front, they are as far apart as they
+    are above the mouth.
+    """
+    if mesh.presence < 0.5:
+        return 90.0
+    left, right, _, mouth_left, mouth_right = (complex(*point) for point in face.points)
+    ratio = abs(right - left) / (abs(mouth_left + mouth_right - left - right) / 2 + 1e-9)
+    return (abs(mesh.pose.yaw) + math.degrees(math.acos(min(ratio, 1.0)))) / 2
+
+
 def flaw(face: Face, mesh: Mesh, sharp: float, standard: Standard) -> Flaw | None:
     if face_size(face) < standard.least_size:
         return Flaw.SMALL
     if sharp < standard.least_sharpness:
         return Flaw.BLURRED
-    pose = mesh.pose
-    if mesh.presence < 0.5 or abs(pose.yaw) > _MOST_YAW or abs(pose.pitch) > _MOST_PITCH:
+    if sideways_turn(face, mesh) > _MOST_TURN or abs(mesh.pose.pitch) > _MOST_PITCH:
         return Flaw.TURNED
     return None

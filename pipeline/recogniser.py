@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from pipeline import quality
 from pipeline.geometry import Face
 from pipeline.messages import Flaw
@@ -40,6 +42,9 @@ class Recogniser:
         """(128,) of length one."""
         return unit(self._sface.embed(face.pixels))
 
-    def template(self, face: AlignedFace) -> Floats:
-        """An embedding for keeps: the mean of the face's and its mirror image's."""
-        return unit(self.embed(face) + unit(self._sface.embed(face.pixels[:, ::-1])))
+    def template(self, picture: Picture, face: Face, aligned: AlignedFace) -> Floats:
+        """An embedding for keeps: the mean over three alignments, and mirror images."""
+        refitted = align(picture, self._mesh.fit(picture, aligned.mesh.face).five_points)
+        by_detector = align(picture, face.points)
+        views = aligned.pixels, aligned.pixels[:, ::-1], refitted, by_detector[:, ::-1]
+        return unit(unit(np.array([self._sface.embed(view) for view in views])).sum(axis=0))

@@ -12,7 +12,7 @@ from pipeline.models.network import Floats
 CALIBRATION_FILE = Path(__file__).with_name("calibration.json")
 
 # Identification aims at this share of strangers named, which leaves room under the stated 1%.
-_STRANGER_RATE = 0.007
+_STRANGER_RATE = 0.0075
 # A small gallery is held to the standard of one of this many more photos: that costs few names,
 # and strangers before a camera get many tries.
 _SMALL_GALLERY_ALLOWANCE = 700

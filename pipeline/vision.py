@@ -75,7 +75,7 @@ class Vision:
                 heartbeat_due = now + _HEARTBEAT_SECONDS / 2
 
     def _detect(self) -> None:
-        step = partial(Detect().step, frames=FrameReader())
+        step = partial(Detect(self._demands).step, frames=FrameReader())
         self._run_stage(topics.FRAMES, step, topics.DETECTED)
 
     def _correlate(self) -> None:

@@ -77,5 +77,5 @@ def _probe(photo: jpeg.Photo, networks: _Networks) -> tuple[Floats | None, str |
     face = max(faces, key=lambda face: enrolment.prominence(face, photo.picture.size))
     aligned = networks.recogniser.align(photo.picture, face)
     if aligned.flaw:
-        return None, f"The face is too {aligned.flaw.value} to be named."
+        return None, f"The face is {aligned.flaw.value}, so it is not named."
     return networks.recogniser.embed(aligned), None

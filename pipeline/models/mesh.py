@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.geometry import Face, Point, Pose
+from pipeline.geometry import Box, Face, Point, Pose
 from pipeline.models import FILES
 from pipeline.models.network import Floats, Network
 from pipeline.pictures import Picture, similarity
@@ -33,6 +33,12 @@ class Mesh:
         """As in `Face.points`."""
         eyes = [self.points[corners, :2].mean(axis=0) for corners in _EYE_CORNERS]
         return [(float(x), float(y)) for x, y in (*eyes, *self.points[_NOSE_AND_MOUTH, :2])]
+
+    @property
+    def face(self) -> Face:
+        """As a detection, from which a second and steadier fit can start."""
+        edges = *self.points[:, :2].min(axis=0).tolist(), *self.points[:, :2].max(axis=0).tolist()
+        return Face(Box(*edges), tuple(self.five_points), self.presence)
 
     @property
     def pose(self) -> Pose:

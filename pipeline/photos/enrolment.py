@@ -51,7 +51,7 @@ def enrol(data: bytes, finder: FaceFinder, recogniser: Recogniser) -> Enrolment:
     if aligned.flaw:
         figures = {"size": int(quality.face_size(face)), "least": quality.TO_ENROL.least_size}
         raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, _REASONS[aligned.flaw].format(**figures))
-    return Enrolment(stored, cut(picture, face).jpeg, recogniser.template(aligned))
+    return Enrolment(stored, cut(picture, face).jpeg, recogniser.template(picture, face, aligned))
 
 
 def prominence(face: Face, size: Size) -> float:

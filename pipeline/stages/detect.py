@@ -6,12 +6,13 @@ something has moved. In between, each face is followed in a small window.
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pipeline.finder import FaceFinder
 from pipeline.frames import FrameReader
 from pipeline.geometry import Face, Size, distinct
-from pipeline.messages import FrameNotice, Observation, Scene
+from pipeline.messages import Demand, FrameNotice, Observation, Scene
 from pipeline.pictures import Picture
 from pipeline.stages.motion import Glance
 
@@ -39,7 +40,8 @@ class _View:
 
 
 class Detect:
-    def __init__(self) -> None:
+    def __init__(self, demands: Mapping[str, Demand]) -> None:
+        self._demands = demands
         self._finder = FaceFinder()
         self._views: dict[str, _View] = {}
         self._numbers = itertools.count(1)
@@ -56,8 +58,11 @@ class Detect:
         lost_one = self._follow(view, picture, glance, now)
         if not frames.intact(frame):
             return None
+        # Someone who waits to be verified is looked for in every frame.
+        demand = self._demands.get(frame.camera)
+        pause = 0.0 if demand and demand.embeddings else _SEARCH_SECONDS
         # A search takes long enough for the ring to come round, so it works on a copy.
-        if (lost_one or _search_is_due(view, glance, now)) and (copy := frames.copy(frame)):
+        if (lost_one or _search_is_due(view, glance, now, pause)) and (copy := frames.copy(frame)):
             self._search(view, copy, glance, now)
         view.tracks = [t for t in view.tracks if t.visible or now - t.seen_at < _LOST_SECONDS]
 
@@ -93,9 +98,9 @@ class Detect:
             view.tracks.append(_Track(number, closer, now, glance))
 
 
-def _search_is_due(view: _View, glance: Glance, now: float) -> bool:
+def _search_is_due(view: _View, glance: Glance, now: float, pause: float) -> bool:
     waited = now - view.searched_at
-    if waited < _SEARCH_SECONDS:
+    if waited < pause:
         return False
     followed = [track.face.box for track in view.tracks if track.visible]
     return waited >= _STILL_SEARCH_SECONDS or glance.differs_outside(view.searched, followed)

@@ -1,0 +1,80 @@
+"""What a user would otherwise write: OpenCV with the same weights as floats, and dlib."""
+
+import importlib.util
+from pathlib import Path
+from typing import Any, Protocol
+
+import cv2
+import numpy as np
+import onnx
+
+from benchmarks.site import PEOPLE, SCRATCH
+from buildtools.onnx_graph import OnnxGraph
+from harness import faces
+from pipeline.finder import MIN_SCORE
+from pipeline.geometry import fitted
+from pipeline.pictures import Pixels
+
+_GALLERY = np.random.default_rng(0).standard_normal((PEOPLE, 128), np.float32)
+
+
+class Peer(Protocol):
+    def recognise(self, pixels: Pixels) -> list[int]:
+        """The best match of each face."""
+
+
+class OpenCv:
+    def __init__(self) -> None:
+        self._detector = cv2.FaceDetectorYN.create(_as_floats("yunet"), "", (640, 360), MIN_SCORE)
+        self._recogniser = cv2.FaceRecognizerSF.create(_as_floats("sface"), "")
+
+    def recognise(self, pixels: Pixels) -> list[int]:
+        size = fitted((pixels.shape[1], pixels.shape[0]), (640, 640))
+        if size != self._detector.getInputSize():
+            self._detector.setInputSize(size)
+        found: Any = self._detector.detect(cv2.resize(pixels, size))[1]
+        matches = []
+        for face in [] if found is None else found * (pixels.shape[1] / size[0]):
+            feature = self._recogniser.feature(self._recogniser.alignCrop(pixels, face))[0]
+            matches.append(int((_GALLERY @ feature).argmax()))
+        return matches
+
+
+class Dlib:
+    """HOG on the whole frame, five points, and the ResNet."""
+
+    def __init__(self) -> None:
+        import dlib
+
+        # Found, not imported: its __init__ needs the long-gone pkg_resources.
+        package = importlib.util.find_spec("face_recognition_models")
+        assert package is not None
+        models = Path(str(package.origin)).parent / "models"
+        self._detector = dlib.get_frontal_face_detector()
+        self._points = dlib.shape_predictor(str(models / "shape_predictor_5_face_landmarks.dat"))
+        self._network = dlib.face_recognition_model_v1(
+            str(models / "dlib_face_recognition_resnet_model_v1.dat")
+        )
+
+    def recognise(self, pixels: Pixels) -> list[int]:
+        rgb = cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB)
+        shapes = [self._points(rgb, box) for box in self._detector(rgb)]
+        features = [np.array(self._network.compute_face_descriptor(rgb, s)) for s in shapes]
+        return [int((_GALLERY @ feature.astype(np.float32)).argmax()) for feature in features]
+
+
+def _as_floats(name: str) -> str:
+    source, target = faces.source(name), SCRATCH / f"{name}.onnx"
+    folded, model = OnnxGraph(source), onnx.load(source)
+    nodes = [node for node in model.graph.node if node.output[0] not in folded.constants]
+    used = sorted({name for node in nodes for name in node.input} & folded.constants.keys())
+    graph = onnx.helper.make_graph(
+        nodes,
+        name,
+        [each for each in model.graph.input if each.name == folded.input],
+        model.graph.output,
+        [onnx.numpy_helper.from_array(folded.constants[name], name) for name in used],
+    )
+    opsets, version = model.opset_import, model.ir_version
+    onnx.save(onnx.helper.make_model(graph, opset_imports=opsets, ir_version=version), target)
+    return str(target)

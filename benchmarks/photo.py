@@ -1,0 +1,45 @@
+"""One photo, already decoded: detect, align, embed and search."""
+
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import peers, site
+from benchmarks.timing import median_ms
+from harness import faces
+from pipeline.finder import FaceFinder
+from pipeline.gallery import Gallery
+from pipeline.messages import MOST_FACES, Analyse
+from pipeline.photos.analysis import analyse
+from pipeline.photos.jpeg import Photo
+from pipeline.pictures import BgrPicture, Pixels, to_jpeg
+from pipeline.recogniser import Recogniser
+from provisioning.evaluation import table
+
+
+def run(data: Path) -> None:
+    finder, recogniser, gallery = FaceFinder(most_views=1), Recogniser(), Gallery()
+    keys = list(range(site.PEOPLE))
+    gallery.add(keys, keys, np.random.default_rng(0).standard_normal((len(keys), 128), np.float32))
+    order = Analyse(0, 0, b"", MOST_FACES, matches=1, cuttings=False)
+
+    def limen(pixels: Pixels) -> object:
+        picture = BgrPicture(pixels)
+        return analyse(Photo(picture, picture.size, True), order, finder, recogniser, gallery)
+
+    sets = {
+        "1280x720": faces.clip_frames(data / "video" / site.CLIPS[0], every=5)[10:70],
+        "250x250 (LFW)": [faces.read(path) for path in sorted(data.glob("lfw/*/*"))[:60]],
+    }
+    rows = []
+    for name, photos in sets.items():
+        contenders = limen, peers.OpenCv().recognise, peers.Dlib().recognise
+        ours, opencv, dlib = (median_ms(work, photos) for work in contenders)
+        figures = (f"{ms:.1f}" for ms in (ours, opencv, dlib))
+        rows.append((name, *figures, f"{opencv / ours:.2f}", f"{dlib / ours:.1f}"))
+    print(table(("median ms", "Limen", "OpenCV", "dlib", "OpenCV/Limen", "dlib/Limen"), rows))
+
+    with site.site(data, {}) as service:
+        jpeg = to_jpeg(sets["1280x720"][0])
+        over_http = median_ms(lambda _: service.analyse(jpeg), sets["1280x720"])
+    print(f"The 1280x720 photo over HTTP, with upload and decoding: {over_http:.1f} ms")
