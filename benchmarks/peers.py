@@ -28,13 +28,17 @@ class OpenCv:
         self._detector = cv2.FaceDetectorYN.create(_as_floats("yunet"), "", (640, 360), MIN_SCORE)
         self._recogniser = cv2.FaceRecognizerSF.create(_as_floats("sface"), "")
 
-    def recognise(self, pixels: Pixels) -> list[int]:
+    def detect(self, pixels: Pixels) -> list[Any]:
+        """A row for each face, which starts with its left, top, width and height."""
         size = fitted((pixels.shape[1], pixels.shape[0]), (640, 640))
         if size != self._detector.getInputSize():
             self._detector.setInputSize(size)
         found: Any = self._detector.detect(cv2.resize(pixels, size))[1]
+        return [] if found is None else list(found * (pixels.shape[1] / size[0]))
+
+    def recognise(self, pixels: Pixels) -> list[int]:
         matches = []
-        for face in [] if found is None else found * (pixels.shape[1] / size[0]):
+        for face in self.detect(pixels):
             feature = self._recogniser.feature(self._recogniser.alignCrop(pixels, face))[0]
             matches.append(int((_GALLERY @ feature).argmax()))
         return matches

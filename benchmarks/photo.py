@@ -1,4 +1,4 @@
-"""One photo, already decoded: detect, align, embed and search."""
+"""One photo of one face, already decoded: detect, align, embed and search."""
 
 from pathlib import Path
 
@@ -32,9 +32,13 @@ def run(data: Path) -> None:
         "250x250 (LFW)": [faces.read(path) for path in sorted(data.glob("lfw/*/*"))[:60]],
     }
     rows = []
-    for name, photos in sets.items():
-        contenders = limen, peers.OpenCv().recognise, peers.Dlib().recognise
-        ours, opencv, dlib = (median_ms(work, photos) for work in contenders)
+    for name, candidates in sets.items():
+        peer = peers.OpenCv()
+        photos = [pixels for pixels in candidates if len(peer.detect(pixels)) == 1]
+        # In turns, so that a busy spell of the machine falls on both.
+        turns = [[median_ms(work, photos) for work in (limen, peer.recognise)] for _ in range(5)]
+        ours, opencv = np.median(turns, axis=0).tolist()
+        dlib = median_ms(peers.Dlib().recognise, photos[:20])
         figures = (f"{ms:.1f}" for ms in (ours, opencv, dlib))
         rows.append((name, *figures, f"{opencv / ours:.2f}", f"{dlib / ours:.1f}"))
     print(table(("median ms", "Limen", "OpenCV", "dlib", "OpenCV/Limen", "dlib/Limen"), rows))

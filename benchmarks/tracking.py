@@ -1,4 +1,4 @@
-"""What tracking misses, against a search of the whole of every frame."""
+"""What tracking misses, against OpenCV's detector on the whole of every frame."""
 
 import time
 from collections.abc import Iterable
@@ -6,12 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import site
+from benchmarks import peers, site
 from harness import faces
-from harness.rig import Rig
-from pipeline.finder import FaceFinder
+from harness.rig import Rig, as_frame
 from pipeline.geometry import Box
-from pipeline.pictures import BgrPicture, Pixels
+from pipeline.pictures import Pixels
 
 
 def _covered(box: Box, others: Iterable[Box]) -> bool:
@@ -26,19 +25,19 @@ def _delay_ms(frames: list[Pixels], newcomer: Pixels, enters_at: int) -> float:
         if number >= enters_at:
             pixels = pixels.copy()
             pixels[20 : int(place.bottom), 1100 : int(place.right)] = newcomer
-        start = time.perf_counter()
-        if _covered(place, (seen.face.box for seen in rig.show(pixels).faces)):
+        frame, start = as_frame(pixels), time.perf_counter()
+        if _covered(place, (seen.face.box for seen in rig.show(frame).faces)):
             return 40 * (number - enters_at) + 1000 * (time.perf_counter() - start)
     return float("inf")
 
 
 def run(data: Path) -> None:
     for clip in site.CLIPS:
-        frames, finder, rig = faces.clip_frames(data / "video" / clip), FaceFinder(), Rig()
+        frames, peer, rig = faces.clip_frames(data / "video" / clip), peers.OpenCv(), Rig()
         found = reported = extra = 0
         tracks = set()
         for pixels in frames:
-            expected = [face.box for face in finder.search(BgrPicture(pixels))]
+            expected = [Box(x, y, x + w, y + h) for x, y, w, h, *_ in peer.detect(pixels)]
             seen = rig.show(pixels).faces
             boxes = [each.face.box for each in seen]
             found += len(expected)

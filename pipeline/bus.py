@@ -69,7 +69,7 @@ class Sender(Generic[T]):
 class Receiver(Generic[T]):
     def __init__(self, socket: "zmq.Socket[bytes]", topic: Topic[T]) -> None:
         self._socket = socket
-        self._newest = topic.newest
+        self._newest, self._is_late = topic.newest, topic.is_late
         self._decode = msgspec.msgpack.Decoder(topic.type).decode
         self._waiting: dict[bytes, deque[bytes]] = {}
 
@@ -89,6 +89,8 @@ class Receiver(Generic[T]):
         camera = next(iter(self._waiting))
         queue = self._waiting.pop(camera)
         message: T = self._decode(queue.popleft())
+        while queue and self._is_late(message):
+            message = self._decode(queue.popleft())
         if queue:
             self._waiting[camera] = queue
         return message

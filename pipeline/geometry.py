@@ -52,6 +52,12 @@ class Box(Struct, frozen=True, array_like=True):
         shared = self.shared_area(other)
         return shared / (self.area + other.area - shared) if shared else 0.0
 
+    def moved_into(self, size: Size) -> "Box":
+        """Shifted to lie inside a picture, along each axis on which it fits."""
+        dx = max(-self.left, min(0, size[0] - self.right)) if self.width <= size[0] else 0
+        dy = max(-self.top, min(0, size[1] - self.bottom)) if self.height <= size[1] else 0
+        return Box(self.left + dx, self.top + dy, self.right + dx, self.bottom + dy)
+
     def clipped(self, size: Size) -> "Box":
         width, height = size
         return Box(

@@ -12,6 +12,7 @@ from pipeline.models.mesh import Mesh
 from pipeline.pictures import Pixels
 
 _MOST_TURN, _MOST_PITCH = 48.0, 38.0
+_PROFILE = 66.0
 
 
 @dataclass(frozen=True)
@@ -36,26 +37,37 @@ def sharpness(aligned: Pixels) -> float:
     """
     grey = cv2.cvtColor(aligned[36:104, 26:86], cv2.COLOR_BGR2GRAY).astype(np.float32)
     a, b, c, d = (cv2.GaussianBlur(grey, (0, 0), sigma) for sigma in (0.7, 1.4, 2.8, 5.6))
-    return float(np.std(a - b) / (np.std(c - d) + 1e-3))
+    return float(cv2.meanStdDev(a - b)[1].item() / (cv2.meanStdDev(c - d)[1].item() + 1e-3))
 
 
 def sideways_turn(face: Face, mesh: Mesh) -> float:
     """Degrees to either side; 90 if the mesh sees no face.
 
     Near profile the mesh may slip, and read a small turn. So this is the mean of its reading and
-    of how far the detector's eyes have closed up; from the front, they are as far apart as they
-    are above the mouth.
+    of how far the detector's eyes have closed up.
     """
     if mesh.presence < 0.5:
         return 90.0
+    return (abs(mesh.pose.yaw) + _turn_by_the_eyes(face)) / 2
+
+
+def _turn_by_the_eyes(face: Face) -> float:
+    """From the front, the eyes are as far apart as they are above the mouth."""
     left, right, _, mouth_left, mouth_right = (complex(*point) for point in face.points)
     ratio = abs(right - left) / (abs(mouth_left + mouth_right - left - right) / 2 + 1e-9)
-    return (abs(mesh.pose.yaw) + math.degrees(math.acos(min(ratio, 1.0)))) / 2
+    return math.degrees(math.acos(min(ratio, 1.0)))
+
+
+def plain_flaw(face: Face, standard: Standard) -> Flaw | None:
+    """One that shows in the detection alone, and so saves fitting the mesh."""
+    if face_size(face) < standard.least_size:
+        return Flaw.SMALL
+    return Flaw.TURNED if _turn_by_the_eyes(face) > _PROFILE else None
 
 
 def flaw(face: Face, mesh: Mesh, sharp: float, standard: Standard) -> Flaw | None:
-    if face_size(face) < standard.least_size:
-        return Flaw.SMALL
+    if plain := plain_flaw(face, standard):
+        return plain
     if sharp < standard.least_sharpness:
         return Flaw.BLURRED
     if sideways_turn(face, mesh) > _MOST_TURN or abs(mesh.pose.pitch) > _MOST_PITCH:

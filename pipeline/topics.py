@@ -1,5 +1,6 @@
 """The table of topics. Each has one receiver, which binds, and any number of senders."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -10,17 +11,24 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Topic(Generic[T]):
-    """A receiver keeps the `newest` few messages of each camera; with None, it queues all."""
+    """A receiver keeps the `newest` few messages of each camera; with None, it queues all.
+
+    It skips a message that `is_late`, if a newer one is waiting. So a short burst of work loses no
+    frame, and lasting overload adds little delay.
+    """
 
     name: str
     type: Any
     newest: int | None
     in_process: bool = False
+    is_late: Callable[[T], bool] = lambda _: False
 
 
 # capture -> detect -> correlate -> identify -> main
-FRAMES = Topic[FrameNotice]("frames", FrameNotice, newest=1)
-DETECTED = Topic[Scene]("detected", Scene, newest=1, in_process=True)
+FRAMES = Topic[FrameNotice]("frames", FrameNotice, newest=2, is_late=lambda f: f.age() > 0.06)
+DETECTED = Topic[Scene](
+    "detected", Scene, newest=3, in_process=True, is_late=lambda s: s.frame.age() > 0.11
+)
 CORRELATED = Topic[Scene]("correlated", Scene, newest=4, in_process=True)
 IDENTIFIED = Topic[Scene]("identified", Scene, newest=4)
 

@@ -73,7 +73,7 @@ def _subject(
 def _probe(photo: jpeg.Photo, networks: _Networks) -> tuple[Floats | None, str | None]:
     faces = search_photo(networks.finder, photo.picture)
     if not faces:
-        return None, "No face."
+        return None, enrolment.NO_FACE
     face = max(faces, key=lambda face: enrolment.prominence(face, photo.picture.size))
     aligned = networks.recogniser.align(photo.picture, face)
     if aligned.flaw:

@@ -4,6 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from pipeline.geometry import Box, Face, Point, Pose
@@ -66,7 +67,7 @@ class FaceMesh:
         turn = cmath.rect(_SIDE * _FACE_SHARE / face.box.side, -face.roll)
         shift = complex(_SIDE / 2, _SIDE / 2) - turn * complex(*face.box.centre)
         pixels = picture.warp(similarity(turn, shift), (_SIDE, _SIDE))
-        found, logit = self._network.run(pixels[..., ::-1] * np.float32(1 / 255))
+        found, logit = self._network.run(cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB), 1 / 255)
         x, y, z = found.reshape(-1, 3).T
         flat = (x + 1j * y - shift) / turn
         points = np.column_stack([flat.real, flat.imag, z / abs(turn)]).astype(np.float32)

@@ -28,12 +28,14 @@ class Network:
         self._input = self._interpreter.tensor(self._input_index)
         self._outputs = [output["index"] for output in self._interpreter.get_output_details()]
 
-    def run(self, pixels: NDArray[Any]) -> list[Floats]:
-        """`pixels` are (h, w, 3). The outputs come without their batch axis."""
+    def run(self, pixels: NDArray[Any], scale: float = 1.0) -> list[Floats]:
+        """Runs on (h, w, 3) `pixels` times `scale`. The outputs have no batch axis."""
         if pixels.shape != self._shape:
             self._interpreter.resize_tensor_input(self._input_index, [1, *pixels.shape])
             self._interpreter.allocate_tensors()
             self._shape = pixels.shape
         self._input()[0] = pixels
+        if scale != 1:
+            self._input()[0] *= np.float32(scale)
         self._interpreter.invoke()
         return [self._interpreter.get_tensor(index)[0] for index in self._outputs]

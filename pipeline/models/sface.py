@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import cv2
+
 from pipeline.geometry import Point
 from pipeline.models import FILES
 from pipeline.models.network import Floats, Network
@@ -39,4 +41,4 @@ class SFace:
 
     def embed(self, aligned: Pixels) -> Floats:
         """(112, 112, 3) BGR to (128,), not normalised."""
-        return self._network.run(aligned[..., ::-1])[0]
+        return self._network.run(cv2.cvtColor(aligned, cv2.COLOR_BGR2RGB))[0]

@@ -15,7 +15,7 @@ _MOST_CANDIDATES = 1000
 
 
 class YuNet:
-    """Finds faces of about 10 to 300 pixels. A change of input size costs a reallocation."""
+    """Finds faces of about 12 to 450 pixels. A change of input size costs a reallocation."""
 
     def __init__(self) -> None:
         self._network = Network(FILES / "yunet.tflite")

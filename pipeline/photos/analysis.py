@@ -1,6 +1,6 @@
 """Who is in an uploaded photo."""
 
-from pipeline.finder import FaceFinder
+from pipeline.finder import SURVEY_SIDE, FaceFinder
 from pipeline.gallery import Gallery
 from pipeline.geometry import Face
 from pipeline.messages import MOST_FACES, Analyse, Analysed, Observation
@@ -12,7 +12,7 @@ from pipeline.recogniser import Recogniser
 
 def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:
     """Large photos get a closer look than frames do, for the sake of groups."""
-    return finder.search(picture, min(max(640, max(picture.size) // 2), 1024))
+    return finder.search(picture, side=min(max(SURVEY_SIDE, max(picture.size) // 3), 896))
 
 
 def analyse(

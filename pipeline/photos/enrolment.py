@@ -19,7 +19,9 @@ from pipeline.recogniser import Recogniser
 LARGEST_STORED = (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)
 _MOST_STORED_BYTES = 1_500_000
 _SURELY_UPRIGHT = 0.92  # the detector finds upside-down faces too, but scores them lower
+_SURELY_A_FACE = 0.8
 _DOMINANCE = 1.5
+NO_FACE = "No face."
 
 _REASONS = {
     Flaw.SMALL: "The face is too small: {size} px, and at least {least} px are needed.",
@@ -48,6 +50,8 @@ def enrol(data: bytes, finder: FaceFinder, recogniser: Recogniser) -> Enrolment:
         faces = search_photo(finder, picture)
     face = dominant(faces, picture.size)
     aligned = recogniser.align(picture, face, quality.TO_ENROL)
+    if aligned.mesh.presence < 0.5 and face.score < _SURELY_A_FACE:
+        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, NO_FACE)
     if aligned.flaw:
         figures = {"size": int(quality.face_size(face)), "least": quality.TO_ENROL.least_size}
         raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, _REASONS[aligned.flaw].format(**figures))
@@ -63,7 +67,7 @@ def prominence(face: Face, size: Size) -> float:
 
 def dominant(faces: list[Face], size: Size) -> Face:
     if not faces:
-        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, "No face.")
+        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, NO_FACE)
     first, *others = sorted(faces, key=lambda face: -prominence(face, size))
     if others and prominence(first, size) < _DOMINANCE * prominence(others[0], size):
         reason = "Several faces, and none is dominant. Crop the photo to one person."
@@ -98,7 +102,7 @@ def _turns_to_upright(finder: FaceFinder, picture: BgrPicture, faces: list[Face]
         return 0
     scores = [certainty(faces) + 0.01]
     scores += [certainty(search_photo(finder, _turned(picture, turns))) for turns in (1, 2, 3)]
-    return scores.index(max(scores)) if max(scores) > 0.8 else 0
+    return scores.index(max(scores)) if max(scores) > _SURELY_A_FACE else 0
 
 
 def _turned(picture: BgrPicture, turns: int) -> BgrPicture:

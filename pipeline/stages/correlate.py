@@ -66,7 +66,14 @@ class Correlate:
             return scene
         if (picture := frames.borrow(scene.frame)) is None:
             return None
-        unchanged = {s.track for s, m in pairs if m.look and m.look.matches(picture, s.face)}
+        unchanged = {
+            seen.track
+            for seen, memory in pairs
+            # A flawed face that is not yet up for another look has nothing to lose or gain.
+            if not (memory.flaw and not _may_retry(memory, now))
+            and memory.look
+            and memory.look.matches(picture, seen.face)
+        }
         if not frames.intact(scene.frame):
             return None
         due = [(s, m) for s, m in pairs if _is_due(m, s.track in unchanged, demand, now)]
@@ -101,8 +108,8 @@ class Correlate:
     ) -> None:
         memory.read_at, memory.look = now, Look(picture, seen.face)
         memory.misses += 1
-        if quality.face_size(seen.face) < quality.TO_NAME.least_size:
-            memory.flaw = Flaw.SMALL
+        memory.flaw = quality.plain_flaw(seen.face, quality.TO_NAME)
+        if memory.flaw:
             return
         aligned = self._recogniser.align(picture, seen.face)
         memory.flaw = aligned.flaw
@@ -127,11 +134,12 @@ class Correlate:
 
 
 def _is_due(memory: _Memory, unchanged: bool, demand: Demand, now: float) -> bool:
-    waited = now - memory.read_at
     if demand.embeddings:
         return True
     if unchanged:
-        return waited >= _REFRESH_SECONDS
-    if demand.matches and not memory.flaw:
-        return True
-    return waited >= _RETRY_SECONDS[min(memory.misses, len(_RETRY_SECONDS) - 1)]
+        return now - memory.read_at >= _REFRESH_SECONDS
+    return bool(demand.matches and not memory.flaw) or _may_retry(memory, now)
+
+
+def _may_retry(memory: _Memory, now: float) -> bool:
+    return now - memory.read_at >= _RETRY_SECONDS[min(memory.misses, len(_RETRY_SECONDS) - 1)]

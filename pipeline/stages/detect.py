@@ -17,8 +17,10 @@ from pipeline.pictures import Picture
 from pipeline.stages.motion import Glance
 
 MOST_TRACKS = 32
-_SEARCH_SECONDS = 0.17  # so that a new face is reported within 0.2 s
+_SEARCH_SECONDS = 0.13  # so that a new face is reported well within 0.2 s
 _STILL_SEARCH_SECONDS = 10.0  # in case a change was too faint to count as motion
+_MOVEMENT = 0.25  # the share of a face that has changed once it has moved by a few pixels
+_STIR_SECONDS = 0.11  # a face that changes less, as in talking, is measured this often
 _LOST_SECONDS = 0.5  # a face that comes back within this time keeps its number
 
 
@@ -27,6 +29,7 @@ class _Track:
     number: int
     face: Face
     seen_at: float
+    measured_at: float
     glance: Glance  # of the frame in which `face` was measured
     visible: bool = True
 
@@ -36,6 +39,7 @@ class _View:
     size: Size
     searched: Glance
     searched_at: float = -math.inf
+    checked_at: float = -math.inf  # for motion
     tracks: list[_Track] = field(default_factory=list)
 
 
@@ -48,34 +52,40 @@ class Detect:
 
     def step(self, frame: FrameNotice, frames: FrameReader) -> Scene | None:
         """Returns None if the frame was overwritten before it could be read."""
-        if (picture := frames.borrow(frame)) is None:
-            return None
-        now, glance = frame.captured_at, Glance(picture)
-        view = self._views.get(frame.camera)
-        if view is None or view.size != picture.size:
-            view = self._views[frame.camera] = _View(picture.size, glance)
-
-        lost_one = self._follow(view, picture, glance, now)
-        if not frames.intact(frame):
-            return None
+        now, view = frame.captured_at, self._views.get(frame.camera)
         # Someone who waits to be verified is looked for in every frame.
         demand = self._demands.get(frame.camera)
-        pause = 0.0 if demand and demand.embeddings else _SEARCH_SECONDS
-        # A search takes long enough for the ring to come round, so it works on a copy.
-        if (lost_one or _search_is_due(view, glance, now, pause)) and (copy := frames.copy(frame)):
-            self._search(view, copy, glance, now)
+        hurried = demand is not None and demand.embeddings
+        is_time = view is None or hurried or now - view.checked_at >= _SEARCH_SECONDS
+        if view and not view.tracks and not is_time:
+            return Scene(frame, [])
+
+        if (picture := frames.borrow(frame)) is None:
+            return None
+        glance = Glance(picture)
+        if view is None or view.size != picture.size:
+            view, is_time = _View(picture.size, glance), True
+            self._views[frame.camera] = view
+        self._follow(view, picture, glance, now)
+        if not frames.intact(frame):
+            return None
+        if is_time:
+            view.checked_at = now
+            # A search takes long enough for the ring to come round, so it works on a copy.
+            if _is_worth_a_search(view, glance, now) and (copy := frames.copy(frame)):
+                self._search(view, copy, glance, now)
         view.tracks = [t for t in view.tracks if t.visible or now - t.seen_at < _LOST_SECONDS]
 
         visible = sorted((t for t in view.tracks if t.visible), key=lambda t: -t.face.box.area)
         return Scene(frame, [Observation(track.number, track.face) for track in visible])
 
-    def _follow(self, view: _View, picture: Picture, glance: Glance, now: float) -> bool:
-        """Move each track with its face. Returns whether one was lost just now."""
+    def _follow(self, view: _View, picture: Picture, glance: Glance, now: float) -> None:
         were_visible = [track for track in view.tracks if track.visible]
         for track in view.tracks:
-            if glance.differs_inside(track.glance, track.face.box):
+            moved = glance.share_changed(track.glance, track.face.box)
+            if moved > _MOVEMENT or (moved and now - track.measured_at >= _STIR_SECONDS):
                 face = self._finder.follow(picture, track.face.box)
-                track.visible, track.glance = face is not None, glance
+                track.visible, track.glance, track.measured_at = face is not None, glance, now
                 track.face = face or track.face
             if track.visible:
                 track.seen_at = now
@@ -83,24 +93,22 @@ class Detect:
         claims = were_visible + [t for t in view.tracks if not any(t is v for v in were_visible)]
         kept = distinct([track.face for track in claims if track.visible])
         view.tracks = [t for t in view.tracks if not t.visible or any(t.face is k for k in kept)]
-        return not all(track.visible for track in were_visible)
 
     def _search(self, view: _View, picture: Picture, glance: Glance, now: float) -> None:
         view.searched, view.searched_at = glance, now
         followed = [track.face for track in view.tracks if track.visible]
-        found = sorted(self._finder.search(picture), key=lambda face: -face.box.area)
-        for face in distinct(followed + found)[len(followed) : MOST_TRACKS]:
+        found = self._finder.search(picture, known=followed)
+        found.sort(key=lambda face: -face.box.area)
+        for face in found[: max(0, MOST_TRACKS - len(followed))]:
             closer = self._finder.follow(picture, face.box) or face
             lost = [t for t in view.tracks if not t.visible and t.face.box.overlap(face.box) > 0.1]
             if earlier := max(lost, key=lambda t: t.face.box.overlap(face.box), default=None):
                 view.tracks = [track for track in view.tracks if track is not earlier]
             number = earlier.number if earlier else next(self._numbers)
-            view.tracks.append(_Track(number, closer, now, glance))
+            view.tracks.append(_Track(number, closer, now, now, glance))
 
 
-def _search_is_due(view: _View, glance: Glance, now: float, pause: float) -> bool:
-    waited = now - view.searched_at
-    if waited < pause:
-        return False
+def _is_worth_a_search(view: _View, glance: Glance, now: float) -> bool:
     followed = [track.face.box for track in view.tracks if track.visible]
-    return waited >= _STILL_SEARCH_SECONDS or glance.differs_outside(view.searched, followed)
+    overdue = now - view.searched_at >= _STILL_SEARCH_SECONDS
+    return overdue or glance.differs_outside(view.searched, followed)

@@ -18,9 +18,10 @@ class Glance:
         self._scale = size[0] / picture.size[0]
         self._cells = picture.crop(picture.bounds, size, grey=True)
 
-    def differs_inside(self, earlier: "Glance", box: Box) -> bool:
+    def share_changed(self, earlier: "Glance", box: Box) -> float:
         cells = self._cells_of(box)
-        return _changed(self._cells[cells], earlier._cells[cells]).any().item()
+        changed = _changed(self._cells[cells], earlier._cells[cells])
+        return int(np.count_nonzero(changed)) / (changed.size or 1)
 
     def differs_outside(self, earlier: "Glance", boxes: list[Box]) -> bool:
         changed = _changed(self._cells, earlier._cells)

@@ -153,3 +153,21 @@ def test_one_odd_frame_names_nobody_else():
 
 def test_a_clear_and_repeated_lead_corrects_the_name():
     assert decisions({1: 0.42}, {2: 0.8, 1: 0.42}, {2: 0.8, 1: 0.42}) == [1, None, 2]
+
+
+def test_a_still_scene_runs_no_network(rig, monkeypatch):
+    noise = np.random.default_rng(0)
+
+    def noisy():
+        return (faces.visitor(1) + noise.normal(0, 3, (270, 480, 1))).clip(0, 255).astype(np.uint8)
+
+    rig.enrol(1, faces.orl_jpeg(1))
+    rig.show(noisy())
+    monkeypatch.setattr("pipeline.models.network.Network.run", None)
+    assert [named(rig.show(noisy())) for _ in range(25)] == [[1]] * 25
+
+
+def test_a_small_face_in_a_large_frame_is_found_from_its_hint(rig):
+    small = faces.enlarged(portrait()[:260, 100:360], 0.33)
+    (seen,) = rig.show(faces.room((small, 700, 300), size=(1280, 720))).faces
+    assert 30 < seen.face.box.side < 45
