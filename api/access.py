@@ -63,7 +63,7 @@ async def answer_preflight() -> Response | None:
     if not is_preflight or not device().trust.allows_origin(request.headers.get("Origin", "")):
         return None
     headers = {
-        "Access-Control-Allow-Methods": "GET, POST, PUT, DELETE",
+        "Access-Control-Allow-Methods": "GET, POST, PUT, PATCH, DELETE",
         "Access-Control-Allow-Headers": "Authorization, Content-Type",
         "Access-Control-Max-Age": "600",
     }

@@ -6,8 +6,9 @@ from werkzeug.exceptions import HTTPException
 
 from api import access, replies
 from api.asgi import IdConverter
+from api.device import cameras as device_cameras
 from api.device import health
-from api.smilart import analysis, cameras, events, persons, photos, verification
+from api.smilart import adaptive, analysis, booth, cameras, events, persons, photos, verification
 from api.streams import Streams
 from api.uploads import UploadBudget
 from appliance.device import Device
@@ -36,7 +37,8 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         device.metrics.responses.labels(response.status_code).inc()
         return response
 
-    app.register_blueprint(health.routes)
-    for smilart in (persons, photos, cameras, events, verification, analysis):
+    for own in (health, device_cameras):
+        app.register_blueprint(own.routes)
+    for smilart in (persons, photos, cameras, events, verification, booth, analysis, adaptive):
         app.register_blueprint(smilart.routes, url_prefix="/api")
     return app

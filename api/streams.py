@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import trio
 
 from api.connections import Connection
+from appliance.cameras.camera import Camera
 from appliance.device import Device
 from appliance.errors import Overloaded, Refusal
 
@@ -22,6 +23,7 @@ _CHECK_SECONDS = 2.0
 class Stream:
     """`ending` is the close code and reason, if the device ended the stream."""
 
+    camera: Camera
     connection: Connection
     token: int | None
     answers_pings: bool
@@ -31,6 +33,12 @@ class Stream:
     def end(self, ending: tuple[int, str]) -> None:
         self.ending = self.ending or ending
         self.scope.cancel()
+
+    def end_if_removed(self) -> None:
+        if self.camera.removed:
+            self.ending = self.ending or (4001, f"Unknown camera: {self.camera.id}")
+            # In a moment, so that a photo booth can still hand over what it has.
+            self.scope.deadline = trio.current_time() + 2
 
 
 class Streams:
@@ -51,7 +59,7 @@ class Streams:
         if self._closing:
             stream.end(GOING_AWAY)
         try:
-            with stream.scope:
+            with stream.scope, stream.camera.on_stop(stream.end_if_removed):
                 yield
         finally:
             self._open.remove(stream)

@@ -1,17 +1,22 @@
 """Receives request bodies within limits of size, time and memory."""
 
+import re
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
+from typing import TypeVar
 
+import msgspec
 import trio
 from quart import current_app, request
 from werkzeug.exceptions import RequestEntityTooLarge
 
 from api.context import device
 from api.multipart import only_file
-from appliance.errors import Overloaded, TimedOut, TooLarge
+from appliance.errors import Invalid, Overloaded, TimedOut, TooLarge, Unreadable
 from pipeline.photos.jpeg import MOST_BYTES
 
+T = TypeVar("T")
+MOST_JSON_BYTES = 64 << 10
 MOST_BYTES_HELD = 3 * MOST_BYTES
 _TOO_LARGE = f"The request body is over {MOST_BYTES >> 20} MB."
 
@@ -51,6 +56,21 @@ async def uploaded_photo() -> AsyncIterator[bytes]:
         if body and request.mimetype.startswith("multipart/"):
             body = only_file(body, request.mimetype_params.get("boundary", ""))
         yield body
+
+
+async def json_body(kind: type[T]) -> T:
+    # Not a form or plain text, which any web page may send without asking first.
+    if not re.fullmatch(r"application/(.+\+)?json", request.mimetype):
+        raise Unreadable("The body must be JSON, and its Content-Type must say so.")
+
+    def claim(size: int) -> None:
+        if size > MOST_JSON_BYTES:
+            raise TooLarge(f"A JSON body may have {MOST_JSON_BYTES >> 10} kB.")
+
+    try:
+        return msgspec.json.decode((await _receive(claim)).decode("utf-8-sig"), type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise Invalid(f"The body is not valid: {error}.") from None
 
 
 async def _receive(claim: Callable[[int], None]) -> bytes:

@@ -8,6 +8,7 @@ import trio
 
 from appliance.access.tokens import Tokens
 from appliance.access.trust import Trust
+from appliance.booth.sitting import Booths
 from appliance.cameras.registry import Cameras
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
@@ -15,6 +16,7 @@ from appliance.metrics import Metrics
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import Settings
+from appliance.verification.adaptive import Adaptive
 from appliance.verification.verifier import Verifier
 from pipeline.bus import Bus
 
@@ -29,8 +31,10 @@ class Device:
         self.trust = Trust(settings.access)
         self.vision = VisionLink(bus, settings, metrics)
         self.persons = Persons(database, folder, self.vision)
-        self.cameras = Cameras(settings.cameras, bus, self.vision, metrics)
-        self.verifier = Verifier(metrics)
+        self.cameras = Cameras(settings.cameras, database, bus, self.vision, metrics)
+        self.adaptive = Adaptive(database, self.persons, self.vision)
+        self.verifier = Verifier(self.persons.roster, self.adaptive, metrics)
+        self.booths = Booths()
         metrics.persons.set_function(lambda: len(self.persons.roster.persons))
         metrics.photos.set_function(lambda: len(self.persons.roster.photos))
 
@@ -39,7 +43,8 @@ class Device:
         await self.persons.load()
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self.vision.run, self.persons.send_gallery)
-            nursery.start_soon(self.cameras.run)
+            await nursery.start(self.cameras.run)
+            await nursery.start(self.adaptive.run)
             nursery.start_soon(self.persons.renew_templates)
             task_status.started()
 

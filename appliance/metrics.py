@@ -44,5 +44,11 @@ class Metrics:
         self.verifications = counter("verifications", "Verifications that ended", "outcome")
         self.responses = counter("http_responses", "HTTP responses", "status")
 
+    def forget_camera(self, camera: str) -> None:
+        frames = self.frames_captured, self.frames_handled, self.frames_dropped
+        for metric in (*frames, self.frame_latency, self.camera_running):
+            metric.remove(camera)
+        self.restarts.remove(f"capture {camera}")
+
     def render(self) -> bytes:
         return generate_latest(self._registry)

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import click
 
-USUAL = ("cpu", "tracking", "photo", "load", "gallery", "accuracy", "memory")
+USUAL: tuple[str, ...] = ("cpu", "tracking", "photo", "load", "gallery", "memory")
+USUAL += ("accuracy", "pose", "adaptive", "liveness")
 ON_REQUEST = ("calibrate",)
 
 

@@ -112,7 +112,8 @@ class _Translation:
             bias,
             stride=conv.attributes["strides"][0],
             relu=last.kind == "Relu",
-            int8=self._int8 and weights.shape[2] == 1,
+            # With few channels, quantising the activations costs more than int8 saves.
+            int8=self._int8 and weights.shape[2] == 1 and weights.shape[1] > 32,
         )
 
     def _normalised(self, weights: Weights, bias: Weights, norm: Node) -> tuple[Weights, Weights]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from buildtools.sources import fetch, read_manifest
 from pipeline.pictures import Pixels, to_jpeg
+from provisioning.sample import portrait
 
 _ORL_SHAPE = (112, 92)
 _ORL_HEADER = b"P5\n92 112\n255\n"
@@ -35,6 +36,15 @@ def orl(person: int, shot: int = 1) -> Pixels:
 
 def orl_jpeg(person: int, shot: int = 1) -> bytes:
     return to_jpeg(orl(person, shot), 95)
+
+
+def sitter() -> Pixels:
+    """A sharp, frontal face in colour, with room around it."""
+    return portrait()[:250, 100:350]
+
+
+def sitter_jpeg() -> bytes:
+    return to_jpeg(sitter(), 95)
 
 
 def clip_frames(path: Path, every: int = 1) -> list[Pixels]:

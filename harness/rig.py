@@ -10,6 +10,7 @@ from pipeline.finder import FaceFinder
 from pipeline.frames import FrameReader
 from pipeline.gallery import Gallery
 from pipeline.messages import Demand, Scene
+from pipeline.models.network import Floats
 from pipeline.photos.enrolment import enrol
 from pipeline.pictures import Pixels
 from pipeline.recogniser import Recogniser
@@ -40,9 +41,11 @@ class Rig:
     def enrol(self, person: int, jpeg: bytes) -> int:
         """Returns the photo's key."""
         photo = next(self._photos)
-        template = enrol(jpeg, self._finder, self._recogniser).template
-        self.gallery.add([person], [photo], template[None])
+        self.gallery.add([person], [photo], self.template(jpeg)[None])
         return photo
+
+    def template(self, jpeg: bytes) -> Floats:
+        return enrol(jpeg, self._finder, self._recogniser).template
 
     def show(self, frame: Pixels | RawFrame) -> Scene:
         self.now += self._step

@@ -33,9 +33,8 @@ class FrameReader:
         self._rings.pop(camera, None)
 
     def _picture(self, notice: FrameNotice, *, copy: bool) -> YuvPicture | None:
-        if not self.intact(notice):
+        if (memory := self._memory(notice)) is None or not self.intact(notice):
             return None
-        memory = self._rings[notice.camera][1]
         width, height = notice.size
         half = (height + 1) // 2, (width + 1) // 2
         shapes = (height, width), half, half

@@ -56,6 +56,8 @@ class Gallery:
 
     def add(self, persons: list[int], photos: list[int], templates: Floats) -> None:
         """`templates` are (n, 128). No photo may be here already."""
+        if not photos:
+            return
         columns = scoring.comparable(templates).T
         keys = np.column_stack([persons, photos])
         with self._lock:

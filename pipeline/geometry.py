@@ -90,6 +90,13 @@ class Face(Struct, frozen=True, array_like=True):
         )
 
     @property
+    def nose_lean(self) -> float:
+        """How far right the nose is of the line from eyes to mouth, in lengths of that line."""
+        left, right, nose, *mouth = (complex(*point) for point in self.points)
+        eyes = (left + right) / 2
+        return -((nose - eyes) / (sum(mouth) / 2 - eyes or 1)).imag
+
+    @property
     def roll(self) -> float:
         """The clockwise angle of the line through the eyes, in radians."""
         (x0, y0), (x1, y1) = self.points[:2]

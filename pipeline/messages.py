@@ -9,7 +9,8 @@ from enum import Enum
 
 from msgspec import Struct
 
-from pipeline.geometry import Face, Size
+from pipeline.geometry import Face, Pose, Size
+from pipeline.head_pose import Position
 
 MOST_MATCHES = 100  # for one face
 MOST_FACES = 64  # in one photo
@@ -55,6 +56,17 @@ class Match(Struct, frozen=True, array_like=True):
     score: float
 
 
+class Reading(Struct, frozen=True, array_like=True):
+    """What the mesh says of a face. `pipeline.quality` defines the measures."""
+
+    pose: Pose
+    position: Position
+    sharpness: float
+    lighting: float
+    enrollable: bool
+    shape: bytes  # see `pipeline.solidity`
+
+
 class Observation(Struct, array_like=True):
     """One face in one picture. Each stage fills in its own fields."""
 
@@ -64,6 +76,7 @@ class Observation(Struct, array_like=True):
     matches: list[Match] = []  # the best photo of each person, the best person first
     fresh: bool = False  # embedded from this very picture
     embedding: bytes | None = None  # float32; sent when fresh and demanded
+    reading: Reading | None = None  # sent when demanded; of this picture if `fresh`
     identity: Match | None = None
 
 
@@ -86,6 +99,13 @@ class Demand(Struct, frozen=True, tag=True):
     camera: str
     matches: int = 0
     embeddings: bool = False  # a fresh one from every frame
+    poses: bool = False  # a reading of every face
+
+
+class ForgetCamera(Struct, frozen=True, tag=True):
+    """The camera has stopped, so its frames and tracks can be let go."""
+
+    camera: str
 
 
 class AddTemplates(Struct, frozen=True, tag=True):
@@ -163,6 +183,6 @@ class Heartbeat(Struct, frozen=True, tag=True):
     """Sent every second for as long as no stage is stuck."""
 
 
-Command = Demand | AddTemplates | RemoveTemplates | Barrier | Enrol | Analyse
+Command = Demand | ForgetCamera | AddTemplates | RemoveTemplates | Barrier | Enrol | Analyse
 Answer = Barrier | Enrolled | Analysed | Refused
 Reply = Answer | Heartbeat

@@ -104,7 +104,9 @@ def similarity(turn: complex, shift: complex) -> Affine:
 def resized(pixels: Pixels, size: Size) -> Pixels:
     """Scale without aliasing. Repeated halving is several times faster than INTER_AREA."""
     height, width = pixels.shape[:2]
-    while width > 2 * size[0] and height > 2 * size[1]:
+    # Skipping the odd pixel goes unseen in a large result, and there it saves the most.
+    step = 3 if max(size) > 400 else 2
+    while width > step * size[0] and height > step * size[1]:
         width, height = width // 2, height // 2
         pixels = np.asarray(cv2.resize(pixels, (width, height)))
     return pixels if (width, height) == size else np.asarray(cv2.resize(pixels, size))

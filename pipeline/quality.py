@@ -35,9 +35,23 @@ def sharpness(aligned: Pixels) -> float:
 
     As a ratio it ignores contrast, and the finest band is left out because it is mostly noise.
     """
-    grey = cv2.cvtColor(aligned[36:104, 26:86], cv2.COLOR_BGR2GRAY).astype(np.float32)
+    grey = _inner_face(aligned).astype(np.float32)
     a, b, c, d = (cv2.GaussianBlur(grey, (0, 0), sigma) for sigma in (0.7, 1.4, 2.8, 5.6))
     return float(cv2.meanStdDev(a - b)[1].item() / (cv2.meanStdDev(c - d)[1].item() + 1e-3))
+
+
+def lighting(aligned: Pixels) -> float:
+    """0 to 1: high when the face is neither dark nor burnt out, and both halves are lit alike."""
+    grey = _inner_face(aligned)
+    level = float(grey.mean())
+    lost = float(np.count_nonzero((grey < 12) | (grey > 245))) / grey.size
+    left, right = (float(half.mean()) for half in np.hsplit(grey, 2))
+    uneven = abs(left - right) / (left + right + 1)
+    return min(level / 110, 1.0, (255 - level) / 80) * (1 - lost) * (1 - uneven)
+
+
+def _inner_face(aligned: Pixels) -> Pixels:
+    return np.asarray(cv2.cvtColor(aligned[36:104, 26:86], cv2.COLOR_BGR2GRAY))
 
 
 def sideways_turn(face: Face, mesh: Mesh) -> float:

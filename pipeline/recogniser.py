@@ -1,12 +1,13 @@
 """From a detected face to its embedding, alike for frames and for photos."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline import quality
-from pipeline.geometry import Face
-from pipeline.messages import Flaw
+from pipeline import head_pose, quality, solidity
+from pipeline.geometry import Face, Pose
+from pipeline.messages import Flaw, Reading
 from pipeline.models.mesh import FaceMesh, Mesh
 from pipeline.models.network import Floats
 from pipeline.models.sface import SFace, align
@@ -37,6 +38,25 @@ class Recogniser:
         pixels = align(picture, mesh.five_points if mesh.presence > 0.5 else face.points)
         sharpness = quality.sharpness(pixels)
         return AlignedFace(pixels, mesh, sharpness, quality.flaw(face, mesh, sharpness, standard))
+
+    def read(self, picture: Picture, face: Face, aligned: AlignedFace) -> Reading:
+        """Fits the mesh a second time, from its own result, which steadies the pose."""
+        mesh = aligned.mesh
+        if mesh.presence > 0.5:
+            mesh = self._mesh.fit(picture, mesh.face)
+        pose = mesh.pose
+        in_profile = quality.plain_flaw(face, quality.TO_NAME) is Flaw.TURNED or mesh.presence < 0.5
+        if in_profile:
+            # In profile the mesh may even take the wrong side; the detector's nose does not.
+            pose = Pose(math.copysign(pose.yaw, face.nose_lean), pose.pitch)
+        return Reading(
+            pose,
+            head_pose.position(pose, face, in_profile=in_profile),
+            aligned.sharpness,
+            quality.lighting(aligned.pixels),
+            quality.flaw(face, aligned.mesh, aligned.sharpness, quality.TO_ENROL) is None,
+            solidity.pack(mesh),
+        )
 
     def embed(self, face: AlignedFace) -> Floats:
         """(128,) of length one."""

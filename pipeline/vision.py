@@ -22,6 +22,7 @@ from pipeline.messages import (
     Barrier,
     Demand,
     Enrol,
+    ForgetCamera,
     Heartbeat,
     RemoveTemplates,
     Scene,
@@ -44,6 +45,7 @@ class Vision:
         self._demands: dict[str, Demand] = {}
         self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
         self._busy_since: dict[object, float] = {}
+        self._forgetters: list[Callable[[str], None]] = []
         self._started = threading.Barrier(5)
 
     def run(self) -> None:
@@ -64,6 +66,9 @@ class Vision:
                     self._gallery.remove(command.photos)
                 case Demand():
                     self._demands[command.camera] = command
+                case ForgetCamera():
+                    for forget in self._forgetters:
+                        forget(command.camera)
                 case Barrier():
                     replies.send(command)
                 case Enrol() | Analyse():
@@ -75,13 +80,15 @@ class Vision:
                 heartbeat_due = now + _HEARTBEAT_SECONDS / 2
 
     def _detect(self) -> None:
-        step = partial(Detect(self._demands).step, frames=FrameReader())
-        self._run_stage(topics.FRAMES, step, topics.DETECTED)
+        stage, frames = Detect(self._demands), FrameReader()
+        self._forgetters += [stage.forget, frames.forget]
+        self._run_stage(topics.FRAMES, partial(stage.step, frames=frames), topics.DETECTED)
 
     def _correlate(self) -> None:
         # Starting from the clock keeps the numbers of tracks unique across restarts.
         numbers = itertools.count(int(time.monotonic() * 1000))
         stage, frames = Correlate(self._gallery, self._demands, numbers), FrameReader()
+        self._forgetters += [stage.forget, frames.forget]
         self._run_stage(topics.DETECTED, partial(stage.step, frames=frames), topics.CORRELATED)
 
     def _identify(self) -> None:

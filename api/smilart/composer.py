@@ -16,6 +16,7 @@ class Composer:
     subscribed: frozenset[str]
     frame_bounds: Size | None
     detect_faces: bool
+    head_poses: bool = False
 
     @property
     def needs_pixels(self) -> bool:
@@ -36,6 +37,10 @@ class Composer:
             for seen in faces:
                 detect = Detect.of(seen.face, size, size[0] / frame.notice.size[0])
                 detect.id, detect.flaw = str(seen.track), seen.flaw and seen.flaw.value
+                if self.head_poses:
+                    if seen.reading is None:
+                        continue  # It has its turn on one of the next frames.
+                    detect.head_pose = seen.reading.position.value
                 if self.detect_faces:
                     detect.detect_face = Image.of(await frame.cutting(seen.face))
                 event.detects[detect.id] = detect

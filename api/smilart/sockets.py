@@ -22,6 +22,7 @@ from appliance.errors import NotFound, Overloaded
 log = logging.getLogger(__name__)
 
 _MOST_REASON_BYTES = 123
+_CRASH = 1011, "Internal Server Error"
 _encode = msgspec.json.Encoder().encode
 
 
@@ -72,18 +73,18 @@ def camera_socket(subprotocol: str) -> Callable[[Handler], Callable[..., Awaitab
     return wrap
 
 
-def new_stream(*, answers_pings: bool) -> Stream:
+def new_stream(camera: Camera, *, answers_pings: bool) -> Stream:
     scope: Any = caller().scope
-    return Stream(scope["state"][STATE_KEY], g.grant.token, answers_pings)
+    return Stream(camera, scope["state"][STATE_KEY], g.grant.token, answers_pings)
 
 
 async def _run(handler: Handler, camera_id: str) -> tuple[int, str]:
     """Returns the close code and its reason."""
-    stream = new_stream(answers_pings=True)
     try:
+        stream = new_stream(_camera(camera_id), answers_pings=True)
         streams().check_room()
         with streams().holding(stream):
-            await handler(Channel(_camera(camera_id)))
+            await handler(Channel(stream.camera))
             await trio.sleep_forever()
     except Close as close:
         return close.ending
@@ -93,7 +94,8 @@ async def _run(handler: Handler, camera_id: str) -> tuple[int, str]:
         return 1013, str(error)
     except Exception:
         log.exception("A WebSocket of camera %r failed.", camera_id)
-    return stream.ending or (1011, "Internal Server Error")
+        return _CRASH
+    return stream.ending or _CRASH
 
 
 def _camera(camera_id: str) -> Camera:

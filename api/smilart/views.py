@@ -41,7 +41,7 @@ class PhotoView(View):
 
     @classmethod
     def of(cls, photo: Photo) -> Self:
-        return cls(photo.id, photo.created_at, False)
+        return cls(photo.id, photo.created_at, photo.sampled_from is not None)
 
 
 class CameraView(View):
@@ -51,7 +51,7 @@ class CameraView(View):
 
     @classmethod
     def of(cls, camera: Camera) -> Self:
-        return cls(camera.id, camera.settings.active, camera.running)
+        return cls(camera.id, camera.settings.active, camera.health.running)
 
 
 class Image(View):
@@ -91,6 +91,7 @@ class Rectangle(View):
 
 class Detect(Rectangle):
     id: str = ""
+    head_pose: str | None = None
     detect_face: Image | None = None
     flaw: str | None = None  # our addition
 
@@ -128,6 +129,37 @@ class FrameView(View):
     image: Image
 
 
+class StartOptions(View):
+    time_limit_seconds: int
+    scheme: dict[str, dict[str, str]]
+
+
+class PoseProgress(View):
+    named_position: str
+    collected_percentage: int
+
+
+class ProgressView(View):
+    progress_percentage: int
+    per_pose_statistics: list[PoseProgress]
+
+
+class DoneView(View):
+    progress_percentage: int
+    photos: list[Image]
+    description: str
+
+
+class ChallengeView(View):
+    """Our addition."""
+
+    named_position: str
+    instruction: str
+    step: int
+    steps: int
+    failure: str | None = None
+
+
 class Event(View):
     camera: str
     sequence: int
@@ -138,6 +170,10 @@ class Event(View):
     identifications: dict[str, Identification] | None = None
     verified: Identification | None = None
     terminated: dict[str, str] | None = None
+    challenge: ChallengeView | None = None
+    start_options: StartOptions | None = None
+    progress: ProgressView | None = None
+    done: DoneView | None = None
 
 
 class CuttingView(Rectangle):

@@ -30,6 +30,7 @@ class Needs:
     pixels: bool = False
     matches: int = 0
     embeddings: bool = False
+    poses: bool = False
 
 
 class Watcher(Protocol):
@@ -54,9 +55,8 @@ class Mailbox(Generic[T]):
         self._items.append(item)
         self._arrival.set()
 
-    def wake(self) -> None:
-        """Drop what is waiting, and make `get_or_wake` return None."""
-        self._items.clear()
+    def nudge(self) -> None:
+        """Make `get_or_wake` return, with None if nothing is waiting."""
         self._arrival.set()
 
     async def get_or_wake(self) -> T | None:

@@ -1,15 +1,20 @@
-"""All cameras, and the delivery of the bus's messages to them."""
+"""All cameras: changing them, and delivering the bus's messages to them."""
 
 from collections.abc import Callable, Iterator
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import msgspec
 import trio
 
+from appliance.cameras import records
 from appliance.cameras.camera import Camera, Wiring
-from appliance.errors import NotFound
+from appliance.database.connection import Database
+from appliance.errors import Conflict, NotFound
+from appliance.ids import checked_id
 from appliance.metrics import Metrics
 from appliance.processes.vision_link import VisionLink
-from appliance.settings.schema import CameraSettings
+from appliance.settings.loading import parse
+from appliance.settings.schema import MOST_CAMERAS, CameraSettings
 from pipeline import topics
 from pipeline.bus import Bus
 from pipeline.messages import CameraReport, FrameNotice, Scene
@@ -21,18 +26,19 @@ T = TypeVar("T", CameraReport, FrameNotice, Scene)
 class Cameras:
     def __init__(
         self,
-        settings: dict[str, CameraSettings],
+        configured: records.CameraTable,
+        database: Database,
         bus: Bus,
         vision: VisionLink,
         metrics: Metrics,
     ) -> None:
+        self._configured, self._database = configured, database
         self._reports = TrioReceiver(bus.receiver(topics.REPORTS))
         self._scenes = TrioReceiver(bus.receiver(topics.IDENTIFIED))
-        self._previews = previews = TrioReceiver(bus.receiver(topics.PREVIEWS, all_cameras=False))
-        wiring = Wiring(
-            bus.folder, metrics, vision.demand, lambda c, w: previews.follow(c, wanted=w)
-        )
-        self._cameras = {name: Camera(name, each, wiring) for name, each in settings.items()}
+        self._previews = TrioReceiver(bus.receiver(topics.PREVIEWS, all_cameras=False))
+        self._wiring = Wiring(bus.folder, metrics, vision, self._previews)
+        self._cameras: dict[str, Camera] = {}
+        self._changing = trio.Lock()
 
     def __iter__(self) -> Iterator[Camera]:
         return iter(self._cameras.values())
@@ -42,13 +48,53 @@ class Cameras:
             raise NotFound(f"Unknown camera: {camera_id}")
         return self._cameras[camera_id]
 
-    async def run(self) -> None:
-        async with trio.open_nursery() as nursery:
-            nursery.start_soon(lambda: self._deliver(self._reports, Camera.take_report))
-            nursery.start_soon(lambda: self._deliver(self._previews, Camera.take_preview))
-            nursery.start_soon(lambda: self._deliver(self._scenes, Camera.take_scene))
-            for camera in self:
-                nursery.start_soon(camera.run)
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        cameras = await self._database.read(lambda tx: records.in_effect(tx, self._configured))
+        async with trio.open_nursery() as self._nursery:
+            self._nursery.start_soon(lambda: self._deliver(self._reports, Camera.take_report))
+            self._nursery.start_soon(lambda: self._deliver(self._previews, Camera.take_preview))
+            self._nursery.start_soon(lambda: self._deliver(self._scenes, Camera.take_scene))
+            for camera_id, settings in cameras.items():
+                self._start(camera_id, settings)
+            task_status.started()
+
+    async def put(self, camera_id: str, fields: dict[str, Any]) -> tuple[Camera, bool]:
+        """Add or replace a camera. Also returns whether it is new."""
+        checked_id(camera_id, "camera id")
+        async with self._changing:
+            is_new = camera_id not in self._cameras
+            if is_new and len(self._cameras) >= MOST_CAMERAS:
+                raise Conflict(f"There are {MOST_CAMERAS} cameras, the limit.")
+            return await self._save(camera_id, fields), is_new
+
+    async def change(self, camera_id: str, fields: dict[str, Any]) -> Camera:
+        async with self._changing:
+            present = msgspec.to_builtins(self.get(camera_id).settings)
+            return await self._save(camera_id, present | fields)
+
+    async def remove(self, camera_id: str) -> None:
+        async with self._changing:
+            camera = self.get(camera_id)
+            await self._store(camera_id, None)
+            del self._cameras[camera_id]
+            camera.remove()
+
+    async def _save(self, camera_id: str, fields: dict[str, Any]) -> Camera:
+        settings = parse(fields, CameraSettings, "The camera")
+        await self._store(camera_id, settings)
+        if camera_id in self._cameras:
+            self._cameras[camera_id].configure(settings)
+        else:
+            self._start(camera_id, settings)
+        return self._cameras[camera_id]
+
+    async def _store(self, camera_id: str, settings: CameraSettings | None) -> None:
+        configured = self._configured
+        await self._database.write(lambda tx: records.store(tx, configured, camera_id, settings))
+
+    def _start(self, camera_id: str, settings: CameraSettings) -> None:
+        camera = self._cameras[camera_id] = Camera(camera_id, settings, self._wiring)
+        self._nursery.start_soon(camera.run)
 
     async def _deliver(self, source: TrioReceiver[T], take: Callable[[Camera, T], None]) -> None:
         async for message in source:

@@ -45,6 +45,19 @@ MIGRATIONS: Sequence[Migration] = (
             created_at INTEGER NOT NULL
         )""",
     ),
+    (
+        # See appliance/cameras/records.py. `settings` is JSON, or NULL for a removed camera.
+        """CREATE TABLE camera (
+            key INTEGER PRIMARY KEY,
+            id TEXT NOT NULL UNIQUE,
+            settings TEXT,
+            basis TEXT NOT NULL
+        )""",
+        # The camera from which adaptive verification took the photo; NULL for an enrolled one.
+        "ALTER TABLE photo ADD COLUMN sampled_from TEXT",
+        # The features that are turned on through the API.
+        "CREATE TABLE switch (name TEXT PRIMARY KEY)",
+    ),
 )
 
 

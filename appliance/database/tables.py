@@ -2,7 +2,9 @@
 
 from peewee import Table
 
+CAMERA = Table("camera")
 PERSON = Table("person")
 PHOTO = Table("photo")
 PHOTO_FILE = Table("photo_file")
+SWITCH = Table("switch")
 TOKEN = Table("token")

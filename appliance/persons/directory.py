@@ -12,9 +12,11 @@ from appliance.database.folder import DataFolder
 from appliance.errors import Conflict, Refusal
 from appliance.ids import checked_id
 from appliance.persons import records
+from appliance.persons.likeness import Likeness
 from appliance.persons.records import Person, Photo, Template
-from appliance.persons.roster import Likeness, Roster
+from appliance.persons.roster import Roster
 from appliance.processes.vision_link import VisionLink
+from pipeline.messages import Enrolled
 
 log = logging.getLogger(__name__)
 
@@ -116,13 +118,34 @@ class Persons:
 
         def delete(tx: Transaction) -> list[int]:
             owner = records.person(tx, person_id)
-            if photo_id is None:
-                return records.delete_photos(tx, owner, records.photos(tx, owner))
-            return records.delete_photos(tx, owner, [records.photo(tx, owner, photo_id)])
+            every = photo_id is None
+            doomed = records.photos(tx, owner) if every else [_photo(tx, person_id, str(photo_id))]
+            return records.delete_photos(tx, owner, [photo.key for photo in doomed])
 
+        await self._delete_photos(delete)
+
+    async def add_sample(
+        self, person: int, camera: str, enrolled: Enrolled, displace: Callable[[], list[int] | None]
+    ) -> None:
+        """`displace` is asked at the last moment: the samples to delete, or None to add nothing."""
+        self._folder.require_space()
         async with self._changing:
-            self.roster.remove_photos(await self._database.write(delete))
-        await self._scrub()
+            person_id, doomed = self.roster.persons.get(person), displace()
+            if person_id is None or doomed is None or len(self.roster.photos) >= MOST_PHOTOS:
+                return
+
+            def add(tx: Transaction) -> Photo:
+                owner = records.person(tx, person_id)
+                records.delete_photos(tx, owner, doomed)
+                return records.add_photo(tx, owner, str(uuid.uuid4()), enrolled, camera)
+
+            photo = await self._database.write(add)
+            self.roster.remove_photos(doomed)
+            self.roster.photos[photo.key] = photo.id
+            self.roster.add_templates([Template(person, photo.key, enrolled.template, camera)])
+
+    async def delete_samples(self, person_id: str | None, camera: str | None) -> None:
+        await self._delete_photos(lambda tx: records.delete_samples(tx, person_id, camera))
 
     async def likeness(self, person_id: str) -> Likeness:
         async with self._changing:
@@ -145,21 +168,30 @@ class Persons:
         """Embed again each photo whose template was made by another model."""
         if outdated := await self._database.read(records.outdated):
             log.info("Embedding %d stored photos with the new model.", len(outdated))
-        for person, key in outdated:
+        for old in outdated:
             while not self._vision.ready:  # noqa: ASYNC110 - once in a release
                 await trio.sleep(0.2)
             try:
-                await self._renew(person, key)
+                await self._renew(old)
             except Refusal as refusal:
-                photo_id, person_id = self.roster.photos.get(key), self.roster.persons.get(person)
+                photo_id, person_id = (
+                    self.roster.photos.get(old.photo),
+                    self.roster.persons.get(old.person),
+                )
                 log.warning("Photo %r of %r is not in use: %s", photo_id, person_id, refusal)
 
-    async def _renew(self, person: int, key: int) -> None:
+    async def _renew(self, old: Template) -> None:
+        key = old.photo
         if data := await self._database.read(lambda tx: records.jpeg(tx, key)):
             values = (await self._vision.enrol(data)).template
             async with self._changing:
                 if await self._database.write(lambda tx: records.replace_template(tx, key, values)):
-                    self.roster.add_templates([Template(person, key, values)])
+                    self.roster.add_templates([Template(old.person, key, values, old.camera)])
+
+    async def _delete_photos(self, delete: Callable[[Transaction], list[int]]) -> None:
+        async with self._changing:
+            self.roster.remove_photos(await self._database.write(delete))
+        await self._scrub()
 
     async def _scrub(self) -> None:
         with trio.CancelScope(shield=True):

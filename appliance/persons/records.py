@@ -27,6 +27,7 @@ class Photo:
     key: int
     id: str
     created_at: int
+    sampled_from: str | None = None  # a camera
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +35,7 @@ class Template:
     person: int
     photo: int
     values: bytes
+    camera: str | None = None  # if it is of a sample
 
 
 def person(tx: Transaction, person_id: str) -> Person:
@@ -71,7 +73,7 @@ def delete_persons(tx: Transaction, only: Person | None) -> list[int]:
 
 
 def photos(tx: Transaction, owner: Person) -> list[Photo]:
-    query = PHOTO.select(PHOTO.c.key, PHOTO.c.id, PHOTO.c.created_at)
+    query = PHOTO.select(PHOTO.c.key, PHOTO.c.id, PHOTO.c.created_at, PHOTO.c.sampled_from)
     rows = tx.rows(query.where(PHOTO.c.person == owner.key).order_by(PHOTO.c.key))
     return [Photo(*row) for row in rows]
 
@@ -87,25 +89,40 @@ def check_room(tx: Transaction, owner: Person, photo_id: str) -> None:
     present = photos(tx, owner)
     if any(other.id == photo_id for other in present):
         raise Conflict(f"The photo exists already: {photo_id}")
-    if len(present) >= MOST_PHOTOS_EACH:
+    if sum(other.sampled_from is None for other in present) >= MOST_PHOTOS_EACH:
         raise Conflict(f"The person has {MOST_PHOTOS_EACH} photos, the limit. Delete one first.")
 
 
-def add_photo(tx: Transaction, owner: Person, photo_id: str, enrolled: Enrolled) -> Photo:
+def add_photo(
+    tx: Transaction, owner: Person, photo_id: str, enrolled: Enrolled, camera: str | None = None
+) -> Photo:
     now = now_ms()
-    row = {"person": owner.key, "id": photo_id, "created_at": now}
+    row = {"person": owner.key, "id": photo_id, "created_at": now, "sampled_from": camera}
     key = tx.insert(PHOTO, **row, model=TEMPLATE_MODEL, template=enrolled.template)
     tx.insert(PHOTO_FILE, photo=key, portrait=enrolled.portrait, jpeg=enrolled.photo)
     _touch(tx, owner)
-    return Photo(key, photo_id, now)
+    return Photo(key, photo_id, now, camera)
 
 
-def delete_photos(tx: Transaction, owner: Person, doomed: list[Photo]) -> list[int]:
-    keys = [each.key for each in doomed]
+def delete_photos(tx: Transaction, owner: Person, keys: list[int]) -> list[int]:
     if keys:
         tx.change(PHOTO.delete().where(PHOTO.c.key.in_(keys)))
         _touch(tx, owner)
     return keys
+
+
+def delete_samples(tx: Transaction, person_id: str | None, camera: str | None) -> list[int]:
+    """Of that person and from that camera; None stands for any."""
+    query = PHOTO.select(PERSON.c.id, PHOTO.c.key).join(PERSON, on=PERSON.c.key == PHOTO.c.person)
+    query = query.where(PHOTO.c.sampled_from.is_null(False))
+    if person_id is not None:
+        query = query.where(PERSON.c.id == person_id)
+    if camera is not None:
+        query = query.where(PHOTO.c.sampled_from == camera)
+    rows = tx.rows(query)
+    for owner_id, key in rows:
+        delete_photos(tx, person(tx, owner_id), [key])
+    return [key for _, key in rows]
 
 
 def jpeg(tx: Transaction, key: int) -> bytes | None:
@@ -128,16 +145,18 @@ def templates(
     tx: Transaction, *, of: int | None = None, after: int = 0, limit: int = -1
 ) -> list[Template]:
     """Those made by today's model, in the order of their photos' keys."""
-    query = PHOTO.select(PHOTO.c.person, PHOTO.c.key, PHOTO.c.template)
+    query = PHOTO.select(PHOTO.c.person, PHOTO.c.key, PHOTO.c.template, PHOTO.c.sampled_from)
     query = query.where(PHOTO.c.model == TEMPLATE_MODEL, PHOTO.c.key > after)
     if of is not None:
         query = query.where(PHOTO.c.person == of)
     return [Template(*row) for row in tx.rows(query.order_by(PHOTO.c.key).limit(limit))]
 
 
-def outdated(tx: Transaction) -> list[tuple[int, int]]:
-    """The person and the key of each photo whose template was made by another model."""
-    return tx.rows(PHOTO.select(PHOTO.c.person, PHOTO.c.key).where(PHOTO.c.model != TEMPLATE_MODEL))
+def outdated(tx: Transaction) -> list[Template]:
+    """Those made by another model, without their values."""
+    query = PHOTO.select(PHOTO.c.person, PHOTO.c.key, PHOTO.c.sampled_from)
+    rows = tx.rows(query.where(PHOTO.c.model != TEMPLATE_MODEL))
+    return [Template(owner, key, b"", camera) for owner, key, camera in rows]
 
 
 def replace_template(tx: Transaction, key: int, template: bytes) -> bool:

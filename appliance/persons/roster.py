@@ -2,33 +2,10 @@
 
 from weakref import WeakValueDictionary
 
-import numpy as np
-
+from appliance.persons.likeness import Likeness
 from appliance.persons.records import Template
 from appliance.processes.vision_link import VisionLink
-from pipeline import scoring
 from pipeline.messages import AddTemplates, Match, RemoveTemplates
-from pipeline.models.network import Floats
-
-
-class Likeness:
-    """One person's templates. The roster keeps them current for as long as they are held."""
-
-    def __init__(self, person: int) -> None:
-        self.person = person
-        self.templates: dict[int, Floats] = {}
-
-    def add(self, template: Template) -> None:
-        self.templates[template.photo] = scoring.comparable(scoring.unpack(template.values)[0])
-
-    def matches(self, embedding: bytes) -> list[Match]:
-        """One for each photo, the best first."""
-        probe = scoring.comparable(scoring.unpack(embedding)[0])
-        found = [
-            Match(self.person, photo, min(float(np.dot(template, probe)), 1.0))
-            for photo, template in self.templates.items()
-        ]
-        return sorted(found, key=lambda match: -match.score)
 
 
 class Roster:
@@ -48,6 +25,7 @@ class Roster:
         return match.photo in self.photos
 
     def hold(self, person: int, templates: list[Template]) -> Likeness:
+        """The likeness is kept current for as long as anyone refers to it."""
         likeness = self._held.setdefault(person, Likeness(person))
         for template in templates:
             likeness.add(template)
@@ -57,6 +35,8 @@ class Roster:
         for template in templates:
             if likeness := self._held.get(template.person):
                 likeness.add(template)
+        # Samples serve verification alone, which is decided here in the main process.
+        templates = [template for template in templates if template.camera is None]
         self._vision.send(
             AddTemplates(
                 [template.photo for template in templates],
@@ -70,5 +50,5 @@ class Roster:
         for key in keys:
             del self.photos[key]
             for likeness in held:
-                likeness.templates.pop(key, None)
+                likeness.remove(key)
         self._vision.send(RemoveTemplates(keys))

@@ -87,9 +87,10 @@ class VisionLink:
         if demand != idle:
             self._demands[demand.camera] = demand
 
-    async def enrol(self, data: bytes) -> messages.Enrolled:
+    async def enrol(self, data: bytes, *, urgent: bool = False) -> messages.Enrolled:
+        """An `urgent` photo, of which a camera has one at a time, is admitted to a full queue."""
         order = messages.Enrol(next(self._numbers), self._deadline(), data)
-        return await self._ask(order, messages.Enrolled)
+        return await self._ask(order, messages.Enrolled, urgent=urgent)
 
     async def analyse(
         self, data: bytes, *, most_faces: int, matches: int, cuttings: bool
@@ -101,12 +102,14 @@ class VisionLink:
     def _deadline(self) -> float:
         return time.monotonic() + self._limits.photo_seconds
 
-    async def _ask(self, order: messages.Enrol | messages.Analyse, kind: type[A]) -> A:
+    async def _ask(
+        self, order: messages.Enrol | messages.Analyse, kind: type[A], *, urgent: bool = False
+    ) -> A:
         try:
             await trio.to_thread.run_sync(jpeg.check_header, order.jpeg)
         except jpeg.PhotoRefused as refusal:
             raise _REFUSALS[refusal.fault](str(refusal)) from None
-        if (queued := len(self._requests)) >= self._limits.photo_queue:
+        if (queued := len(self._requests)) >= self._limits.photo_queue and not urgent:
             raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
 
         request = self._requests[order.request] = _Request(order)

@@ -9,11 +9,13 @@ from typing import Annotated
 from msgspec import Meta, Struct, field
 
 from appliance.access.roles import Role
+from appliance.booth.areas import Area
 from appliance.errors import Invalid
 from appliance.ids import checked_id
 from drivers.address import CameraAddress
 
 MOST_CAMERAS = 16
+LONGEST_SITTING = 600
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 Seconds = Annotated[float, Meta(gt=0, le=3600)]
 
@@ -22,9 +24,10 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
     """`__post_init__` reports a bad value with `ValueError`, and msgspec adds where it is."""
 
 
-class CameraSettings(Section, frozen=True):
+class CameraSettings(Section, frozen=True, omit_defaults=True):
     url: str
     active: bool = True
+    liveness: bool = False
 
     def __post_init__(self) -> None:
         CameraAddress.parse(self.url)
@@ -50,6 +53,11 @@ class RecognitionSettings(Section, frozen=True):
     threshold: Annotated[float, Meta(ge=0.2, le=1)] | None = None
 
 
+class BoothSettings(Section, frozen=True):
+    area_of_interest: Area = Area.CROSS
+    time_limit: Annotated[int, Meta(ge=1, le=LONGEST_SITTING)] = 20
+
+
 class Limits(Section, frozen=True):
     free_space_mb: Annotated[int, Meta(ge=0)] = 200
     photo_queue: Annotated[int, Meta(ge=1, le=256)] = 32
@@ -69,6 +77,7 @@ class Settings(Section, frozen=True):
     cameras: Annotated[dict[str, CameraSettings], Meta(max_length=MOST_CAMERAS)] = {}
     access: AccessSettings = field(default_factory=AccessSettings)
     recognition: RecognitionSettings = field(default_factory=RecognitionSettings)
+    photo_booth: BoothSettings = field(default_factory=BoothSettings)
     limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:

@@ -1,21 +1,34 @@
 """One verification: one claim, before one camera."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from msgspec.structs import replace
 
 from appliance.cameras.feed import Feed, Moment, Needs
 from appliance.errors import NotFound
-from appliance.persons.roster import Likeness, Roster
+from appliance.persons.likeness import Likeness
+from appliance.persons.roster import Roster
+from appliance.verification.judge import Judgement, judge
+from appliance.verification.liveness import Challenge, Liveness
 from appliance.verification.thresholds import Strictness
+from pipeline import scoring
 from pipeline.messages import Match, Observation
+from pipeline.pictures import Picture
+
+
+@dataclass(frozen=True)
+class Claim:
+    likeness: Likeness
+    strictness: Strictness
+    liveness: bool
 
 
 @dataclass(frozen=True)
 class Verified:
     moment: Moment
-    track: int
+    face: Observation
     match: Match
     threshold: float
 
@@ -27,59 +40,72 @@ class Terminated:
 class Attempt:
     """A watcher. Its outcome is decided as frames arrive, however slowly the client reads."""
 
-    needs = Needs(embeddings=True)
-
     def __init__(
-        self, likeness: Likeness, strictness: Strictness, feed: Feed, roster: Roster
+        self, claim: Claim, feed: Feed, roster: Roster, adaptive: Callable[[], bool]
     ) -> None:
+        self.needs = Needs(embeddings=True, poses=claim.liveness)
         self.outcome: Verified | Terminated | None = None
-        self._likeness, self._strictness, self._feed = likeness, strictness, feed
-        self._roster = roster
-        self._person_id = roster.persons[likeness.person]
+        self._claim, self._feed, self._roster, self._adaptive = claim, feed, roster, adaptive
+        self._liveness = Liveness() if claim.liveness else None
+        self._announced: Challenge | None = None
+        self._person_id = roster.persons[claim.likeness.person]
         self._started_at = time.monotonic()
         self._superseded = False
 
     def offer(self, moment: Moment) -> None:
-        if self.outcome or moment.scene.frame.captured_at < self._started_at:
+        frame, scene = moment.frame, moment.scene
+        if self.outcome or scene.frame.captured_at < self._started_at:
             return
-        faces = [self._compared(seen) for seen in moment.scene.faces]
-        moment = Moment(moment.frame, replace(moment.scene, faces=faces))
-        photos = len(self._likeness.templates)
-        threshold = self._strictness.threshold(photos, moment.scene.resemblance)
-        best = max((f for f in faces if f.matches), key=lambda f: f.matches[0].score, default=None)
-        if best and best.matches[0].score >= threshold:
-            if self._feed.needs.pixels:
-                moment.frame.keep()
-            self._finish(Verified(moment, best.track, best.matches[0], threshold))
-        elif self._likeness.person not in self._roster.persons:
-            self._feed.mailbox.wake()
+        # Matches are with the claimed person only, and from this very frame only.
+        judged = {s.track: self._judge(s.embedding, moment) for s in scene.faces if s.embedding}
+        faces = [
+            replace(s, matches=judged[s.track].matches if s.embedding else [], identity=None)
+            for s in scene.faces
+        ]
+        moment = Moment(frame, replace(scene, faces=faces))
+        passing = {track: each.passing for track, each in judged.items() if each.passing}
+
+        def picture() -> Picture | None:
+            frame.keep()
+            return frame.picture
+
+        if self._liveness:
+            face = self._liveness.step(scene.frame.captured_at, faces, list(passing), picture)
+        else:
+            matching = [seen for seen in faces if seen.track in passing]
+            face = max(matching, key=lambda seen: passing[seen.track].score, default=None)
+        if face:
+            picture()
+            self.outcome = Verified(moment, face, passing[face.track], judged[face.track].threshold)
         else:
             self._feed.offer(moment)
+        self._feed.mailbox.nudge()
 
     def terminate(self) -> None:
         self._superseded = True
-        if self.outcome is None:
-            self._finish(Terminated())
+        self.outcome = self.outcome or Terminated()
+        self._feed.mailbox.nudge()
 
     def resume(self) -> None:
         """Take back an outcome that has not been delivered."""
         self.outcome = Terminated() if self._superseded else None
+        self._liveness = self._liveness and Liveness()
 
-    async def next(self) -> Moment | Verified | Terminated:
-        """Moments, and then the outcome. Raises `NotFound` once the person is deleted."""
+    async def next(self) -> Moment | Challenge | Verified | Terminated:
+        """Moments and challenges, then the outcome. Raises `NotFound` if the person is deleted."""
         while True:
-            if self._likeness.person not in self._roster.persons:
+            if self._claim.likeness.person not in self._roster.persons:
                 raise NotFound(f"Unknown person: {self._person_id}")
             if self.outcome:
                 return self.outcome
+            if self._liveness and self._liveness.challenge is not self._announced:
+                self._announced = self._liveness.challenge
+                return self._announced
             if moment := await self._feed.mailbox.get_or_wake():
                 return moment
 
-    def _compared(self, seen: Observation) -> Observation:
-        """Matches are with the claimed person only, and from this very frame only."""
-        matches = self._likeness.matches(seen.embedding) if seen.embedding else []
-        return replace(seen, matches=matches, identity=None)
-
-    def _finish(self, outcome: Verified | Terminated) -> None:
-        self.outcome = outcome
-        self._feed.mailbox.wake()
+    def _judge(self, embedding: bytes, moment: Moment) -> Judgement:
+        claim, scene = self._claim, moment.scene
+        samples_of = scene.camera if self._adaptive() else None
+        probe = scoring.unpack(embedding)[0]
+        return judge(claim.likeness, probe, claim.strictness, scene.resemblance, samples_of)

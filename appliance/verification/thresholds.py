@@ -12,6 +12,6 @@ class Strictness(Enum):
     NORMAL = 1e-4
     HIGH = 1e-5
 
-    def threshold(self, photos: int, resemblance: float) -> float:
-        """An impostor has a chance with each of the person's photos, so they share the rate."""
-        return scoring.pair_threshold(self.value / max(photos, 1)) + resemblance
+    def threshold(self, photos: int, resemblance: float, share: float = 1.0) -> float:
+        """Each photo is a chance for an impostor, so they divide their `share` of the rate."""
+        return scoring.pair_threshold(share * self.value / max(photos, 1)) + resemblance

@@ -4,25 +4,31 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from appliance.cameras.camera import Camera
+from appliance.cameras.feed import Feed
 from appliance.metrics import Metrics
-from appliance.verification.attempt import Attempt
+from appliance.persons.roster import Roster
+from appliance.verification.adaptive import Adaptive
+from appliance.verification.attempt import Attempt, Claim, Verified
 
 
 class Verifier:
-    def __init__(self, metrics: Metrics) -> None:
-        self._metrics = metrics
+    def __init__(self, roster: Roster, adaptive: Adaptive, metrics: Metrics) -> None:
+        self._roster, self._adaptive, self._metrics = roster, adaptive, metrics
         self._current: dict[str, Attempt] = {}
 
     @contextmanager
-    def running(self, camera: Camera, attempt: Attempt) -> Iterator[None]:
+    def running(self, camera: Camera, claim: Claim, feed: Feed) -> Iterator[Attempt]:
+        attempt = Attempt(claim, feed, self._roster, lambda: self._adaptive.active)
         if earlier := self._current.get(camera.id):
             earlier.terminate()
         self._current[camera.id] = attempt
         try:
             with camera.watched_by(attempt):
-                yield
+                yield attempt
         finally:
             if self._current.get(camera.id) is attempt:
                 del self._current[camera.id]
+            if isinstance(attempt.outcome, Verified):
+                self._adaptive.consider(claim.likeness, attempt.outcome)
             outcome = type(attempt.outcome).__name__.lower() if attempt.outcome else "abandoned"
             self._metrics.verifications.labels(outcome).inc()

@@ -47,16 +47,11 @@ class Mesh:
             (self.points[ends] - self.points[starts]).sum(axis=0).tolist()
             for starts, ends in (_ACROSS, _DOWN)
         )
-        # The face looks along down x across. Measure that in the frame of the line of the eyes,
-        # so that a head held aslant reads like one held straight.
+        # The face looks along the cross product of the two.
         x = down[1] * across[2] - down[2] * across[1]
         y = down[2] * across[0] - down[0] * across[2]
         z = down[0] * across[1] - down[1] * across[0]
-        gaze = complex(x, y) * cmath.rect(1, math.atan2(down[0], down[1]))
-        return Pose(
-            yaw=math.degrees(math.atan2(gaze.real, -z)),
-            pitch=math.degrees(math.atan2(-gaze.imag, math.hypot(gaze.real, z))),
-        )
+        return Pose(math.degrees(math.atan2(x, -z)), math.degrees(math.atan2(-y, math.hypot(x, z))))
 
 
 class FaceMesh:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pipeline import quality, scoring
 from pipeline.frames import FrameReader
 from pipeline.gallery import Gallery
-from pipeline.messages import Demand, Flaw, Match, Observation, Scene
+from pipeline.messages import Demand, Flaw, Match, Observation, Reading, Scene
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
 from pipeline.recogniser import Recogniser
@@ -36,6 +36,7 @@ class _Memory:
     read_at: float = -math.inf
     look: Look | None = None
     flaw: Flaw | None = None
+    reading: Reading | None = None
     embedding: Floats | None = None
     matches: list[Match] = field(default_factory=list)
     ranked_for: tuple[int, int] | None = None  # the gallery's revision, and the count
@@ -82,6 +83,8 @@ class Correlate:
                 return None
             # First those that may be losing a name, then those that have waited longest.
             due.sort(key=lambda p: (p[0].track in unchanged or p[1].misses > 0, p[1].read_at))
+            if demand.poses:  # The person who is posing is the largest, and may miss no frame.
+                due.sort(key=lambda p: p[0] is not scene.faces[0])
             for seen, memory in due[:MOST_EMBEDDINGS]:
                 self._read(copy, seen, memory, demand, now)
 
@@ -91,7 +94,11 @@ class Correlate:
             if seen.matches and seen.matches[0].score > scene.threshold - _NEAR:
                 memory.misses = 0
             seen.track, seen.flaw = memory.number, memory.flaw
+            seen.reading = memory.reading if demand.poses else None
         return scene
+
+    def forget(self, camera: str) -> None:
+        self._memories.pop(camera, None)
 
     def _recall(self, scene: Scene) -> dict[int, _Memory]:
         now = scene.frame.captured_at
@@ -109,10 +116,13 @@ class Correlate:
         memory.read_at, memory.look = now, Look(picture, seen.face)
         memory.misses += 1
         memory.flaw = quality.plain_flaw(seen.face, quality.TO_NAME)
-        if memory.flaw:
+        if memory.flaw and not demand.poses:
             return
         aligned = self._recogniser.align(picture, seen.face)
         memory.flaw = aligned.flaw
+        memory.reading = (
+            self._recogniser.read(picture, seen.face, aligned) if demand.poses else None
+        )
         if aligned.flaw:
             return
         before, memory.embedding = memory.embedding, self._recogniser.embed(aligned)
@@ -134,7 +144,7 @@ class Correlate:
 
 
 def _is_due(memory: _Memory, unchanged: bool, demand: Demand, now: float) -> bool:
-    if demand.embeddings:
+    if demand.embeddings or demand.poses:
         return True
     if unchanged:
         return now - memory.read_at >= _REFRESH_SECONDS

@@ -79,6 +79,9 @@ class Detect:
         visible = sorted((t for t in view.tracks if t.visible), key=lambda t: -t.face.box.area)
         return Scene(frame, [Observation(track.number, track.face) for track in visible])
 
+    def forget(self, camera: str) -> None:
+        self._views.pop(camera, None)
+
     def _follow(self, view: _View, picture: Picture, glance: Glance, now: float) -> None:
         were_visible = [track for track in view.tracks if track.visible]
         for track in view.tracks:

@@ -72,7 +72,6 @@ async def test_modification_time_grows_when_the_clock_steps_back(path, monkeypat
     with closing(Database(path)) as database:
         before = await database.read(lambda tx: records.person(tx, "kept"))
         monkeypatch.setattr(records, "now_ms", lambda: before.modified_at - 365 * 86_400_000)
-        photo = records.Photo(1, "x", 0)
-        await database.write(lambda tx: records.delete_photos(tx, before, [photo]))
+        await database.write(lambda tx: records.delete_photos(tx, before, [1]))
         after = await database.read(lambda tx: records.person(tx, "kept"))
     assert after.modified_at == before.modified_at + 1

@@ -1,0 +1,69 @@
+"""The photo booth."""
+
+from quart import Blueprint
+
+from api.access import requires
+from api.context import device
+from api.smilart import options, views
+from api.smilart.composer import Composer
+from api.smilart.naming import Naming
+from api.smilart.sockets import Channel, Close, camera_socket
+from appliance.access.roles import Role
+from appliance.booth.areas import Area
+from appliance.booth.sitting import Done, Progress, Sitting
+from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.cameras.frame import Jpeg
+from appliance.errors import Conflict
+from appliance.settings.schema import LONGEST_SITTING
+
+routes = Blueprint("booth", __name__)
+
+
+@routes.websocket("/cameras/<id:camera_id>/photobooth")
+@requires(Role.OPERATOR, stream=True)
+@camera_socket("photobooth")
+async def photo_booth(channel: Channel) -> None:
+    query, usual = options.current_query(), device().settings.photo_booth
+    subscribed = query.words("subscribe", ("detect", "progress"), ("detect",), empty=True)
+    area = query.choice("area_of_interest", {a.value: a for a in Area}, usual.area_of_interest)
+    seconds = query.integer("time_limit", most=LONGEST_SITTING) or usual.time_limit
+    naming = Naming(device().persons, 0, match_faces=False, identity_faces=False)
+    images = options.wants_image(query, "detect_face")
+    composer = Composer(channel, naming, subscribed, None, images, head_poses=True)
+    query.finish()
+
+    feed = Feed(
+        Needs(composer.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
+    )
+    sitting = Sitting(area, seconds, feed, device().vision)
+    try:
+        with device().booths.running(channel.camera, sitting):
+            event = channel.event()
+            scheme = {"grid3x3": {"areaOfInterest": area.value}}
+            event.start_options = views.StartOptions(seconds, scheme)
+            await channel.send(event)
+            done = await _report(sitting, composer)
+    except Conflict as error:
+        raise Close(4002, str(error)) from None
+
+    event = channel.event()
+    photos = [views.Image("image/jpeg", Jpeg(photo).base64) for photo in done.photos]
+    event.done = views.DoneView(done.progress.percentage, photos, done.ending.value)
+    await channel.send(event)
+
+
+async def _report(sitting: Sitting, composer: Composer) -> Done:
+    channel = composer.channel
+    while not isinstance(news := await sitting.next(), Done):
+        if isinstance(news, Moment):
+            await channel.send(await composer.compose(news))
+        elif "progress" in composer.subscribed:
+            event = channel.event()
+            event.progress = _progress(news)
+            await channel.send(event)
+    return news
+
+
+def _progress(progress: Progress) -> views.ProgressView:
+    poses = [views.PoseProgress(p.value, share) for p, share in progress.by_position.items()]
+    return views.ProgressView(progress.percentage, poses)

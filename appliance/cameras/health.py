@@ -1,0 +1,52 @@
+"""Whether a camera delivers, and if not, why. An outage costs two lines of log, however long."""
+
+import logging
+import math
+
+import trio
+
+from pipeline.geometry import Size
+from pipeline.messages import CameraReport
+
+log = logging.getLogger(__name__)
+
+SILENCE_SECONDS = 3.0
+
+
+class Health:
+    def __init__(self, camera_id: str) -> None:
+        self.size: Size | None = None
+        self.fps = 0.0
+        self.problem: str | None = None
+        self._camera_id = camera_id
+        self._delivered_at = -math.inf
+
+    @property
+    def running(self) -> bool:
+        return trio.current_time() - self._delivered_at < SILENCE_SECONDS
+
+    def take(self, report: CameraReport) -> None:
+        if report.problem:
+            self.fail(report.problem)
+            return
+        if self.problem or self.size is None:
+            log.info("Camera %r is running.", self._camera_id)
+        now = trio.current_time()
+        rate = report.frames / max(now - self._delivered_at, 0.1) if self.running else 0.0
+        self.fps = (self.fps + rate) / 2 if self.fps and rate else rate
+        self.size, self.problem, self._delivered_at = report.size, None, now
+
+    def fail(self, problem: str) -> None:
+        if self.problem is None:
+            log.warning("Camera %r is down: %s. Limen keeps trying.", self._camera_id, problem)
+        self.problem, self._delivered_at = problem, -math.inf
+
+    async def watch(self) -> None:
+        """Runs beside one run of the capture process."""
+        try:
+            while True:
+                await trio.sleep(SILENCE_SECONDS)
+                if self.size and not self.running and not self.problem:
+                    self.fail("it has stopped sending frames")
+        finally:
+            self._delivered_at = -math.inf

@@ -1,0 +1,83 @@
+"""Adaptive verification: the switch, and the taking of samples."""
+
+import logging
+from functools import partial
+
+import trio
+
+from appliance.database.connection import Database, Transaction
+from appliance.database.tables import SWITCH
+from appliance.errors import Refusal
+from appliance.persons.directory import Persons
+from appliance.persons.likeness import Likeness
+from appliance.processes.vision_link import VisionLink
+from appliance.verification.attempt import Verified
+from appliance.verification.sampling import displaced_by
+from pipeline import scoring
+from pipeline.models.network import Floats
+from pipeline.photos.cutting import region_around
+from pipeline.pictures import Pixels, to_jpeg
+
+log = logging.getLogger(__name__)
+
+_NAME = "adaptive verification"
+_MOST_WAITING = 8  # more are let go; another verification will come
+
+
+class Adaptive:
+    def __init__(self, database: Database, persons: Persons, vision: VisionLink) -> None:
+        self.active = False
+        self._database, self._persons, self._vision = database, persons, vision
+        self._offer, self._offered = trio.open_memory_channel[tuple[Likeness, Verified, int]](
+            _MOST_WAITING
+        )
+        self._era = 0  # a sample that is under way must not outlive a deletion or a switch-off
+
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        query = SWITCH.select().where(SWITCH.c.name == _NAME)
+        self.active = bool(await self._database.read(lambda tx: tx.count(query)))
+        task_status.started()
+        async for likeness, verified, era in self._offered:
+            try:
+                await self._sample(likeness, verified, era)
+            except Refusal as refusal:
+                log.debug("No sample was taken: %s", refusal)
+            del likeness, verified
+
+    async def switch(self, *, active: bool) -> None:
+        def write(tx: Transaction) -> None:
+            tx.change(SWITCH.delete().where(SWITCH.c.name == _NAME))
+            if active:
+                tx.insert(SWITCH, name=_NAME)
+
+        await self._database.write(write)
+        self.active = active
+        self._era += not active
+
+    async def forget(self, *, person_id: str | None = None, camera: str | None = None) -> None:
+        self._era += 1
+        await self._persons.delete_samples(person_id, camera)
+
+    def consider(self, likeness: Likeness, verified: Verified) -> None:
+        if self.active and self._offer.statistics().current_buffer_used < _MOST_WAITING:
+            self._offer.send_nowait((likeness, verified, self._era))
+
+    async def _sample(self, likeness: Likeness, verified: Verified, era: int) -> None:
+        scene, picture, seen = verified.moment.scene, verified.moment.frame.picture, verified.face
+
+        def displaced(embedding: bytes) -> list[int] | None:
+            if era != self._era:
+                return None
+            return displaced_by(likeness, scene.camera, _comparable(embedding), scene.resemblance)
+
+        if picture is None or seen.embedding is None or displaced(seen.embedding) is None:
+            return
+        pixels: Pixels = picture.crop(*region_around(picture, seen.face, reach=1.8, most_side=480))
+        enrolled = await self._vision.enrol(await trio.to_thread.run_sync(to_jpeg, pixels, 92))
+        # It is judged again by its template, which is what will be used.
+        displace = partial(displaced, enrolled.template)
+        await self._persons.add_sample(likeness.person, scene.camera, enrolled, displace)
+
+
+def _comparable(embedding: bytes) -> Floats:
+    return scoring.comparable(scoring.unpack(embedding)[0])

@@ -1,0 +1,173 @@
+"""Liveness: the person must turn their head as told, and it must turn like a solid thing."""
+
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+from pipeline import scoring
+from pipeline.geometry import Pose
+from pipeline.head_pose import DIRECTIONS, Position
+from pipeline.messages import Observation, Reading
+from pipeline.models.network import Floats
+from pipeline.pictures import Picture
+from pipeline.solidity import View
+
+TURNS = 3  # different ones, out of four; so at least one is sideways, and one is up or down
+STEP_SECONDS = 6.0
+_LOST_SECONDS = 0.6
+_MEASURING_SECONDS = 0.1  # between two measurements of parallax, which take milliseconds each
+_SAME_FACE = 0.45
+_LEAST_PARALLAX = 0.024
+# In the mesh's degrees, as (yaw, pitch).
+_ENOUGH = 14.0, 6.0
+_CLEARLY = 19.0, 13.0
+_FACING = 15.0, 22.0
+_STEADY = 4.0
+
+
+class Failure(Enum):
+    """Why the challenges have started over."""
+
+    TOO_SLOW = "tooSlow"
+    WRONG_WAY = "wrongWay"
+    FACE_LOST = "faceLost"
+
+
+@dataclass(frozen=True, eq=False)
+class Challenge:
+    position: Position
+    step: int  # from 1
+    steps: int
+    failure: Failure | None
+
+
+@dataclass
+class _Start:
+    """The face as it last looked straight ahead."""
+
+    pose: Pose
+    view: View
+
+
+class Liveness:
+    """Asks for: ahead, a turn, ahead, a turn, ahead, a turn, ahead. Any slip starts it over."""
+
+    challenge: Challenge
+    _track: int | None
+    _face: Floats | None  # its embedding when it matched the claim
+    _start: _Start | None
+
+    def __init__(self, chance: random.Random | None = None) -> None:
+        self._chance = chance or random.SystemRandom()
+        self._last_poses: dict[int, Pose] = {}
+        self._start_over(None)
+
+    def step(
+        self,
+        now: float,
+        faces: Sequence[Observation],
+        matching: Sequence[int],
+        picture: Callable[[], Picture | None],
+    ) -> Observation | None:
+        """Returns the face once it has passed. `matching` are the tracks that match the claim."""
+        steady = self._steady_tracks(faces)
+        if self._track is None:
+            candidates = [seen for seen in faces if seen.track in matching and seen.track in steady]
+            seen = next(iter(candidates), None)
+        elif failure := self._failure(now, seen := self._followed(now, faces)):
+            self._start_over(failure)
+            return None
+        if seen is None or seen.embedding is None or seen.reading is None:
+            return None
+
+        if self.challenge.position is not Position.FORWARD:
+            self._judge_turn(now, seen.reading, picture)
+        elif seen.track in steady and self._is_back(seen.reading.pose):
+            if self.challenge.step == self.challenge.steps:
+                return seen if seen.track in matching else None
+            if pixels := picture():
+                self._start = _Start(seen.reading.pose, View(pixels, seen.reading.shape))
+                if self._track is None:
+                    self._track, self._face = seen.track, scoring.unpack(seen.embedding)[0]
+                self._advance(now)
+        return None
+
+    def _start_over(self, failure: Failure | None) -> None:
+        turns = self._chance.sample(
+            [Position.LEFT, Position.RIGHT, Position.UP, Position.DOWN], TURNS
+        )
+        self._plan = [Position.FORWARD]
+        for turn in turns:
+            self._plan += [turn, Position.FORWARD]
+        self._track = self._face = self._start = None
+        self._measured_at = self._asked_at = self._seen_at = 0.0
+        self.challenge = Challenge(Position.FORWARD, 1, len(self._plan), failure)
+
+    def _advance(self, now: float) -> None:
+        done = self.challenge.step
+        self.challenge = Challenge(self._plan[done], done + 1, len(self._plan), None)
+        self._asked_at = self._seen_at = now
+
+    def _steady_tracks(self, faces: Sequence[Observation]) -> set[int]:
+        """Those that face the camera, and have not moved since they were last read."""
+        before = self._last_poses
+        poses = {seen.track: seen.reading.pose for seen in faces if seen.reading}
+        self._last_poses = poses
+        return {
+            track
+            for track, pose in poses.items()
+            if abs(pose.yaw) <= _FACING[0]
+            and abs(pose.pitch) <= _FACING[1]
+            and track in before
+            and max(map(abs, _change(before[track], pose))) <= _STEADY
+        }
+
+    def _followed(self, now: float, faces: Sequence[Observation]) -> Observation | None:
+        seen = next((each for each in faces if each.track == self._track), None)
+        if seen:
+            self._seen_at = now
+        return seen
+
+    def _failure(self, now: float, seen: Observation | None) -> Failure | None:
+        if now - self._seen_at > _LOST_SECONDS:
+            return Failure.FACE_LOST
+        face = scoring.unpack(seen.embedding)[0] if seen and seen.embedding else self._face
+        if (
+            face is not None
+            and self._face is not None
+            and scoring.score(self._face, face) < _SAME_FACE
+        ):
+            return Failure.FACE_LOST
+        return Failure.TOO_SLOW if now - self._asked_at > STEP_SECONDS else None
+
+    def _is_back(self, pose: Pose) -> bool:
+        if self._start is None:
+            return True
+        across, up = DIRECTIONS[self._plan[self.challenge.step - 2]]
+        yaw, pitch = _change(self._start.pose, pose)
+        return across * yaw / _ENOUGH[0] + up * pitch / _ENOUGH[1] < 0.7
+
+    def _judge_turn(
+        self, now: float, reading: Reading, picture: Callable[[], Picture | None]
+    ) -> None:
+        assert self._start is not None
+        across, up = DIRECTIONS[self.challenge.position]
+        yaw, pitch = _change(self._start.pose, reading.pose)
+        progress = across * yaw / _ENOUGH[0] + up * pitch / _ENOUGH[1]
+        astray = abs(yaw) > _CLEARLY[0] or abs(pitch) > _CLEARLY[1]
+        if (progress < 1 and astray) or (up and abs(yaw) > _CLEARLY[0] + abs(pitch)):
+            self._start_over(Failure.WRONG_WAY)
+        elif (
+            progress >= 1
+            and now - self._measured_at >= _MEASURING_SECONDS
+            and (pixels := picture())
+        ):
+            self._measured_at = now
+            nose_right, nose_up = self._start.view.parallax(View(pixels, reading.shape))
+            if across * nose_right + up * nose_up >= _LEAST_PARALLAX:
+                self._advance(now)
+
+
+def _change(before: Pose, after: Pose) -> tuple[float, float]:
+    return after.yaw - before.yaw, after.pitch - before.pitch

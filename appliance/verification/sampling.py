@@ -1,0 +1,34 @@
+"""Which faces are worth keeping as samples."""
+
+import numpy as np
+
+from appliance.persons.likeness import Likeness
+from appliance.verification.judge import is_confident
+from pipeline.models.network import Floats
+
+MOST_SAMPLES = 5  # for each person and camera
+_NOTHING_NEW = 0.85
+
+
+def displaced_by(
+    likeness: Likeness, camera: str, face: Floats, resemblance: float
+) -> list[int] | None:
+    """The samples that make way for a comparable `face`; None if it is not to be kept.
+
+    The first to go is one that no enrolled photo vouches for any more. Then it is the one most like
+    another photo, and of two such the older, so the set stays varied and follows slow change.
+    """
+    samples = likeness.sampled(camera)
+    known = [*likeness.enrolled.values(), *samples.values()]
+    if (
+        not is_confident(likeness, face, resemblance)
+        or (np.array(known) @ face).max() > _NOTHING_NEW
+    ):
+        return None
+
+    def redundancy(photo: int) -> tuple[bool, float, int]:
+        sample = samples[photo]
+        nearest = max(float(other @ sample) for other in (*known, face) if other is not sample)
+        return not is_confident(likeness, sample, resemblance), round(nearest, 4), -photo
+
+    return sorted(samples, key=redundancy)[MOST_SAMPLES - 1 :]

@@ -1,0 +1,63 @@
+"""Adaptive verification on FG-NET: each person is enrolled young, and comes back year by year."""
+
+from pathlib import Path
+
+from appliance.persons.likeness import Likeness
+from appliance.persons.records import Template
+from appliance.verification.judge import judge
+from appliance.verification.sampling import displaced_by
+from appliance.verification.thresholds import Strictness
+from benchmarks import datasets
+from pipeline import scoring
+from pipeline.evaluation.samples import Subject
+from pipeline.evaluation.trials import Trials
+from pipeline.models.network import Floats
+from provisioning.evaluation import one_in, table
+
+_CAMERA = "door"
+
+
+def _usable(subject: Subject) -> list[Floats]:
+    return [embedding for embedding in subject.probes if embedding is not None]
+
+
+def _trial(subjects: list[Subject], outsiders: list[Floats], camera: str | None) -> list[str]:
+    resemblance = Trials(subjects).gallery().resemblance
+    rejections: list[bool] = []
+    insiders_in: list[bool] = []
+    outsiders_in: list[bool] = []
+    for subject in subjects:
+        assert subject.template is not None
+        likeness = Likeness(1)
+        likeness.add(Template(1, 0, scoring.pack(subject.template)))
+
+        def passes(face: Floats, claimed: Likeness = likeness) -> bool:
+            return bool(judge(claimed, face, Strictness.NORMAL, resemblance, camera).passing)
+
+        for key, face in enumerate(_usable(subject), 1):
+            rejections.append(not passes(face))
+            doomed = displaced_by(likeness, _CAMERA, scoring.comparable(face), resemblance)
+            if not rejections[-1] and doomed is not None:
+                for photo in doomed:
+                    likeness.remove(photo)
+                likeness.add(Template(1, key, scoring.pack(face), _CAMERA))
+        # Impostors come last, when the samples are at their fullest.
+        others = [face for other in subjects if other is not subject for face in _usable(other)]
+        insiders_in += map(passes, others)
+        outsiders_in += map(passes, outsiders)
+    accepts = [
+        f"{sum(a)} of {len(a)}, {one_in(sum(a) / len(a))}" for a in (outsiders_in, insiders_in)
+    ]
+    return [f"{sum(rejections)} of {len(rejections)}", *accepts]
+
+
+def run(data: Path) -> None:
+    lfw = [s for s in datasets.lfw(data) if not datasets.is_for_calibration(s)]
+    outsiders = [e for s in lfw for e in (s.first, *s.probes) if e is not None]
+    rows = []
+    for ages in (range(13, 100), range(100)):
+        subjects = [s for s in datasets.fgnet(data, ages) if s.template is not None]
+        for camera in (None, _CAMERA):
+            name = f"from age {ages.start}, {'on' if camera else 'off'}"
+            rows.append((name, *_trial(subjects, outsiders, camera)))
+    print(table(("at `normal`", "rejected", "LFW impostors in", "FG-NET impostors in"), rows))

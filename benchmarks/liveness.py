@@ -1,0 +1,97 @@
+"""Liveness from both sides: real heads that follow the prompts, and photos that try to."""
+
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from appliance.verification.liveness import STEP_SECONDS
+from benchmarks import datasets
+from harness import faces
+from harness.puppets import SIZE, Puppet, face_the_challenges, held_up
+from harness.rig import Rig
+from pipeline.pictures import Pixels
+
+_ORDERS = 8
+
+
+@cache
+def _rig(fps: float) -> Rig:
+    return Rig(fps)
+
+
+def _real_head(data: Path, person: int, series: int) -> list[tuple[bool, bool]]:
+    """For each order of prompts: whether it passed, and whether at the first try.
+
+    The head turns by 30 degrees in steps of 15, and is enrolled from the other series.
+    """
+    photos = datasets.pose_photos(data)
+
+    @cache
+    def puppet(across: float, up: float) -> Pixels:
+        return faces.read(photos[person, series, round(30 * up), round(-30 * across)])
+
+    enrolment = photos[person, 3 - series, 0, 0].read_bytes()
+    seeds = range(100 * person + 10 * series, 100 * person + 10 * series + _ORDERS)
+    results = [face_the_challenges(_rig(5), enrolment, puppet, seed, 30) for seed in seeds]
+    return [(passed, passed and not failures) for passed, failures, _ in results]
+
+
+def _tricks(photo: Pixels, seed: int) -> Iterator[tuple[str, Puppet, float]]:
+    """Each with the seconds for which it is tried."""
+    chance = np.random.default_rng(seed)
+
+    def filmed(*angles: float, **placing: object) -> Pixels:
+        pixels = held_up(photo, *angles, **placing) * chance.uniform(0.85, 1.05)  # type: ignore[arg-type]
+        noise = 3 * chance.standard_normal((SIZE[1], SIZE[0], 1), np.float32)
+        return np.asarray(np.clip(pixels + noise, 0, 255), np.uint8)
+
+    def tilted(distance: float, sense: int, across: float, up: float) -> Pixels:
+        angle = sense * chance.uniform(20, 60)
+        return filmed(angle * across, angle * up, distance=distance)
+
+    yield "held still", lambda *_: filmed(), 2
+    yield (
+        "shaken",
+        lambda x, y: filmed(shift=tuple(chance.normal((30 * x, -30 * y), 8))),
+        3,
+    )
+    yield "zoomed", lambda x, y: filmed(zoom=1 + 0.4 * (x + y)), 2
+    yield "tilted as prompted, close", partial(tilted, 0.7, 1), 2 * STEP_SECONDS
+    yield "tilted as prompted, far", partial(tilted, 2.5, 1), STEP_SECONDS
+    yield "tilted the other way, close", partial(tilted, 0.7, -1), STEP_SECONDS
+
+
+def _photo(seed: int, path: Path) -> list[tuple[str, str]]:
+    outcomes = []
+    for number, (name, puppet, seconds) in enumerate(_tricks(faces.read(path), seed)):
+        passed, _, step = face_the_challenges(
+            _rig(4), path.read_bytes(), puppet, 10 * seed + number, seconds
+        )
+        turns = "never prompted" if step == 1 else f"{(step - 1) // 2} of 3 turns"
+        outcomes.append((name, "PASSED" if passed else turns))
+    return outcomes
+
+
+def run(data: Path) -> None:
+    usable = [s.name for s in datasets.lfw(data) if s.template is not None and not s.problems]
+    paths = [min((data / "lfw" / name).iterdir()) for name in usable[::22][:100]]
+    # Not forked: OpenCV's locks would be copied as they stand.
+    with ProcessPoolExecutor(None, get_context("spawn"), cv2.setNumThreads, (1,)) as pool:
+        heads = [(person, series) for person in range(1, 8) for series in (1, 2)]
+        runs = [
+            r for rs in pool.map(partial(_real_head, data), *zip(*heads, strict=True)) for r in rs
+        ]
+        ever, first = np.mean(runs, axis=0)
+        print(f"Real heads, {len(runs)} runs: {first:.1%} pass at once, {ever:.1%} within 30 s", flush=True)
+        tally: dict[str, Counter[str]] = {}
+        for outcomes in pool.map(_photo, range(len(paths)), paths):
+            for name, outcome in outcomes:
+                tally.setdefault(name, Counter())[outcome] += 1
+    for name, counts in tally.items():
+        print(f"{len(paths)} photos {name}: {dict(sorted(counts.items()))}")

@@ -1,0 +1,108 @@
+"""Tells a head that has turned from a picture that has been tilted.
+
+Two views of anything flat are related by a homography. On a head, the nose stands out of every
+plane, so after the best homography it is still displaced, in the direction of the turn.
+
+The mesh cannot be asked for this: shown a tilted photo, it reports the points of a turned head. It
+only gives a first guess here, and the displacement is measured on the pixels, by optical flow.
+"""
+
+import cv2
+import numpy as np
+
+from pipeline.geometry import Point
+from pipeline.models.mesh import Mesh
+from pipeline.models.network import Floats
+from pipeline.pictures import Affine, Picture, Pixels, similarity
+
+_SIDE = 128
+_EYE_SPAN = 62  # pixels between the outer corners of the eyes, in a view
+_INNER = np.s_[30:100, 34:94]
+_UNRELATED, _FLAT = 0.2, 0.87  # correlations; a turned head gives 0.3 to 0.8, a picture 0.95
+# Indices into the mesh: the outer eye corners, the nose, and then the rest of the face, without
+# its rim, which a turn hides.
+_NOSE = [1, 4, 5, 195, 19, 45, 275]
+_REST = [133, 362, 70, 300, 105, 334, 107, 336, 9, 151, 69, 299, 111, 340, 118, 347, 50, 280]
+_REST += [205, 425, 207, 427, 61, 291, 0, 17, 212, 432, 199, 211, 431, 159, 386, 145, 374]
+_POINTS = [33, 263, *_NOSE, *_REST]
+_IS_NOSE = np.isin(_POINTS, _NOSE)
+
+
+def pack(mesh: Mesh) -> bytes:
+    """The points that a `View` needs."""
+    return mesh.points[_POINTS, :2].astype("<f4").tobytes()
+
+
+class View:
+    """A small grey copy of a face, with room around it."""
+
+    def __init__(self, picture: Picture, shape: bytes) -> None:
+        points = np.frombuffer(shape, "<c8")
+        eyes = complex(points[1] - points[0])
+        # The face's height is the better measure once a turn has narrowed it.
+        scale = _EYE_SPAN / max(abs(eyes), 0.66 * float(np.ptp(points.imag)), 1.0)
+        turn = scale * eyes.conjugate() / (abs(eyes) or 1)
+        shift = complex(_SIDE / 2, _SIDE / 2) - turn * complex(points.mean())
+        moved = turn * points + shift
+        self._points: Floats = np.column_stack([moved.real, moved.imag]).astype(np.float32)
+        self._detail = _evened(picture.warp(similarity(turn, shift), (_SIDE, _SIDE), grey=True))
+
+    def parallax(self, turned: "View") -> Point:
+        """How far the nose has moved out of the face's plane: right and up, in eye spans.
+
+        A head turned by 30 degrees gives about 0.08. It is (0, 0) if one plane explains the whole
+        change, and also if the views have too little in common to tell.
+        """
+        here, there = self._points, turned._points
+        best = (-1.0, 0.0, 0.0)
+        # A search that goes astray would look like depth, so it is started in three ways.
+        for guess in (
+            _affine(here, there),
+            _affine(here[~_IS_NOSE], there[~_IS_NOSE]),
+            cv2.findHomography(here[~_IS_NOSE], there[~_IS_NOSE])[0],
+        ):
+            if guess is not None and best[0] < _FLAT:
+                best = max(best, self._fit_plane(turned, np.asarray(guess)))
+        fit, right, up = best
+        return (right, up) if _UNRELATED < fit < _FLAT else (0.0, 0.0)
+
+    def _fit_plane(self, turned: "View", plane: Affine) -> tuple[float, float, float]:
+        """How well the refined plane explains the face (-1 to 1), and where it leaves the nose."""
+        here = self._points
+        for last in (False, False, True):
+            flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+            flattened = cv2.warpPerspective(
+                turned._detail, plane, (_SIDE, _SIDE), flags=flags, borderValue=(128,)
+            )
+            flow = cv2.calcOpticalFlowPyrLK(
+                self._detail,
+                flattened,
+                here,
+                here.copy(),
+                winSize=(15, 15),
+                maxLevel=1 if last else 2,
+                criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.05),
+            )
+            there = np.asarray(flow[0])
+            if not last:
+                rest = here[~_IS_NOSE], there[~_IS_NOSE]
+                correction = cv2.findHomography(*rest, cv2.RANSAC, 3, maxIters=60)[0]
+                plane = plane if correction is None else plane @ np.asarray(correction)
+        moves = (there - here) / _EYE_SPAN
+        right, down = np.median(moves[_IS_NOSE], axis=0) - np.median(moves[~_IS_NOSE], axis=0)
+        fit = cv2.matchTemplate(self._detail[_INNER], flattened[_INNER], cv2.TM_CCOEFF_NORMED)
+        return float(fit.item()), float(right), -float(down)
+
+
+def _affine(here: Floats, there: Floats) -> Affine:
+    """As a (3, 3) homography."""
+    fitted = np.linalg.lstsq(np.column_stack([here, np.ones(len(here))]), there, rcond=None)[0]
+    return np.vstack([fitted.T, [0, 0, 1]])
+
+
+def _evened(grey: Pixels) -> Pixels:
+    """Local contrast only, so that a change of light or a glare is not taken for movement."""
+    detail = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 0.8)
+    detail = cv2.subtract(detail, cv2.blur(detail, (15, 15)))
+    strength = np.sqrt(cv2.blur(detail * detail, (21, 21)) + 9)
+    return np.asarray(np.clip(128 + 45 * detail / strength, 0, 255), np.uint8)

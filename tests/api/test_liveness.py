@@ -1,0 +1,64 @@
+import json
+
+import pytest
+
+from harness import faces
+from harness.puppets import held_up, solid_head
+from harness.service import PATIENCE, Screen, Service
+from harness.sockets import ending, take, until
+from pipeline.head_pose import DIRECTIONS, Position
+
+
+@pytest.fixture(scope="module")
+def screen(folder):
+    return Screen(folder / "c.bmp", held_up(faces.sitter()))
+
+
+@pytest.fixture(scope="module")
+def service(folder, screen):
+    strict = f'[cameras.strict]\nurl = "{screen.url}"\nliveness = true'
+    with Service(folder, {"c": screen.url}, strict) as service:
+        service.enrol("her", faces.sitter_jpeg())
+        yield service
+    assert "Traceback" not in service.log
+
+
+def verify(service, query="", camera="c"):
+    return service.socket(f"/api/cameras/{camera}/verify?person_id=her&subscribe=&{query}")
+
+
+def test_liveness_is_off_unless_the_client_or_the_camera_asks(service):
+    for camera, query, first in (
+        ("c", "", "verified"),
+        ("c", "liveness=false", "verified"),
+        ("c", "liveness=true", "challenge"),
+        ("strict", "", "challenge"),
+        ("strict", "liveness=false", "challenge"),
+    ):
+        with verify(service, query, camera) as connection:
+            assert first in take(connection, 1)[0]
+    with verify(service, "liveness=1") as connection:
+        assert ending(connection) == (4000, "Unknown query entry: liveness=1")
+
+
+def test_a_photo_is_told_that_it_is_too_slow_and_is_never_verified(service):
+    with verify(service, "liveness=true") as connection:
+        message = until(connection, lambda m: "failure" in m["challenge"])
+    assert message["challenge"] == {
+        "namedPosition": "forwardTurn",
+        "instruction": "Look at the camera",
+        "step": 1,
+        "steps": 7,
+        "failure": "tooSlow",
+    }
+
+
+def test_a_head_that_follows_the_challenges_is_verified(service, screen):
+    head, steps = solid_head(faces.sitter()), []
+    with verify(service, camera="strict") as connection:
+        while "challenge" in (message := json.loads(connection.recv(PATIENCE))):
+            steps.append(message["challenge"]["step"])
+            assert len(steps) < 30
+            screen.show(head(*DIRECTIONS[Position(message["challenge"]["namedPosition"])]))
+    assert steps[-7:] == [1, 2, 3, 4, 5, 6, 7]
+    assert message["verified"]["personId"] == "her"

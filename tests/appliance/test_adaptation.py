@@ -1,0 +1,80 @@
+"""The rules of adaptive verification, on embeddings at chosen angles."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from appliance.persons.likeness import Likeness
+from appliance.persons.records import Template
+from appliance.verification.judge import MOST_ADAPTATION, judge
+from appliance.verification.sampling import MOST_SAMPLES, displaced_by
+from appliance.verification.thresholds import Strictness
+from pipeline import scoring
+
+_random = scoring.comparable(np.random.default_rng(0).standard_normal((20, 128), np.float32))
+ENROLLED, *OTHER = np.linalg.qr(_random.T)[0].T
+keys = itertools.count(1)
+
+
+def face(score, towards=0):
+    """One with that score against the enrolled photo."""
+    return (score * ENROLLED + (1 - score**2) ** 0.5 * OTHER[towards]).astype(np.float32)
+
+
+@pytest.fixture
+def likeness():
+    likeness = Likeness(1)
+    likeness.add(Template(1, 0, scoring.pack(ENROLLED)))
+    return likeness
+
+
+def visit(likeness, embedding, camera="door"):
+    """Verifies, and samples if the rules say so."""
+    passing = judge(likeness, embedding, Strictness.NORMAL, 0, camera).passing
+    if passing and (doomed := displaced_by(likeness, camera, embedding, 0)) is not None:
+        for photo in doomed:
+            likeness.remove(photo)
+        likeness.add(Template(1, next(keys), scoring.pack(embedding), camera))
+    return passing
+
+
+def test_a_sample_rescues_a_face_that_the_enrolled_photo_alone_would_reject(likeness):
+    assert not visit(likeness, face(0.3))
+    visit(likeness, face(0.5))
+    assert visit(likeness, face(0.3)).photo in likeness.sampled("door")
+    assert not visit(likeness, face(0.3), "other camera")
+    assert not judge(likeness, face(0.3), Strictness.NORMAL, 0).passing
+
+
+def test_the_gallery_cannot_be_walked_to_another_person(likeness):
+    floor = Strictness.NORMAL.threshold(1, 0) - MOST_ADAPTATION
+    for score in np.arange(0.9, -0.01, -0.01):
+        assert bool(visit(likeness, face(score))) == (score >= floor)
+    assert min(sample @ ENROLLED for sample in likeness.sampled("door").values()) > 0.42
+
+
+def test_a_narrow_pass_and_a_repeat_are_not_sampled(likeness):
+    for embedding in (face(0.38), face(0.95), face(0.6), face(0.61)):
+        assert visit(likeness, embedding)
+    assert len(likeness.sampled("door")) == 1
+
+
+def test_samples_are_bounded_and_the_most_alike_makes_way(likeness):
+    for towards in range(4):
+        visit(likeness, face(0.5, towards))
+    visit(likeness, face(0.8, 4))
+    closest = max(likeness.sampled("door"))
+    for towards in range(5, 15):
+        visit(likeness, face(0.5, towards))
+        assert len(likeness.sampled("door")) == MOST_SAMPLES
+    assert closest not in likeness.sampled("door")
+    assert list(likeness.enrolled) == [0]
+
+
+def test_samples_stop_counting_when_the_photo_that_vouched_for_them_is_gone(likeness):
+    visit(likeness, face(0.6))
+    likeness.remove(0)
+    assert not visit(likeness, face(0.6))
+    likeness.add(Template(1, 99, scoring.pack(0.33 * face(0.6) + 0.94 * OTHER[9])))
+    assert not visit(likeness, face(0.6))

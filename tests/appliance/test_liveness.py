@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from appliance.verification.liveness import Failure, Liveness
+from harness import faces
+from harness.puppets import face_the_challenges, held_up, solid_head
+from harness.rig import Rig
+from pipeline.head_pose import Position
+
+
+@pytest.fixture(scope="module")
+def rig():
+    return Rig(fps=5)
+
+
+@pytest.fixture(scope="module")
+def head():
+    return solid_head(faces.sitter())
+
+
+@pytest.fixture(scope="module")
+def photo():
+    return faces.sitter_jpeg()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_solid_head_that_follows_the_prompts_passes(rig, head, photo, seed):
+    assert face_the_challenges(rig, photo, head, seed, 20) == (True, [], 7)
+
+
+@pytest.mark.parametrize(
+    "trick",
+    [
+        pytest.param(lambda x, y: {}, id="still"),
+        pytest.param(lambda x, y: {"shift": (40 * x, -40 * y)}, id="moved"),
+        pytest.param(lambda x, y: {"zoom": 1 + 0.3 * (x + y)}, id="zoomed"),
+        pytest.param(lambda x, y: {"yaw": 50 * x, "pitch": 50 * y, "distance": 0.7}, id="tilted"),
+        pytest.param(lambda x, y: {"yaw": -50 * x, "pitch": -50 * y, "distance": 0.7}, id="back"),
+    ],
+)
+def test_a_photo_completes_no_turn(rig, photo, trick):
+    def card(across, up):
+        return held_up(faces.sitter(), **trick(across, up))
+
+    for seed in (0, 1):
+        passed, _, step = face_the_challenges(rig, photo, card, seed, 7, speed=0.25)
+        assert (passed, step) == (False, 2)
+
+
+def test_turning_the_wrong_way_starts_it_over(rig, head, photo):
+    passed, failures, _ = face_the_challenges(rig, photo, lambda x, y: head(-x, -y), 0, 8)
+    assert (passed, failures[0]) == (False, Failure.WRONG_WAY)
+
+
+def test_not_moving_starts_it_over(rig, head, photo):
+    assert face_the_challenges(rig, photo, lambda x, y: head(0, 0), 0, 8)[1] == [Failure.TOO_SLOW]
+
+
+def test_a_photo_cannot_hand_over_to_someone_elses_head(rig, photo):
+    accomplice = solid_head(faces.orl(3))
+
+    def swap(across, up):
+        return accomplice(across, up) if across or up else held_up(faces.sitter())
+
+    passed, failures, step = face_the_challenges(rig, photo, swap, 0, 10)
+    assert (passed, step, set(failures)) == (False, 2, {Failure.FACE_LOST})
+
+
+def test_the_wrong_persons_head_is_never_asked_to_turn(rig, head):
+    assert face_the_challenges(rig, faces.orl_jpeg(3), head, 0, 3) == (False, [], 1)
+
+
+def test_the_turns_are_three_different_ones_in_random_order():
+    plans = [tuple(Liveness()._plan) for _ in range(1000)]
+    assert len(set(plans)) == 24
+    assert all(plan[::2] == (Position.FORWARD,) * 4 for plan in plans)
+    assert np.all([len(set(plan[1::2])) == 3 for plan in plans])
