@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from quart import Response, current_app, g, request
 
+from api.connections import STATE_KEY
 from api.context import caller, device
 from appliance.access.roles import Role
 from appliance.errors import Forbidden, Unauthenticated
@@ -85,6 +86,9 @@ async def _authenticate(rule: Rule) -> Grant:
     def check_origin() -> None:
         trust.check_origin(call.host, headers.get("Origin"), headers.get("Sec-Fetch-Site"))
 
+    scope: Any = call.scope
+    if scope["state"][STATE_KEY].is_control:
+        return Grant(Role.ADMIN, None)  # The socket lies in the data folder, beside the tokens.
     if rule.stream and TOKEN_PARAMETER in call.args:
         secret = call.args[TOKEN_PARAMETER]
     elif scheme.lower() == "bearer":

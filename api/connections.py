@@ -13,6 +13,7 @@ _LAST_DATA_RECEIVED = struct.Struct("52xI")  # tcpi_last_data_recv of struct tcp
 class Connection:
     def __init__(self, tcp: trio.SocketStream) -> None:
         self._tcp = tcp
+        self.is_control = tcp.socket.family == socket.AF_UNIX
 
     def silent_for(self) -> float:
         """Seconds since the client sent a byte. Pongs count, which Hypercorn never checks."""

@@ -7,8 +7,10 @@ cannot shut down while a client has stopped reading.
 import errno
 import logging
 import socket
+import ssl
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import trio
@@ -26,6 +28,12 @@ log = logging.getLogger(__name__)
 MOST_CONNECTIONS = 600
 GRACE_SECONDS = 3.0
 _OUT_OF_RESOURCES = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
+
+
+@dataclass(frozen=True)
+class Entrance:
+    listener: trio.SocketListener
+    tls: ssl.SSLContext | None = None
 
 
 class _Conversation(TCPServer):
@@ -49,20 +57,21 @@ class Server:
         config.errorlog = logging.getLogger("hypercorn")
         config.include_server_header = False
         config.keep_alive_timeout = 30
+        config.ssl_handshake_timeout = 10
         config.websocket_ping_interval = min(15.0, silent_client_seconds / 3)
         config.websocket_max_message_size = 64 << 10
         self._context = WorkerContext(None)
         self._places = trio.Semaphore(MOST_CONNECTIONS)
         self._connections: set[Connection] = set()
 
-    async def serve(self, listeners: Sequence[trio.SocketListener], stop: trio.Event) -> None:
+    async def serve(self, entrances: Sequence[Entrance], stop: trio.Event) -> None:
         """Once `stop` is set, requests under way get `GRACE_SECONDS` to finish."""
         async with trio.open_nursery() as reaper:
             async with trio.open_nursery() as conversations:
                 try:
                     async with trio.open_nursery() as accepting:
-                        for listener in listeners:
-                            accepting.start_soon(self._accept, listener, conversations)
+                        for entrance in entrances:
+                            accepting.start_soon(self._accept, entrance, conversations)
                         await stop.wait()
                         accepting.cancel_scope.cancel()
                 finally:
@@ -78,8 +87,8 @@ class Server:
                 connection.abort()
             conversations.cancel_scope.cancel()
 
-    async def _accept(self, listener: trio.SocketListener, conversations: trio.Nursery) -> None:
-        async with listener:
+    async def _accept(self, entrance: Entrance, conversations: trio.Nursery) -> None:
+        async with entrance.listener as listener:
             while True:
                 await self._places.acquire()
                 try:
@@ -90,9 +99,9 @@ class Server:
                     self._places.release()
                     await trio.sleep(0.2)
                 else:
-                    conversations.start_soon(self._converse, tcp)
+                    conversations.start_soon(self._converse, tcp, entrance.tls)
 
-    async def _converse(self, tcp: trio.SocketStream) -> None:
+    async def _converse(self, tcp: trio.SocketStream, tls: ssl.SSLContext | None) -> None:
         connection = Connection(tcp)
         self._connections.add(connection)
         try:
@@ -101,6 +110,8 @@ class Server:
                 tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, self._silence_ms)
             state = ConnectionState({STATE_KEY: connection})
             stream: Any = tcp
+            if tls:
+                stream = trio.SSLStream(tcp, tls, server_side=True, https_compatible=True)
             await _Conversation(self._app, self._config, self._context, state, stream).converse()
         except Exception:
             log.debug("A connection broke down.", exc_info=True)

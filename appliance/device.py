@@ -1,5 +1,6 @@
 """The whole appliance, as the API sees it."""
 
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -25,7 +26,8 @@ class Device:
     def __init__(
         self, settings: Settings, folder: DataFolder, database: Database, bus: Bus
     ) -> None:
-        self.settings = settings
+        self.settings, self.folder = settings, folder
+        self.started_at = time.monotonic()
         self.metrics = metrics = Metrics()
         self.tokens = Tokens(database)
         self.trust = Trust(settings.access)
@@ -52,9 +54,10 @@ class Device:
 @contextmanager
 def open_device(settings: Settings) -> Iterator[Device]:
     folder = DataFolder(Path(settings.data), settings.limits.free_space_mb)
-    with (
-        folder.exclusive(),
-        closing(Database(folder.database)) as database,
-        closing(Bus(folder.bus_folder())) as bus,
-    ):
-        yield Device(settings, folder, database, bus)
+    with folder.exclusive():
+        folder.tend_reserve()
+        with (
+            closing(Database(folder.database)) as database,
+            closing(Bus(folder.bus_folder())) as bus,
+        ):
+            yield Device(settings, folder, database, bus)

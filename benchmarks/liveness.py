@@ -88,7 +88,10 @@ def run(data: Path) -> None:
             r for rs in pool.map(partial(_real_head, data), *zip(*heads, strict=True)) for r in rs
         ]
         ever, first = np.mean(runs, axis=0)
-        print(f"Real heads, {len(runs)} runs: {first:.1%} pass at once, {ever:.1%} within 30 s", flush=True)
+        print(
+            f"Real heads, {len(runs)} runs: {first:.1%} pass at once, {ever:.1%} within 30 s",
+            flush=True,
+        )
         tally: dict[str, Counter[str]] = {}
         for outcomes in pool.map(_photo, range(len(paths)), paths):
             for name, outcome in outcomes:

@@ -8,10 +8,13 @@ from collections.abc import Iterator
 from importlib import import_module
 
 from drivers.address import CameraAddress
+from drivers.adjust import reshaped, thinned
 from drivers.frame import RawFrame
 
 
 def open_camera(address: CameraAddress) -> Iterator[RawFrame]:
     # Imported late, so that a process loads only the libraries of its own camera.
     frames: Iterator[RawFrame] = import_module(f"drivers.{address.kind}").frames(address)
-    return frames
+    if address.options.fps and address.kind != "replay":  # which sets its own pace
+        frames = thinned(frames, address.options.fps)
+    return (reshaped(frame, address.options) for frame in frames)

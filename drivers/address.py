@@ -1,35 +1,117 @@
-"""Camera URLs. Parsing one loads no camera library."""
+"""Camera URLs and their options. Parsing one loads no camera library."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from urllib.parse import quote, unquote
 
-_OPTIONS = re.compile(r"\?(\w+=[^?/]*)$")
 LEAST_FPS, MOST_FPS = 0.5, 240
+KINDS = "picamera2:0, v4l2:/dev/video0, rtsp://..., http://... or replay:PATH"
+HIDDEN = "***"
+
+_LOCAL_OPTIONS = re.compile(r"\?(\w+=[^?/]*)$")
+_NETWORK_OPTIONS = re.compile(r"#(\w+=[^#@/]*)$")
+_HOST = r"(?:\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::(?P<port>[0-9]{1,5}))?"
+# Many cameras take their password in the path or the query instead.
+_SECRET_PARAMETER = re.compile(r"((?:pass\w*?|pwd|pas|token|key|auth|secret)=)[^&]*", re.I)
+
+
+@dataclass(frozen=True)
+class Options:
+    """`size` and `fps` are asked of the camera where that is possible, and are upper limits."""
+
+    size: tuple[int, int] | None = None
+    fps: float | None = None
+    rotation: int = 0  # degrees clockwise
+    mirror: bool = False
+
+    @classmethod
+    def parse(cls, given: Mapping[str, str]) -> "Options":
+        for name in given.keys() - {"size", "fps", "rotation", "mirror"}:
+            raise ValueError(
+                f"unknown camera option {name!r}; there are size, fps, rotation and mirror"
+            )
+        rotation, mirror = given.get("rotation", "0"), given.get("mirror", "false").lower()
+        if rotation not in ("0", "90", "180", "270"):
+            raise ValueError(f"rotation must be 0, 90, 180 or 270, not {rotation!r}")
+        if mirror not in ("true", "false", "1", "0"):
+            raise ValueError(f"mirror must be true or false, not {mirror!r}")
+        return cls(
+            _size(given["size"]) if "size" in given else None,
+            _rate(given["fps"]) if "fps" in given else None,
+            int(rotation),
+            mirror in ("true", "1"),
+        )
 
 
 @dataclass(frozen=True)
 class CameraAddress:
+    """`kind` names the driver's module. `target` is what it opens, and may hold a password."""
+
     kind: str
-    target: str
-    fps: float | None = None
+    target: str = field(repr=False)
+    options: Options = Options()
 
     @classmethod
-    def parse(cls, url: str) -> "CameraAddress":
-        """Raises `ValueError` with the cause."""
-        kind, colon, rest = url.strip().partition(":")
-        if not colon or kind.lower() != "replay":
-            raise ValueError("a camera URL must start with replay:")
-        fps = None
-        if found := _OPTIONS.search(rest):
+    def parse(cls, url: str, overrides: Mapping[str, str] | None = None) -> "CameraAddress":
+        """Raises `ValueError` with the cause, which never quotes the URL."""
+        scheme, colon, rest = url.strip().partition(":")
+        scheme = scheme.lower()
+        if not colon or scheme not in ("replay", "picamera2", "v4l2", "rtsp", "http"):
+            raise ValueError(f"a camera URL must start with one of {KINDS}")
+        if not rest.isprintable():
+            raise ValueError("the camera URL holds a control character or an odd space")
+        is_network = scheme in ("rtsp", "http")
+        given: dict[str, str] = {}
+        if found := (_NETWORK_OPTIONS if is_network else _LOCAL_OPTIONS).search(rest):
             rest = rest[: found.start()]
-            for option in found[1].split("&"):
-                name, _, value = option.partition("=")
-                if name != "fps":
-                    raise ValueError(f"unknown camera option {name!r}; there is only fps")
-                fps = _rate(value)
-        if not rest:
+            given = dict(option.partition("=")[::2] for option in found[1].split("&"))
+        options = Options.parse({**given, **(overrides or {})})
+
+        if is_network:
+            return cls("network", _escaped(scheme, rest), options)
+        if scheme == "picamera2" and not re.fullmatch("[0-9]{0,2}", rest):
+            raise ValueError("picamera2: takes the camera's number, as in picamera2:0")
+        if scheme == "v4l2" and not rest.startswith("/"):
+            raise ValueError("v4l2: takes the path of a device, as in v4l2:/dev/video0")
+        if scheme == "replay" and not rest:
             raise ValueError("replay: needs the path of a video, an image or a folder of images")
-        return cls("replay", rest, fps)
+        return cls(scheme, rest, options)
+
+
+def without_password(url: str) -> str:
+    """Safe to show. It works on any text, as a URL with a mistake in it has a password too."""
+    start, slashes, rest = url.partition("://")
+    if not slashes:
+        return url
+    credentials, place = _split_credentials(rest)
+    user, colon, _ = credentials.partition(":")
+    shown = f"{user}{colon and f':{HIDDEN}'}@" if credentials else ""
+    return f"{start}://{shown}" + _SECRET_PARAMETER.sub(rf"\1{HIDDEN}", place)
+
+
+def _split_credentials(rest: str) -> tuple[str, str]:
+    """A password may be typed as it is, so the last @ ends it, unless that is plainly in a path."""
+    first = rest.partition("/")[0]
+    is_plain_host = re.fullmatch(_HOST, first) and re.search(r"^[^:]*$|[.\[]|^localhost:", first)
+    credentials, _, place = rest.rpartition("@")
+    return ("", rest) if is_plain_host else (credentials, place)
+
+
+def _escaped(scheme: str, rest: str) -> str:
+    credentials, place = _split_credentials(rest.removeprefix("//"))
+    host = re.match(rf"{_HOST}(?=$|[/?])", place)
+    if not rest.startswith("//") or not host or int(host["port"] or 0) > 65535:
+        raise ValueError(f"the camera URL must look like {scheme}://USER:PASSWORD@HOST:PORT/PATH")
+    parts = [quote(unquote(part), safe="") for part in credentials.split(":", 1)]
+    return f"{scheme}://{':'.join(parts)}{credentials and '@'}{place.replace(' ', '%20')}"
+
+
+def _size(text: str) -> tuple[int, int]:
+    found = re.fullmatch("([0-9]{1,4}) ?[xX\u00d7] ?([0-9]{1,4})", text.strip())
+    if not found or not all(32 <= int(side) <= 4096 for side in found.groups()):
+        raise ValueError(f"size must be like 1280x720, with sides of 32 to 4096, not {text!r}")
+    return int(found[1]), int(found[2])
 
 
 def _rate(text: str) -> float:

@@ -23,6 +23,7 @@ class RawFrame:
     strides: tuple[int, ...]
     bt709: bool
     full_range: bool
+    rotation: int = 0  # degrees clockwise by which the source says it must be turned
 
     def __post_init__(self) -> None:
         if self.width * self.height > MOST_PIXELS:

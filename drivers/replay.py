@@ -25,7 +25,7 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
             time.sleep(max(0.0, due - time.monotonic()))
             yield frame
             played = True
-            step = 1 / address.fps if address.fps else seconds
+            step = 1 / address.options.fps if address.options.fps else seconds
             # After a hold-up, go on at the usual rate rather than rush to catch up.
             due = max(due + step, time.monotonic() - step)
         if not played:
@@ -47,15 +47,14 @@ def _is_image(path: Path) -> bool:
 def _video(path: Path) -> _Timed:
     import av
 
-    from drivers.video import raw_frame
+    from drivers.video import raw_frames
 
     try:
         with path.open("rb") as file, av.open(file, "r") as container:
-            for stream in container.streams.video[:1]:
-                stream.thread_count = 1
-                seconds = 1 / float(stream.average_rate or stream.guessed_rate or STILL_FPS)
-                for frame in container.decode(stream):
-                    yield raw_frame(frame), seconds
+            rates = [each.average_rate or each.guessed_rate for each in container.streams.video]
+            seconds = 1 / float(next(iter(rates), None) or STILL_FPS)
+            for frame in raw_frames(container):
+                yield frame, seconds
     except (av.FFmpegError, OSError) as error:
         raise CameraError(f"{path} cannot be played: {error.strerror}") from None
 

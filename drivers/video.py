@@ -1,16 +1,42 @@
 """Frames from anything that FFmpeg decodes."""
 
+from collections.abc import Callable, Iterator
+
 import av
+from av.container import InputContainer
 
-from drivers.frame import RawFrame
+from drivers.frame import CameraError, RawFrame
 
+_MOST_BAD_PACKETS = 250
 _BT709 = 1  # FFmpeg's AVCOL_SPC_BT709
 _FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
 
 
+def raw_frames(
+    container: InputContainer, each_time: Callable[[float], None] | None = None
+) -> Iterator[RawFrame]:
+    """Of the first video stream. `each_time` is told the stream's time of every frame."""
+    if not container.streams.video:
+        raise CameraError("it holds no video")
+    stream, bad = container.streams.video[0], 0
+    stream.thread_count = 1
+    for packet in container.demux(stream):
+        try:
+            frames, bad = stream.decode(packet), 0
+        except av.InvalidDataError:
+            # One spoilt frame is routine on Wi-Fi and USB.
+            if (bad := bad + 1) > _MOST_BAD_PACKETS:
+                raise
+            continue
+        for frame in frames:
+            if each_time and frame.time is not None:
+                each_time(frame.time)
+            yield raw_frame(frame)
+
+
 def raw_frame(frame: av.VideoFrame) -> RawFrame:
     """Shares the decoder's memory, unless the pixel format has to be converted."""
-    layout = frame.format
+    layout, rotation = frame.format, -frame.rotation % 360
     bt709 = frame.colorspace == _BT709
     full_range = frame.color_range == _FULL_RANGE or layout.name.startswith("yuvj")
     if layout.name not in ("yuv420p", "yuvj420p"):
@@ -30,4 +56,5 @@ def raw_frame(frame: av.VideoFrame) -> RawFrame:
         tuple([plane.line_size for plane in planes]),
         bt709,
         full_range,
+        rotation,
     )

@@ -15,17 +15,19 @@ from pipeline.orders import CaptureOrders
 from pipeline.ring import RingWriter
 
 REPORT_SECONDS = 0.5
+_MOST_FAILURES = 200
 
 
 def main() -> None:
     orders = take_orders(CaptureOrders)
-    camera, address = orders.camera, CameraAddress.parse(orders.url)
+    camera, address = orders.camera, CameraAddress.parse(orders.url, orders.options)
     bus = Bus(Path(orders.bus))
     frames, previews = bus.sender(topics.FRAMES), bus.sender(topics.PREVIEWS)
     reports = bus.sender(topics.REPORTS)
     ring = RingWriter(camera)
-    backoff = Backoff(first=0.25, most=5.0)
-    while True:
+    backoff = Backoff(first=0.25, most=4.0)
+    # A camera library may leak with each failure, so now and then a new process takes over.
+    for _ in range(_MOST_FAILURES):
         count, report_due = 0, 0.0
         try:
             for frame in open_camera(address):
@@ -38,8 +40,11 @@ def main() -> None:
                     reports.send(CameraReport(camera, count, notice.size), camera)
                     count, report_due = 0, now + REPORT_SECONDS
         except CameraError as error:
-            reports.send(CameraReport(camera, problem=str(error)), camera)
-        time.sleep(backoff.after_failure(time.monotonic()))
+            # Twice, as the very first message may go out before main has been connected to.
+            pause = backoff.after_failure(time.monotonic())
+            for _ in range(2):
+                reports.send(CameraReport(camera, problem=str(error)), camera)
+                time.sleep(pause / 2)
 
 
 if __name__ == "__main__":

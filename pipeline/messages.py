@@ -65,6 +65,7 @@ class Reading(Struct, frozen=True, array_like=True):
     lighting: float
     enrollable: bool
     shape: bytes  # see `pipeline.solidity`
+    mirrored: bool  # the picture is; `pose` and `position` are as if it were not
 
 
 class Observation(Struct, array_like=True):
@@ -100,6 +101,7 @@ class Demand(Struct, frozen=True, tag=True):
     matches: int = 0
     embeddings: bool = False  # a fresh one from every frame
     poses: bool = False  # a reading of every face
+    mirrored: bool = False  # so that left and right stay the person's own
 
 
 class ForgetCamera(Struct, frozen=True, tag=True):

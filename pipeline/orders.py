@@ -12,3 +12,4 @@ class CaptureOrders(Struct, frozen=True):
     bus: str
     camera: str
     url: str
+    options: dict[str, str]

@@ -39,7 +39,9 @@ class Recogniser:
         sharpness = quality.sharpness(pixels)
         return AlignedFace(pixels, mesh, sharpness, quality.flaw(face, mesh, sharpness, standard))
 
-    def read(self, picture: Picture, face: Face, aligned: AlignedFace) -> Reading:
+    def read(
+        self, picture: Picture, face: Face, aligned: AlignedFace, *, mirrored: bool
+    ) -> Reading:
         """Fits the mesh a second time, from its own result, which steadies the pose."""
         mesh = aligned.mesh
         if mesh.presence > 0.5:
@@ -49,6 +51,8 @@ class Recogniser:
         if in_profile:
             # In profile the mesh may even take the wrong side; the detector's nose does not.
             pose = Pose(math.copysign(pose.yaw, face.nose_lean), pose.pitch)
+        if mirrored:
+            pose = Pose(-pose.yaw, pose.pitch)
         return Reading(
             pose,
             head_pose.position(pose, face, in_profile=in_profile),
@@ -56,6 +60,7 @@ class Recogniser:
             quality.lighting(aligned.pixels),
             quality.flaw(face, aligned.mesh, aligned.sharpness, quality.TO_ENROL) is None,
             solidity.pack(mesh),
+            mirrored,
         )
 
     def embed(self, face: AlignedFace) -> Floats:

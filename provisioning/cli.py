@@ -1,31 +1,53 @@
 """The `limen` command."""
 
 import os
+import sys
 from typing import Any
 
 import click
 
-from appliance.errors import Invalid, Refusal
-from provisioning.commands import demo, evaluate, serve, token
+from appliance.errors import Invalid
+from drivers.address import without_password
+from provisioning.commands import (
+    backup,
+    camera,
+    config,
+    demo,
+    discover,
+    doctor,
+    enroll,
+    evaluate,
+    install,
+    serve,
+    status,
+    token,
+)
+from provisioning.failures import refusal_in
 
 EX_CONFIG = 78  # starting again would not help, and systemd is told so
 
 
 class _Limen(click.Group):
-    """Shows a refusal as one plain sentence, also when it comes out of a nursery."""
+    """Shows a refusal as one plain sentence."""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except (Refusal, ExceptionGroup) as error:
-            cause: BaseException = error
-            while isinstance(cause, ExceptionGroup):
-                cause = cause.exceptions[0]
-            if not isinstance(cause, Refusal):
+        except click.UsageError as error:
+            # click quotes what it did not expect, which may be a camera's URL.
+            if (shown := without_password(error.message)) == error.message:
                 raise
-            failure = click.ClickException(str(cause))
-            failure.exit_code = EX_CONFIG if isinstance(cause, Invalid) else 1  # type: ignore[misc]
-            raise failure from None
+            raise click.UsageError(shown, error.ctx) from None
+        except Exception as error:
+            if refusal := refusal_in(error):
+                failure = click.ClickException(str(refusal))
+                failure.exit_code = EX_CONFIG if isinstance(refusal, Invalid) else 1  # type: ignore[misc]
+                raise failure from None
+            if isinstance(error, OSError) and not isinstance(error, BrokenPipeError):
+                advice = " Try again with sudo." if isinstance(error, PermissionError) else ""
+                where = f"{error.filename}: " if error.filename else ""
+                raise click.ClickException(f"{where}{error.strerror or error}.{advice}") from None
+            raise
 
 
 @click.group(cls=_Limen, context_settings={"help_option_names": ["-h", "--help"]})
@@ -33,15 +55,28 @@ class _Limen(click.Group):
 def limen() -> None:
     """Limen watches its cameras, and tells apps on the LAN who is there.
 
-    To see it work, run `limen demo`.
+    To see it work, run `limen demo`. To set up a device, run `sudo limen install`.
     """
 
 
-for command in (demo.demo, evaluate.evaluate, serve.serve, token.token):
+for command in (
+    *(backup.backup, backup.restore, camera.camera, config.config, demo.demo, discover.discover),
+    *(doctor.doctor, enroll.enroll, evaluate.evaluate, install.install, serve.serve),
+    *(status.status, token.token),
+):
     limen.add_command(command)
 
 
+def _hide_passwords_from_process_lists() -> None:
+    if (shown := [without_password(word) for word in sys.argv[1:]]) != sys.argv[1:]:
+        os.environ["SPT_NOENV"] = "1"  # or the title would overwrite /proc/PID/environ
+        from setproctitle import setproctitle
+
+        setproctitle(" ".join(["limen", *shown]))
+
+
 def main() -> None:
+    _hide_passwords_from_process_lists()
     # Before NumPy loads: its thread pool would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.umask(0o077)

@@ -45,7 +45,8 @@ def _address() -> str:
 
 
 async def _show(service: Service, photo: Path) -> None:
-    device, base = service.device, f"http://{service.address}"
+    device, address = service.device, service.addresses["http"]
+    base = f"http://{address}"
     token = await device.tokens.create("demo", Role.ADMIN)
     await device.persons.add(PERSON)
     await device.persons.add_photo(PERSON, "portrait", await trio.Path(photo).read_bytes())
@@ -57,7 +58,7 @@ async def _show(service: Service, photo: Path) -> None:
         f"  curl -H 'Authorization: Bearer {token}' "
         f"-F {shlex.quote(f'photo=@{photo}')} {base}/api/photo_analysis\n"
         "Follow the events with any WebSocket client:\n"
-        f"  ws://{service.address}/api/cameras/{CAMERA}/vca"
+        f"  ws://{address}/api/cameras/{CAMERA}/vca"
         f"?subscribe=detect+identification&access_token={token}\n\n"
         "Identifications appear below. Ctrl-C stops the demo."
     )

@@ -9,6 +9,7 @@ from appliance.errors import Invalid
 from appliance.verification.thresholds import Strictness
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Identification, Trials
+from provisioning.commands.common import printable
 
 _USUAL_SIZES = (10, 100, 600, 1000)
 _SAME_PERSON = 0.6
@@ -59,7 +60,7 @@ def evaluate(
     subjects: Sequence[Subject], stranger_rate: float = 0.01, enrolled: int | None = None
 ) -> tuple[Report, Identification]:
     """Also returns the trial behind the suggestion: that with `enrolled`, or with everyone."""
-    problems = [(str(path), why) for subject in subjects for path, why in subject.problems]
+    problems = [(printable(path), why) for subject in subjects for path, why in subject.problems]
     if sum(subject.template is not None for subject in subjects) < 2:
         example = " For example, {}: {}".format(*problems[0]) if problems else ""
         raise Invalid(f"At least two people need a photo that can be enrolled.{example}")
@@ -93,7 +94,7 @@ def evaluate(
         ],
         verification,
         _suggest(results[planned], stranger_rate, trials.photos),
-        trials.lookalikes(_SAME_PERSON)[:100],
+        [(printable(a), printable(b), s) for a, b, s in trials.lookalikes(_SAME_PERSON)[:100]],
         problems,
     )
     return report, results[planned]

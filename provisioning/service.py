@@ -1,21 +1,24 @@
 """Wires the device to the API, and runs both until a signal."""
 
-import errno
 import logging
 import signal
+import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import cv2
 import trio
 
 from api.app import create_app
-from api.server import Server
+from api.server import Entrance, Server
 from api.streams import Streams
+from appliance import VERSION
 from appliance.device import Device, open_device
-from appliance.errors import Conflict, Invalid
 from appliance.settings.schema import Settings, host_and_port
+from provisioning.listeners import listen_control, listen_tcp, tls_context
+from provisioning.notify import Notifier
 
 log = logging.getLogger("limen")
 
@@ -23,23 +26,28 @@ log = logging.getLogger("limen")
 @dataclass(frozen=True)
 class Service:
     device: Device
-    address: str  # HOST:PORT, with the port that was really bound
+    addresses: dict[str, str]  # HOST:PORT by scheme
     stop: trio.Event
 
 
 @asynccontextmanager
-async def running_service(settings: Settings) -> AsyncIterator[Service]:
-    """SIGTERM and SIGINT set `stop`. Leaving the block shuts down in order."""
+async def running_service(settings: Settings, *, offline: bool = False) -> AsyncIterator[Service]:
+    """SIGTERM and SIGINT set `stop`. Leaving the block shuts down in order.
+
+    An `offline` service answers only the `limen` command.
+    """
     cv2.setNumThreads(1)
-    stop = trio.Event()
+    stop, notifier = trio.Event(), Notifier()
     with (
         trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals,
         open_device(settings) as device,
+        listen_control(Path(settings.data)) as control,
     ):
-        listeners = await _listen(settings.listen)
-        address = f"{settings.listen.rpartition(':')[0]}:{listeners[0].socket.getsockname()[1]}"
+        entrances, addresses = ([], {}) if offline else await _open_ports(settings)
+        entrances += map(Entrance, control)
         streams = Streams(device)
         server = Server(create_app(device, streams), settings.limits.silent_client_seconds)
+        device.vision.on_progress = notifier.pipeline_progressed
 
         async def stop_on_signal() -> None:
             await anext(signals)
@@ -49,27 +57,41 @@ async def running_service(settings: Settings) -> AsyncIterator[Service]:
             background.start_soon(stop_on_signal)
             background.start_soon(streams.patrol)
             await background.start(device.run)
+            if settings.announce and addresses:
+                background.start_soon(_announce, settings, addresses)
             async with trio.open_nursery() as serving:
-                serving.start_soon(server.serve, listeners, stop)
-                log.info("Listening on http://%s, with data in %s", address, settings.data)
-                yield Service(device, address, stop)
+                serving.start_soon(server.serve, entrances, stop)
+                urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
+                log.info("Listening on %s, with data in %s", urls or "no port", settings.data)
+                notifier.send("READY=1", f"STATUS=Listening on {urls}")
+                yield Service(device, addresses, stop)
                 log.info("Stopping.")
+                notifier.send("STOPPING=1")
                 streams.close_all()
                 stop.set()
             background.cancel_scope.cancel()
 
 
-async def serve(settings: Settings) -> None:
-    async with running_service(settings) as service:
+async def serve(settings: Settings, offline: bool) -> None:
+    async with running_service(settings, offline=offline) as service:
         await service.stop.wait()
 
 
-async def _listen(listen: str) -> list[trio.SocketListener]:
-    host, port = host_and_port(listen)
-    try:
-        return await trio.open_tcp_listeners(port, host=host)
-    except OSError as error:
-        if error.errno == errno.EADDRINUSE:
-            remedy = "Stop what is using it, or choose another with --listen."
-            raise Conflict(f"The address {listen} is in use. {remedy}") from None
-        raise Invalid(f"Limen cannot listen on {listen}: {error.strerror}.") from None
+async def _open_ports(settings: Settings) -> tuple[list[Entrance], dict[str, str]]:
+    listeners, address = await listen_tcp(settings.listen)
+    entrances, addresses = list(map(Entrance, listeners)), {"http": address}
+    if settings.tls:
+        context = tls_context(settings.tls)
+        listeners, addresses["https"] = await listen_tcp(settings.tls.listen)
+        entrances += [Entrance(listener, context) for listener in listeners]
+    return entrances, addresses
+
+
+async def _announce(settings: Settings, addresses: dict[str, str]) -> None:
+    from provisioning import mdns
+
+    facts = {"version": VERSION}
+    if "https" in addresses:
+        facts["https"] = str(host_and_port(addresses["https"])[1])
+    name = settings.name or socket.gethostname()
+    await mdns.announce(name, *host_and_port(addresses["http"]), facts)

@@ -17,7 +17,9 @@ ROOT = Path(__file__).parent.parent
 MOVES = {"camera": (0, 0), "left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}
 
 
-@pytest.mark.parametrize(("page", "name"), [("enrolment", "enrol_by_booth"), ("verification", "verify")])
+@pytest.mark.parametrize(
+    ("page", "name"), [("enrolment", "enrol_by_booth"), ("verification", "verify")]
+)
 def test_the_page_shows_its_example(page, name):
     assert (ROOT / f"examples/{name}.py").read_text() in (ROOT / f"docs/{page}.md").read_text()
 
@@ -28,7 +30,13 @@ def test_a_person_is_enrolled_by_the_booth_and_then_verified(tmp_path):
     with Service(tmp_path, {"door": screen.url}, "[photo_booth]\ntime_limit = 90") as service:
 
         def example(name):
-            command = [sys.executable, ROOT / "examples" / name, f"127.0.0.1:{service.port}", "door", "a/b"]
+            command = [
+                sys.executable,
+                ROOT / "examples" / name,
+                f"127.0.0.1:{service.port}",
+                "door",
+                "a/b",
+            ]
             environment = os.environ | {"LIMEN_TOKEN": service.token, "no_proxy": "*"}
             return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
 

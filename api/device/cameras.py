@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import msgspec
 from quart import Blueprint, Response
 
 from api import replies
@@ -20,7 +19,7 @@ def describe(camera: Camera) -> dict[str, Any]:
     health = camera.health
     return {
         "id": camera.id,
-        "settings": msgspec.structs.asdict(camera.settings),
+        "settings": camera.settings.shown(),
         "running": health.running,
         "frameSize": health.size if health.running else None,
         "fps": round(health.fps, 1) if health.running else 0,

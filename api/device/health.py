@@ -1,10 +1,14 @@
-"""Readiness and metrics."""
+"""Readiness, status and metrics."""
+
+import time
 
 from quart import Blueprint, Response
 
 from api import replies
 from api.access import public, requires
 from api.context import device
+from api.device.cameras import describe
+from appliance import VERSION
 from appliance.access.roles import Role
 
 routes = Blueprint("health", __name__)
@@ -16,6 +20,23 @@ async def readiness() -> Response:
     """Ready means that vision runs and holds the gallery. Cameras have no say in it."""
     ready = device().vision.ready
     return replies.json({"ready": ready}, status=200 if ready else 503)
+
+
+@routes.get("/api/device")
+@requires(Role.ADMIN)
+async def status() -> Response:
+    own = device()
+    return replies.json(
+        {
+            "version": VERSION,
+            "ready": own.vision.ready,
+            "uptimeSeconds": round(time.monotonic() - own.started_at),
+            "persons": len(own.persons.roster.persons),
+            "photos": len(own.persons.roster.photos),
+            "freeMegabytes": own.folder.free_mb,
+            "cameras": [describe(camera) for camera in own.cameras],
+        }
+    )
 
 
 @routes.get("/metrics")

@@ -28,21 +28,21 @@ class Tokens:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    async def create(self, name: str, role: Role) -> str:
+    async def create(self, name: str, role: Role, secret: str | None = None) -> str:
         """Returns the secret, which cannot be had again."""
         checked_id(name, "token name")
-        secret = "limen_" + secrets.token_hex(24)
+        chosen = secret or "limen_" + secrets.token_hex(24)
 
         def insert(tx: Transaction) -> None:
             if tx.count(TOKEN.select().where(TOKEN.c.name == name)):
                 raise Conflict(f"A token named {name!r} exists. Revoke it, or choose another name.")
             if tx.count(TOKEN.select()) >= MOST_TOKENS:
                 raise Conflict(f"There are {MOST_TOKENS} tokens, the limit. Revoke one first.")
-            row = {"name": name, "role": role.value, "digest": _digest(secret)}
+            row = {"name": name, "role": role.value, "digest": _digest(chosen)}
             tx.insert(TOKEN, **row, created_at=now_ms())
 
         await self._database.write(insert)
-        return secret
+        return chosen
 
     async def find(self, secret: str) -> Token | None:
         found = await self._select(TOKEN.c.digest == _digest(secret))

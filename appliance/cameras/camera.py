@@ -63,7 +63,9 @@ class Camera:
             with trio.CancelScope() as self._run:
                 if not self.settings.active:
                     await trio.sleep_forever()
-                orders = CaptureOrders(str(self._wiring.bus_folder), self.id, self.settings.url)
+                orders = CaptureOrders(
+                    str(self._wiring.bus_folder), self.id, self.settings.url, self.settings.options
+                )
                 self._child = Child(f"capture {self.id}", CAPTURE, orders, self._metrics)
                 await self._child.keep_running(self.health.watch)
             self._recent.clear()
@@ -74,6 +76,7 @@ class Camera:
         before, self.settings = self.settings, settings
         if replace(before, liveness=settings.liveness) != settings:
             self._interrupt(for_good=not settings.active)
+            self._update_demand()
 
     def remove(self) -> None:
         self.removed = True
@@ -153,6 +156,7 @@ class Camera:
             matches=max((each.matches for each in needs), default=0),
             embeddings=any(each.embeddings for each in needs),
             poses=any(each.poses for each in needs),
+            mirrored=any(each.poses for each in needs) and self.settings.address.options.mirror,
         )
         self._wiring.vision.demand(demand)
 

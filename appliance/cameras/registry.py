@@ -9,12 +9,13 @@ import trio
 from appliance.cameras import records
 from appliance.cameras.camera import Camera, Wiring
 from appliance.database.connection import Database
-from appliance.errors import Conflict, NotFound
+from appliance.errors import Conflict, Invalid, NotFound
 from appliance.ids import checked_id
 from appliance.metrics import Metrics
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.loading import parse
 from appliance.settings.schema import MOST_CAMERAS, CameraSettings
+from drivers.address import HIDDEN
 from pipeline import topics
 from pipeline.bus import Bus
 from pipeline.messages import CameraReport, FrameNotice, Scene
@@ -80,7 +81,13 @@ class Cameras:
             camera.remove()
 
     async def _save(self, camera_id: str, fields: dict[str, Any]) -> Camera:
+        known = self._cameras.get(camera_id)
+        # A client that sends back what it was shown means to keep the password.
+        if known and fields.get("url") == known.settings.shown()["url"]:
+            fields = fields | {"url": known.settings.url}
         settings = parse(fields, CameraSettings, "The camera")
+        if f":{HIDDEN}@" in settings.url:
+            raise Invalid(f"The URL has {HIDDEN} for its password. Send the real one.")
         await self._store(camera_id, settings)
         if camera_id in self._cameras:
             self._cameras[camera_id].configure(settings)

@@ -119,7 +119,7 @@ class Database:
             if codes & {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}:
                 raise Unavailable(
                     f"The database {self.path} is damaged ({error}). "
-                    "Stop Limen, and restore the data folder from a backup."
+                    "Stop Limen, and run `limen restore` with the newest backup."
                 ) from error
             if sqlite3.SQLITE_FULL in codes:
                 raise StorageFull("The disk is full. Nothing was changed.") from error

@@ -4,10 +4,12 @@ import fcntl
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from appliance.errors import Conflict, Invalid, StorageFull
+
+_RESERVE_MB = 2
 
 
 class DataFolder:
@@ -16,7 +18,8 @@ class DataFolder:
     def __init__(self, path: Path, free_space_mb: int = 0) -> None:
         self.path = path
         self.database = path / "limen.db"
-        self._floor_mb = free_space_mb
+        self.restored_settings = path / "restored-settings.toml"
+        self.floor_mb = free_space_mb
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             if path.stat().st_mode & 0o077:
@@ -35,11 +38,23 @@ class DataFolder:
 
     def require_space(self) -> None:
         """The floor keeps room for deletions, which need to write before they free anything."""
-        if (free := self.free_mb) < self._floor_mb:
+        if (free := self.free_mb) < self.floor_mb:
             raise StorageFull(
-                f"The disk is nearly full: {free} MB are free, and uploads need {self._floor_mb}. "
+                f"The disk is nearly full: {free} MB are free, and uploads need {self.floor_mb}. "
                 "Nothing was stored."
             )
+
+    def tend_reserve(self) -> None:
+        """Hold some space back, and give it up when something else has filled the disk.
+
+        SQLite needs a little even to open a database, or to delete from it.
+        """
+        reserve = self.path / "reserve"
+        if self.free_mb < 1:
+            reserve.unlink(missing_ok=True)
+        elif self.free_mb >= 2 * _RESERVE_MB and not reserve.exists():
+            with suppress(OSError), reserve.open("wb") as file:
+                os.posix_fallocate(file.fileno(), 0, _RESERVE_MB << 20)
 
     @contextmanager
     def exclusive(self) -> Iterator[None]:
@@ -49,7 +64,9 @@ class DataFolder:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise Conflict(f"Limen is running on {self.path}. Stop it first.") from None
+                raise Conflict(
+                    f"Limen is running on {self.path}. Stop it first: sudo systemctl stop limen"
+                ) from None
             yield
         finally:
             os.close(descriptor)

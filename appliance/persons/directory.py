@@ -64,6 +64,7 @@ class Persons:
             only = None if person_id is None else records.person(tx, person_id)
             return only, records.delete_persons(tx, only)
 
+        self._folder.tend_reserve()
         async with self._changing:
             only, photos = await self._database.write(delete)
             self.roster.remove_photos(photos)
@@ -189,6 +190,7 @@ class Persons:
                     self.roster.add_templates([Template(old.person, key, values, old.camera)])
 
     async def _delete_photos(self, delete: Callable[[Transaction], list[int]]) -> None:
+        self._folder.tend_reserve()
         async with self._changing:
             self.roster.remove_photos(await self._database.write(delete))
         await self._scrub()

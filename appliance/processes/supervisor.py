@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 
 # Thread pools of numeric libraries would spin against TFLite, and each malloc arena costs memory.
 _CHILD_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
-_NOT_INHERITED = ("NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "LIMEN_TOKEN")
+_NOT_INHERITED = ("NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "LIMEN_TOKEN", "http_proxy")
+_RETIRED = "exited with 0"
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class Child:
             ending = await self._run_once(attend)
             self._restarts.inc()
             # A child that fails in one way, again and again, gets one line.
-            if ending != last_ending or trio.current_time() - started > 3 * self._program.patience:
+            lasted = trio.current_time() - started > 3 * self._program.patience
+            if ending != _RETIRED and (ending != last_ending or lasted):
                 log.warning("The process %s %s. Restarting it.", self._name, ending)
             last_ending = ending
             await trio.sleep(backoff.after_failure(trio.current_time()))

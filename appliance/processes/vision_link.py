@@ -43,6 +43,7 @@ class VisionLink:
 
     def __init__(self, bus: Bus, settings: Settings, metrics: Metrics) -> None:
         self.ready = False
+        self.on_progress: Callable[[], None] = lambda: None
         self._bus = bus
         self._limits = settings.limits
         orders = VisionOrders(str(bus.folder), settings.recognition.threshold)
@@ -143,6 +144,7 @@ class VisionLink:
     def _take(self, reply: messages.Reply) -> None:
         if isinstance(reply, messages.Heartbeat):
             self._child.shows_life()
+            self.on_progress()
         elif reply.request == self._barrier:
             self.ready = True
             for waiting in self._requests.values():

@@ -1,6 +1,7 @@
 """Settings from one TOML file, with flags laid over it."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 
 import msgspec
 from msgspec import inspect
+from msgspec.structs import replace
 
 from appliance.errors import Invalid
 from appliance.settings.schema import Section, Settings
@@ -37,16 +39,20 @@ def load_settings(
         raw["data"] = str(data)
     if listen is not None:
         raw["listen"] = listen
-    named = set()
-    for flag in cameras:
-        camera, equals, url = flag.partition("=")
-        if not equals or "://" in camera or camera.startswith("replay:"):
-            raise Invalid("--camera takes ID=URL, such as door=replay:clip.mp4.")
-        if camera in named:
-            raise Invalid(f"--camera names {camera!r} twice.")
-        named.add(camera)
-        raw["cameras"][camera] = {"url": url}
+    raw["cameras"] |= camera_flags(cameras)
     return _anchored(parse(raw, Settings, "The command line"), Path.cwd())
+
+
+def camera_flags(flags: Sequence[str]) -> dict[str, dict[str, str]]:
+    cameras = {}
+    for flag in flags:
+        camera, equals, url = flag.partition("=")
+        if not equals or re.match("(replay|v4l2|picamera2|rtsp|http):", camera, re.I):
+            raise Invalid("--camera takes ID=URL, such as door=v4l2:/dev/video0.")
+        if camera in cameras:
+            raise Invalid(f"--camera names {camera!r} twice.")
+        cameras[camera] = {"url": url}
+    return cameras
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -76,6 +82,8 @@ def parse(raw: dict[str, Any], kind: type[S], origin: str) -> S:
 
 def _problems(raw: object, kind: inspect.Type, where: str) -> Iterator[str]:
     """Unknown keys, and the keys of tables, both of which msgspec's own message leaves out."""
+    if isinstance(kind, inspect.UnionType):  # an optional one
+        kind = kind.types[0]
     if not isinstance(raw, dict):
         if isinstance(kind, inspect.EnumType):
             choices = [member.value for member in kind.cls]
@@ -105,16 +113,29 @@ def _plain(error: msgspec.ValidationError, where: str) -> str:
     return f"{key}: {message}" if key else message
 
 
-def _anchored(settings: Settings, folder: Path) -> Settings:
-    def absolute(path: str) -> str:
-        try:
-            return str(folder / Path(path).expanduser())
-        except RuntimeError:
-            raise Invalid(f"The home folder in {path!r} is not known.") from None
+def anchored_url(url: str, folder: Path) -> str:
+    kind, _, path = url.strip().partition(":")
+    return f"replay:{_absolute(path, folder)}" if kind.lower() == "replay" and path else url
 
-    cameras = dict(settings.cameras)
-    for name, camera in cameras.items():
-        kind, _, path = camera.url.strip().partition(":")
-        if kind.lower() == "replay":
-            cameras[name] = msgspec.structs.replace(camera, url=f"replay:{absolute(path)}")
-    return msgspec.structs.replace(settings, data=absolute(settings.data), cameras=cameras)
+
+def _absolute(path: str, folder: Path) -> str:
+    try:
+        if b"\0" in os.fsencode(path):
+            raise ValueError
+        return str(folder / Path(path).expanduser())
+    except UnicodeError:
+        raise Invalid(f"The path {path!a} needs a UTF-8 locale. Set LANG=C.UTF-8.") from None
+    except (RuntimeError, ValueError):
+        raise Invalid(f"{path!r} is not a path, or its home folder is not known.") from None
+
+
+def _anchored(settings: Settings, folder: Path) -> Settings:
+    cameras = {
+        name: replace(camera, url=anchored_url(camera.url, folder))
+        for name, camera in settings.cameras.items()
+    }
+    if tls := settings.tls:
+        tls = replace(
+            tls, certificate=_absolute(tls.certificate, folder), key=_absolute(tls.key, folder)
+        )
+    return replace(settings, data=_absolute(settings.data, folder), cameras=cameras, tls=tls)

@@ -6,13 +6,13 @@ import re
 from pathlib import Path
 from typing import Annotated
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, structs
 
 from appliance.access.roles import Role
 from appliance.booth.areas import Area
 from appliance.errors import Invalid
 from appliance.ids import checked_id
-from drivers.address import CameraAddress
+from drivers.address import CameraAddress, without_password
 
 MOST_CAMERAS = 16
 LONGEST_SITTING = 600
@@ -25,12 +25,38 @@ class Section(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class CameraSettings(Section, frozen=True, omit_defaults=True):
-    url: str
+    url: Annotated[str, Meta(max_length=2000)]
     active: bool = True
     liveness: bool = False
+    size: str | None = None
+    fps: float | None = None
+    rotation: int | None = None
+    mirror: bool | None = None
 
     def __post_init__(self) -> None:
-        CameraAddress.parse(self.url)
+        _ = self.address
+
+    @property
+    def options(self) -> dict[str, str]:
+        """Those given as settings, which override any in the URL."""
+        given = {name: getattr(self, name) for name in ("size", "fps", "rotation", "mirror")}
+        return {name: str(value) for name, value in given.items() if value is not None}
+
+    @property
+    def address(self) -> CameraAddress:
+        return CameraAddress.parse(self.url, self.options)
+
+    def shown(self) -> dict[str, object]:
+        return structs.asdict(self) | {"url": without_password(self.url)}
+
+
+class TlsSettings(Section, frozen=True):
+    certificate: str
+    key: str
+    listen: str = "127.0.0.1:9943"
+
+    def __post_init__(self) -> None:
+        host_and_port(self.listen)
 
 
 class AccessSettings(Section, frozen=True):
@@ -74,6 +100,9 @@ def _default_data() -> str:
 class Settings(Section, frozen=True):
     data: Annotated[str, Meta(min_length=1)] = field(default_factory=_default_data)
     listen: str = "127.0.0.1:9999"
+    tls: TlsSettings | None = None
+    name: Annotated[str, Meta(min_length=1, max_length=50)] | None = None
+    announce: bool = False
     cameras: Annotated[dict[str, CameraSettings], Meta(max_length=MOST_CAMERAS)] = {}
     access: AccessSettings = field(default_factory=AccessSettings)
     recognition: RecognitionSettings = field(default_factory=RecognitionSettings)

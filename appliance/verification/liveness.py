@@ -165,6 +165,8 @@ class Liveness:
         ):
             self._measured_at = now
             nose_right, nose_up = self._start.view.parallax(View(pixels, reading.shape))
+            if reading.mirrored:
+                nose_right = -nose_right
             if across * nose_right + up * nose_up >= _LEAST_PARALLAX:
                 self._advance(now)
 

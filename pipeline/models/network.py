@@ -1,5 +1,9 @@
 """The one place that touches the TFLite interpreter."""
 
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +18,22 @@ except ImportError:
 Floats = NDArray[np.float32]
 
 
+_first_network, _greeted = threading.Lock(), False
+
+
+@contextmanager
+def _without_greeting() -> Iterator[None]:
+    """TFLite writes a line to standard error when it sets up a process's first network."""
+    global _greeted
+    with _first_network, ExitStack() as undo:
+        if not _greeted:
+            _greeted, saved = True, os.dup(2)
+            undo.callback(os.close, saved)
+            undo.callback(os.dup2, saved, 2)
+            os.dup2(undo.enter_context(Path(os.devnull).open("w")).fileno(), 2)
+        yield
+
+
 class Network:
     """A model with one picture as its input. Not thread-safe: create it where it is used."""
 
@@ -24,7 +44,8 @@ class Network:
         details = self._interpreter.get_input_details()[0]
         self._input_index = details["index"]
         self._shape = tuple(details["shape"][1:])
-        self._interpreter.allocate_tensors()
+        with _without_greeting():
+            self._interpreter.allocate_tensors()
         self._input = self._interpreter.tensor(self._input_index)
         self._outputs = [output["index"] for output in self._interpreter.get_output_details()]
 

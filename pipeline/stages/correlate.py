@@ -120,9 +120,11 @@ class Correlate:
             return
         aligned = self._recogniser.align(picture, seen.face)
         memory.flaw = aligned.flaw
-        memory.reading = (
-            self._recogniser.read(picture, seen.face, aligned) if demand.poses else None
-        )
+        memory.reading = None
+        if demand.poses:
+            memory.reading = self._recogniser.read(
+                picture, seen.face, aligned, mirrored=demand.mirrored
+            )
         if aligned.flaw:
             return
         before, memory.embedding = memory.embedding, self._recogniser.embed(aligned)

@@ -1,32 +1,68 @@
-"""The options that say which device a command is about."""
+"""What the commands share: the options that say which device is meant, and ways to print."""
 
+import functools
+import os
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import click
+import msgspec
 
+from appliance.errors import Invalid
+from appliance.settings.loading import load_settings
 from appliance.settings.schema import Settings
+from provisioning import layout
 
 if TYPE_CHECKING:
     from appliance.database.connection import Database
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
 
 
-def device_options(command: Command) -> Command:
-    """Adds `config` and `data`."""
-    data = click.option(
+@dataclass(frozen=True)
+class Target:
+    """The device that a command is about."""
+
+    config: Path | None
+    data: Path | None
+
+    @property
+    def settings_file(self) -> Path | None:
+        """An installed device's file is the default, unless --data points somewhere else."""
+        if self.config or self.data or not layout.SETTINGS_FOLDER.is_dir():
+            return self.config
+        if not os.access(layout.SETTINGS_FOLDER, os.X_OK):
+            raise Invalid("Limen is installed here, so this needs sudo, or --data for another.")
+        return layout.SETTINGS if layout.SETTINGS.exists() else None
+
+    def settings(self, **flags: Any) -> Settings:
+        return load_settings(self.settings_file, data=self.data, **flags)
+
+
+def device_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --config and --data, and passes them on as `target`."""
+
+    @click.option(
+        "--config",
+        type=click.Path(path_type=Path),
+        metavar="FILE",
+        help=f"The settings, in TOML.  [default: {layout.SETTINGS}, if it exists]",
+    )
+    @click.option(
         "--data",
         type=click.Path(path_type=Path),
         metavar="DIR",
         help="The data folder.  [default: from the settings, or ~/.local/share/limen]",
     )
-    config = click.option(
-        "--config", type=click.Path(path_type=Path), metavar="FILE", help="The settings, in TOML."
-    )
-    return config(data(command))
+    @functools.wraps(command)
+    def with_target(config: Path | None, data: Path | None, **others: Any) -> None:
+        command(target=Target(config, data), **others)
+
+    return with_target
 
 
 @contextmanager
@@ -37,3 +73,29 @@ def open_database(settings: Settings) -> Iterator["Database"]:
 
     with closing(Database(DataFolder(Path(settings.data)).database)) as database:
         yield database
+
+
+def give_to_caller(path: Path) -> None:
+    """Under sudo, so that the technician can copy the file off the device."""
+    if os.geteuid() == 0 and (caller := os.environ.get("SUDO_UID", "")).isdecimal():
+        with suppress(OSError):  # A FAT stick has no owners.
+            os.chown(path, int(caller), -1)
+
+
+def print_json(value: object) -> None:
+    click.echo(msgspec.json.format(msgspec.json.encode(value)))
+
+
+def printable(name: object) -> str:
+    """A file's name may hold bytes that are not text, or that steer a terminal."""
+    return "".join(each if each.isprintable() else "?" for each in str(name))
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Gives a function that takes how much is done, and of how much. Silent off a terminal."""
+    stderr = sys.stderr
+    with click.progressbar(
+        length=1000, label=label, file=stderr, hidden=not stderr.isatty()
+    ) as bar:
+        yield lambda done, total: bar.update(1000 * done // max(total, 1) - bar.pos)

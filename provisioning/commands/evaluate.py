@@ -1,12 +1,11 @@
 """`limen evaluate`."""
 
-import sys
 from pathlib import Path
 
 import click
-import msgspec
 
 from appliance.errors import Invalid
+from provisioning.commands.common import json_option, print_json, progress
 from provisioning.people_folder import read_people
 
 MOST_PHOTOS = 50_000
@@ -35,7 +34,7 @@ MOST_PHOTOS = 50_000
     show_default=True,
     help="Where to write the plot, as PNG.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@json_option
 def evaluate(
     folder: Path, enrolled: int | None, stranger_rate: float, plot: Path, as_json: bool
 ) -> None:
@@ -57,13 +56,13 @@ def evaluate(
 
     cv2.setNumThreads(1)
     subjects = []
-    with click.progressbar(length=photos, label="Photos", show_pos=True, file=sys.stderr) as bar:
+    with progress("Embedding") as advance:
         for subject in embed_subjects(people):
             subjects.append(subject)
-            bar.update(len(people[subject.name]))
+            advance(len(subjects), len(people))
 
     report, trial = evaluation.evaluate(subjects, stranger_rate / 100, enrolled)
-    click.echo(msgspec.json.encode(report) if as_json else evaluation.describe(report))
+    print_json(report) if as_json else click.echo(evaluation.describe(report))
     try:
         plot.write_bytes(error_plot(trial, report.suggestion.threshold))
     except OSError as error:

@@ -1,11 +1,8 @@
 """`limen serve`."""
 
-from pathlib import Path
-
 import click
 
-from appliance.settings.loading import load_settings
-from provisioning.commands.common import device_options
+from provisioning.commands.common import Target, device_options
 from provisioning.logs import start_logging
 
 
@@ -17,16 +14,14 @@ from provisioning.logs import start_logging
     "cameras",
     metavar="ID=URL",
     multiple=True,
-    help="A camera, such as door=replay:clip.mp4. May be repeated.",
+    help="A camera, such as door=v4l2:/dev/video0. May be repeated.",
 )
-def serve(
-    config: Path | None, data: Path | None, listen: str | None, cameras: tuple[str, ...]
-) -> None:
+def serve(listen: str | None, cameras: tuple[str, ...], target: Target) -> None:
     """Run the service until it is stopped. Flags override the settings file."""
-    settings = load_settings(config, data=data, listen=listen, cameras=cameras)
+    settings = target.settings(listen=listen, cameras=cameras)
     import trio
 
     from provisioning import service
 
     start_logging()
-    trio.run(service.serve, settings)
+    trio.run(service.serve, settings, False)

@@ -1,14 +1,17 @@
 """`limen token`."""
 
-import json
 from datetime import datetime
-from pathlib import Path
 
 import click
 
 from appliance.access.roles import Role
-from appliance.settings.loading import load_settings
-from provisioning.commands.common import device_options, open_database
+from provisioning.commands.common import (
+    Target,
+    device_options,
+    json_option,
+    open_database,
+    print_json,
+)
 
 
 @click.group()
@@ -25,30 +28,30 @@ def token() -> None:
     help="A viewer watches and verifies, an operator also enrols, an admin may do everything.",
 )
 @device_options
-def create(name: str, role: str, config: Path | None, data: Path | None) -> None:
+def create(name: str, role: str, target: Target) -> None:
     """Print a new token, and nothing else. It cannot be shown again."""
     import trio
 
     from appliance.access.tokens import Tokens
 
-    with open_database(load_settings(config, data=data)) as database:
+    with open_database(target.settings()) as database:
         click.echo(trio.run(Tokens(database).create, name, Role(role)))
 
 
 @token.command("list")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+@json_option
 @device_options
-def list_tokens(as_json: bool, config: Path | None, data: Path | None) -> None:
+def list_tokens(as_json: bool, target: Target) -> None:
     """Show the name, role and date of each token."""
     import trio
 
     from appliance.access.tokens import Tokens
 
-    with open_database(load_settings(config, data=data)) as database:
+    with open_database(target.settings()) as database:
         tokens = trio.run(Tokens(database).all)
     if as_json:
         rows = [{"name": t.name, "role": t.role.value, "createdAt": t.created_at} for t in tokens]
-        click.echo(json.dumps(rows, indent=2))
+        print_json(rows)
         return
     for each in tokens:
         created = datetime.fromtimestamp(each.created_at / 1000)
@@ -60,12 +63,12 @@ def list_tokens(as_json: bool, config: Path | None, data: Path | None) -> None:
 @token.command()
 @click.argument("name")
 @device_options
-def revoke(name: str, config: Path | None, data: Path | None) -> None:
+def revoke(name: str, target: Target) -> None:
     """Make a token useless. Its open streams are closed within seconds."""
     import trio
 
     from appliance.access.tokens import Tokens
 
-    with open_database(load_settings(config, data=data)) as database:
+    with open_database(target.settings()) as database:
         trio.run(Tokens(database).revoke, name)
     click.echo(f"Revoked {name}.")

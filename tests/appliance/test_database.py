@@ -46,6 +46,17 @@ async def test_a_migration_keeps_the_data_and_a_copy_from_before(path):
     assert query(copy, "PRAGMA user_version") == [(len(MIGRATIONS),)]
 
 
+async def test_a_database_of_the_first_schema_opens_whole(tmp_path):
+    path = tmp_path / "limen.db"
+    Database(path, MIGRATIONS[:1]).close()
+    with closing(sqlite3.connect(path)) as old, old:
+        old.execute("INSERT INTO person VALUES (1, 'ada', 5, 6)")
+        old.execute("INSERT INTO photo VALUES (1, 1, 'p', 5, 'm', x'00')")
+    with closing(Database(path)) as database:
+        photos = await database.read(lambda tx: records.photos(tx, records.person(tx, "ada")))
+    assert photos == [records.Photo(1, "p", 5, None)]
+
+
 async def test_a_failed_migration_changes_nothing(path):
     with pytest.raises(peewee.OperationalError):
         Database(path, [*MIGRATIONS, ["DELETE FROM person", "NONSENSE"]])

@@ -41,6 +41,8 @@ def test_the_wheel_holds_the_models_and_works_without_the_checkout(tmp_path):
         tops = {name.split("/")[0] for name in wheel.namelist() if ".dist-info/" not in name}
     assert tops == {"provisioning", "api", "appliance", "pipeline", "drivers"}
 
+    assert (tmp_path / "site/provisioning/systemd/limen.service").is_file()
+
     with Service(tmp_path, environment={"PYTHONPATH": str(tmp_path / "site")}) as service:
         service.enrol("one", faces.orl_jpeg(1))
         assert service.who(faces.orl_jpeg(1, 3)) == ["one"]

@@ -1,10 +1,11 @@
 from contextlib import suppress
+from urllib.parse import unquote, urlsplit
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.address import CameraAddress
+from drivers.address import CameraAddress, Options, without_password
 
 
 @pytest.mark.parametrize(
@@ -17,13 +18,20 @@ from drivers.address import CameraAddress
 )
 def test_replay_urls(url, target, fps):
     address = CameraAddress.parse(url)
-    assert (address.kind, address.target, address.fps) == ("replay", target, fps)
+    assert (address.kind, address.target, address.options.fps) == ("replay", target, fps)
 
 
 @pytest.mark.parametrize(
     ("url", "cause"),
     [
         ("clip.mp4", "must start with"),
+        ("rtsp:host/a", "must look like"),
+        ("rtsp://u:secret@/a", "must look like"),
+        ("http://host:99999/", "must look like"),
+        ("picamera2:front", "camera's number"),
+        ("v4l2:0", "path of a device"),
+        ("v4l2:/dev/video0?size=big", "like 1280x720"),
+        ("rtsp://h/a#rotation=45", "0, 90, 180 or 270"),
         ("replay:", "needs the path"),
         ("replay:a?fps=0", "from 0.5 to 240"),
         ("replay:a?fps=nan", "from 0.5 to 240"),
@@ -41,4 +49,39 @@ def test_any_replay_url_is_parsed_to_a_usable_address_or_refused(rest):
         address = CameraAddress.parse(f"replay:{rest}")
         assert address.target
         assert rest.startswith(address.target)
-        assert address.fps is None or 0.5 <= address.fps <= 240
+        assert address.options.fps is None or 0.5 <= address.options.fps <= 240
+
+
+@pytest.mark.parametrize(
+    ("url", "target", "shown"),
+    [
+        ("rtsp://u:p@ss#1@h:554/a", "rtsp://u:p%40ss%231@h:554/a", "rtsp://u:***@h:554/a"),
+        ("rtsp://u:p%40ss@h/a?b=c", "rtsp://u:p%40ss@h/a?b=c", "rtsp://u:***@h/a?b=c"),
+        ("rtsp://u:12/?x@[::1]/a", "rtsp://u:12%2F%3Fx@[::1]/a", "rtsp://u:***@[::1]/a"),
+        ("rtsp://cam.lan:554/a@1", "rtsp://cam.lan:554/a@1", "rtsp://cam.lan:554/a@1"),
+        (
+            "http://h/v?user=u&pwd=x&n=1",
+            "http://h/v?user=u&pwd=x&n=1",
+            "http://h/v?user=u&pwd=***&n=1",
+        ),
+    ],
+)
+def test_network_urls_are_escaped_for_use_and_masked_for_show(url, target, shown):
+    assert (CameraAddress.parse(url).target, without_password(url)) == (target, shown)
+
+
+def test_options_come_from_the_url_and_settings_override_them():
+    expected = Options((640, 480), 5, 270, True)
+    tail = "size=640x480&fps=5&rotation=90&mirror=true"
+    for url in (f"v4l2:/dev/video0?{tail}", f"rtsp://u:a#b=c@h/a?x=1#{tail}"):
+        assert CameraAddress.parse(url, {"rotation": "270"}).options == expected
+
+
+@given(st.text("@#/:?&=. 1a[", max_size=8), st.sampled_from(["h", "10.0.0.1:554/a/b", "h/a?b=c"]))
+def test_any_password_as_typed_reaches_the_camera_and_is_never_shown(odd, place):
+    password = f"{odd}SECRET{odd}"
+    url = f"rtsp://admin:{password}@{place}"
+    address = CameraAddress.parse(url)
+    assert unquote(urlsplit(address.target).password) == password
+    assert without_password(url) == f"rtsp://admin:***@{place}"
+    assert "SECRET" not in repr(address)

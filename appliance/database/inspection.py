@@ -1,0 +1,40 @@
+"""Looks at a database file without migrating it."""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from appliance.database.migrations import MIGRATIONS
+from appliance.errors import Unreadable
+
+
+@dataclass(frozen=True)
+class Contents:
+    schema: int
+    persons: int
+    photos: int
+    last_change: int  # Unix ms
+
+
+def open_existing(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=10)
+
+
+def inspect_database(path: Path) -> Contents:
+    """Reads every page. Raises `Unreadable` unless this release could run on the file."""
+    try:
+        with closing(open_existing(path)) as database:
+            (schema,) = database.execute("PRAGMA user_version").fetchone()
+            if schema > len(MIGRATIONS):
+                raise Unreadable(f"It is from a newer Limen (schema {schema}). Upgrade this one.")
+            (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
+            if verdict != "ok" or database.execute("PRAGMA foreign_key_check").fetchone():
+                raise sqlite3.DatabaseError(" ".join(verdict.split()))
+            counts = database.execute(
+                "SELECT count(*), (SELECT count(*) FROM photo), ifnull(max(modified_at), 0) "
+                "FROM person"
+            ).fetchone()
+    except sqlite3.Error as error:
+        raise Unreadable(f"The database is damaged ({error}).") from None
+    return Contents(schema, *counts)

@@ -1,0 +1,43 @@
+"""`limen config`."""
+
+from pathlib import Path
+
+import click
+import msgspec
+
+from provisioning.commands.common import Target, device_options, json_option, print_json, printable
+
+
+@click.group()
+def config() -> None:
+    """Work with the settings file."""
+
+
+@config.command()
+@click.argument("file", type=click.Path(path_type=Path), required=False)
+@json_option
+@device_options
+def check(file: Path | None, as_json: bool, target: Target) -> None:
+    """Check the settings, and print all that are in effect, less passwords."""
+    import tomli_w
+
+    target = Target(file or target.config, target.data)
+    settings = target.settings()
+    if settings.tls:
+        from provisioning.listeners import tls_context
+
+        tls_context(settings.tls)
+    shown = msgspec.to_builtins(settings)
+    shown["cameras"] = {name: camera.shown() for name, camera in settings.cameras.items()}
+    if as_json:
+        print_json(shown)
+    else:
+        click.echo(tomli_w.dumps(without_none(shown)).encode())
+    origin = target.settings_file
+    click.echo(f"{printable(origin)} is valid." if origin else "These are the defaults.", err=True)
+
+
+def without_none(table: dict[str, object]) -> dict[str, object]:
+    """TOML has no null."""
+    present = ((key, value) for key, value in table.items() if value is not None)
+    return {key: without_none(v) if isinstance(v, dict) else v for key, v in present}

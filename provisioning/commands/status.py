@@ -1,0 +1,37 @@
+"""`limen status`."""
+
+import sys
+from datetime import timedelta
+
+import click
+
+from provisioning.commands.camera import describe
+from provisioning.commands.common import Target, device_options, json_option, print_json
+
+NOT_RUNNING = 3  # as for systemctl status
+
+
+@click.command()
+@json_option
+@device_options
+def status(as_json: bool, target: Target) -> None:
+    """Show what the service is doing. Exits with 3 if it is not running."""
+    from provisioning.client import connect
+
+    settings = target.settings()
+    with connect(settings, start=False) as client:
+        state = client.call("GET", "/api/device") if client.is_running() else None
+    if as_json:
+        print_json({"running": state is not None, **(state or {})})
+    elif state is None:
+        click.echo(f"Limen is not running on {settings.data}. Start it: sudo systemctl start limen")
+    else:
+        readiness = "ready" if state["ready"] else "starting"
+        uptime = timedelta(seconds=state["uptimeSeconds"])
+        click.echo(f"Limen {state['version']} is {readiness}, and has been up for {uptime}.")
+        click.echo(f"People:  {state['persons']}, with {state['photos']} photos")
+        click.echo(f"Disk:    {state['freeMegabytes']:,} MB free in {settings.data}")
+        cameras = "\n         ".join(map(describe, state["cameras"]))
+        click.echo(f"Cameras: {cameras or 'none; add one with `limen camera add`'}")
+    if state is None:
+        sys.exit(NOT_RUNNING)

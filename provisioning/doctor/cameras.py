@@ -1,0 +1,93 @@
+"""Checks of the service and its cameras."""
+
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cv2
+import httpx
+import numpy as np
+
+from appliance.errors import Refusal
+from appliance.settings.schema import Settings
+from provisioning.client import Client, connect, segment
+from provisioning.commands.common import give_to_caller
+from provisioning.doctor.findings import Finding, judged
+
+_SECONDS_TO_WAIT = 15
+_LEAST_FPS = 4
+_JOURNAL = "`journalctl -u limen` says why."
+
+
+def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
+    """The cameras are tried even if the service is stopped."""
+    try:
+        with connect(settings, start=False) as client:
+            running = client.is_running()
+        remedy = f"Run `sudo systemctl start limen`. If it does not stay up, {_JOURNAL}"
+        yield judged("service", running, "running" if running else "stopped", remedy, serious=False)
+        with connect(settings) as client:
+            state = _settled(client)
+            if not state["ready"]:
+                yield Finding("vision", "failed", "it does not become ready", _JOURNAL)
+            if not state["cameras"]:
+                yield Finding("cameras", "warning", "there are none", "Run `limen camera add`.")
+            for number, camera in enumerate(state["cameras"], 1):
+                name = re.sub(r"[^\w-]", "_", camera["id"])
+                yield _camera(client, camera, snapshots / f"{number}-{name}.jpg")
+    except Refusal as refusal:
+        yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Mend that first.")
+
+
+def _settled(client: Client) -> Any:
+    deadline = time.monotonic() + _SECONDS_TO_WAIT
+    while True:
+        state = client.call("GET", "/api/device")
+        starting = (
+            c["settings"]["active"] and not (c["fps"] or c["problem"]) for c in state["cameras"]
+        )
+        if (state["ready"] and not any(starting)) or time.monotonic() > deadline:
+            return state
+        time.sleep(0.2)
+
+
+def _camera(client: Client, camera: dict[str, Any], file: Path) -> Finding:
+    check, name = f"camera {camera['id']}", camera["id"]
+    if not camera["settings"]["active"]:
+        return Finding(check, "warning", "paused", f"Run `limen camera resume {name}`.")
+    jpeg = _snapshot(client, name) if camera["running"] else None
+    if jpeg is None:
+        detail = f"{camera['settings']['url']}: {camera['problem'] or 'it sends no frames'}"
+        remedy = f"Check its power and cable, or correct it: limen camera set {name} --url URL"
+        return Finding(check, "failed", detail, remedy)
+
+    file.write_bytes(jpeg)
+    give_to_caller(file)
+    faces = len(client.call("POST", "/api/photo_analysis?operation=detect", content=jpeg)["faces"])
+    detail = "{}x{}".format(*camera["frameSize"])
+    detail += f" at {camera['fps']:g} fps, faces in view: {faces}; snapshot in {file}"
+    level = np.mean(np.asarray(cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)))
+    if level < 20:
+        remedy = "The picture is nearly black. Uncover the lens, or add light."
+        return Finding(check, "warning", detail, remedy)
+    remedy = "So few frames make recognition slow. Raise the camera's rate, or lower its size."
+    return judged(check, camera["fps"] >= _LEAST_FPS, detail, remedy, serious=False)
+
+
+def _snapshot(client: Client, camera: str) -> bytes | None:
+    """The first part of the MJPEG stream."""
+    received = b""
+    try:
+        with client.http.stream(
+            "GET", f"/api/cameras/{segment(camera)}/mjpeg", timeout=6
+        ) as stream:
+            for chunk in stream.iter_raw():
+                received += chunk
+                head = re.search(rb"Content-Length: (\d+)\r\n\r\n", received)
+                if head and len(received) >= (end := head.end() + int(head[1])):
+                    return received[head.end() : end]
+    except httpx.TimeoutException:
+        pass
+    return None

@@ -1,0 +1,18 @@
+"""The result of one check."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+
+class Finding(Struct, omit_defaults=True):
+    check: str
+    status: Literal["ok", "warning", "failed"]
+    detail: str
+    remedy: str | None = None
+
+
+def judged(check: str, good: bool, detail: str, remedy: str, *, serious: bool = True) -> Finding:
+    if good:
+        return Finding(check, "ok", detail)
+    return Finding(check, "failed" if serious else "warning", detail, remedy)

@@ -1,0 +1,1 @@
+"""`limen install`: from a wheel to a device that runs by itself."""

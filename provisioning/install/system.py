@@ -1,0 +1,96 @@
+"""The changes that an installation makes to a system. Each is made only if it is needed."""
+
+import os
+import pwd
+import shutil
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+
+from appliance.database.folder import sync
+from appliance.errors import Unavailable
+from provisioning.layout import USER
+
+
+class System:
+    """Paths are as the installed system will see them; `root` is where that lies now."""
+
+    def __init__(self, root: Path, *, dry_run: bool, report: Callable[[str], None]) -> None:
+        self.root, self.dry_run = root.resolve(), dry_run
+        self.changes = 0
+        self._report = report
+
+    @property
+    def is_live(self) -> bool:
+        return self.root == Path("/")
+
+    def real(self, path: Path) -> Path:
+        return self.root / path.relative_to("/")
+
+    def change(self, description: str) -> bool:
+        """Reports a change, and returns whether it is really to be made."""
+        self.changes += 1
+        self._report(
+            f"Would {description}" if self.dry_run else description[0].upper() + description[1:]
+        )
+        return not self.dry_run
+
+    def account(self) -> tuple[int, int] | None:
+        """The ids of Limen's user and group."""
+        if self.is_live:
+            return next(((u.pw_uid, u.pw_gid) for u in pwd.getpwall() if u.pw_name == USER), None)
+        users = self.real(Path("/etc/passwd"))
+        lines = users.read_text().splitlines() if users.exists() else []
+        rows = (line.split(":") for line in lines)
+        return next(((int(row[2]), int(row[3])) for row in rows if row[0] == USER), None)
+
+    def folder(self, path: Path, mode: int, *, owned: bool) -> None:
+        """Limen's user owns it if it is `owned`; its group does in any case."""
+        real = self.real(path)
+        if not real.is_dir() and self.change(f"create {path}"):
+            self._make_parents(real)
+            real.mkdir()
+        if not self.dry_run:
+            real.chmod(mode)
+            self.hand_over(real, owned=owned)
+
+    def file(self, path: Path, content: bytes, mode: int = 0o644) -> None:
+        """One that others may not read is given to Limen's group."""
+        real = self.real(path)
+        if not (real.is_file() and real.read_bytes() == content) and self.change(f"write {path}"):
+            self._make_parents(real)
+            partial = real.with_name(f".{real.name}.new")
+            partial.write_bytes(content)
+            sync(partial)
+            partial.replace(real)
+        self.protect(path, mode)
+
+    def protect(self, path: Path, mode: int) -> None:
+        if not self.dry_run:
+            self.real(path).chmod(mode)
+            if not mode & 0o004:
+                self.hand_over(self.real(path), owned=False)
+
+    def link(self, path: Path, target: Path) -> None:
+        real = self.real(path)
+        if not (real.is_symlink() and real.readlink() == target) and self.change(f"link {path}"):
+            self._make_parents(real)
+            real.unlink(missing_ok=True)
+            real.symlink_to(target)
+
+    def hand_over(self, real: Path, *, owned: bool) -> None:
+        if os.geteuid() == 0 and (account := self.account()):
+            os.chown(real, account[0] if owned else 0, account[1], follow_symlinks=False)
+
+    def run(self, *command: str) -> None:
+        if shutil.which(command[0]) is None:
+            raise Unavailable(f"{command[0]} is missing. Without systemd, run `limen serve`.")
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        if result.returncode != 0:
+            raise Unavailable(f"`{' '.join(command)}` failed: {result.stderr.strip()}")
+
+    def _make_parents(self, real: Path) -> None:
+        for parent in reversed(real.parents):
+            if not parent.is_dir():
+                parent.mkdir()
+                parent.chmod(0o755)  # whatever the umask
