@@ -25,7 +25,6 @@ _INSTRUCTIONS = {
     Position.LEFT: "Turn your head to your left",
     Position.RIGHT: "Turn your head to your right",
     Position.UP: "Tilt your head up",
-    Position.DOWN: "Tilt your head down",
 }
 
 

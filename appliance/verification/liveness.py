@@ -1,5 +1,6 @@
 """Liveness: the person must turn their head as told, and it must turn like a solid thing."""
 
+import itertools
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,13 @@ from pipeline.models.network import Floats
 from pipeline.pictures import Picture
 from pipeline.solidity import View
 
-TURNS = 3  # different ones, out of four; so at least one is sideways, and one is up or down
+# Three turns, of which at least one is sideways and one is up. Down is never asked for: the nose
+# then hides against the lips, and the person loses sight of the prompts.
+_ORDERS = [
+    order
+    for order in itertools.product([Position.LEFT, Position.RIGHT, Position.UP], repeat=3)
+    if 0 < order.count(Position.UP) < 3
+]
 STEP_SECONDS = 6.0
 _LOST_SECONDS = 0.6
 _MEASURING_SECONDS = 0.1  # between two measurements of parallax, which take milliseconds each
@@ -94,11 +101,8 @@ class Liveness:
         return None
 
     def _start_over(self, failure: Failure | None) -> None:
-        turns = self._chance.sample(
-            [Position.LEFT, Position.RIGHT, Position.UP, Position.DOWN], TURNS
-        )
         self._plan = [Position.FORWARD]
-        for turn in turns:
+        for turn in self._chance.choice(_ORDERS):
             self._plan += [turn, Position.FORWARD]
         self._track = self._face = self._start = None
         self._measured_at = self._asked_at = self._seen_at = 0.0

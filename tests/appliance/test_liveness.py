@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from appliance.verification.liveness import Failure, Liveness
@@ -70,8 +69,8 @@ def test_the_wrong_persons_head_is_never_asked_to_turn(rig, head):
     assert face_the_challenges(rig, faces.orl_jpeg(3), head, 0, 3) == (False, [], 1)
 
 
-def test_the_turns_are_three_different_ones_in_random_order():
+def test_the_turns_are_of_both_kinds_and_in_random_order():
     plans = [tuple(Liveness()._plan) for _ in range(1000)]
-    assert len(set(plans)) == 24
+    assert len(set(plans)) == 18
     assert all(plan[::2] == (Position.FORWARD,) * 4 for plan in plans)
-    assert np.all([len(set(plan[1::2])) == 3 for plan in plans])
+    assert all(Position.UP in plan and {Position.LEFT, Position.RIGHT} & {*plan} for plan in plans)
