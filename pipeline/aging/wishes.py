@@ -1,0 +1,53 @@
+"""Who is to be aged, and how. This loads no picture library."""
+
+from enum import Enum
+
+from msgspec import Struct
+
+YOUNGEST, OLDEST = 6, 65  # in the photo
+
+
+class Gender(Enum):
+    MALE = "male"
+    FEMALE = "female"
+
+
+class Ethnicity(Enum):
+    CAUCASIAN = "Caucasian"
+    ASIAN = "Asian"
+    AFRICAN = "African"
+    LATINO = "Latino-Hispanic"
+    SOUTH_ASIAN = "South-Asian"
+
+
+class Sitter(Struct, frozen=True):
+    """The person as they are in the photo."""
+
+    age: int
+    gender: Gender
+    ethnicity: Ethnicity = Ethnicity.CAUCASIAN
+    height_cm: float | None = None
+    weight_kg: float | None = None
+
+
+class BmiFunc(Enum):
+    LINEAR = "linear"
+    CONSTANT = "constant"
+
+
+class Lifestyle(Struct, frozen=True):
+    smoking: float = 0.0  # 0 to 1
+    sun_exposure: float = 0.0  # 0 to 1
+    bmi: float | None = None  # 16 to 39; with None, it stays as it is
+    bmi_func: BmiFunc = BmiFunc.LINEAR
+    multiplier: float = 1.0  # 0 to 1.5
+
+
+class SequenceType(Enum):
+    MAX72 = "Max72"
+    REL40 = "Rel40"
+
+    def ages(self, own: int) -> list[int]:
+        """The person's own age, every second year after it, and the last."""
+        last = 72 if self is SequenceType.MAX72 else own + 40
+        return [*range(own, last, 2), last]
