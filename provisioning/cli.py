@@ -9,6 +9,7 @@ import click
 from appliance.errors import Invalid
 from drivers.address import without_password
 from provisioning.commands import (
+    age,
     backup,
     camera,
     config,
@@ -62,7 +63,7 @@ def limen() -> None:
 for command in (
     *(backup.backup, backup.restore, camera.camera, config.config, demo.demo, discover.discover),
     *(doctor.doctor, enroll.enroll, evaluate.evaluate, install.install, serve.serve),
-    *(status.status, token.token),
+    *(age.age, status.status, token.token),
 ):
     limen.add_command(command)
 

@@ -40,7 +40,10 @@ class Fitter:
         faces = search_photo(self._finder, picture)
         for face in sorted(faces, key=lambda face: -prominence(face, picture.size))[:3]:
             if (mesh := self._settled(picture, face)).presence > 0.5:
-                return {name: (x, y) for name, (x, y) in zip(FEATURES, _features(mesh.points).tolist(), strict=True)}
+                return {
+                    name: (x, y)
+                    for name, (x, y) in zip(FEATURES, _features(mesh.points).tolist(), strict=True)
+                }
         return None
 
     def match(self, pixels: Pixels, points: Mapping[str, Point]) -> Floats | None:
@@ -76,7 +79,9 @@ def _is_a_face(points: Mapping[str, complex]) -> bool:
         return False
     at = {name: (point - points["eyeLeft"]) / across for name, point in points.items()}
     mouth = (at["mouthLeft"] + at["mouthRight"]).imag / 2
-    sides = (at[f"{part}Left"].real < at[f"{part}Right"].real for part in ("temple", "mouth", "cheek"))
+    sides = (
+        at[f"{part}Left"].real < at[f"{part}Right"].real for part in ("temple", "mouth", "cheek")
+    )
     return all(sides) and 0 < at["nose"].imag < mouth < at["chin"].imag < 6
 
 
