@@ -4,7 +4,7 @@ import ipaddress
 import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field, structs
 
@@ -12,6 +12,7 @@ from appliance.access.roles import Role
 from appliance.booth.areas import Area
 from appliance.errors import Invalid
 from appliance.ids import checked_id
+from appliance.mail.addresses import is_address
 from drivers.address import CameraAddress, without_password
 
 MOST_CAMERAS = 16
@@ -84,6 +85,39 @@ class BoothSettings(Section, frozen=True):
     time_limit: Annotated[int, Meta(ge=1, le=LONGEST_SITTING)] = 20
 
 
+class AgingSettings(Section, frozen=True):
+    welcome_tokens: Annotated[int, Meta(ge=0, le=1_000_000)] = 3
+    accounts: Annotated[int, Meta(ge=0, le=100_000)] = 10_000
+    signups_per_hour: Annotated[int, Meta(ge=1, le=10_000)] = 200
+    storage_mb: Annotated[int, Meta(ge=0)] = 2000
+    step_seconds: Seconds = 300
+    public_url: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.public_url and not re.fullmatch(r"https?://[\w.:\[\]-]+/?", self.public_url, re.A):
+            raise ValueError(f"{self.public_url!r} is not an origin such as https://door.lan:9943")
+
+
+class SmtpSettings(Section, frozen=True):
+    host: Annotated[str, Meta(min_length=1, max_length=253)]
+    sender: str
+    port: Annotated[int, Meta(ge=1, le=65535)] = 587
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    username: str | None = None
+    password: str | None = None
+
+    def __post_init__(self) -> None:
+        if not is_address(self.sender):
+            raise ValueError(f"The sender {self.sender!r} is not an email address")
+        if (self.username is None) != (self.password is None):
+            raise ValueError("Give both username and password, or neither")
+        if not f"{self.username}{self.password}".isascii():
+            raise ValueError("The username and the password must be ASCII")
+
+    def shown(self) -> dict[str, object]:
+        return structs.asdict(self) | {"password": self.password and "***"}
+
+
 class Limits(Section, frozen=True):
     free_space_mb: Annotated[int, Meta(ge=0)] = 200
     photo_queue: Annotated[int, Meta(ge=1, le=256)] = 32
@@ -107,6 +141,8 @@ class Settings(Section, frozen=True):
     access: AccessSettings = field(default_factory=AccessSettings)
     recognition: RecognitionSettings = field(default_factory=RecognitionSettings)
     photo_booth: BoothSettings = field(default_factory=BoothSettings)
+    aging: AgingSettings = field(default_factory=AgingSettings)
+    smtp: SmtpSettings | None = None
     limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:

@@ -29,6 +29,7 @@ def check(file: Path | None, as_json: bool, target: Target) -> None:
         tls_context(settings.tls)
     shown = msgspec.to_builtins(settings)
     shown["cameras"] = {name: camera.shown() for name, camera in settings.cameras.items()}
+    shown["smtp"] = settings.smtp and settings.smtp.shown()
     if as_json:
         print_json(shown)
     else:

@@ -1,0 +1,93 @@
+"""Argon2id passwords, and the throttle on guessing them."""
+
+import hmac
+import secrets
+import unicodedata
+from collections import OrderedDict
+
+import argon2
+import trio
+
+from appliance.access.keys import digest
+from appliance.access.rates import Rate
+from appliance.errors import Invalid
+from appliance.turns import Turns
+
+SHORTEST, LONGEST = 6, 256
+MOST_FAILURES_FOR_A_NAME, MOST_FAILURES = 10, 100  # from one address, in `THROTTLE_SECONDS`
+THROTTLE_SECONDS = 300
+_MOST_PROOFS = 4096
+
+# 19 MiB and one thread, which a Pi can spare beside its cameras.
+_HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 << 10, parallelism=1)
+
+
+def checked_password(password: str, name: str = "password") -> str:
+    if not SHORTEST <= len(password) <= LONGEST:
+        raise Invalid(f"{name} must have {SHORTEST} to {LONGEST} characters.")
+    return password
+
+
+class Passwords:
+    """One for the device, so that all its APIs share the bounds on time and memory."""
+
+    def __init__(self) -> None:
+        self._turns = Turns("logins", most_waiting=64)
+        self._by_name = Rate(MOST_FAILURES_FOR_A_NAME, THROTTLE_SECONDS, "failed logins")
+        self._by_address = Rate(MOST_FAILURES, THROTTLE_SECONDS, "failed logins")
+        # Basic clients send the password with each request. A proof covers the stored hash too,
+        # so it is void as soon as the password changes.
+        self._proofs: OrderedDict[bytes, None] = OrderedDict()
+        self._proof_key = secrets.token_bytes(32)
+
+    async def hash(self, password: str) -> str:
+        hashed = await self._turns.run(lambda: _HASHER.hash(_encoded(password)))
+        self._remember(self._proof(hashed, password))
+        return hashed
+
+    async def verify(self, hashed: str | None, password: str, name: str, address: str) -> bool:
+        """`hashed` is None if `name` has no account. Raises `Overloaded` while throttled.
+
+        The throttle is by address, so that nobody can lock another person out.
+        """
+        attempt, proof = (address, digest(name)), self._proof(hashed or "", password)
+
+        def is_proved() -> bool:
+            # The throttle first, or the proofs would answer guesses at any rate.
+            self._by_name.check(attempt)
+            self._by_address.check(address)
+            return proof in self._proofs
+
+        if is_proved():
+            self._remember(proof)
+            return True
+        async with self._turns.turn():
+            if is_proved():  # by a request that was ahead in the queue
+                return True
+            if hashed is not None and await trio.to_thread.run_sync(_matches, hashed, password):
+                self._remember(proof)
+                return True
+            self._by_name.count(attempt)
+            self._by_address.count(address)
+            return False
+
+    def _proof(self, hashed: str, password: str) -> bytes:
+        return hmac.digest(self._proof_key, hashed.encode() + b"\0" + _encoded(password), "sha256")
+
+    def _remember(self, proof: bytes) -> None:
+        self._proofs[proof] = None
+        self._proofs.move_to_end(proof)
+        if len(self._proofs) > _MOST_PROOFS:
+            self._proofs.popitem(last=False)
+
+
+def _encoded(password: str) -> bytes:
+    # Keyboards differ in whether an accent is a character of its own.
+    return unicodedata.normalize("NFC", password).encode(errors="replace")
+
+
+def _matches(hashed: str, password: str) -> bool:
+    try:
+        return _HASHER.verify(hashed, _encoded(password))
+    except (argon2.exceptions.VerificationError, argon2.exceptions.InvalidHashError):
+        return False

@@ -1,0 +1,48 @@
+"""Cookie sessions. They are kept in memory, so using one writes nothing."""
+
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from appliance.access.keys import digest, new_key
+
+IDLE_SECONDS = 30 * 60
+MOST_SESSIONS, MOST_FOR_ONE_USER = 10_000, 16
+
+
+@dataclass
+class Session:
+    user: int
+    generation: int  # of the user's password
+    remembered: bool  # begun without the password
+    last_used: float
+
+
+class Sessions:
+    """Beyond a limit, the session that has been idle longest ends."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._sessions: OrderedDict[bytes, Session] = OrderedDict()
+
+    def begin(self, user: int, generation: int, *, remembered: bool) -> str:
+        own = [key for key, session in self._sessions.items() if session.user == user]
+        if len(own) >= MOST_FOR_ONE_USER:
+            del self._sessions[own[0]]
+        elif len(self._sessions) >= MOST_SESSIONS:
+            self._sessions.popitem(last=False)
+        secret = new_key()
+        self._sessions[digest(secret)] = Session(user, generation, remembered, self._clock())
+        return secret
+
+    def resume(self, secret: str) -> Session | None:
+        session = self._sessions.pop(digest(secret), None)
+        if session is None or self._clock() - session.last_used > IDLE_SECONDS:
+            return None
+        session.last_used = self._clock()
+        self._sessions[digest(secret)] = session
+        return session
+
+    def end(self, secret: str) -> None:
+        self._sessions.pop(digest(secret), None)
