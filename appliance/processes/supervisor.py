@@ -5,7 +5,7 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -34,6 +34,8 @@ class Program:
 # The table of processes.
 VISION = Program("pipeline.vision", patience=30.0)
 CAPTURE = Program("pipeline.capture", patience=20.0)
+# Run only while there are jobs, by appliance/aging/worker_link.py. A setting gives its patience.
+AGING = Program("pipeline.aging.worker", patience=300.0)
 
 
 class Child:
@@ -64,23 +66,13 @@ class Child:
 
     async def _run_once(self, attend: Callable[[], Awaitable[None]]) -> str:
         """Returns how it ended."""
-        environment = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
         try:
-            with trio.CancelScope(shield=True):
-                process = await trio.lowlevel.open_process(
-                    # -P: a folder named like one of our packages must not stand in for it.
-                    [sys.executable, "-P", "-m", self._program.module, self._name],
-                    stdin=subprocess.PIPE,
-                    env=environment | _CHILD_ENVIRONMENT,
-                    start_new_session=True,  # Ctrl-C is for the main process to handle.
-                )
+            process = await start(self._name, self._program)
         except OSError as error:
             return f"could not start ({error.strerror})"
-        assert process.stdin is not None
         try:
             with trio.move_on_after(self._program.patience) as self._patience:
-                with suppress(trio.BrokenResourceError):
-                    await process.stdin.send_all(msgspec.json.encode(self._orders) + b"\n")
+                await give_orders(process, self._orders)
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(attend)
                     code = await process.wait()
@@ -88,9 +80,34 @@ class Child:
                 return f"exited with {code}" if code >= 0 else f"died: {signal.strsignal(-code)}"
             return f"hung for {self._program.patience:.0f} s"
         finally:
-            # Children keep no state, so there is nothing for them to tidy.
-            process.kill()
-            with trio.move_on_after(5) as cleanup:
-                cleanup.shield = True
-                await process.stdin.aclose()
-                await process.wait()
+            await end(process)
+
+
+async def start(name: str, program: Program, descriptors: Sequence[int] = ()) -> trio.Process:
+    """The child inherits `descriptors`. The caller must `end` it."""
+    environment = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
+    with trio.CancelScope(shield=True):
+        return await trio.lowlevel.open_process(
+            # -P: a folder named like one of our packages must not stand in for it.
+            [sys.executable, "-P", "-m", program.module, name],
+            stdin=subprocess.PIPE,
+            env=environment | _CHILD_ENVIRONMENT,
+            pass_fds=descriptors,
+            start_new_session=True,  # Ctrl-C is for the main process to handle.
+        )
+
+
+async def give_orders(process: trio.Process, orders: object) -> None:
+    assert process.stdin is not None
+    with suppress(trio.BrokenResourceError):
+        await process.stdin.send_all(msgspec.json.encode(orders) + b"\n")
+
+
+async def end(process: trio.Process) -> None:
+    assert process.stdin is not None
+    # Children keep no state, so there is nothing for them to tidy.
+    process.kill()
+    with trio.move_on_after(5) as cleanup:
+        cleanup.shield = True
+        await process.stdin.aclose()
+        await process.wait()

@@ -1,0 +1,101 @@
+"""The aging process. It runs only when no other wants the processor."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import msgspec
+
+from pipeline.aging import messages
+from pipeline.child import take_orders
+
+if TYPE_CHECKING:
+    from pipeline.aging.fitting import Fitter
+    from pipeline.pictures import Pixels
+
+# The picture libraries are imported late: even loading them is to happen at low priority.
+
+
+class Worker:
+    def answer(self, task: messages.Task) -> Iterator[messages.Answer]:
+        from pipeline.photos.jpeg import PhotoRefused, decode
+
+        try:
+            pixels = decode(task.jpeg).picture.pixels
+        except PhotoRefused:
+            yield messages.Failed()
+            return
+        match task:
+            case messages.Detect():
+                yield self._detect(pixels)
+            case messages.Match():
+                yield self._match(pixels, task.points)
+            case messages.Age():
+                yield from self._age(pixels, task)
+
+    @cached_property
+    def _fitter(self) -> "Fitter":
+        from pipeline.aging.fitting import Fitter
+
+        return Fitter()
+
+    def _detect(self, pixels: "Pixels") -> messages.Answer:
+        height, width = pixels.shape[:2]
+        if (found := self._fitter.detect(pixels)) is None:
+            return messages.Failed()
+        return messages.Detected({n: (x / width, 1 - y / height) for n, (x, y) in found.items()})
+
+    def _match(self, pixels: "Pixels", points: messages.Points) -> messages.Answer:
+        height, width = pixels.shape[:2]
+        placed = {name: (x * width, (1 - y) * height) for name, (x, y) in points.items()}
+        if (mesh := self._fitter.match(pixels, placed)) is None:
+            return messages.Failed()
+        return messages.Matched(mesh.astype("<f4").tobytes())
+
+    def _age(self, pixels: "Pixels", task: messages.Age) -> Iterator[messages.Answer]:
+        import numpy as np
+
+        from pipeline.aging.renderer import Renderer
+        from pipeline.photos.prints import QUALITY
+        from pipeline.pictures import to_jpeg
+
+        mesh = np.frombuffer(task.mesh, "<f4").reshape(-1, 3).copy()
+        renderer = Renderer(pixels.copy(), mesh, task.sitter, task.seed)
+        for sequence, lifestyle in enumerate(task.lifestyles):
+            for age in task.ages:
+                aged = renderer.render(age, lifestyle, task.ages[-1])
+                jpeg = None if np.array_equal(aged, pixels) else to_jpeg(aged, QUALITY)
+                yield messages.Rendered(sequence, age, jpeg)
+
+
+def step_back() -> None:
+    os.nice(19)
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    # Where the kernel shares time between sessions first, only the session's niceness counts.
+    # And if memory runs out, this is the process to lose.
+    for name, value in (("autogroup", "19"), ("oom_score_adj", "1000")):
+        with suppress(OSError):
+            Path("/proc/self", name).write_text(value)
+
+
+def main() -> None:
+    orders = take_orders(messages.WorkerOrders)
+    step_back()
+    import cv2
+
+    cv2.setNumThreads(1)
+    worker, decoder = Worker(), msgspec.msgpack.Decoder(messages.Task)
+    with socket.socket(fileno=orders.socket) as link, link.makefile("rb") as incoming:
+        while head := incoming.read(messages.LENGTH.size):
+            task = decoder.decode(incoming.read(*messages.LENGTH.unpack(head)))
+            for answer in worker.answer(task):
+                link.sendall(messages.framed(answer))
+
+
+if __name__ == "__main__":
+    main()
