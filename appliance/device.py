@@ -7,8 +7,10 @@ from pathlib import Path
 
 import trio
 
+from appliance.access.passwords import Passwords
 from appliance.access.tokens import Tokens
 from appliance.access.trust import Trust
+from appliance.aging.studio import Studio
 from appliance.booth.sitting import Booths
 from appliance.cameras.registry import Cameras
 from appliance.database.connection import Database
@@ -30,6 +32,7 @@ class Device:
         self.started_at = time.monotonic()
         self.metrics = metrics = Metrics()
         self.tokens = Tokens(database)
+        self.passwords = Passwords()
         self.trust = Trust(settings.access)
         self.vision = VisionLink(bus, settings, metrics)
         self.persons = Persons(database, folder, self.vision)
@@ -37,6 +40,7 @@ class Device:
         self.adaptive = Adaptive(database, self.persons, self.vision)
         self.verifier = Verifier(self.persons.roster, self.adaptive, metrics)
         self.booths = Booths()
+        self.aging = Studio(settings, folder, database, self.passwords, metrics)
         metrics.persons.set_function(lambda: len(self.persons.roster.persons))
         metrics.photos.set_function(lambda: len(self.persons.roster.photos))
 
@@ -47,6 +51,7 @@ class Device:
             nursery.start_soon(self.vision.run, self.persons.send_gallery)
             await nursery.start(self.cameras.run)
             await nursery.start(self.adaptive.run)
+            await nursery.start(self.aging.run)
             nursery.start_soon(self.persons.renew_templates)
             task_status.started()
 

@@ -42,6 +42,7 @@ class Metrics:
         self.persons = gauge("persons", "Enrolled people")
         self.photos = gauge("photos", "Stored photos")
         self.verifications = counter("verifications", "Verifications that ended", "outcome")
+        self.aging_steps = counter("aging_steps", "Steps of face aging that ended", "outcome")
         self.responses = counter("http_responses", "HTTP responses", "status")
 
     def forget_camera(self, camera: str) -> None:

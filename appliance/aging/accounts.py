@@ -1,0 +1,147 @@
+"""Making, activating and removing accounts."""
+
+from collections.abc import Callable
+
+from appliance.access.keys import digest, new_key
+from appliance.access.passwords import Passwords, checked_password
+from appliance.access.rates import Rate
+from appliance.aging import letters, promotions, users
+from appliance.aging.listing import Listing, Page
+from appliance.aging.odometer import WEEK, Odometer
+from appliance.aging.tables import DOCUMENT, RESULT, USER
+from appliance.aging.users import Standing, User
+from appliance.database.connection import Database, Transaction
+from appliance.database.folder import DataFolder
+from appliance.errors import Conflict, Forbidden, Invalid, NotFound, Refusal
+from appliance.mail.addresses import is_address
+from appliance.mail.post import Post
+from appliance.settings.schema import AgingSettings
+
+
+class Accounts:
+    def __init__(
+        self,
+        settings: AgingSettings,
+        folder: DataFolder,
+        database: Database,
+        passwords: Passwords,
+        post: Post,
+        odometer: Odometer,
+    ) -> None:
+        self._settings, self._folder, self._database = settings, folder, database
+        self._passwords, self._post, self._odometer = passwords, post, odometer
+        self.need_activation = post.reaches_people
+        self._signups = Rate(settings.signups_per_hour, 3600, "new accounts from this address")
+
+    async def get(self, email: str, refusal: type[Refusal] = NotFound) -> User:
+        return await self._database.read(lambda tx: users.get(tx, email, refusal))
+
+    async def agings(self, user: User) -> int:
+        return await self._database.read(lambda tx: _agings(tx, user))
+
+    async def page(self, listing: Listing) -> Page[tuple[User, int]]:
+        """Each user with their number of results."""
+
+        def read(tx: Transaction) -> Page[tuple[User, int]]:
+            keys = listing.window(USER.select(USER.c.key).order_by(USER.c.key))
+            found = users.select(tx, USER.c.key.in_(keys))
+            return Page([(user, _agings(tx, user)) for user in found], tx.count(USER.select()))
+
+        return await self._database.read(read)
+
+    async def add_guest(self, email: str, address: str) -> None:
+        """A guest who exists starts a new week."""
+        email = _checked(email)
+        self._signups.spend(address)
+        self._folder.require_space()
+        await self._database.write(lambda tx: self._guest_row(tx, email))
+
+    async def add_user(
+        self, email: str, password: str, code: str | None, address: str, link: Callable[[str], str]
+    ) -> None:
+        """A guest keeps their documents. `link` makes the URL that takes an access key."""
+        email, access_key = _checked(email), new_key()
+        checked_password(password)
+        self._signups.spend(address)
+        self._folder.require_space()
+
+        def check(tx: Transaction) -> None:
+            self._vacancy(tx, email)
+            if code:
+                promotions.worth_of(tx, code)
+
+        def insert(tx: Transaction) -> None:
+            key = self._guest_row(tx, email)
+            tx.update(
+                USER,
+                USER.c.key == key,
+                role=Standing.USER.value,
+                tokens=self._settings.welcome_tokens,
+                activation=digest(access_key),
+                active=not self.need_activation,
+                expires=USER.c.expires if self.need_activation else None,
+            )
+            users.set_password(tx, key, hashed)
+            if code:
+                promotions.redeem(tx, key, code)
+
+        await self._database.read(check)
+        hashed = await self._passwords.hash(password)
+        # The mail goes first, so that its failure leaves nothing to undo.
+        letter = letters.activation(link(access_key), required=self.need_activation)
+        await self._post.send(email, *letter)
+        await self._database.write(insert)
+
+    async def activate(self, email: str, access_key: str) -> None:
+        """The link may be opened again, as mail scanners open it before the person does."""
+
+        def activate(tx: Transaction) -> None:
+            user = users.get(tx, email, Invalid)
+            is_theirs = (USER.c.key == user.key) & (USER.c.activation == digest(access_key))
+            if user.has_expired(self._odometer.now()) or not tx.count(
+                USER.select().where(is_theirs)
+            ):
+                raise Invalid("The access key is wrong, or has expired.")
+            if not user.active:
+                tx.update(USER, is_theirs, active=True, expires=None)
+
+        await self._database.write(activate)
+
+    async def remove(self, user: User) -> None:
+        if user.standing is Standing.ADMIN:
+            raise Invalid("The admin's account cannot be removed.")
+
+        def remove(tx: Transaction) -> None:
+            promotions.return_all(tx, user)
+            tx.change(USER.delete().where(USER.c.key == user.key))
+
+        await self._database.write(remove)
+        await self._database.scrub()
+
+    def _vacancy(self, tx: Transaction, email: str) -> User | None:
+        """Refuses if `email` cannot have a new account. Returns the one that would give way."""
+        if (known := users.find(tx, email)) is None:
+            if tx.count(USER.select()) > self._settings.accounts:  # The admin's is not counted.
+                raise Forbidden("This device takes no more accounts. See aging.accounts.")
+        elif known.standing is not Standing.GUEST and not known.has_expired(self._odometer.now()):
+            raise Conflict("A user with this email exists.")
+        return known
+
+    def _guest_row(self, tx: Transaction, email: str) -> int:
+        known, expires = self._vacancy(tx, email), self._odometer.after(tx, WEEK)
+        if known and not known.has_expired(self._odometer.now()):
+            tx.update(USER, USER.c.key == known.key, expires=expires)
+            return known.key
+        tx.change(USER.delete().where(USER.c.email == email))
+        return tx.insert(USER, email=email, role=Standing.GUEST.value, active=True, expires=expires)
+
+
+def _checked(email: str) -> str:
+    if not is_address(email.strip()):
+        raise Invalid("email must be an ASCII address such as name@example.com.")
+    return email.strip().lower()
+
+
+def _agings(tx: Transaction, user: User) -> int:
+    own = DOCUMENT.select(DOCUMENT.c.key).where(DOCUMENT.c.owner == user.key)
+    return tx.count(RESULT.select().where(RESULT.c.document.in_(own)))

@@ -1,0 +1,57 @@
+"""What a user says about the person in a document, and its limits."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from pipeline.aging.wishes import OLDEST, YOUNGEST, Ethnicity, Gender, Sitter
+
+Share = Annotated[float, Meta(ge=0, le=1)]
+Measurement = Literal["metric", "imperial"]
+
+# The least, the most, the unit, and that in centimetres or kilograms.
+_HEIGHTS = {"metric": (92, 213, "cm", 1.0), "imperial": (36, 84, "in", 2.54)}
+_WEIGHTS = {"metric": (23, 136, "kg", 1.0), "imperial": (50, 300, "lb", 0.45359237)}
+
+
+class Details(Struct, omit_defaults=True):
+    """A null stands for a field left out."""
+
+    gender: Gender
+    age: Annotated[float, Meta(ge=YOUNGEST, le=OLDEST, multiple_of=1)]
+    name: Annotated[str, Meta(max_length=200)] | None = None
+    ethnicity: Ethnicity | None = None
+    height: float | None = None
+    weight: float | None = None
+    measurement: Measurement | None = None
+    bounds: tuple[Share, Share, Share, Share] | None = None
+
+    def __post_init__(self) -> None:
+        self.age = int(self.age)
+        self.ethnicity = self.ethnicity or Ethnicity.CAUCASIAN
+        if (self.height is None) != (self.weight is None):
+            raise ValueError("Give both height and weight, or neither")
+        if self.height is not None:
+            self.measurement = self.measurement or "imperial"
+        _ = self.sitter
+
+    @property
+    def sitter(self) -> Sitter:
+        system = self.measurement or "imperial"
+        return Sitter(
+            int(self.age),
+            self.gender,
+            self.ethnicity or Ethnicity.CAUCASIAN,
+            _metric("height", self.height, *_HEIGHTS[system]),
+            _metric("weight", self.weight, *_WEIGHTS[system]),
+        )
+
+
+def _metric(
+    name: str, value: float | None, least: int, most: int, unit: str, factor: float
+) -> float | None:
+    if value is None:
+        return None
+    if not least <= value <= most:
+        raise ValueError(f"{name} must be from {least} to {most} {unit}")
+    return value * factor

@@ -1,0 +1,162 @@
+"""Uploaded, cropped and aged images."""
+
+import re
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import Enum
+from typing import TypeVar
+
+import peewee
+
+from appliance.aging import users
+from appliance.aging.odometer import WEEK, Odometer
+from appliance.aging.tables import DOCUMENT, IMAGE, IMAGE_FILE
+from appliance.aging.users import Standing, User
+from appliance.database.connection import Database, Transaction
+from appliance.database.folder import DataFolder
+from appliance.errors import Conflict, Invalid, NotFound, StorageFull, TooLarge
+from appliance.turns import Turns
+from pipeline.geometry import Size
+from pipeline.messages import Fault
+from pipeline.photos import prints
+from pipeline.photos.jpeg import PhotoRefused
+
+T = TypeVar("T")
+MOST_UNUSED_UPLOADS = 100  # of one user
+LARGEST_SIDE = 2048  # of a resized image
+
+
+class Kind(Enum):
+    SAMPLE = "sample"
+    UPLOAD = "upload"
+    COPY = "copy"  # made for one document, and removed with it
+    AGED = "aged"
+
+
+@dataclass(frozen=True)
+class Image:
+    key: int
+    name: str
+    kind: Kind
+    owner: int | None
+
+    def belongs_to(self, user: User) -> bool:
+        return self.owner == user.key or user.standing is Standing.ADMIN
+
+
+def is_number(reference: str) -> bool:
+    """An image is referred to by its number, or by its name."""
+    return re.fullmatch("[0-9]{1,18}", reference) is not None
+
+
+class Images:
+    def __init__(
+        self, storage_mb: int, folder: DataFolder, database: Database, odometer: Odometer
+    ) -> None:
+        self._storage_mb, self._folder = storage_mb, folder
+        self._database, self._odometer = database, odometer
+        self._turns = Turns("images", most_waiting=64)
+
+    async def upload(self, user: User, data: bytes) -> Image:
+        self._folder.require_space()
+        jpeg = await self._worked(lambda: prints.normalised(data))
+
+        def insert(tx: Transaction) -> Image:
+            self.require_space(tx, len(jpeg))
+            own = (IMAGE.c.owner == user.key) & (IMAGE.c.kind == Kind.UPLOAD.value)
+            unused = IMAGE.c.key.not_in(DOCUMENT.select(DOCUMENT.c.image))
+            if tx.count(IMAGE.select().where(own & unused)) >= MOST_UNUSED_UPLOADS:
+                raise Conflict(
+                    f"{MOST_UNUSED_UPLOADS} of your images are in no document, which is the "
+                    "limit. Use or delete one first."
+                )
+            owner = users.current(tx, user).key
+            return add(tx, Kind.UPLOAD, owner, jpeg, expires=self._odometer.after(tx, WEEK))
+
+        return await self._database.write(insert)
+
+    async def find(self, reference: str, caller: User | None) -> Image:
+        """A name serves anyone. Numbers can be guessed, so one serves only the image's owner."""
+        by_number = is_number(reference)
+        where = IMAGE.c.key == int(reference) if by_number else IMAGE.c.name == reference
+        query = IMAGE.select(IMAGE.c.key, IMAGE.c.name, IMAGE.c.kind, IMAGE.c.owner).where(where)
+        if row := await self._database.read(lambda tx: tx.row(query)):
+            image = Image(row[0], row[1], Kind(row[2]), row[3])
+            if not by_number or image.kind is Kind.SAMPLE or (caller and image.belongs_to(caller)):
+                return image
+        raise NotFound("There is no such image.")
+
+    async def content(self, name: str) -> bytes | None:
+        """None if the pixels are lost."""
+        query = (
+            IMAGE.select(IMAGE.c.kind, IMAGE_FILE.c.jpeg)
+            .join(IMAGE_FILE, peewee.JOIN.LEFT_OUTER, on=IMAGE_FILE.c.image == IMAGE.c.key)
+            .where(IMAGE.c.name == name)
+        )
+        kind, jpeg = await self._database.read(lambda tx: tx.row(query)) or (None, None)
+        if kind == Kind.SAMPLE.value:
+            return await self._turns.run(prints.sample)
+        is_whole = isinstance(jpeg, bytes) and jpeg[:2] + jpeg[-2:] == b"\xff\xd8\xff\xd9"
+        return jpeg if is_whole else None
+
+    async def shown(self, name: str, box: Size | None = None, *, padded: bool = False) -> bytes:
+        """A JPEG in any case: in place of a lost image, one that says so."""
+        jpeg = await self.content(name)
+        if jpeg and box is None:
+            return jpeg
+
+        def draw() -> bytes:
+            if box is None:
+                return prints.missing()
+            with suppress(PhotoRefused):
+                return prints.resized(jpeg or b"", box, padded=padded)
+            return prints.resized(prints.missing(), box, padded=padded)
+
+        return await self._turns.run(draw)
+
+    async def copy(self, image: Image, bounds: tuple[float, float, float, float] | None) -> bytes:
+        if (jpeg := await self.content(image.name)) is None:
+            raise Invalid("The image can no longer be read. Upload it again.")
+        return await self._worked(lambda: prints.cropped(jpeg, bounds)) if bounds else jpeg
+
+    async def remove(self, reference: str, caller: User) -> None:
+        image = await self.find(reference, caller)
+        if image.kind is not Kind.UPLOAD or not image.belongs_to(caller):
+            raise NotFound("You have uploaded no such image.")
+
+        def remove(tx: Transaction) -> None:
+            if tx.count(DOCUMENT.select().where(DOCUMENT.c.image == image.key)):
+                raise Conflict("A document uses this image. Remove that first.")
+            tx.change(IMAGE.delete().where(IMAGE.c.key == image.key))
+
+        await self._database.write(remove)
+        await self._database.scrub()
+
+    def require_space(self, tx: Transaction, size: int = 0) -> None:
+        """Anyone may sign up, so aging has a share of its own and cannot crowd out enrolment."""
+        self._folder.require_space()
+        if (
+            tx.column(IMAGE.select(peewee.fn.sum(IMAGE.c.bytes)))[0] + size
+            >= self._storage_mb << 20
+        ):
+            raise StorageFull(
+                f"The {self._storage_mb} MB for aging are full. Remove documents or results, "
+                "or raise aging.storage_mb."
+            )
+
+    async def _worked(self, work: Callable[[], T]) -> T:
+        try:
+            return await self._turns.run(work)
+        except PhotoRefused as refused:
+            raise (TooLarge if refused.fault is Fault.TOO_LARGE else Invalid)(
+                str(refused)
+            ) from None
+
+
+def add(tx: Transaction, kind: Kind, owner: int, jpeg: bytes, **columns: int) -> Image:
+    name = secrets.token_urlsafe(16)
+    key = tx.insert(IMAGE, name=name, kind=kind.value, owner=owner, bytes=len(jpeg), **columns)
+    tx.insert(IMAGE_FILE, image=key, jpeg=jpeg)
+    return Image(key, name, kind, owner)

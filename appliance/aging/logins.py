@@ -1,0 +1,146 @@
+"""Proving who one is: by password, by session, or by being remembered."""
+
+from appliance.access.keys import digest, new_key
+from appliance.access.passwords import Passwords, checked_password
+from appliance.access.sessions import MOST_FOR_ONE_USER, Sessions
+from appliance.aging import letters, users
+from appliance.aging.odometer import HOUR, WEEK, Odometer
+from appliance.aging.tables import REMEMBERED, TEMPORARY, USER
+from appliance.aging.users import Standing, User
+from appliance.database.connection import Database, Transaction
+from appliance.errors import Conflict, Invalid, Unauthenticated
+from appliance.mail.post import Post
+
+REMEMBER_SECONDS = 2 * WEEK
+
+
+class Logins:
+    def __init__(
+        self, database: Database, passwords: Passwords, post: Post, odometer: Odometer
+    ) -> None:
+        self._database, self._passwords = database, passwords
+        self._post, self._odometer = post, odometer
+        self._sessions = Sessions()
+
+    async def by_password(self, email: str, password: str, address: str) -> User:
+        """A guest's password is empty. A temporary one takes the place of the user's own."""
+
+        def look_up(tx: Transaction) -> tuple[User | None, bool]:
+            user = self._living(users.find(tx, email))
+            return user, user is not None and self._is_temporary(tx, user, password)
+
+        user, is_temporary = await self._database.read(look_up)
+        if user and user.standing is Standing.GUEST and not password:
+            return user
+        if user and is_temporary:
+            return await self._adopt(user, password, address)
+        name, hashed = f"april {email.strip().lower()}", user.password if user else None
+        if not await self._passwords.verify(hashed, password, name, address) or user is None:
+            raise Unauthenticated("The email or the password is wrong.")
+        if not user.active:
+            raise Unauthenticated("The account is not active yet. Open the link in its email.")
+        return user
+
+    def begin_session(self, user: User, *, remembered: bool = False) -> str:
+        return self._sessions.begin(user.key, user.generation, remembered=remembered)
+
+    async def by_session(self, secret: str) -> tuple[User, bool] | None:
+        """The user, and whether the session began without the password."""
+        if (session := self._sessions.resume(secret)) is None:
+            return None
+        user = await self._database.read(lambda tx: self._of(tx, session.user, session.generation))
+        return (user, session.remembered) if user else None
+
+    async def remember(self, user: User) -> str:
+        secret = new_key()
+
+        def insert(tx: Transaction) -> None:
+            tx.insert(
+                REMEMBERED,
+                user=users.current(tx, user).key,
+                generation=user.generation,
+                digest=digest(secret),
+                expires=self._odometer.after(tx, REMEMBER_SECONDS),
+            )
+            own = REMEMBERED.select(REMEMBERED.c.key).where(REMEMBERED.c.user == user.key)
+            oldest = sorted(tx.column(own))[:-MOST_FOR_ONE_USER]
+            tx.change(REMEMBERED.delete().where(REMEMBERED.c.key.in_(oldest)))
+
+        await self._database.write(insert)
+        return secret
+
+    async def by_memory(self, secret: str) -> User | None:
+        query = REMEMBERED.select(REMEMBERED.c.user, REMEMBERED.c.generation).where(
+            (REMEMBERED.c.digest == digest(secret)) & (REMEMBERED.c.expires > self._odometer.now())
+        )
+        return await self._database.read(
+            lambda tx: self._of(tx, *row) if (row := tx.row(query)) else None
+        )
+
+    async def log_out(self, session: str | None, memory: str | None) -> None:
+        if session:
+            self._sessions.end(session)
+        if memory:
+            query = REMEMBERED.delete().where(REMEMBERED.c.digest == digest(memory))
+            await self._database.write(lambda tx: tx.change(query))
+
+    async def change_password(self, user: User, old: str, new: str, address: str) -> User:
+        """Ends all the user's logins."""
+        checked_password(new, "newPassword")
+        try:
+            proved = await self.by_password(_with_password(user).email, old, address)
+        except Unauthenticated:
+            raise Invalid("oldPassword is wrong, or the account is not active.") from None
+        hashed = await self._passwords.hash(new)
+
+        def change(tx: Transaction) -> User:
+            if self._of(tx, proved.key, proved.generation) is None:
+                raise Conflict("Another request has just changed the password.")
+            users.set_password(tx, proved.key, hashed)
+            return users.current(tx, proved)
+
+        return await self._database.write(change)
+
+    async def send_temporary_password(self, user: User) -> None:
+        password = new_key(10)
+        await self._post.send(_with_password(user).email, *letters.temporary_password(password))
+
+        def store(tx: Transaction) -> None:
+            key, expires = users.current(tx, user).key, self._odometer.after(tx, HOUR)
+            tx.change(TEMPORARY.delete().where(TEMPORARY.c.user == key))
+            tx.insert(TEMPORARY, user=key, digest=digest(password), expires=expires)
+
+        await self._database.write(store)
+
+    async def _adopt(self, user: User, password: str, address: str) -> User:
+        hashed = await self._passwords.hash(password)
+
+        def adopt(tx: Transaction) -> User | None:
+            if not self._is_temporary(tx, user, password):
+                return None
+            users.set_password(tx, user.key, hashed)
+            # It came by mail, so it proves the address as well as the activation link does.
+            tx.update(USER, USER.c.key == user.key, active=True, expires=None)
+            return users.current(tx, user)
+
+        # If another request used it first, it is the ordinary password by now.
+        adopted = await self._database.write(adopt)
+        return adopted or await self.by_password(user.email, password, address)
+
+    def _is_temporary(self, tx: Transaction, user: User, password: str) -> bool:
+        is_it = (TEMPORARY.c.user == user.key) & (TEMPORARY.c.digest == digest(password))
+        is_valid = TEMPORARY.c.expires > self._odometer.now()
+        return bool(tx.count(TEMPORARY.select().where(is_it & is_valid)))
+
+    def _of(self, tx: Transaction, key: int, generation: int) -> User | None:
+        user = self._living(users.by_key(tx, key))
+        return user if user and user.generation == generation else None
+
+    def _living(self, user: User | None) -> User | None:
+        return None if user is None or user.has_expired(self._odometer.now()) else user
+
+
+def _with_password(user: User) -> User:
+    if user.standing is not Standing.USER:
+        raise Invalid(f"An account with the role {user.standing.value} has no password.")
+    return user

@@ -1,0 +1,127 @@
+"""Does the jobs, one at a time. A job's row goes in the transaction that stores its outcome."""
+
+import logging
+
+import trio
+
+from appliance.aging import images, queue, records
+from appliance.aging.images import Images, Kind
+from appliance.aging.queue import Job
+from appliance.aging.records import Document
+from appliance.aging.statuses import Progress, Status, Step
+from appliance.aging.tables import RESULT
+from appliance.aging.worker_link import WorkerLink, WorkerLost
+from appliance.database.connection import Database, Transaction
+from appliance.errors import Refusal, StorageFull
+from appliance.metrics import Metrics
+from pipeline.aging import messages
+
+log = logging.getLogger(__name__)
+
+IDLE_SECONDS = 5  # A client that asks step by step finds the worker still there.
+_RETRY_SECONDS = 30
+
+
+class Runner:
+    def __init__(
+        self, database: Database, pictures: Images, patience: float, metrics: Metrics
+    ) -> None:
+        self._database, self._images, self._metrics = database, pictures, metrics
+        self._worker = WorkerLink(patience)
+        self._woken = trio.Event()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    async def run(self) -> None:
+        """Until cancelled. No trouble with aging may stop the device."""
+        try:
+            while True:
+                try:
+                    await self._work_or_wait()
+                except Exception as error:
+                    is_bug = not isinstance(error, Refusal)
+                    log.error("Aging pauses for %d s. %s", _RETRY_SECONDS, error, exc_info=is_bug)
+                    await self._worker.dismiss()
+                    await trio.sleep(_RETRY_SECONDS)
+        finally:
+            await self._worker.dismiss()
+
+    async def _work_or_wait(self) -> None:
+        self._woken = trio.Event()
+        if found := await self._database.read(_next):
+            await self._do(*found)
+            return
+        with trio.move_on_after(IDLE_SECONDS):
+            await self._woken.wait()
+            return
+        await self._worker.dismiss()
+        await self._woken.wait()
+
+    async def _do(self, job: Job, document: Document, task: messages.Task | None) -> None:
+        answers: list[messages.Answer] = [messages.Failed()]
+        jpeg = b""
+        if job.points:
+            answers = [messages.Detected(job.points)]
+        elif task and (jpeg := await self._images.content(document.image) or b""):
+            task.jpeg = jpeg
+            try:
+                answers = await self._worker.ask(task)
+            except WorkerLost as lost:
+                log.warning("The process aging %s, at work on document %d.", lost, document.key)
+                if not await self._database.write(lambda tx: queue.note_crash(tx, job)):
+                    return
+
+        def store(tx: Transaction) -> Status | None:
+            return self._store(tx, job, document, jpeg, answers) if queue.take(tx, job) else None
+
+        try:
+            outcome = await self._database.write(store)
+        except StorageFull as error:
+            log.warning("The images of document %d were not stored. %s", document.key, error)
+            answers = [messages.Failed()]
+            outcome = await self._database.write(store)
+        if outcome:
+            self._metrics.aging_steps.labels(outcome.value).inc()
+
+    def _store(
+        self,
+        tx: Transaction,
+        job: Job,
+        document: Document,
+        original: bytes,
+        answers: list[messages.Answer],
+    ) -> Status:
+        match answers[-1]:
+            case messages.Failed():
+                return queue.fail(tx, job)
+            case messages.Detected(points):
+                return queue.set_points(tx, job.document, points)
+            case messages.Matched(mesh):
+                return queue.conclude(tx, job.document, Status.MATCHED, mesh=mesh)
+        assert job.result is not None
+        rendered = [answer for answer in answers if isinstance(answer, messages.Rendered)]
+        self._images.require_space(tx, sum(len(aged.jpeg or original) for aged in rendered))
+        for aged in rendered:
+            place = {"result": job.result, "sequence": aged.sequence, "age": aged.age}
+            images.add(tx, Kind.AGED, document.owner, aged.jpeg or original, **place)
+        tx.update(RESULT, RESULT.c.key == job.result, status=Progress.DONE.value)
+        return queue.conclude(tx, job.document, Status.AGING_COMPLETE)
+
+
+def _next(tx: Transaction) -> tuple[Job, Document, messages.Task | None] | None:
+    """The task lacks its photo. It is None if the worker has no part, or nothing to go on."""
+    if (job := queue.first(tx)) is None:
+        return None
+    document, (points, mesh) = records.document(tx, job.document), records.fit(tx, job.document)
+    task: messages.Task | None = None
+    if job.step is Step.DETECT:
+        task = messages.Detect(b"")
+    elif job.step is Step.MATCH and points:
+        task = messages.Match(b"", points)
+    elif job.step is Step.AGE and mesh and job.result:
+        result, sitter = records.result(tx, job.result), document.details.sitter
+        lifestyles = [sequence.lifestyle for sequence in result.sequences]
+        ages = result.sequence_type.ages(sitter.age)
+        task = messages.Age(b"", mesh, sitter, document.key, ages, lifestyles)
+    return job, document, task

@@ -1,0 +1,51 @@
+"""Wires the parts of face aging together."""
+
+import trio
+
+from appliance.access.passwords import Passwords
+from appliance.aging.accounts import Accounts
+from appliance.aging.documents import Documents
+from appliance.aging.expiry import keep_sweeping
+from appliance.aging.images import Images
+from appliance.aging.jobs import Jobs
+from appliance.aging.logins import Logins
+from appliance.aging.odometer import Odometer
+from appliance.aging.promotions import Promotions
+from appliance.aging.results import Results
+from appliance.aging.runner import Runner
+from appliance.database.connection import Database
+from appliance.database.folder import DataFolder
+from appliance.mail.post import Post
+from appliance.metrics import Metrics
+from appliance.settings.schema import Settings
+
+
+class Studio:
+    def __init__(
+        self,
+        settings: Settings,
+        folder: DataFolder,
+        database: Database,
+        passwords: Passwords,
+        metrics: Metrics,
+        odometer: Odometer | None = None,
+    ) -> None:
+        self._database = database
+        self._odometer = odometer = odometer or Odometer()
+        post = Post(settings.smtp, folder)
+        self.accounts = Accounts(settings.aging, folder, database, passwords, post, odometer)
+        self.logins = Logins(database, passwords, post, odometer)
+        self.promotions = Promotions(database)
+        self.images = Images(settings.aging.storage_mb, folder, database, odometer)
+        self._runner = Runner(database, self.images, settings.aging.step_seconds, metrics)
+        self.jobs = Jobs(database, self.images, self._runner.wake)
+        self.documents = Documents(database, self.images, self.jobs)
+        self.results = Results(database)
+
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        """Until cancelled. It takes up the jobs that the last run left."""
+        await self._database.read(self._odometer.load)
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._runner.run)
+            nursery.start_soon(keep_sweeping, self._database, self._odometer)
+            task_status.started()

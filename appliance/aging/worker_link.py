@@ -1,0 +1,77 @@
+"""Main's end of the aging worker."""
+
+import socket
+
+import msgspec
+import trio
+
+from appliance.processes import supervisor
+from pipeline.aging import messages
+
+_ANSWERS = msgspec.msgpack.Decoder(messages.Answer)
+
+
+class WorkerLost(Exception):
+    """The message says how."""
+
+
+class WorkerLink:
+    """Starts the worker when it is first asked. It has `patience` seconds for each answer."""
+
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self._worker: tuple[trio.Process, trio.SocketStream] | None = None
+
+    async def ask(self, task: messages.Task) -> list[messages.Answer]:
+        """All the answers. The last is `Failed` if the task could not be done."""
+        due = len(task.ages) * len(task.lifestyles) if isinstance(task, messages.Age) else 1
+        answers: list[messages.Answer] = []
+        try:
+            with trio.fail_after(self._patience) as scope:
+                stream = await self._stream()
+                await stream.send_all(messages.framed(task))
+                while len(answers) < due and messages.Failed() not in answers[-1:]:
+                    (size,) = messages.LENGTH.unpack(await _exactly(stream, messages.LENGTH.size))
+                    answers.append(_ANSWERS.decode(await _exactly(stream, size)))
+                    scope.deadline = trio.current_time() + self._patience
+        except trio.TooSlowError:
+            ending = f"gave no answer for {self._patience:g} s"
+        except (trio.BrokenResourceError, msgspec.DecodeError):
+            ending = "died"
+        except OSError as error:
+            ending = f"could not start ({error.strerror})"
+        else:
+            return answers
+        await self.dismiss()
+        raise WorkerLost(ending)
+
+    async def dismiss(self) -> None:
+        if self._worker:
+            (process, stream), self._worker = self._worker, None
+            await supervisor.end(process)
+            stream.socket.close()
+
+    async def _stream(self) -> trio.SocketStream:
+        if self._worker and self._worker[0].poll() is not None:
+            await self.dismiss()  # It died while idle, which is no job's fault.
+        if self._worker is None:
+            # Not its standard input: once that ties it to main, any byte there would kill it.
+            ours, theirs = socket.socketpair()
+            with ours, theirs:
+                orders = messages.WorkerOrders(theirs.fileno())
+                process = await supervisor.start("aging", supervisor.AGING, [orders.socket])
+                self._worker = (
+                    process,
+                    trio.SocketStream(trio.socket.from_stdlib_socket(ours.dup())),
+                )
+            await supervisor.give_orders(process, orders)
+        return self._worker[1]
+
+
+async def _exactly(stream: trio.SocketStream, size: int) -> bytearray:
+    received = bytearray()
+    while len(received) < size:
+        if not (chunk := await stream.receive_some(min(size - len(received), 1 << 20))):
+            raise trio.BrokenResourceError
+        received += chunk
+    return received
