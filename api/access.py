@@ -1,7 +1,7 @@
 """Credentials. A route needs the admin role unless it is marked otherwise."""
 
 import base64
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -18,10 +18,14 @@ TOKEN_PARAMETER = "access_token"
 
 @dataclass(frozen=True)
 class Rule:
-    """With no role, the route is public. Only a stream takes its token in the query."""
+    """With no role, the route is public. Only a stream takes its token in the query.
+
+    A contract with accounts of its own decides by its `guard`, and a device token needs `role`.
+    """
 
     role: Role | None = Role.ADMIN
     stream: bool = False
+    guard: Callable[[], Awaitable[None]] | None = None
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,12 @@ class Grant:
 
 
 def requires(role: Role | None, *, stream: bool = False) -> Callable[[Handler], Handler]:
+    return ruled_by(Rule(role, stream))
+
+
+def ruled_by(rule: Rule) -> Callable[[Handler], Handler]:
     def mark(handler: Handler) -> Handler:
-        handler.access_rule = Rule(role, stream)  # type: ignore[attr-defined]
+        handler.access_rule = rule  # type: ignore[attr-defined]
         return handler
 
     return mark
@@ -50,8 +58,10 @@ async def authorise() -> None:
     if caller().endpoint is None:
         return  # Routing has failed, and will say so.
     rule = rule_of(current_app.view_functions[str(caller().endpoint)])
-    if rule.role is not None:
-        g.grant = grant = await _authenticate(rule)
+    if rule.guard is not None:
+        await rule.guard()
+    elif rule.role is not None:
+        g.grant = grant = await authenticate(rule)
         if grant.role.rank < rule.role.rank:
             raise Forbidden(f"This needs the role {rule.role.value}; yours is {grant.role.value}.")
 
@@ -65,7 +75,7 @@ async def answer_preflight() -> Response | None:
         return None
     headers = {
         "Access-Control-Allow-Methods": "GET, POST, PUT, PATCH, DELETE",
-        "Access-Control-Allow-Headers": "Authorization, Content-Type",
+        "Access-Control-Allow-Headers": "Authorization, Content-Type, X-File-Name",
         "Access-Control-Max-Age": "600",
     }
     return Response(status=204, headers=headers)
@@ -78,7 +88,7 @@ def share_with_allowed_origin(response: Response) -> None:
         response.vary.add("Origin")
 
 
-async def _authenticate(rule: Rule) -> Grant:
+async def authenticate(rule: Rule) -> Grant:
     call, trust = caller(), device().trust
     headers = call.headers
     scheme, _, value = headers.get("Authorization", "").strip().partition(" ")

@@ -5,6 +5,7 @@ from quart_trio import QuartTrio
 from werkzeug.exceptions import HTTPException
 
 from api import access, replies
+from api.april import contract as april
 from api.asgi import IdConverter
 from api.device import cameras as device_cameras
 from api.device import health
@@ -26,8 +27,15 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
     app.before_request(access.answer_preflight)
     app.before_request(access.authorise)
     app.before_websocket(access.authorise)
-    app.register_error_handler(Refusal, replies.refusal)
-    app.register_error_handler(HTTPException, replies.http_error)
+
+    # By path and not by blueprint, as a request that matches no route belongs to none.
+    @app.errorhandler(Refusal)
+    async def refuse(error: Refusal) -> Response:
+        return await (april.refusal if april.is_called() else replies.refusal)(error)
+
+    @app.errorhandler(HTTPException)
+    async def fail(error: HTTPException) -> Response:
+        return await (april.http_error if april.is_called() else replies.http_error)(error)
 
     @app.after_request
     async def finish(response: Response) -> Response:
@@ -41,4 +49,5 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         app.register_blueprint(own.routes)
     for smilart in (persons, photos, cameras, events, verification, booth, analysis, adaptive):
         app.register_blueprint(smilart.routes, url_prefix="/api")
+    april.register(app)
     return app

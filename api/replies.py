@@ -40,8 +40,12 @@ def no_content() -> Response:
     return response
 
 
+def status_of(error: errors.Refusal) -> int:
+    return next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+
+
 async def refusal(error: errors.Refusal) -> Response:
-    status = next(status for kind, status in _STATUSES.items() if isinstance(error, kind))
+    status = status_of(error)
     response = text(str(error), status)
     if status == 401:
         response.headers.add("WWW-Authenticate", 'Bearer realm="Limen"')

@@ -4,6 +4,7 @@ import re
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from typing import TypeVar
+from urllib.parse import parse_qsl
 
 import msgspec
 import trio
@@ -17,6 +18,7 @@ from pipeline.photos.jpeg import MOST_BYTES
 
 T = TypeVar("T")
 MOST_JSON_BYTES = 64 << 10
+MOST_FORM_BYTES = 8 << 10
 MOST_BYTES_HELD = 3 * MOST_BYTES
 _TOO_LARGE = f"The request body is over {MOST_BYTES >> 20} MB."
 
@@ -71,6 +73,23 @@ async def json_body(kind: type[T]) -> T:
         return msgspec.json.decode((await _receive(claim)).decode("utf-8-sig"), type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise Invalid(f"The body is not valid: {error}.") from None
+
+
+async def form_body() -> list[tuple[str, str]]:
+    def claim(size: int) -> None:
+        if size > MOST_FORM_BYTES:
+            raise TooLarge(f"A form may have {MOST_FORM_BYTES >> 10} kB.")
+
+    body = await _receive(claim)
+    if body and request.mimetype != "application/x-www-form-urlencoded":
+        raise Unreadable("The Content-Type must be application/x-www-form-urlencoded.")
+    is_latin = request.mimetype_params.get("charset", "").lower() == "iso-8859-1"
+    charset = "latin-1" if is_latin else "utf-8"
+    try:
+        text = body.decode(charset)
+        return parse_qsl(text, keep_blank_values=True, encoding=charset, errors="strict")
+    except UnicodeError:
+        raise Invalid("The form is not valid UTF-8.") from None
 
 
 async def _receive(claim: Callable[[int], None]) -> bytes:

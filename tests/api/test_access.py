@@ -9,10 +9,22 @@ from api.streams import Streams
 from appliance.access.roles import Role
 from appliance.device import open_device
 from appliance.settings.loading import load_settings
+from harness.april import April
 from harness.service import Service, limen
 from harness.sockets import ending
 
-PUBLIC = {"/healthz"}
+PUBLIC_READS = {
+    "/healthz",
+    "/AprilAPI/images/x",
+    "/AprilAPI/users/x/activation",
+    "/AprilAPI/users/x/documents/x/results/x",
+}
+PUBLIC_POSTS = {
+    f"/AprilAPI/{path}" for path in ("users", "users/x/tempPassword", "login", "logout")
+}
+PUBLIC = {(method, path) for method in ("GET", "HEAD") for path in PUBLIC_READS} | {
+    ("POST", path) for path in PUBLIC_POSTS
+}
 TRUSTING = """
 [access]
 trusted_networks = { "127.0.0.0/8" = "admin", "127.0.0.1" = "viewer" }
@@ -51,7 +63,7 @@ def bearer(token):
 @pytest.mark.parametrize("headers", [{}, bearer("limen_wrong"), {"Authorization": "Basic !!"}])
 def test_every_route_needs_a_credential(plain_service, routes, headers):
     assert len(routes) > 25
-    reachable = {p for method, p, _ in routes if status(plain_service, method, p, headers) != 401}
+    reachable = {(m, p) for m, p, _ in routes if status(plain_service, m, p, headers) != 401}
     assert reachable == PUBLIC
 
 
@@ -61,6 +73,14 @@ def test_a_role_reaches_its_routes_and_no_others(plain_service, routes, role):
     for method, path, needed in routes:
         refused = status(plain_service, method, path, headers) in (401, 403)
         assert refused == (needed is not None and needed.rank > Role(role).rank), (method, path)
+
+
+def test_an_april_account_reaches_nothing_of_the_device_or_of_another_user(plain_service, routes):
+    user = April.user(plain_service)
+    for method, path, needed in routes:
+        is_own = path.startswith("/AprilAPI/images") or path == "/AprilAPI/users/userInfo"
+        if needed is not None and method != "WS" and not is_own:
+            assert user.request(method, plain_service.url + path).status_code in (401, 403), path
 
 
 def test_persons_are_for_operators_and_streams_for_viewers(routes):

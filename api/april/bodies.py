@@ -1,0 +1,66 @@
+"""The JSON that clients send. Unknown fields are ignored, and a null counts as left out."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct, structs
+
+from api.april import uris
+from appliance.aging.details import Details, Share
+from appliance.errors import Invalid
+from pipeline.aging.messages import Points
+from pipeline.aging.wishes import BmiFunc, Lifestyle, SequenceType
+
+
+class NewDocument(Struct, rename="camel"):
+    document: Details
+    image_id: Annotated[int, Meta(ge=0, lt=10**18)] | None = None
+    image_uri: Annotated[str, Meta(max_length=2000)] | None = None
+    detect_points: bool | None = None
+
+    @property
+    def image(self) -> str:
+        if self.image_uri:
+            return uris.image_in(self.image_uri)
+        if self.image_id is None:
+            raise Invalid("imageId or imageUri is required.")
+        return str(self.image_id)
+
+
+class SequenceWish(Struct, rename="camel"):
+    smoking: Share | None = None
+    sun_exposure: Share | None = None
+    bmi: Annotated[float, Meta(ge=16, le=39)] | None = None
+    bmi_func: BmiFunc | None = None
+    multiplier: Annotated[float, Meta(ge=0, le=1.5)] | None = None
+
+    @property
+    def lifestyle(self) -> Lifestyle:
+        return Lifestyle(**{k: v for k, v in structs.asdict(self).items() if v is not None})
+
+
+class AgingRequest(Struct, rename="camel"):
+    sequence_type: SequenceType
+    sequences: Annotated[list[SequenceWish], Meta(min_length=1, max_length=2)]
+
+
+class Point(Struct):
+    x: Share
+    y: Share
+
+
+class FeaturePoints(Struct, rename="camel"):
+    temple_left: Point
+    temple_right: Point
+    eye_left: Point
+    eye_right: Point
+    nose: Point
+    mouth_left: Point
+    mouth_right: Point
+    cheek_left: Point
+    cheek_right: Point
+    chin: Point
+
+    @property
+    def points(self) -> Points:
+        named = zip(structs.fields(self), structs.astuple(self), strict=True)
+        return {field.encode_name: (point.x, point.y) for field, point in named}

@@ -1,0 +1,127 @@
+"""Who is calling, and for whom they may act."""
+
+import base64
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from quart import after_this_request, g, request
+from quart.typing import ResponseTypes
+
+from api import access
+from api.access import Handler, Rule
+from api.april.uris import PREFIX
+from api.context import device
+from appliance.access.roles import Role
+from appliance.aging.users import ADMIN_EMAIL, Standing, User
+from appliance.errors import Forbidden, NotFound, Refusal, Unauthenticated
+
+SESSION_COOKIE, MEMORY_COOKIE = "JSESSIONID", "REMEMBER_ME"
+
+
+@dataclass(frozen=True)
+class Caller:
+    user: User
+    by_cookie: bool = False
+    remembered: bool = False
+
+
+def admits(least: Standing) -> Callable[[Handler], Handler]:
+    """For a route under /users/{email}, the caller must also be that user, or the admin."""
+
+    async def guard() -> None:
+        g.april_caller = found = await identify()
+        standing, path = found.user.standing, request.view_args or {}
+        if standing.rank < least.rank:
+            raise Unauthenticated(f"This needs the role {least.value}; yours is {standing.value}.")
+        if "email" in path and not may_act_for(path["email"]):
+            # The contract gives 403 for another's document, and has only 401 elsewhere.
+            refusal = Forbidden if "document" in path else Unauthenticated
+            raise refusal("This belongs to another user.")
+
+    return access.ruled_by(Rule(Role.ADMIN, guard=guard))
+
+
+def current() -> Caller:
+    found: Caller = g.april_caller
+    return found
+
+
+def may_act_for(email: str) -> bool:
+    user = current().user
+    return user.standing is Standing.ADMIN or user.email == email.strip().lower()
+
+
+async def subject(email: str, refusal: type[Refusal] = NotFound) -> User:
+    """The user in the path, for whom the guard has let the caller act."""
+    user = current().user
+    return (
+        await device().aging.accounts.get(email, refusal)
+        if user.standing is Standing.ADMIN
+        else user
+    )
+
+
+async def identify() -> Caller:
+    scheme, _, value = request.headers.get("Authorization", "").strip().partition(" ")
+    if scheme.lower() == "basic":
+        check_origin()  # A browser remembers Basic credentials, and sends them for any page.
+        email, password = _basic(value)
+        if not await device().tokens.find(password):
+            return Caller(await device().aging.logins.by_password(email, password, address()))
+    elif not scheme and (found := await _by_cookie()):
+        if request.method not in ("GET", "HEAD"):
+            check_origin()
+        return found
+    try:
+        grant = await access.authenticate(Rule())
+    except Unauthenticated:
+        raise Unauthenticated("Unauthorized") from None
+    if grant.role is not Role.ADMIN:
+        raise Unauthenticated("Log in as a user, or send a device token with the role admin.")
+    return Caller(await device().aging.accounts.get(ADMIN_EMAIL))
+
+
+def check_origin() -> None:
+    headers = request.headers
+    device().trust.check_origin(request.host, headers.get("Origin"), headers.get("Sec-Fetch-Site"))
+
+
+def address() -> str:
+    peer = request.scope.get("client")
+    return peer[0] if peer else ""
+
+
+def set_cookie(name: str, value: str, seconds: int | None = None) -> None:
+    """On this request's response, whatever that is."""
+    secure = request.is_secure or (device().settings.aging.public_url or "").startswith("https:")
+
+    async def add(response: ResponseTypes) -> ResponseTypes:
+        response.set_cookie(
+            name, value, seconds, path=PREFIX, secure=secure, httponly=True, samesite="Lax"
+        )
+        return response
+
+    after_this_request(add)
+
+
+async def _by_cookie() -> Caller | None:
+    logins, cookies = device().aging.logins, request.cookies
+    if found := await logins.by_session(cookies.get(SESSION_COOKIE, "")):
+        return Caller(found[0], by_cookie=True, remembered=found[1])
+    if MEMORY_COOKIE in cookies and (user := await logins.by_memory(cookies[MEMORY_COOKIE])):
+        set_cookie(SESSION_COOKIE, logins.begin_session(user, remembered=True))
+        return Caller(user, by_cookie=True, remembered=True)
+    return None
+
+
+def _basic(encoded: str) -> tuple[str, str]:
+    try:
+        raw = base64.b64decode(encoded.strip(), validate=True)
+    except ValueError:
+        raise Unauthenticated("The Basic credentials are not Base64.") from None
+    try:
+        text = raw.decode()
+    except UnicodeError:
+        text = raw.decode("latin-1")  # what older clients send
+    email, _, password = text.partition(":")
+    return email, password

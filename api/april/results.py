@@ -1,0 +1,63 @@
+"""Aging results."""
+
+from quart import Blueprint, Response
+
+from api import replies
+from api.access import public
+from api.april import callers, uris, views
+from api.april.callers import admits
+from api.april.paging import Paging
+from api.april.uris import DOCUMENT, USER, number_in
+from api.context import device
+from appliance.aging.archive import zipped
+from appliance.aging.results import FIELDS, ORDERS
+from appliance.aging.statuses import Progress
+from appliance.aging.users import Standing
+from appliance.errors import NotFound
+
+routes = Blueprint("april_results", __name__)
+_RESULT = f"{DOCUMENT}/results/<id:result>"
+_DOWNLOAD_SECONDS = 600
+
+
+@routes.get(f"{USER}/documents/results")
+@admits(Standing.GUEST)
+async def of_user(email: str) -> Response:
+    user, paging = await callers.subject(email), Paging(ORDERS, FIELDS)
+    page = await device().aging.results.page(user, paging.listing)
+    items = [views.of_result(user.email, result, with_document=True) for result in page.items]
+    return paging.reply(f"{uris.of_user(user.email)}/documents/results", items, page.total)
+
+
+@routes.get(f"{DOCUMENT}/results")
+@admits(Standing.GUEST)
+async def of_document(email: str, document: str) -> Response:
+    user = await callers.subject(email)
+    results = await device().aging.results.of_document(user, number_in(document))
+    return replies.json([views.of_result(user.email, result) for result in results])
+
+
+@routes.get(_RESULT)
+@public
+async def retrieve(email: str, document: str, result: str) -> Response:
+    found = await device().aging.results.get(email, number_in(document), number_in(result))
+    return replies.json(views.of_result(email.strip().lower(), found))
+
+
+@routes.get(f"{_RESULT}.zip")
+@admits(Standing.GUEST)
+async def download(email: str, document: str, result: str) -> Response:
+    found = await device().aging.results.get(email, number_in(document), number_in(result))
+    if found.progress is not Progress.DONE:
+        raise NotFound(f"The result has no images: its status is {found.progress.value}.")
+    response = Response(zipped(found, device().aging.images), content_type="application/zip")
+    response.headers["Content-Disposition"] = f'attachment; filename="aging-{found.id}.zip"'
+    response.timeout = _DOWNLOAD_SECONDS
+    return response
+
+
+@routes.delete(_RESULT)
+@admits(Standing.GUEST)
+async def remove(email: str, document: str, result: str) -> Response:
+    await device().aging.results.remove(email, number_in(document), number_in(result))
+    return views.empty()

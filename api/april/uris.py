@@ -1,0 +1,47 @@
+"""The API's URIs, which are absolute."""
+
+import re
+from urllib.parse import quote, unquote, urlsplit
+
+from quart import request
+
+from api.context import device
+from appliance.errors import Invalid
+
+PREFIX = "/AprilAPI"
+USER = "/users/<id:email>"
+DOCUMENT = f"{USER}/documents/<id:document>"
+
+
+def root() -> str:
+    origin = device().settings.aging.public_url
+    origin = origin or f"{request.scheme}://{quote(request.host, safe=':[]', errors='replace')}"
+    return origin.rstrip("/") + PREFIX
+
+
+def of_user(email: str) -> str:
+    return f"{root()}/users/{quote(email, safe='@')}"
+
+
+def of_document(email: str, key: int) -> str:
+    return f"{of_user(email)}/documents/{key}"
+
+
+def of_result(email: str, document: int, number: int) -> str:
+    return f"{of_document(email, document)}/results/{number}"
+
+
+def image_in(uri: str) -> str:
+    """The image that a URI names. Nothing is ever fetched, so its host does not matter."""
+    try:
+        found = re.search(r"(?:^|/)images/([^/]+)$", urlsplit(uri.strip()).path)
+    except ValueError:
+        found = None
+    if found is None:
+        raise Invalid("imageUri must be the URI of an image of this API.")
+    return unquote(found[1])
+
+
+def number_in(segment: str) -> int:
+    """0, which nothing has, for what is no number."""
+    return int(segment) if re.fullmatch("[0-9]{1,18}", segment) else 0
