@@ -87,7 +87,7 @@ async def start(name: str, program: Program, descriptors: Sequence[int] = ()) ->
     """The child inherits `descriptors`. The caller must `end` it."""
     environment = {k: v for k, v in os.environ.items() if k not in _NOT_INHERITED}
     with trio.CancelScope(shield=True):
-        return await trio.lowlevel.open_process(
+        process = await trio.lowlevel.open_process(
             # -P: a folder named like one of our packages must not stand in for it.
             [sys.executable, "-P", "-m", program.module, name],
             stdin=subprocess.PIPE,
@@ -95,6 +95,7 @@ async def start(name: str, program: Program, descriptors: Sequence[int] = ()) ->
             pass_fds=descriptors,
             start_new_session=True,  # Ctrl-C is for the main process to handle.
         )
+    return process  # noqa: RET504 - to mypy, a scope may swallow what is raised in it
 
 
 async def give_orders(process: trio.Process, orders: object) -> None:

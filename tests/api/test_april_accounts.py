@@ -1,15 +1,17 @@
-import email as emails
-import email.policy
 import re
 import socket
+import ssl
 from concurrent.futures import ThreadPoolExecutor
+from email import message_from_bytes, policy
 
+import httpx
 import pytest
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from harness.april import PASSWORD, April, fresh_email, mails_to, refusal
 from harness.service import Service, limen
+from provisioning.install.certificate import make_certificate
 
 FOREIGN = {"Origin": "http://foreign.example"}
 SMTP_PASSWORD = "smtp-secret-word"
@@ -222,7 +224,7 @@ class Inbox:
     async def handle_DATA(self, server, session, envelope):  # noqa: N802
         if envelope.rcpt_tos == ["full@example.com"] or not session.authenticated:
             return "552 No room"
-        mail = emails.message_from_bytes(envelope.content, policy=email.policy.default)
+        mail = message_from_bytes(envelope.content, policy=policy.default)
         self.mails.append((envelope.rcpt_tos, mail.get_content()))
         return "250 OK"
 
@@ -236,22 +238,28 @@ def mailing(folder):
         return AuthResult(success=login.password == SMTP_PASSWORD.encode())
 
     inbox = Inbox()
+    certificate, key = folder / "certificate.pem", folder / "key.pem"
+    for file, content in zip((certificate, key), make_certificate([]), strict=True):
+        file.write_bytes(content)
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain(certificate, key)
     server = Controller(
-        inbox, "127.0.0.1", port, authenticator=authenticate, auth_require_tls=False
+        inbox, "127.0.0.1", port, authenticator=authenticate, tls_context=tls, require_starttls=True
     )
     settings = f"""
         aging = {{ welcome_tokens = 1, accounts = 2, signups_per_hour = 6 }}
+        tls = {{ certificate = "{certificate}", key = "{key}", listen = "127.0.0.1:0" }}
         [smtp]
         host = "127.0.0.1"
         port = {port}
-        security = "none"
         sender = "door@example.com"
         username = "door"
         password = "{SMTP_PASSWORD}"
     """
+    trust = {"SSL_CERT_FILE": str(certificate)}
     server.start()
     try:
-        with Service(folder / "mailing", settings=settings) as service:
+        with Service(folder / "mailing", settings=settings, environment=trust) as service:
             yield service, inbox
     finally:
         server.stop()
@@ -278,3 +286,13 @@ def test_with_smtp_an_account_needs_its_link_and_signups_have_limits(mailing):
     assert 'username = "door"' in shown
     for secret in (SMTP_PASSWORD, PASSWORD, link.partition("=")[2], "Traceback"):
         assert secret not in shown + service.log
+
+
+def test_over_https_uris_say_so_and_cookies_are_secure(mailing, folder):
+    service, _ = mailing
+    root = re.search(r"https://[\d.:]+\d", service.log)[0] + "/AprilAPI"
+    trust = ssl.create_default_context(cafile=folder / "certificate.pem")
+    with httpx.Client(base_url=root, verify=trust, trust_env=False) as client:
+        info = client.get("/users/userInfo", auth=("", service.token)).json()
+        assert info["uri"] == f"{root}/users/admin@localhost"
+        assert "Secure" in client.post("/logout").headers["Set-Cookie"]
