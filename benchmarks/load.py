@@ -2,13 +2,15 @@
 
 import itertools
 import time
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import clips, site
 from harness import faces
+from harness.service import Service
 from harness.sockets import picture, until
 from pipeline.pictures import Pixels
 
@@ -54,29 +56,34 @@ def _visit(data: Path) -> list[Pixels]:
     return frames
 
 
-def _verification(data: Path) -> None:
-    path = "/api/cameras/c/verify?person_id=visitor&frame_size=small"
-    clip = clips.encode("visit", _visit(data))
-    with site.site(data, {"c": f"replay:{clip}"}) as service:
+@contextmanager
+def door(data: Path) -> Iterator[Service]:
+    """A site at whose camera an enrolled visitor appears every second."""
+    with site.site(data, {"c": f"replay:{clips.encode('visit', _visit(data))}"}) as service:
         service.enrol("visitor", faces.orl_jpeg(1))
-        verdicts = []
-        with site.subscriber(
-            service, "/api/cameras/c/vca?subscribe=frame&frame_size=small"
-        ) as seen:
-            for _ in range(40):
-                time.sleep(_PRESENT / clips.FPS + 0.1)
-                with service.socket(path) as connection:
-                    until(connection, lambda message: "verified" in message)
-                    verdicts.append(1000 * time.time())
+        yield service
+
+
+def verification_delays(service: Service, count: int) -> list[float]:
+    """Milliseconds from the first frame with the face to `verified`, at a `door`."""
+    path = "/api/cameras/c/verify?person_id=visitor&frame_size=small"
+    verdicts = []
+    with site.subscriber(service, "/api/cameras/c/vca?subscribe=frame&frame_size=small") as seen:
+        for _ in range(count):
+            time.sleep(_PRESENT / clips.FPS + 0.1)
+            with service.socket(path) as connection:
+                until(connection, lambda message: "verified" in message)
+                verdicts.append(1000 * time.time())
     marks = [(e["timestamp"], picture(e["frame"]["image"])[-4, -4, 0] > 128) for _, e in seen]
     # If the first frame with the face was dropped, it still counts: it came 40 ms after the last.
     entries = [at + 40 for (at, was), (_, now) in itertools.pairwise(marks) if now > was]
-    delays = [done - max(at for at in entries if at < done) for done in verdicts[1:]]
-    print(f"From the first frame with the face to `verified`: {_spread(delays)}")
+    return [done - max(at for at in entries if at < done) for done in verdicts[1:]]
 
 
 def run(data: Path) -> None:
     one, group = site.CLIPS
     for names in ((one,) * 4, (one, one, group, group), (group,) * 4):
         _four_cameras(data, names)
-    _verification(data)
+    with door(data) as service:
+        delays = verification_delays(service, 40)
+    print(f"From the first frame with the face to `verified`: {_spread(delays)}")

@@ -54,9 +54,10 @@ def tints(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Floats, Ti
     yield (
         Sign.MANHOOD,
         skin * regions.face * shaven * (1 + 0.35 * frame.grain(0.7)),
-        (-0.02, -0.055, -0.085),
+        (-0.09, -0.1, -0.125),
     )
-    yield Sign.MANHOOD, -0.15 * regions.brows, _GREY
+    yield Sign.MANHOOD, -0.3 * regions.brows, _GREY
+    yield Sign.GROWTH, broad * 0.04 + skin * (0.012 * mottle + 0.04 * sockets), _MELANIN
 
     yield Sign.FADED_FEATURES, 0.16 * regions.brows * (1 + 0.7 * frame.grain(1.0)), _GREY
 

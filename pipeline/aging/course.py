@@ -51,6 +51,7 @@ class Course:
     smoking: float = 0.0
     sun: float = 0.0
     padding: float = 0.0
+    curve: float = 1.0  # above 1, it starts slowly
 
 
 COURSES = {
@@ -69,12 +70,14 @@ COURSES = {
     Sign.JOWLS: Course((44, 38), (1.15, 0.95), smoking=0.4, padding=0.4),  # Windhager 2019
     Sign.NECK_LINES: Course((38, 40), sun=0.4),  # chosen
     Sign.COARSE_SKIN: Course((30, 26), (0.9, 1.15), smoking=0.4, sun=0.7),  # chosen
-    Sign.LONG_LIP: Course((30, 30)),  # measured: faster after 40 (Ramaut 2019; Chong 2021)
+    Sign.LONG_LIP: Course(
+        (30, 30), curve=1.3
+    ),  # measured: faster after 40 (Ramaut 2019; Chong 2021)
     Sign.LONG_NOSE: Course((20, 20), (0.8, 1.1)),  # chosen: a third of Kim 2024, which is disputed
     Sign.DULL_SKIN: Course((25, 25), smoking=0.9),  # chosen
     Sign.SPOTS: Course((36, 36), sun=0.6),  # chosen
     Sign.FADED_FEATURES: Course((30, 32)),  # measured: brows and lips fade (Porcheron 2017)
-    Sign.GREY_HAIR: Course((36, 33)),  # measured: 27% grey at 45 to 65 (Panhard 2012)
+    Sign.GREY_HAIR: Course((36, 33), curve=1.9),  # measured: 27% grey at 45 to 65 (Panhard 2012)
 }
 
 # Measured: the same degree of aging comes 10 years later in Hispanic and Asian women than in white,
@@ -97,7 +100,7 @@ NOSE_LENGTHENING = 2.2  # chosen
 JOWL_DROP = 4.5  # chosen
 # Chosen.
 GROWTH_STRAIN = 0.085  # k of the cardioidal strain (Todd 1980), from 6 to adult
-CHEEK_PER_BMI = 0.55  # millimetres on each side
+CHEEK_PER_BMI = 0.65  # millimetres on each side
 _GROWN_AT = {Gender.FEMALE: 17, Gender.MALE: 20}
 _USUAL_BMI, _USUAL_BMI_AT_6 = 23.0, 15.5
 _ADULT_HEIGHT, _HEIGHT_AT_6 = {Gender.FEMALE: 163.0, Gender.MALE: 176.0}, 116.0
@@ -116,7 +119,7 @@ def amounts(sitter: Sitter, age: int, lifestyle: Lifestyle, last_age: int) -> di
         later = _LATER[sitter.ethnicity] * (0.5 if sign is Sign.GREY_HAIR else 1)
         onset, full = course.onset[is_male] + later, 72 + later * _GAP_LEFT_AT_72
         onset = min(onset, full - 18)
-        natural = _progress(felt, onset, full) - _progress(sitter.age, onset, full)
+        natural = _progress(felt, onset, full, course) - _progress(sitter.age, onset, full, course)
         habits = (
             course.smoking * lifestyle.smoking + course.sun * lifestyle.sun_exposure
         ) * exposure
@@ -135,10 +138,10 @@ def _share(age: float, start: float, end: float) -> float:
     return min(max((age - start) / (end - start), 0.0), 1.0)
 
 
-def _progress(age: float, onset: float, full: float) -> float:
-    """Slow at first, 1 at `full`, and slower again beyond."""
+def _progress(age: float, onset: float, full: float, course: Course) -> float:
+    """0 at `onset`, 1 at `full`, and slower beyond."""
     share = max(age - onset, 0) / (full - onset)
-    return float(share**1.35 if share < 1 else 1 + 0.6 * (share - 1) / share**0.5)
+    return float(share**course.curve if share < 1 else 1 + 0.6 * (share - 1) / share**0.5)
 
 
 def _maturity(sitter: Sitter, age: float) -> float:

@@ -108,7 +108,10 @@ class Regions:
         near = np.maximum(near, (1 - fair) * ramp(y, -25, -10) * ramp(np.abs(x), 75, 60))
         bald = ramp(float(self._strands[crown].mean()), 0.2, 0.08) * fair
         hair = (seems_hair + (1 - seems_hair) * (1 - near)) * (1 - bald)
-        hair *= 1 - oval * ramp(frame.y, -38, -28)
+        # It reaches down to the brows only as a fringe, which has hair above it too.
+        above = np.roll(hair, round(16 * PIXELS_PER_MM), axis=0)
+        fringe = ramp(above, 0.6, 0.95) * ramp(frame.y, -10, -18) * (1 - self.eyes)
+        hair *= 1 - oval * ramp(frame.y, -38, -28) * (1 - fringe)
         hair *= 1 - ramp(frame.y, 45, 65) * ramp(np.abs(x), 66, 50)
         # Below the ears it may be a collar or a shoulder, and beyond the skull another person.
         alike = ramp(blur(from_hair, 3), 22, 12)

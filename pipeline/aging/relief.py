@@ -122,7 +122,12 @@ def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Floats]]
     bulge = max(corner + frame.chance(5, 7.5) - wing, 8)
     beside = x - (wing - 1 + bulge * (1.75 * along - 0.75 * along**2)) + wobble
     extent = ramp(along, -0.1, 0.2) * ramp(along, 1.45, 0.7)
-    yield Sign.NOSE_FOLDS, 1.9 * _fold(0.85 * beside, 9, 6) * extent * (1 + 0.15 * frame.grain(8))
+    fold = _fold(0.85 * beside, 9, 6) * extent * (1 + 0.15 * frame.grain(8))
+    yield Sign.NOSE_FOLDS, 1.9 * fold
+    # A child's round cheek gives way to a cheekbone; weight fills it in again.
+    cheek = frame.patch(side.sign * (corner + 22), corner_y - 10, 14, 18)
+    yield Sign.GROWTH, 0.4 * fold - 2.5 * cheek + 2 * frame.patch(side.sign * 50, 20, 15, 11)
+    yield Sign.WEIGHT, 0.025 * fold + 0.2 * cheek
 
     drop = y - corner_y
     marionette = _fold(x - corner - 1.5 - 0.3 * drop + 0.006 * drop**2 + wobble, 8, 6)

@@ -40,9 +40,9 @@ def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Floats, Floats]]:
 
     radius = np.hypot(x, y + 5) + 1e-3
     strain = course.GROWTH_STRAIN * (1 + (y + 5) / radius) * near_head * ramp(y, -25, 25)
-    yield Sign.GROWTH, 0.55 * strain * x + 0.16 * x * tip, strain * (y + 5)
+    yield Sign.GROWTH, 0.15 * strain * x + 0.2 * x * tip, strain * (y + 5) + 1.8 * tip
     jaw = ramp(y, 45, chin - 20) * near_head
-    yield Sign.MANHOOD, 0.06 * x * jaw, 2.0 * jaw
+    yield Sign.MANHOOD, 0.04 * x * jaw, 2.0 * jaw
 
     # Around eyes and lips that stay as they are.
     full = ramp(y, -15, 55) * near_head * course.CHEEK_PER_BMI
@@ -61,7 +61,9 @@ def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Floats, Floats]]:
         yield Sign.HEAVY_LIDS, still, 1.35 * closing * hood + 2.2 * outer_brow - inner_brow
 
         eye = frame.patch(lid_x, (lid + under) / 2, 19, 11)
-        yield Sign.GROWTH, -0.1 * (x - lid_x) * eye, -0.2 * (y - (lid + under) / 2) * eye
+        yield Sign.GROWTH, -0.14 * (x - lid_x) * eye, -0.3 * (y - (lid + under) / 2) * eye
+
+        yield Sign.MANHOOD, still, 2.5 * frame.patch(*frame.at(side.brow[2]), 22, 9)
 
         corner_x, corner_y = frame.at(side.mouth_corner)
         yield Sign.MOUTH_FOLDS, still, 1.6 * frame.patch(corner_x + side.sign * 2, corner_y, 9, 9)
