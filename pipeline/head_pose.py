@@ -5,7 +5,7 @@ from enum import Enum
 from pipeline.geometry import Face, Pose
 
 # In the mesh's degrees. It reads a true turn of 30 as about 26, and a true tilt of 30 as about 14.
-_TURNED, _TILTED, _LEVEL = 13.5, 9.0, -1.7
+_TURNED, _TILTED, _LEVEL = 13.5, 8.65, -1.35
 _TOO_TURNED, _TOO_TILTED = 35.0, 31.0
 _TYPICAL_TURN, _TYPICAL_TILT = 24.0, 14.0
 

@@ -36,6 +36,7 @@ from pipeline.stages.identify import Identify
 In = TypeVar("In")
 _HEARTBEAT_SECONDS = 1.0
 _STUCK_SECONDS = 20.0
+_BEHIND_SECONDS = 0.05
 
 
 class Vision:
@@ -89,7 +90,11 @@ class Vision:
         numbers = itertools.count(int(time.monotonic() * 1000))
         stage, frames = Correlate(self._gallery, self._demands, numbers), FrameReader()
         self._forgetters += [stage.forget, frames.forget]
-        self._run_stage(topics.DETECTED, partial(stage.step, frames=frames), topics.CORRELATED)
+
+        def step(scene: Scene) -> Scene | None:
+            return stage.step(scene, frames, is_behind=scene.frame.age() > _BEHIND_SECONDS)
+
+        self._run_stage(topics.DETECTED, step, topics.CORRELATED)
 
     def _identify(self) -> None:
         self._run_stage(topics.CORRELATED, Identify().step, topics.IDENTIFIED)

@@ -48,6 +48,7 @@ class Sitting:
     needs = Needs(embeddings=True, poses=True)
 
     def __init__(self, area: Area, seconds: int, feed: Feed, vision: VisionLink) -> None:
+        self.mailbox = feed.mailbox
         self._album = Album(area.positions)
         self._feed, self._vision = feed, vision
         self._started_at = time.monotonic()
@@ -69,11 +70,11 @@ class Sitting:
             for seen in moment.scene.faces:
                 self._album.add(picture, seen, prominence(seen.face, picture.size))
         self._feed.offer(moment)
-        self._feed.mailbox.nudge()
+        self.mailbox.nudge()
 
     def terminate(self) -> None:
         self._terminated = self._terminated or self.is_sampling
-        self._feed.mailbox.nudge()
+        self.mailbox.nudge()
 
     async def next(self) -> Moment | Progress | Done:
         while True:
@@ -85,7 +86,7 @@ class Sitting:
             if (progress.percentage == 100 or not self.is_sampling) and (done := await self._end()):
                 return done
             with trio.move_on_after(max(0, self._deadline - time.monotonic())):
-                if moment := await self._feed.mailbox.get_or_wake():
+                if moment := await self.mailbox.get_or_wake():
                     return moment
 
     async def _end(self) -> Done | None:

@@ -140,7 +140,10 @@ class Camera:
         if self._watchers and self._child and age < _STALE_SECONDS:
             moment = Moment(self._frame(notice), scene)
             for watcher in self._watchers:
-                watcher.offer(moment)
+                try:
+                    watcher.offer(moment)
+                except Exception as error:  # One client's fault must not stop the device.
+                    watcher.mailbox.fail(error)
 
     def _interrupt(self, *, for_good: bool) -> None:
         self._run.cancel()

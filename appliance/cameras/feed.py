@@ -40,6 +40,10 @@ class Watcher(Protocol):
     def offer(self, moment: Moment) -> None:
         """Called for every frame. It must not block, as it would hold up all the others."""
 
+    @property
+    def mailbox(self) -> "Mailbox[Moment]":
+        """Its reader is told if `offer` fails."""
+
 
 class Mailbox(Generic[T]):
     """Holds the newest `depth` items for one reader. Putting never waits."""
@@ -48,6 +52,12 @@ class Mailbox(Generic[T]):
         self._items: deque[T] = deque(maxlen=depth)
         self._metrics = metrics
         self._arrival = trio.Event()
+        self._failure: Exception | None = None
+
+    def fail(self, error: Exception) -> None:
+        """Make the reader raise."""
+        self._failure = error
+        self._arrival.set()
 
     def put(self, item: T) -> None:
         if len(self._items) == self._items.maxlen:
@@ -61,6 +71,8 @@ class Mailbox(Generic[T]):
 
     async def get_or_wake(self) -> T | None:
         await self._arrival.wait()
+        if self._failure:
+            raise self._failure
         item = self._items.popleft() if self._items else None
         if not self._items:
             self._arrival = trio.Event()

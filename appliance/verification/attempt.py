@@ -44,6 +44,7 @@ class Attempt:
         self, claim: Claim, feed: Feed, roster: Roster, adaptive: Callable[[], bool]
     ) -> None:
         self.needs = Needs(embeddings=True, poses=claim.liveness)
+        self.mailbox = feed.mailbox
         self.outcome: Verified | Terminated | None = None
         self._claim, self._feed, self._roster, self._adaptive = claim, feed, roster, adaptive
         self._liveness = Liveness() if claim.liveness else None
@@ -79,12 +80,12 @@ class Attempt:
             self.outcome = Verified(moment, face, passing[face.track], judged[face.track].threshold)
         else:
             self._feed.offer(moment)
-        self._feed.mailbox.nudge()
+        self.mailbox.nudge()
 
     def terminate(self) -> None:
         self._superseded = True
         self.outcome = self.outcome or Terminated()
-        self._feed.mailbox.nudge()
+        self.mailbox.nudge()
 
     def resume(self) -> None:
         """Take back an outcome that has not been delivered."""
@@ -101,7 +102,7 @@ class Attempt:
             if self._liveness and self._liveness.challenge is not self._announced:
                 self._announced = self._liveness.challenge
                 return self._announced
-            if moment := await self._feed.mailbox.get_or_wake():
+            if moment := await self.mailbox.get_or_wake():
                 return moment
 
     def _judge(self, embedding: bytes, moment: Moment) -> Judgement:

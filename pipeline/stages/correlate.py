@@ -55,8 +55,11 @@ class Correlate:
         self._numbers = numbers
         self._memories: dict[str, dict[int, _Memory]] = {}
 
-    def step(self, scene: Scene, frames: FrameReader) -> Scene | None:
-        """Returns None if the frame was overwritten before it could be read."""
+    def step(self, scene: Scene, frames: FrameReader, *, is_behind: bool = False) -> Scene | None:
+        """Returns None if the frame was overwritten before it could be read.
+
+        A stage that `is_behind` embeds one face only, as that is better than losing frames.
+        """
         camera, now = scene.frame.camera, scene.frame.captured_at
         demand = self._demands.get(camera) or Demand(camera)
         memories = self._recall(scene)
@@ -85,7 +88,7 @@ class Correlate:
             due.sort(key=lambda p: (p[0].track in unchanged or p[1].misses > 0, p[1].read_at))
             if demand.poses:  # The person who is posing is the largest, and may miss no frame.
                 due.sort(key=lambda p: p[0] is not scene.faces[0])
-            for seen, memory in due[:MOST_EMBEDDINGS]:
+            for seen, memory in due[: 1 if is_behind else MOST_EMBEDDINGS]:
                 self._read(copy, seen, memory, demand, now)
 
         for seen, memory in pairs:

@@ -110,11 +110,15 @@ def test_silent_clients_are_dropped_and_streams_are_limited(tmp_path, screen):
         assert answering.ping().wait(30)
 
 
-def test_a_crash_closes_with_1011(tmp_path, screen):
-    broken = (
-        "from api.smilart.composer import Composer; Composer.compose = None;"
-        "from provisioning.cli import main; main()"
-    )
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "from api.smilart.composer import Composer; Composer.compose = None",
+        "from appliance.cameras.feed import Feed; Feed.offer = None",
+    ],
+)
+def test_a_crash_closes_with_1011_and_stops_nothing_else(tmp_path, screen, fault):
+    broken = f"{fault}; from provisioning.cli import main; main()"
     with Service(tmp_path, {"c": screen.url}, command=(LIMEN[0], "-c", broken)) as service:
         with service.socket("/api/cameras/c/vca") as events:
             assert ending(events) == (1011, "Internal Server Error")
