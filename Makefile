@@ -9,7 +9,8 @@ demo: .venv/.run
 	@$(BIN)/limen demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 3 -m "not alone"
+	$(BIN)/pytest -m alone
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

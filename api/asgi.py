@@ -27,6 +27,18 @@ class Gate:
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         scope["path"] = routing_path(scope["raw_path"])
+        with trio.CancelScope() as handling:
+
+            async def until_gone() -> Message:
+                # Quart 0.22 cancels the handler of a client that has left, and 0.23 raises in it.
+                if (message := await receive())["type"].endswith(".disconnect"):
+                    handling.cancel()
+                    await trio.sleep_forever()
+                return message
+
+            await self._handle(scope, until_gone, send)
+
+    async def _handle(self, scope: Message, receive: Receive, send: Send) -> None:
         if scope["type"] == "websocket":
             # Deflating each client's copy of a JPEG would cost more than recognition does, and
             # Hypercorn has no setting against it.
@@ -81,4 +93,6 @@ class _Exchange:
             with trio.move_on_after(_LINGER_SECONDS):
                 await self._uploaded.wait()
             message = {**message, "body": b""}
-        await self._send(message)
+        # Hypercorn reports a disconnect from within the last send, and then has more to do.
+        with trio.CancelScope(shield=is_last):
+            await self._send(message)

@@ -63,7 +63,8 @@ def run(data: Path) -> None:
     truth, guessed = np.array(list(true_ages.values())), np.array([age for age, _ in real.values()])
     print(
         f"The estimator on {len(truth)} real adults: off by "
-        f"{np.abs(guessed - truth).mean():.1f} years on average, with a slope of {np.polyfit(truth, guessed, 1)[0]:.2f}"
+        f"{np.abs(guessed - truth).mean():.1f} years on average, "
+        f"with a slope of {np.polyfit(truth, guessed, 1)[0]:.2f}"
     )
 
     steps, crops, scores, steady, gaps = (0, 1, 2, 3, 4), [], [], [], []

@@ -75,6 +75,4 @@ def run(data: Path) -> None:
         busy.join()
     for name, share in (("the median", 50), ("p95", 95)):
         before, during = np.percentile(idle, share), np.percentile(loaded, share)
-        print(
-            f"Verification at {name}: {before:.0f} ms, and {during / before:.2f} times that while aging"
-        )
+        print(f"Verification at {name}: {before:.0f} ms; while aging, {during / before:.2f} times")

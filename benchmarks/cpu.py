@@ -37,7 +37,7 @@ def _peer_ms(peer: peers.Peer, path: Path, every: int = 1) -> float:
 def _decoding_ms(path: Path, *, paced: bool) -> float:
     """A paced decoder starts each frame with cold caches, as one behind a camera does."""
     with av.open(path) as container:
-        container.streams.video[0].thread_count = 1
+        container.streams.video[0].codec_context.thread_count = 1
         start, began, count = time.process_time(), time.monotonic(), 0
         for count, _ in enumerate(container.decode(video=0), 1):
             if paced:

@@ -19,7 +19,7 @@ def raw_frames(
     if not container.streams.video:
         raise CameraError("it holds no video")
     stream, bad = container.streams.video[0], 0
-    stream.thread_count = 1
+    stream.codec_context.thread_count = 1
     for packet in container.demux(stream):
         try:
             frames, bad = stream.decode(packet), 0

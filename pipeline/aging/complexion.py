@@ -7,10 +7,9 @@ import numpy as np
 
 from pipeline.aging import landmarks
 from pipeline.aging.course import Sign
-from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, blur, ramp
+from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
 from pipeline.aging.landmarks import SIDES
 from pipeline.aging.regions import Regions
-from pipeline.models.network import Floats
 
 Tint = tuple[float, float, float]  # how much each of blue, green and red changes
 SHADOW: Tint = (1.08, 1.06, 0.88)  # light that has been through skin is red
@@ -20,7 +19,7 @@ _GREY: Tint = (1.0, 1.0, 1.0)
 _PALLOR: Tint = (0.4, 0.1, -0.5)
 
 
-def tints(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Floats, Tint]]:
+def tints(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer, Tint]]:
     """For each sign, in parts, a change in the logarithm of brightness, and its colour."""
     skin, zero = regions.skin, np.zeros_like(regions.skin)
     # An even change of tone must fade out slowly, or the edge of the mask would show.
@@ -68,12 +67,12 @@ def tints(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Floats, Ti
     yield Sign.FADED_FEATURES, regions.lips, (blue, green, red)
 
 
-def _mean(photo: Floats, weights: Floats) -> Floats:
-    mean: Floats = np.tensordot(weights, photo, 2) / (weights.sum() + 1e-6)
+def _mean(photo: Layer, weights: Layer) -> Layer:
+    mean: Layer = np.tensordot(weights, photo, 2) / (weights.sum() + 1e-6)
     return mean
 
 
-def _spots(frame: FaceFrame) -> Floats:
+def _spots(frame: FaceFrame) -> Layer:
     large = ramp(frame.grain(4.2) + 0.35 * frame.grain(1.4), 1.8, 2.7)
     return large + 0.7 * ramp(frame.grain(1.7), 1.7, 2.8)
 
@@ -83,7 +82,7 @@ class GreyHair:
 
     def __init__(self, frame: FaceFrame, regions: Regions, *, is_male: bool) -> None:
         hair = np.maximum(regions.hair, regions.beard * is_male)
-        self.cover: Floats = np.clip(np.maximum(0.9 * hair, 0.42 * regions.brows), 0, 1)
+        self.cover: Layer = np.clip(np.maximum(0.9 * hair, 0.42 * regions.brows), 0, 1)
         grey = frame.photo.astype(np.float32).mean(axis=-1)
         weight = self.cover + 1e-4
         usual = float((grey * weight).sum() / weight.sum())
@@ -102,14 +101,12 @@ class GreyHair:
         # True grey would look blue in warm light, so it takes a little of the skin's colour.
         skin = _mean(frame.photo.astype(np.float32), regions.skin) + 1
         warmth = (skin / skin.mean()) ** 0.27
-        self.colour: Floats = bright[..., None] * warmth
+        self.colour: Layer = bright[..., None] * warmth
         temples = ramp(np.abs(frame.x), 45, 70) * ramp(frame.y, -70, -30)
-        self.lead: Floats = np.clip(
-            0.16 * strands + (0.4 if is_male else 0.15) * temples, -0.5, 0.7
-        )
+        self.lead: Layer = np.clip(0.16 * strands + (0.4 if is_male else 0.15) * temples, -0.5, 0.7)
 
 
-def _strands(frame: FaceFrame, grey: Floats, hair: Floats) -> Floats:
+def _strands(frame: FaceFrame, grey: Layer, hair: Layer) -> Layer:
     """Noise combed along the hair's own direction, with a deviation of 1."""
     light = blur(np.log(grey + 10), 0.5)
     within = ramp(blur(hair, 2.5), 0.85, 1)  # The hair's outline is no strand.

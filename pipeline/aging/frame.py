@@ -4,14 +4,17 @@ Positions are millimetres on the face seen from the front: x to the picture's ri
 from between the eyes. Effects are computed on a sheet of fixed scale that covers head and neck.
 """
 
+from typing import Any
+
 import cv2
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pipeline.aging import landmarks
 from pipeline.geometry import Point
-from pipeline.models.network import Floats
 from pipeline.pictures import Pixels
+
+Layer = NDArray[np.floating[Any]]  # float32 in fact, which NumPy's types lose in arithmetic
 
 PIXELS_PER_MM = 2.6  # on the sheet
 _EYE_SPAN_MM = 90.0  # between the outer corners
@@ -19,14 +22,14 @@ _REACH = (135, 150, 185)  # sideways, up and down
 _COARSE = 8
 
 
-def ramp(values: ArrayLike, start: float, end: float) -> Floats:
+def ramp(values: ArrayLike, start: float, end: float) -> Layer:
     """0 at `start` and 1 at `end`, smoothly; `end` may be the lower."""
     share = np.clip((np.asarray(values, np.float32) - float(start)) / float(end - start), 0, 1)
-    smooth: Floats = share * share * (3 - 2 * share)
+    smooth: Layer = share * share * (3 - 2 * share)
     return smooth
 
 
-def blur(layer: Floats, mm: float) -> Floats:
+def blur(layer: Layer, mm: float) -> Layer:
     sigma = mm * PIXELS_PER_MM
     if sigma < 6:
         return np.asarray(cv2.GaussianBlur(layer, (0, 0), sigma))
@@ -37,7 +40,7 @@ def blur(layer: Floats, mm: float) -> Floats:
 class FaceFrame:
     """`x` and `y` give the position of each pixel of the sheet; `points`, that of the mesh's."""
 
-    def __init__(self, pixels: Pixels, mesh: Floats, seed: int) -> None:
+    def __init__(self, pixels: Pixels, mesh: Layer, seed: int) -> None:
         left, right = (mesh[side.outer_corner] for side in landmarks.SIDES)
         across = (right - left) / np.linalg.norm(right - left)
         down = mesh[landmarks.CHIN] - mesh[landmarks.FOREHEAD]
@@ -46,8 +49,8 @@ class FaceFrame:
         axes[2] /= np.linalg.norm(axes[2])
         self.photo_scale = float(np.linalg.norm(right - left)) / _EYE_SPAN_MM  # pixels for a mm
         solid = (mesh - (left + right) / 2) @ axes.T / self.photo_scale
-        self.points: Floats = solid[:, :2].astype(np.float32)
-        self.axes: Floats = axes[:2, :2].astype(np.float32)  # where x and y point in the photo
+        self.points: Layer = solid[:, :2].astype(np.float32)
+        self.axes: Layer = axes[:2, :2].astype(np.float32)  # where x and y point in the photo
 
         cos, sin = self.axes[1] / np.linalg.norm(self.axes[1]) @ [[0, 1], [1, 0]]
         self._upright = np.array([[cos, -sin], [sin, cos]], np.float32)
@@ -68,8 +71,8 @@ class FaceFrame:
             max(16, round(self.window_size[1] * zoom)),
         )
         stretch = np.divide(self.size, self.window_size)
-        self.on_sheet: Floats = ((mesh[:, :2] - low + 0.5) * stretch - 0.5).astype(np.float32)
-        self._skull: Floats = ((centre[:2] - low) * stretch).astype(np.float32)
+        self.on_sheet: Layer = ((mesh[:, :2] - low + 0.5) * stretch - 0.5).astype(np.float32)
+        self._skull: Layer = ((centre[:2] - low) * stretch).astype(np.float32)
         method = cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC
         self.photo: Pixels = np.asarray(
             cv2.resize(pixels[self.window], self.size, interpolation=method)
@@ -87,7 +90,7 @@ class FaceFrame:
         x, y = self.points[index].tolist()
         return x, y
 
-    def around_skull(self) -> tuple[Floats, Floats]:
+    def around_skull(self) -> tuple[Layer, Layer]:
         """Millimetres right of and below the skull's centre, as seen; hair has no front view."""
         rows, columns = np.indices(self.x.shape, np.float32)
         offsets = np.dstack([columns - self._skull[0], rows - self._skull[1]]) / PIXELS_PER_MM
@@ -97,22 +100,24 @@ class FaceFrame:
     def chance(self, low: float, high: float) -> float:
         return float(self._random.uniform(low, high))
 
-    def noise(self, x: Floats, y: Floats) -> Floats:
+    def noise(self, x: Layer, y: Layer) -> Layer:
         """Smooth, with a deviation of 1 and features of about one unit; new at each call."""
         x, y = x * 10 + self.chance(0, 512), y * 10 + self.chance(0, 512)
         return np.asarray(cv2.remap(self._tile, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT))
 
-    def grain(self, mm: float) -> Floats:
+    def grain(self, mm: float) -> Layer:
         return self.noise(self.x / mm, self.y / mm)
 
-    def speckle(self) -> Floats:
+    def speckle(self) -> Layer:
         return self._random.standard_normal(self.x.shape, np.float32)
 
-    def patch(self, x: float, y: float, width: float, height: float) -> Floats:
+    def patch(self, x: float, y: float, width: float, height: float) -> Layer:
         """1 at that place, and 1/e at `width` and `height` from it."""
-        return np.exp(-np.minimum(((self.x - x) / width) ** 2 + ((self.y - y) / height) ** 2, 30))
+        return np.asarray(
+            np.exp(-np.minimum(((self.x - x) / width) ** 2 + ((self.y - y) / height) ** 2, 30))
+        )
 
-    def inside(self, outline: list[int], grow: float = 0.0, soften: float = 0.5) -> Floats:
+    def inside(self, outline: list[int], grow: float = 0.0, soften: float = 0.5) -> Layer:
         """1 within those points of the mesh, and for `grow` mm around them."""
         mask = np.zeros(self.x.shape, np.uint8)
         corners = [np.rint(self.on_sheet[outline] * 8).astype(np.int32)]
@@ -121,16 +126,16 @@ class FaceFrame:
             cv2.polylines(mask, corners, True, 255 * (grow > 0), thickness, cv2.LINE_AA, 3)
         return blur(mask.astype(np.float32) / 255, soften)
 
-    def to_photo(self, layer: Floats) -> Floats:
+    def to_photo(self, layer: Layer) -> Layer:
         """From the sheet to the photo's `window`."""
         method = cv2.INTER_AREA if self.photo_scale < PIXELS_PER_MM else cv2.INTER_LINEAR
         return np.asarray(cv2.resize(layer, self.window_size, interpolation=method))
 
-    def _spread(self, visible: np.typing.NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    def _spread(self, visible: NDArray[np.bool_]) -> tuple[Layer, Layer]:
         """Interpolates the points' positions over the sheet, and on beyond the face."""
         known, values = self.on_sheet[visible].astype(np.float64), self.points[visible]
 
-        def terms(places: np.typing.NDArray[np.float64]) -> np.typing.NDArray[np.float64]:
+        def terms(places: NDArray[np.float64]) -> NDArray[np.float64]:
             offsets = places[:, 0, None] - known[:, 0], places[:, 1, None] - known[:, 1]
             return np.column_stack([-np.hypot(*offsets), np.ones(len(places)), places])
 

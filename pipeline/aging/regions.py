@@ -6,16 +6,15 @@ import cv2
 import numpy as np
 
 from pipeline.aging import landmarks
-from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, blur, ramp
+from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
 from pipeline.aging.landmarks import SIDES
 from pipeline.models.figure import figure
-from pipeline.models.network import Floats
 
 
 class Regions:
     def __init__(self, frame: FaceFrame) -> None:
         self._frame = frame
-        self.lab: Floats = np.asarray(
+        self.lab: Layer = np.asarray(
             cv2.cvtColor(frame.photo.astype(np.float32) / 255, cv2.COLOR_BGR2Lab)
         )
         self._smooth = blur(self.lab, 0.7)
@@ -30,7 +29,7 @@ class Regions:
             (frame.patch(*frame.at(n), 7, 7) for n in landmarks.BARE_SKIN), np.zeros_like(light)
         )
         chosen = bare > min(0.5, 0.9 * float(bare.max()))
-        self.tone: Floats = np.median(
+        self.tone: Layer = np.median(
             self._smooth[chosen] if chosen.any() else self._smooth[0], axis=0
         )
         self.has_colour = float(np.hypot(self.lab[..., 1], self.lab[..., 2]).max()) > 6
@@ -47,8 +46,8 @@ class Regions:
 
         # Wrinkles or strands that were sharper than the eyes would look drawn on.
         around, bands = blur(self.eyes, 4) + 1e-6, [blur(light, mm) for mm in (0.3, 1.0, 2.5)]
-        fine, coarse = (float(((a - b) ** 2 * around).sum()) for a, b in itertools.pairwise(bands))
-        self.softness = 0.2 + 0.75 * float(ramp((fine / (coarse + 1e-6)) ** 0.5, 0.5, 0.27))  # mm
+        sharp, coarse = (float(((a - b) ** 2 * around).sum()) for a, b in itertools.pairwise(bands))
+        self.softness = 0.2 + 0.75 * float(ramp((sharp / (coarse + 1e-6)) ** 0.5, 0.5, 0.27))  # mm
 
         brow_zone = sum((frame.inside(side.brow, 2, 1.2) for side in SIDES), np.zeros_like(light))
         self.brows = brow_zone * ramp(self._relative, 0.95, 0.65) * (1 - self.eyes)
@@ -69,20 +68,20 @@ class Regions:
         cover = np.maximum(self.face, forehead * self._like_skin) * np.maximum(
             self._like_skin, core
         )
-        self.skin: Floats = blur(np.maximum(cover, self.neck) * (1 - self.hair), 0.7) * ramp(
+        self.skin: Layer = blur(np.maximum(cover, self.neck) * (1 - self.hair), 0.7) * ramp(
             self.figure, 0.3, 0.9
         )
         self.skin *= np.clip(1 - self.eyes, 0, 1) * (1 - outer_lips) * (1 - 0.8 * self.beard)
 
-    def _skin_likeness(self) -> Floats:
+    def _skin_likeness(self) -> Layer:
         hue_distance = np.hypot(*np.moveaxis(self._smooth[..., 1:] - self.tone[1:], -1, 0))
         strands = self._strands**3 * ramp(self._frame.y, -34, -42)
-        likeness: Floats = (
+        likeness: Layer = (
             ramp(hue_distance, 19, 10) * ramp(self._relative, 0.42, 0.72) * (1 - strands)
         )
         return likeness
 
-    def _hair(self) -> Floats:
+    def _hair(self) -> Layer:
         """What belongs to the person, and is neither face, nor other skin, nor clothing."""
         frame, smooth = self._frame, blur(self.lab, 1.8)
         x, y = frame.around_skull()
@@ -135,10 +134,10 @@ class Regions:
             * ramp(red, 36, 28)
             * ramp(lightness, 85, 75)
         )
-        shaped: Floats = blur(hair, 0.8) * ramp(self.figure, 0.15, 0.9) * natural
+        shaped: Layer = blur(hair, 0.8) * ramp(self.figure, 0.15, 0.9) * natural
         return shaped
 
-    def _beard(self) -> Floats:
+    def _beard(self) -> Layer:
         frame = self._frame
         nose, lip = frame.at(landmarks.UNDER_NOSE)[1], frame.at(landmarks.UPPER_LIP_EDGE)[1]
         zone = frame.inside(landmarks.OVAL, -1, 2) * (1 - frame.inside(landmarks.LIPS, 1))
@@ -156,14 +155,14 @@ class Regions:
         return beard
 
 
-def _distance(lab: Floats, colour: Floats) -> Floats:
+def _distance(lab: Layer, colour: Layer) -> Layer:
     """Lightness counts for less than hue, as it changes with every shadow."""
     weighted = (lab - colour) * np.array([0.55, 1, 1], np.float32)
-    distance: Floats = np.sqrt((weighted * weighted).sum(axis=-1))
+    distance: Layer = np.sqrt((weighted * weighted).sum(axis=-1))
     return distance
 
 
-def _fitted_to_edges(mask: Floats, guide: Floats) -> Floats:
+def _fitted_to_edges(mask: Layer, guide: Layer) -> Layer:
     """A guided filter, which moves the mask's border onto the picture's own edges."""
     mean_guide, mean_mask = blur(guide, 3), blur(mask, 3)
     slope = (blur(guide * mask, 3) - mean_guide * mean_mask) / (

@@ -8,13 +8,12 @@ import numpy as np
 
 from pipeline.aging import landmarks
 from pipeline.aging.course import Sign
-from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, blur, ramp
+from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
 from pipeline.aging.landmarks import SIDES, Side
 from pipeline.aging.regions import Regions
-from pipeline.models.network import Floats
 
 
-def shading(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Floats]]:
+def shading(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer]]:
     """For each sign, in parts, the change in the logarithm of brightness when it is complete."""
     cheeks = [frame.patch(side.sign * 38, 28, 14, 18) for side in SIDES]
     left, right = (float((regions.lab[..., 0] * c).sum() / (c.sum() + 1e-6)) + 1 for c in cheeks)
@@ -37,7 +36,7 @@ def shading(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Floats]]
     yield Sign.OWN_CREASES, 1.3 * creases * regions.skin**3 * np.clip(1 - 2 * around_features, 0, 1)
 
 
-def _heights(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Floats]]:
+def _heights(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer]]:
     x, y = frame.x, frame.y
     brow = min(frame.at(side.brow[2])[1] for side in SIDES)
     arches = y - 1.3 * np.cos(x / 10.5) - 0.0016 * x * x
@@ -73,7 +72,7 @@ def _heights(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Floats]
         yield from _around_mouth(frame, side)
 
 
-def _around_eye(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Floats]]:
+def _around_eye(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
     x, y = frame.x * side.sign, frame.y  # x now grows outwards
     (outer, corner_y), (inner, _) = frame.at(side.outer_corner), frame.at(side.inner_corner)
     outer, inner = abs(outer), abs(inner)
@@ -111,7 +110,7 @@ def _around_eye(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Floats]]:
     yield Sign.HEAVY_LIDS, 0.85 * hood * frame.patch(side.sign * (middle + 4), top - 3, 19, 7)
 
 
-def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Floats]]:
+def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
     x, y = frame.x * side.sign, frame.y
     (wing, wing_y), (corner, corner_y) = frame.at(side.nose_wing), frame.at(side.mouth_corner)
     wing, corner, chin = abs(wing), abs(corner), frame.at(landmarks.CHIN)[1]
@@ -148,22 +147,22 @@ def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Floats]]
     yield Sign.CHEEK_LINES, lines * frame.patch(side.sign * (corner + 22), corner_y - 8, 14, 27)
 
 
-def _fold(distance: Floats, overhang: float, slope: float) -> Floats:
+def _fold(distance: Layer, overhang: float, slope: float) -> Layer:
     """A crease at distance 0. Flesh bulges over it on the positive side, and rises opposite."""
     depth = np.sqrt(distance * distance + 0.3)
     reach = np.where(distance > 0, np.float32(overhang), np.float32(slope))
     bulge = 0.45 * ramp(distance, 0, overhang) * ramp(distance, 3.2 * overhang, overhang)
-    profile: Floats = bulge - np.exp(-2 * np.minimum(depth / reach, 12))
+    profile: Layer = bulge - np.exp(-2 * np.minimum(depth / reach, 12))
     return profile
 
 
 def _wrinkles(
-    frame: FaceFrame, along: Floats, across: Floats, spacing: float, length: float
-) -> Floats:
+    frame: FaceFrame, along: Layer, across: Layer, spacing: float, length: float
+) -> Layer:
     """Furrows of depth up to about 1 between soft ridges. They wander, fork, fade and resume."""
     phase = across / spacing + 0.22 * frame.noise(along / length, across / (1.6 * spacing))
     phase += 0.035 * frame.noise(along / (0.2 * length), across / spacing)
     depth = ramp(frame.noise(along / (0.7 * length), np.rint(phase) * 3.7), -1.0, 1.3)
     apart = np.sqrt(np.sin(math.pi * phase) ** 2 + (0.5 / spacing) ** 2)
-    furrows: Floats = -depth * np.maximum(1 - apart, 0) ** 1.6
+    furrows: Layer = -depth * np.maximum(1 - apart, 0) ** 1.6
     return furrows

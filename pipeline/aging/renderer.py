@@ -7,10 +7,9 @@ import numpy as np
 
 from pipeline.aging import complexion, relief, shape
 from pipeline.aging.course import Sign, amounts
-from pipeline.aging.frame import FaceFrame, blur, ramp
+from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
 from pipeline.aging.regions import Regions
 from pipeline.aging.wishes import Gender, Lifestyle, Sitter
-from pipeline.models.network import Floats
 from pipeline.pictures import Pixels
 
 _COARSE = 3  # displacements are smooth, and are kept at a third of the sheet's resolution
@@ -23,12 +22,12 @@ class Renderer:
     their sum to the photo, so with all weights at 0 it is the photo.
     """
 
-    def __init__(self, pixels: Pixels, mesh: Floats, sitter: Sitter, seed: int) -> None:
+    def __init__(self, pixels: Pixels, mesh: Layer, sitter: Sitter, seed: int) -> None:
         self._pixels, self._sitter = pixels, sitter
         self._frame = frame = FaceFrame(pixels, mesh, seed)
         regions = Regions(frame)
 
-        self._layers: defaultdict[complexion.Tint, dict[Sign, Floats]] = defaultdict(dict)
+        self._layers: defaultdict[complexion.Tint, dict[Sign, Layer]] = defaultdict(dict)
         parts = ((s, layer, complexion.SHADOW) for s, layer in relief.shading(frame, regions))
         for source in (parts, complexion.tints(frame, regions)):
             for sign, layer, tint in source:
@@ -54,7 +53,7 @@ class Renderer:
             [ramp(m, 0, 12) if e else m * 0 + 1 for m, e in zip(margins, edges, strict=True)],
             axis=0,
         )
-        self._moves: dict[Sign, Floats] = {}
+        self._moves: dict[Sign, Layer] = {}
         for sign, right, down in shape.movements(frame):
             field = cv2.resize(np.dstack([right, down]).astype(np.float32), coarse)
             field = field @ frame.axes * (free[..., None] * frame.photo_scale)
@@ -80,7 +79,7 @@ class Renderer:
         )
         return result
 
-    def _gain(self, weights: dict[Sign, float]) -> Floats:
+    def _gain(self, weights: dict[Sign, float]) -> Layer:
         channels = [np.zeros_like(self._hair) for _ in range(3)]
         for tint, layers in self._layers.items():
             total = np.zeros_like(self._hair)
@@ -92,7 +91,7 @@ class Renderer:
                 cv2.scaleAdd(total, strength, channel, channel)
         return self._frame.to_photo(np.asarray(cv2.exp(cv2.merge(channels))))
 
-    def _displacement(self, weights: dict[Sign, float]) -> Floats:
+    def _displacement(self, weights: dict[Sign, float]) -> Layer:
         """For each pixel of the window, how far it has come."""
         forward = sum(
             (field * weights[sign] for sign, field in self._moves.items()),

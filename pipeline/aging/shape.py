@@ -6,12 +6,11 @@ import numpy as np
 
 from pipeline.aging import course, landmarks
 from pipeline.aging.course import Sign
-from pipeline.aging.frame import FaceFrame, ramp
+from pipeline.aging.frame import FaceFrame, Layer, ramp
 from pipeline.aging.landmarks import SIDES
-from pipeline.models.network import Floats
 
 
-def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Floats, Floats]]:
+def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Layer, Layer]]:
     """For each sign, in parts, how far each place moves to the right and down."""
     x, y, still = frame.x, frame.y, np.zeros_like(frame.x)
     chin, nose = frame.at(landmarks.CHIN)[1], frame.at(landmarks.NOSE_TIP)[1]

@@ -13,6 +13,8 @@ from harness.service import Service, eventually
 from pipeline.aging.fitting import FEATURES
 from pipeline.pictures import to_jpeg
 
+pytestmark = pytest.mark.alone
+
 
 @pytest.fixture(scope="module")
 def service(plain_service):

@@ -123,3 +123,9 @@ def test_a_crash_closes_with_1011_and_stops_nothing_else(tmp_path, screen, fault
         with service.socket("/api/cameras/c/vca") as events:
             assert ending(events) == (1011, "Internal Server Error")
         assert service.http.get("/healthz").status_code == 200
+
+
+def test_a_connection_that_asks_to_be_closed_is_closed(service):
+    for _ in range(30):
+        with raw_request(service, "GET /healthz", "Connection: close") as connection:
+            assert connection.makefile("rb").read().endswith(b'{"ready":true}')
