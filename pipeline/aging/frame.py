@@ -58,8 +58,12 @@ class FaceFrame:
         # The sheet is centred on the skull, which lies behind the face.
         centre = (left + right) / 2 + axes[2] * 45 * self.photo_scale
         side, up, below = _REACH
-        corners = np.array([[-side, -up], [side, -up], [side, below], [-side, below]])
-        outline = centre[:2] + corners @ self._upright * self.photo_scale
+        # An oval, so that a head held aslant needs no larger sheet.
+        angles = np.linspace(0, 2 * np.pi, 33)
+        oval = np.column_stack(
+            [side * np.cos(angles), np.sin(angles) * np.where(angles < np.pi, below, up)]
+        )
+        outline = centre[:2] + oval @ self._upright * self.photo_scale
         limits = pixels.shape[1::-1]
         low = np.clip(outline.min(axis=0), 0, np.subtract(limits, 2)).astype(int)
         high = np.clip(outline.max(axis=0), low + 2, limits).astype(int)
