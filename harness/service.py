@@ -35,6 +35,12 @@ def eventually(probe: Callable[[], T | None], seconds: float = PATIENCE) -> T:
     return result
 
 
+def has_ended(process: psutil.Process) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        return bool(process.status() == psutil.STATUS_ZOMBIE)
+    return True
+
+
 def limen(*arguments: object, **options: Any) -> subprocess.CompletedProcess[str]:
     command = [*LIMEN, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)

@@ -1,8 +1,20 @@
 import pytest
 
 from harness import faces
+from harness.april import April
 from harness.service import Screen, Service, eventually
 from pipeline.pictures import to_jpeg
+
+
+@pytest.fixture(scope="module")
+def service(plain_service):
+    """For modules that set up no service of their own."""
+    return plain_service
+
+
+@pytest.fixture
+def user(service):
+    return April.user(service)
 
 
 @pytest.fixture(scope="module")

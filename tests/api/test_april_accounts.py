@@ -17,11 +17,6 @@ FOREIGN = {"Origin": "http://foreign.example"}
 SMTP_PASSWORD = "smtp-secret-word"
 
 
-@pytest.fixture(scope="module")
-def service(plain_service):
-    return plain_service
-
-
 def signup(**changes):
     form = {"email": fresh_email(), "password": PASSWORD, "termsAccepted": "true", **changes}
     return {key: value for key, value in form.items() if value is not None}

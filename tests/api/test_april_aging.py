@@ -2,28 +2,16 @@ import io
 import os
 import signal
 import zipfile
-from contextlib import suppress
 
-import psutil
 import pytest
 
 from harness import faces
 from harness.april import PASSWORD, SHORT, April, refusal
-from harness.service import Service, eventually
+from harness.service import Service, eventually, has_ended
 from pipeline.aging.fitting import FEATURES
 from pipeline.pictures import to_jpeg
 
 pytestmark = pytest.mark.alone
-
-
-@pytest.fixture(scope="module")
-def service(plain_service):
-    return plain_service
-
-
-@pytest.fixture
-def user(service):
-    return April.user(service)
 
 
 def of_sitter(user, **details):
@@ -35,12 +23,6 @@ def worker(service, other_than=()):
         return [child for child in service.children("aging") if child not in other_than]
 
     return eventually(find)[0]
-
-
-def has_ended(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 def test_the_steps_go_in_order_and_new_points_void_the_match(user):

@@ -3,7 +3,6 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-import pytest
 from PIL import Image
 
 from harness import faces
@@ -13,16 +12,6 @@ from pipeline.photos import prints
 from pipeline.pictures import to_jpeg
 
 JSON = {"Content-Type": "application/json"}
-
-
-@pytest.fixture(scope="module")
-def service(plain_service):
-    return plain_service
-
-
-@pytest.fixture
-def user(service):
-    return April.user(service)
 
 
 def encoded(size, kind="JPEG", **options):

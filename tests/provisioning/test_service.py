@@ -10,11 +10,10 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import httpx
-import psutil
 import pytest
 
 from harness import faces
-from harness.service import Screen, Service, eventually, limen, mjpeg_parts
+from harness.service import Screen, Service, eventually, has_ended, limen, mjpeg_parts
 from harness.sockets import ending, names, raw_request, take, until
 
 EVENTS = "/api/cameras/c/vca?subscribe=detect+identification"
@@ -32,12 +31,6 @@ def service(tmp_path):
 
 def running(service):
     return service.http.get("/api/cameras/c").json()["running"]
-
-
-def gone(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT])
@@ -59,7 +52,7 @@ def test_a_signal_closes_streams_with_1001_and_leaves_nothing_behind(service, ho
         assert ending(events) == ending(finished) == (1001, "Going Away")
         assert list(mjpeg_parts(viewer))
         assert service.process.wait(30) == 0
-    assert all(map(gone, children))
+    assert all(map(has_ended, children))
     assert not list(Path("/dev/shm").glob("*limen*"))
 
 
@@ -67,7 +60,7 @@ def test_killing_main_takes_even_frozen_children_with_it(service):
     children = service.children()
     children[0].suspend()
     service.stop(signal.SIGKILL)
-    assert eventually(lambda: all(map(gone, children)))
+    assert eventually(lambda: all(map(has_ended, children)))
     service.start()
     assert service.who(faces.orl_jpeg(1, 2)) == ["one"]
 
@@ -94,7 +87,7 @@ def test_killed_vision_comes_back_with_its_gallery_and_its_work(service):
 def test_killed_capture_comes_back(service):
     (capture,) = service.children("capture c")
     capture.kill()
-    eventually(lambda: gone(capture))
+    eventually(lambda: has_ended(capture))
     with service.socket(EVENTS) as events:
         assert names(take(events, 10)[-1]) == {"one"}
 
@@ -105,7 +98,7 @@ def test_a_hung_camera_is_not_running_serves_no_frozen_picture_and_is_restarted(
     eventually(lambda: not running(service))
     with service.socket(EVENTS) as events:
         take(events, 1)
-        assert gone(capture)
+        assert has_ended(capture)
     assert eventually(lambda: running(service))
 
 
