@@ -86,25 +86,38 @@ def test_each_area_gives_its_photos_and_an_empty_subscription_nothing_else(servi
     assert (last["done"]["description"], len(last["done"]["photos"])) == ("complete", count)
 
 
-def test_someone_who_takes_the_sitters_place_does_not_finish_the_set(service, screen):
-    intruder = solid_head(faces.orl(3))
-    screen.show(held_up(faces.sitter()))
-    with booth(service, "area_of_interest=horizontal") as connection:
-        take(connection, 60)
-        for across, name in ((1, "leftward"), (-1, "rightward")):
-            screen.show(intruder(across, 0))
-            until(connection, lambda m, name=name: name in str(m["detects"]))
-            take(connection, 4)
-        service.http.patch("/api/device/cameras/c", json={"active": False})
-        done = to_the_end(connection)[-1]["done"]
-    assert (done["description"], done["progressPercentage"]) == ("terminated", 33)
-    service.enrol("booth", base64.b64decode(done["photos"].pop()["data"]))
-    assert (done["photos"], service.who(faces.sitter_jpeg())) == ([], ["booth"])
-
-    with booth(service) as paused:
-        assert to_the_end(paused)[-1]["done"]["description"] == "terminated"
+@pytest.fixture
+def pause(service):
+    yield lambda: service.http.patch("/api/device/cameras/c", json={"active": False})
     service.http.patch("/api/device/cameras/c", json={"active": True})
     eventually(lambda: service.http.get("/api/cameras/c").json()["running"])
+
+
+def test_someone_who_takes_the_sitters_place_does_not_finish_the_set(service, screen, pause):
+    intruder = solid_head(faces.orl(3))
+    service.enrol("first", faces.sitter_jpeg())
+    service.enrol("second", faces.orl_jpeg(3))
+    with booth(service, "area_of_interest=horizontal&time_limit=600") as connection:
+        for pixels, pose in (
+            (held_up(faces.sitter()), "forwardTurn"),
+            (intruder(1, 0), "leftwardTurn"),
+            (intruder(-1, 0), "rightwardTurn"),
+        ):
+            screen.show(pixels)
+            for _ in range(5):
+                until(connection, lambda m, pose=pose: pose in str(m.get("detects")))
+        pause()
+        done = to_the_end(connection)[-1]["done"]
+    shown = [service.who(base64.b64decode(photo["data"])) for photo in done["photos"]]
+    assert done["description"] == "terminated"
+    # Whose set it is depends on how long each stood there, which test_album.py pins down.
+    assert (done["progressPercentage"], shown) in ((33, [["first"]]), (66, [["second"]] * 2))
+
+
+def test_a_paused_camera_terminates_a_sitting_at_once(service, pause):
+    pause()
+    with booth(service) as paused:
+        assert to_the_end(paused)[-1]["done"]["description"] == "terminated"
 
 
 def test_the_time_limit_ends_it_with_what_there_is(service, screen):
@@ -122,7 +135,7 @@ def test_the_time_limit_ends_it_with_what_there_is(service, screen):
 
 def test_a_camera_has_one_sitting_at_a_time(service, screen):
     screen.show(faces.room())
-    with booth(service, "time_limit=3") as first:
+    with booth(service, "time_limit=6") as first:
         take(first, 1)
         with booth(service) as second:
             assert ending(second) == (4002, "Process already started from: c")

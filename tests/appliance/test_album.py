@@ -3,10 +3,11 @@ import pytest
 
 from appliance.booth.album import Album
 from harness import faces
-from harness.puppets import held_up
+from harness.puppets import held_up, solid_head
 from harness.rig import CAMERA, Rig
-from pipeline.head_pose import DIRECTIONS
+from pipeline.head_pose import DIRECTIONS, Position
 from pipeline.messages import Demand
+from pipeline.photos.enrolment import prominence
 from pipeline.pictures import BgrPicture
 
 
@@ -37,3 +38,16 @@ def best_shot(frames):
 def test_the_sharpest_and_best_lit_shot_is_kept(spoil):
     good = held_up(faces.sitter())
     assert best_shot([spoil(good), spoil(good), good, spoil(good), spoil(good)]) == 2
+
+
+@pytest.mark.parametrize(("frames_each", "shares"), [(4, [100, 0, 0]), (12, [0, 100, 100])])
+def test_the_set_is_of_whoever_was_largest_for_longest_and_never_of_both(frames_each, shares):
+    """The second person's face has three times the area."""
+    rig, album = Rig(), Album([Position.FORWARD, Position.LEFT, Position.RIGHT])
+    rig.demands[CAMERA] = Demand(CAMERA, embeddings=True, poses=True)
+    second = solid_head(faces.orl(3))
+    for pixels in [held_up(faces.sitter())] * 40 + [second(1, 0), second(-1, 0)] * frames_each:
+        picture = BgrPicture(pixels)
+        for seen in rig.show(pixels).faces:
+            album.add(picture, seen, prominence(seen.face, picture.size))
+    assert list(album.percentages.values()) == shares
