@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from quart import Response, current_app, g, request
 
 from api.connections import STATE_KEY
-from api.context import caller, device
+from api.context import caller, device, peer_address
 from appliance.access.roles import Role
 from appliance.errors import Forbidden, Unauthenticated
 
@@ -75,7 +75,7 @@ async def answer_preflight() -> Response | None:
         return None
     headers = {
         "Access-Control-Allow-Methods": "GET, POST, PUT, PATCH, DELETE",
-        "Access-Control-Allow-Headers": "Authorization, Content-Type, X-File-Name",
+        "Access-Control-Allow-Headers": "Authorization, Content-Type, Range, Token, X-File-Name",
         "Access-Control-Max-Age": "600",
     }
     return Response(status=204, headers=headers)
@@ -93,9 +93,6 @@ async def authenticate(rule: Rule) -> Grant:
     headers = call.headers
     scheme, _, value = headers.get("Authorization", "").strip().partition(" ")
 
-    def check_origin() -> None:
-        trust.check_origin(call.host, headers.get("Origin"), headers.get("Sec-Fetch-Site"))
-
     scope: Any = call.scope
     if scope["state"][STATE_KEY].is_control:
         return Grant(Role.ADMIN, None)  # The socket lies in the data folder, beside the tokens.
@@ -106,7 +103,7 @@ async def authenticate(rule: Rule) -> Grant:
     elif scheme.lower() == "basic":
         check_origin()  # A browser remembers Basic credentials, and sends them for any page.
         secret = _basic_password(value)
-    elif (peer := call.scope.get("client")) and (role := trust.role_of(peer[0])):
+    elif (peer := peer_address()) and (role := trust.role_of(peer)):
         trust.check_host(call.host)
         check_origin()
         return Grant(role, None)
@@ -117,6 +114,14 @@ async def authenticate(rule: Rule) -> Grant:
     if (token := await device().tokens.find(secret)) is None:
         raise Unauthenticated("The token is unknown, or has been revoked.")
     return Grant(token.role, token.key)
+
+
+def check_origin() -> None:
+    """For a credential that a browser adds by itself: refuses a page of another origin."""
+    call = caller()
+    device().trust.check_origin(
+        call.host, call.headers.get("Origin"), call.headers.get("Sec-Fetch-Site")
+    )
 
 
 def _basic_password(encoded: str) -> str:

@@ -4,23 +4,37 @@ from quart import Response
 from quart_trio import QuartTrio
 from werkzeug.exceptions import HTTPException
 
-from api import access, replies
-from api.april import contract as april
-from api.asgi import IdConverter
+from api import access
+from api.april.contract import APRIL
+from api.context import caller
+from api.contracts import Contract, plain
 from api.device import cameras as device_cameras
 from api.device import health
+from api.downloads import Downloads
+from api.paths import IdConverter
 from api.smilart import adaptive, analysis, booth, cameras, events, persons, photos, verification
+from api.store.contract import STORE
 from api.streams import Streams
 from api.uploads import UploadBudget
 from appliance.device import Device
 from appliance.errors import Refusal
-from pipeline.photos.jpeg import MOST_BYTES
+
+_SMILART = persons, photos, cameras, events, verification, booth, analysis, adaptive
+# The first that covers a path reports its errors.
+CONTRACTS = (
+    APRIL,
+    STORE,
+    Contract("/api", [part.routes for part in _SMILART], plain),
+    Contract("", [health.routes, device_cameras.routes], plain),
+)
 
 
 def create_app(device: Device, streams: Streams) -> QuartTrio:
     app = QuartTrio("limen", static_folder=None, root_path="/")
-    app.config.update(MAX_CONTENT_LENGTH=MOST_BYTES, PROVIDE_AUTOMATIC_OPTIONS=False)
-    app.extensions.update(device=device, streams=streams, uploads=UploadBudget())
+    app.config.update(PROVIDE_AUTOMATIC_OPTIONS=False)
+    app.extensions.update(
+        device=device, streams=streams, uploads=UploadBudget(), downloads=Downloads()
+    )
     app.url_map.converters["id"] = IdConverter
     app.url_map.merge_slashes = False
 
@@ -30,12 +44,9 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
 
     # By path and not by blueprint, as a request that matches no route belongs to none.
     @app.errorhandler(Refusal)
-    async def refuse(error: Refusal) -> Response:
-        return await (april.refusal if april.is_called() else replies.refusal)(error)
-
     @app.errorhandler(HTTPException)
-    async def fail(error: HTTPException) -> Response:
-        return await (april.http_error if april.is_called() else replies.http_error)(error)
+    async def fail(error: Refusal | HTTPException) -> Response:
+        return next(each for each in CONTRACTS if each.covers(caller().path)).failure(error)
 
     @app.after_request
     async def finish(response: Response) -> Response:
@@ -45,9 +56,7 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         device.metrics.responses.labels(response.status_code).inc()
         return response
 
-    for own in (health, device_cameras):
-        app.register_blueprint(own.routes)
-    for smilart in (persons, photos, cameras, events, verification, booth, analysis, adaptive):
-        app.register_blueprint(smilart.routes, url_prefix="/api")
-    april.register(app)
+    for contract in CONTRACTS:
+        for part in contract.parts:
+            app.register_blueprint(part, url_prefix=contract.prefix)
     return app

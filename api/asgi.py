@@ -1,24 +1,18 @@
 """What must happen between Hypercorn and Quart."""
 
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import Any
-from urllib.parse import quote, unquote, unquote_to_bytes, urlsplit
+from urllib.parse import quote, unquote_to_bytes, urlsplit
 
 import trio
-from werkzeug.routing import BaseConverter
 
 Message = dict[str, Any]
 Receive = Callable[[], Awaitable[Message]]
 Send = Callable[[Message], Awaitable[None]]
 
+BODY_KEY = "limen.body"
 _LINGER_SECONDS = 10.0
-
-
-class IdConverter(BaseConverter):
-    """`<id:name>` in a route: one segment, which may hold any character, even a slash."""
-
-    def to_python(self, value: str) -> str:
-        return unquote(value)
 
 
 class Gate:
@@ -46,6 +40,7 @@ class Gate:
             await self._app(scope, _without_client_messages(receive), send)
         else:
             exchange = _Exchange(receive, send)
+            scope["state"][BODY_KEY] = exchange.body
             await self._app(scope, exchange.receive, exchange.send)
 
 
@@ -69,24 +64,27 @@ def _without_client_messages(receive: Receive) -> Receive:
 
 
 class _Exchange:
-    """Lets a client finish an upload that has been answered early, and throws that away.
+    """Hands the request's body to the handler as fast as that takes it, and no faster.
 
-    Closing on unread data resets the connection, and the client would never see its 413.
+    Quart would gather it in memory as it came. After an early answer the rest is read and thrown
+    away: closing on unread data resets the connection, and the client would never see its 413.
     """
 
     def __init__(self, receive: Receive, send: Send) -> None:
         self._receive, self._send = receive, send
-        self._answered = False
+        self._chunks, self.body = trio.open_memory_channel[bytes](4)
         self._uploaded = trio.Event()
 
     async def receive(self) -> Message:
-        message = await self._receive()
-        if not message.get("more_body"):
-            self._uploaded.set()
-        return {**message, "body": b""} if self._answered else message
+        while (message := await self._receive()).get("more_body"):
+            with suppress(trio.BrokenResourceError):
+                await self._chunks.send(message["body"])
+        self._chunks.close()  # Hypercorn's last message is always empty.
+        self._uploaded.set()
+        return message
 
     async def send(self, message: Message) -> None:
-        self._answered = True
+        self.body.close()
         is_last = message["type"] == "http.response.body" and not message.get("more_body")
         if is_last and not self._uploaded.is_set():
             await self._send({**message, "more_body": True})

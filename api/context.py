@@ -24,3 +24,9 @@ def streams() -> "Streams":
 def caller() -> BaseRequestWebsocket:
     """The request or the WebSocket that is being handled."""
     return websocket if has_websocket_context() else request
+
+
+def peer_address() -> str:
+    """Empty on the control socket."""
+    peer = caller().scope.get("client")
+    return peer[0] if peer else ""

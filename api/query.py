@@ -4,7 +4,11 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar
 
+from msgspec import inspect
+
 from api.access import TOKEN_PARAMETER
+from api.context import caller
+from api.operations import Input, type_info
 from appliance.errors import Invalid
 
 T = TypeVar("T")
@@ -61,3 +65,48 @@ class Query:
     def finish(self) -> None:
         for key, value in self._values.items():
             raise BadEntry(key, value, "there is no such parameter")
+
+    def take(self, kind: type[T]) -> T:
+        """The fields of the struct `kind`, each read as its type says."""
+        struct, values = type_info(kind), {}
+        assert isinstance(struct, inspect.StructType)
+        for field in struct.fields:
+            if field.encode_name in self._values:
+                values[field.name] = self._typed(field.encode_name, field.type)
+            elif field.required:
+                raise BadEntry(field.encode_name, "", "it is required")
+        return kind(**values)
+
+    def _typed(self, key: str, kind: inspect.Type, expected: str = "") -> object:
+        match kind:
+            case inspect.UnionType():  # an optional one
+                return self._typed(key, kind.types[0])
+            case inspect.Metadata():
+                schema = kind.extra_json_schema or {}
+                return self._typed(key, kind.type, schema.get("description", ""))
+            case inspect.IntType():
+                return self.integer(key, kind.ge or 0, _HUGE if kind.le is None else kind.le)
+            case inspect.BoolType():
+                return self.choice(key, {"true": True, "false": False}, False)
+            case inspect.LiteralType():
+                return self.choice(key, {str(value): value for value in kind.values}, None)
+            case inspect.EnumType():
+                return self.choice(key, {each.value: each for each in kind.cls}, None)
+        assert isinstance(kind, inspect.StrType)
+        text = self.text(key) or ""
+        if kind.max_length and len(text) > kind.max_length:
+            raise BadEntry(key, f"{text[:20]}...", f"expected {kind.max_length} characters at most")
+        if kind.pattern and not re.fullmatch(kind.pattern, text):
+            raise BadEntry(key, text, f"expected {expected}")
+        return text
+
+
+def current_query() -> Query:
+    return Query(caller().args.items(multi=True))
+
+
+class Params(Input[T]):
+    """The query, as a struct. Keys that it does not have are ignored."""
+
+    def read(self) -> T:
+        return current_query().take(self.kind)

@@ -3,16 +3,17 @@
 import re
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 from urllib.parse import parse_qsl
 
 import msgspec
 import trio
 from quart import current_app, request
-from werkzeug.exceptions import RequestEntityTooLarge
 
+from api.asgi import BODY_KEY
 from api.context import device
 from api.multipart import only_file
+from api.operations import Input
 from appliance.errors import Invalid, Overloaded, TimedOut, TooLarge, Unreadable
 from pipeline.photos.jpeg import MOST_BYTES
 
@@ -64,23 +65,18 @@ async def json_body(kind: type[T]) -> T:
     # Not a form or plain text, which any web page may send without asking first.
     if not re.fullmatch(r"application/(.+\+)?json", request.mimetype):
         raise Unreadable("The body must be JSON, and its Content-Type must say so.")
+    return decoded(await small_body(MOST_JSON_BYTES, "A JSON body"), kind)
 
-    def claim(size: int) -> None:
-        if size > MOST_JSON_BYTES:
-            raise TooLarge(f"A JSON body may have {MOST_JSON_BYTES >> 10} kB.")
 
+def decoded(body: bytes, kind: type[T]) -> T:
     try:
-        return msgspec.json.decode((await _receive(claim)).decode("utf-8-sig"), type=kind)
+        return msgspec.json.decode(body.decode("utf-8-sig"), type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise Invalid(f"The body is not valid: {error}.") from None
 
 
 async def form_body() -> list[tuple[str, str]]:
-    def claim(size: int) -> None:
-        if size > MOST_FORM_BYTES:
-            raise TooLarge(f"A form may have {MOST_FORM_BYTES >> 10} kB.")
-
-    body = await _receive(claim)
+    body = await small_body(MOST_FORM_BYTES, "A form")
     if body and request.mimetype != "application/x-www-form-urlencoded":
         raise Unreadable("The Content-Type must be application/x-www-form-urlencoded.")
     is_latin = request.mimetype_params.get("charset", "").lower() == "iso-8859-1"
@@ -92,18 +88,49 @@ async def form_body() -> list[tuple[str, str]]:
         raise Invalid("The form is not valid UTF-8.") from None
 
 
+async def small_body(most_bytes: int, what: str) -> bytes:
+    def claim(size: int) -> None:
+        if size > most_bytes:
+            raise TooLarge(f"{what} may have {most_bytes >> 10} kB.")
+
+    return await _receive(claim)
+
+
+class Stream(Input[T]):
+    """A body that is never held whole. It may take any time, so long as it keeps coming."""
+
+    refusals = (400, 408, 413, 429, 507)
+
+    def chunks(self) -> AsyncIterator[bytes]:
+        return _Patient(_body(), device().settings.limits.upload_seconds)
+
+
+class _Patient:
+    def __init__(self, chunks: AsyncIterator[bytes], seconds: float) -> None:
+        self._chunks, self._seconds = chunks, seconds
+
+    def __aiter__(self) -> AsyncIterator[bytes]:
+        return self
+
+    async def __anext__(self) -> bytes:
+        with trio.move_on_after(self._seconds):
+            return await anext(self._chunks)
+        raise TimedOut(f"Nothing of the upload arrived for {self._seconds:g} s.")
+
+
+def _body() -> AsyncIterator[bytes]:
+    scope: Any = request.scope
+    chunks: AsyncIterator[bytes] = scope["state"][BODY_KEY]
+    return chunks
+
+
 async def _receive(claim: Callable[[int], None]) -> bytes:
     seconds = device().settings.limits.upload_seconds
     claim(request.content_length or 0)
     body = bytearray()
-    try:
-        with trio.fail_after(seconds):
-            # Quart's own cap counts only the bytes that are still unread.
-            async for chunk in request.body:
-                claim(len(body) + len(chunk))
-                body += chunk
-    except RequestEntityTooLarge:
-        raise TooLarge(_TOO_LARGE) from None
-    except trio.TooSlowError:
-        raise TimedOut(f"The upload did not arrive within {seconds:g} s.") from None
-    return bytes(body)
+    with trio.move_on_after(seconds):
+        async for chunk in _body():
+            claim(len(body) + len(chunk))
+            body += chunk
+        return bytes(body)
+    raise TimedOut(f"The upload did not arrive within {seconds:g} s.")

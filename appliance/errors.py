@@ -21,6 +21,14 @@ class NotFound(Refusal):
     pass
 
 
+class Gone(Refusal):
+    """It was there, and its time is over."""
+
+
+class Unaffordable(Refusal):
+    pass
+
+
 class Conflict(Refusal):
     pass
 

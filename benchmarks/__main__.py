@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 USUAL: tuple[str, ...] = ("cpu", "tracking", "photo", "load", "gallery", "memory")
-USUAL += ("accuracy", "pose", "adaptive", "liveness", "aging", "aging_speed")
+USUAL += ("accuracy", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
 ON_REQUEST = ("calibrate",)
 
 

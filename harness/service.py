@@ -18,6 +18,7 @@ import psutil
 from websockets.sync.client import connect
 from websockets.typing import Subprotocol
 
+from appliance.access.roles import Role
 from pipeline.pictures import Pixels
 
 T = TypeVar("T")
@@ -58,6 +59,27 @@ def mjpeg_parts(response: httpx.Response) -> Iterator[bytes]:
         while (found := head.match(buffer)) and len(buffer) >= (end := found.end() + int(found[1])):
             yield buffer[found.end() : end]
             buffer = buffer[end:]
+
+
+def routes_of(folder: Path) -> list[tuple[str, str, Role | None]]:
+    """The method, path and role of every route. The method of a WebSocket is WS."""
+    from api.access import rule_of
+    from api.app import create_app
+    from api.streams import Streams
+    from appliance.device import open_device
+    from appliance.settings.loading import load_settings
+
+    with open_device(load_settings(data=folder)) as device:
+        app = create_app(device, Streams(device))
+    return [
+        (method, rule.rule, rule_of(app.view_functions[rule.endpoint]).role)
+        for rule in app.url_map.iter_rules()
+        for method in (["WS"] if rule.websocket else rule.methods or ())
+    ]
+
+
+def stored_files(service: "Service") -> set[Path]:
+    return set(service.data.glob("files/*/*"))
 
 
 class Screen:

@@ -1,4 +1,5 @@
 import os
+import shutil
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -41,3 +42,15 @@ def plain_service(folder):
 def empty_service(plain_service):
     plain_service.http.delete("/api/persons").raise_for_status()
     return plain_service
+
+
+@pytest.fixture(scope="session")
+def needs():
+    def needs(*programs, root=False):
+        for program in programs:
+            if not shutil.which(program):
+                pytest.skip(f"needs {program}; .ci/run lists the Debian packages")
+        if root and os.geteuid():
+            pytest.skip("needs root")
+
+    return needs

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import subprocess
 import sys
 import time
@@ -51,3 +52,14 @@ def test_a_person_is_enrolled_by_the_booth_and_then_verified(tmp_path):
             for line in verification.stdout:
                 screen.show(head(*MOVES.get(line.split()[-1], (0, 0))))
         assert (verification.returncode, line) == (0, "Verified a/b\n")
+
+
+def test_the_stores_walk_through_runs_as_printed(plain_service, tmp_path, needs):
+    needs("curl", "jq")
+    (script,) = re.findall("```sh\n(.*?)```", (ROOT / "docs/store.md").read_text(), re.DOTALL)
+    (tmp_path / "film.mp4").write_bytes(film := faces.source("carphone").read_bytes())
+    given = {"STORE": f"{plain_service.url}/store", "ADMIN": plain_service.token, "no_proxy": "*"}
+    command = ["bash", "-e", "-o", "pipefail", "-c", script]
+    printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | given, text=True)
+    assert printed.splitlines() == re.findall("  # (.*)", script) == ["Night Ferry", "15"]
+    assert (tmp_path / "rented.mp4").read_bytes() == film

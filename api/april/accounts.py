@@ -2,14 +2,14 @@
 
 from quart import Blueprint, Response, request
 
-from api import replies
+from api import access, replies
 from api.access import public
 from api.april import callers, uris, views
 from api.april.callers import admits
 from api.april.fields import Fields
 from api.april.paging import Paging
 from api.april.uris import USER
-from api.context import device
+from api.context import device, peer_address
 from appliance.aging.users import Standing
 from appliance.errors import Invalid
 
@@ -19,13 +19,13 @@ routes = Blueprint("april_accounts", __name__)
 @routes.post("/users")
 @public
 async def create_user() -> Response:
-    callers.check_origin()
+    access.check_origin()
     form, accounts = await Fields.of_form(), device().aging.accounts
     email, code = form.text("email").strip().lower(), form.optional("promoCode")
     if form.flag("isGuest"):
         if code:
             raise Invalid("A guest cannot apply a promo code.")
-        await accounts.add_guest(email, callers.address())
+        await accounts.add_guest(email, peer_address())
         return views.uniform("The guest was created. Log in with an empty password.", 201)
     password = form.text("password")
     if not form.flag("termsAccepted"):
@@ -33,7 +33,7 @@ async def create_user() -> Response:
     if accounts.need_activation and not device().settings.aging.public_url:
         device().trust.check_host(request.host)  # The caller's Host becomes a link in our mail.
     link = f"{uris.of_user(email)}/activation?accessKey="
-    await accounts.add_user(email, password, code, callers.address(), lambda key: link + key)
+    await accounts.add_user(email, password, code, peer_address(), lambda key: link + key)
     advice = " Open the link in the email to activate it." if accounts.need_activation else ""
     return views.uniform(f"The account was created.{advice}", 201)
 
@@ -66,4 +66,4 @@ async def list_users() -> Response:
 @admits(Standing.ADMIN)
 async def remove_user(email: str) -> Response:
     await device().aging.accounts.remove(await callers.subject(email))
-    return views.empty()
+    return replies.empty(200)

@@ -10,7 +10,7 @@ from quart.typing import ResponseTypes
 from api import access
 from api.access import Handler, Rule
 from api.april.uris import PREFIX
-from api.context import device
+from api.context import device, peer_address
 from appliance.access.roles import Role
 from appliance.aging.users import ADMIN_EMAIL, Standing, User
 from appliance.errors import Forbidden, NotFound, Refusal, Unauthenticated
@@ -64,13 +64,13 @@ async def subject(email: str, refusal: type[Refusal] = NotFound) -> User:
 async def identify() -> Caller:
     scheme, _, value = request.headers.get("Authorization", "").strip().partition(" ")
     if scheme.lower() == "basic":
-        check_origin()  # A browser remembers Basic credentials, and sends them for any page.
+        access.check_origin()  # A browser remembers Basic credentials, and sends them for any page.
         email, password = _basic(value)
         if not await device().tokens.find(password):
-            return Caller(await device().aging.logins.by_password(email, password, address()))
+            return Caller(await device().aging.logins.by_password(email, password, peer_address()))
     elif not scheme and (found := await _by_cookie()):
         if request.method not in ("GET", "HEAD"):
-            check_origin()
+            access.check_origin()
         return found
     try:
         grant = await access.authenticate(Rule())
@@ -79,16 +79,6 @@ async def identify() -> Caller:
     if grant.role is not Role.ADMIN:
         raise Unauthenticated("Log in as a user, or send a device token with the role admin.")
     return Caller(await device().aging.accounts.get(ADMIN_EMAIL))
-
-
-def check_origin() -> None:
-    headers = request.headers
-    device().trust.check_origin(request.host, headers.get("Origin"), headers.get("Sec-Fetch-Site"))
-
-
-def address() -> str:
-    peer = request.scope.get("client")
-    return peer[0] if peer else ""
 
 
 def set_cookie(name: str, value: str, seconds: int | None = None) -> None:

@@ -7,8 +7,9 @@ from api.april import callers, uris, views
 from api.april.bodies import NewDocument
 from api.april.callers import admits
 from api.april.paging import Paging
-from api.april.uris import DOCUMENT, USER, number_in
+from api.april.uris import DOCUMENT, USER
 from api.context import device
+from api.paths import number_in
 from api.uploads import json_body
 from appliance.aging.documents import FIELDS
 from appliance.aging.users import Standing
@@ -56,4 +57,4 @@ async def status(email: str, document: str) -> Response:
 @admits(Standing.GUEST)
 async def remove(email: str, document: str) -> Response:
     await device().aging.documents.remove(await callers.subject(email), number_in(document))
-    return views.empty()
+    return replies.empty(200)

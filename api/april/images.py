@@ -4,7 +4,7 @@ from quart import Blueprint, Response, request
 
 from api import replies
 from api.access import public
-from api.april import callers, uris, views
+from api.april import callers, uris
 from api.april.callers import admits
 from api.april.fields import Fields
 from api.context import device
@@ -44,4 +44,4 @@ async def retrieve(reference: str) -> Response:
 @admits(Standing.USER)
 async def remove(reference: str) -> Response:
     await device().aging.images.remove(reference, callers.current().user)
-    return views.empty()
+    return replies.empty(200)

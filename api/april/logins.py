@@ -2,12 +2,13 @@
 
 from quart import Blueprint, Response, request
 
+from api import access
 from api.access import public
 from api.april import callers, views
 from api.april.callers import MEMORY_COOKIE, SESSION_COOKIE, admits
 from api.april.fields import Fields
 from api.april.uris import USER
-from api.context import device
+from api.context import device, peer_address
 from appliance.aging.logins import REMEMBER_SECONDS
 from appliance.aging.users import Standing
 from appliance.errors import Invalid, Unauthenticated
@@ -18,10 +19,10 @@ routes = Blueprint("april_logins", __name__)
 @routes.post("/login")
 @public
 async def log_in() -> Response:
-    callers.check_origin()  # Or a foreign page could log its visitor in to an account of its own.
+    access.check_origin()  # Or a foreign page could log its visitor in to an account of its own.
     form, logins = await Fields.of_form(), device().aging.logins
     email, remember = form.text("email"), form.flag("rememberMe")
-    user = await logins.by_password(email, form.optional("password") or "", callers.address())
+    user = await logins.by_password(email, form.optional("password") or "", peer_address())
     await _end_present_login()
     if remember:
         callers.set_cookie(MEMORY_COOKIE, await logins.remember(user), REMEMBER_SECONDS)
@@ -34,7 +35,7 @@ async def log_in() -> Response:
 @routes.post("/logout")
 @public
 async def log_out() -> Response:
-    callers.check_origin()
+    access.check_origin()
     await _end_present_login()
     for name in (SESSION_COOKIE, MEMORY_COOKIE):
         callers.set_cookie(name, "", 0)
@@ -44,7 +45,7 @@ async def log_out() -> Response:
 @routes.post(f"{USER}/tempPassword")
 @public
 async def reset_password(email: str) -> Response:
-    callers.check_origin()
+    access.check_origin()
     user = await device().aging.accounts.get(email, Invalid)
     await device().aging.logins.send_temporary_password(user)
     return views.uniform("A temporary password has been sent.")
@@ -58,7 +59,7 @@ async def change_password(email: str) -> Response:
         raise Unauthenticated("Log in with your password before you change it.")
     form, user = await Fields.of_form(), await callers.subject(email, Invalid)
     old, new = form.text("oldPassword"), form.text("newPassword")
-    user = await logins.change_password(user, old, new, callers.address())
+    user = await logins.change_password(user, old, new, peer_address())
     if caller.by_cookie:
         callers.set_cookie(SESSION_COOKIE, logins.begin_session(user))
     return views.uniform("The password was changed.")

@@ -49,7 +49,7 @@ async def apply(email: str, code: str) -> Response:
 @admits(Standing.USER)
 async def discard(email: str, code: str) -> Response:
     await device().aging.promotions.discard(await callers.subject(email, Invalid), code)
-    return views.empty()
+    return replies.empty(200)
 
 
 @routes.post("/promoCodes")
@@ -71,4 +71,4 @@ async def list_codes() -> Response:
 @admits(Standing.ADMIN)
 async def remove_code(code: str) -> Response:
     await device().aging.promotions.remove_code(code)
-    return views.empty()
+    return replies.empty(200)

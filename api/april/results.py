@@ -7,8 +7,9 @@ from api.access import public
 from api.april import callers, uris, views
 from api.april.callers import admits
 from api.april.paging import Paging
-from api.april.uris import DOCUMENT, USER, number_in
+from api.april.uris import DOCUMENT, USER
 from api.context import device
+from api.paths import number_in
 from appliance.aging.archive import zipped
 from appliance.aging.results import FIELDS, ORDERS
 from appliance.aging.statuses import Progress
@@ -60,4 +61,4 @@ async def download(email: str, document: str, result: str) -> Response:
 @admits(Standing.GUEST)
 async def remove(email: str, document: str, result: str) -> Response:
     await device().aging.results.remove(email, number_in(document), number_in(result))
-    return views.empty()
+    return replies.empty(200)

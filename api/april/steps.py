@@ -6,8 +6,9 @@ from api import replies
 from api.april import callers, uris, views
 from api.april.bodies import AgingRequest, FeaturePoints
 from api.april.callers import admits
-from api.april.uris import DOCUMENT, number_in
+from api.april.uris import DOCUMENT
 from api.context import device
+from api.paths import number_in
 from api.uploads import json_body
 from appliance.aging.users import Standing, User
 
@@ -18,7 +19,7 @@ routes = Blueprint("april_steps", __name__)
 @admits(Standing.GUEST)
 async def detect(email: str, document: str) -> Response:
     await device().aging.jobs.detect(*await _located(email, document))
-    return views.empty(202)
+    return replies.empty(202)
 
 
 @routes.get(f"{DOCUMENT}/featurePoints")
@@ -33,14 +34,14 @@ async def get_points(email: str, document: str) -> Response:
 async def set_points(email: str, document: str) -> Response:
     user, key = await _located(email, document)
     await device().aging.jobs.set_points(user, key, (await json_body(FeaturePoints)).points)
-    return views.empty(202)
+    return replies.empty(202)
 
 
 @routes.post(f"{DOCUMENT}/match")
 @admits(Standing.GUEST)
 async def match(email: str, document: str) -> Response:
     await device().aging.jobs.match(*await _located(email, document))
-    return views.empty(202)
+    return replies.empty(202)
 
 
 @routes.post(f"{DOCUMENT}/aging")
@@ -61,7 +62,7 @@ async def _age(email: str, document: str, *, from_the_start: bool) -> Response:
     number = await device().aging.jobs.age(
         user, key, body.sequence_type, lifestyles, from_the_start=from_the_start
     )
-    response = views.empty(202)
+    response = replies.empty(202)
     response.headers["Location"] = uris.of_result(user.email, key, number)
     return response
 

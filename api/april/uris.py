@@ -40,8 +40,3 @@ def image_in(uri: str) -> str:
     if found is None:
         raise Invalid("imageUri must be the URI of an image of this API.")
     return unquote(found[1])
-
-
-def number_in(segment: str) -> int:
-    """0, which nothing has, for what is no number."""
-    return int(segment) if re.fullmatch("[0-9]{1,18}", segment) else 0

@@ -16,12 +16,6 @@ def uniform(message: str, status: int = 200) -> Response:
     return replies.json({"result_code": int(status < 400), "message": message}, status=status)
 
 
-def empty(status: int = 200) -> Response:
-    response = Response(b"", status)
-    del response.headers["Content-Type"]
-    return response
-
-
 def of_user(user: User, agings: int) -> View:
     return {
         "uri": uris.of_user(user.email),

@@ -57,4 +57,4 @@ async def change_camera(camera_id: str) -> Response:
 @requires(Role.ADMIN)
 async def remove_camera(camera_id: str) -> Response:
     await device().cameras.remove(camera_id)
-    return replies.no_content()
+    return replies.empty()

@@ -37,4 +37,4 @@ async def set_config() -> Response:
 @requires(Role.OPERATOR)
 async def remove_samples(person_id: str | None = None, camera: str | None = None) -> Response:
     await device().adaptive.forget(person_id=person_id, camera=camera)
-    return replies.no_content()
+    return replies.empty()

@@ -4,6 +4,7 @@ from quart import Blueprint, Response
 
 from api.access import requires
 from api.context import device
+from api.query import current_query
 from api.smilart import options, views
 from api.smilart.naming import Naming
 from api.uploads import uploaded_photo
@@ -18,7 +19,7 @@ _OPERATIONS = ("detect", "correlation", "identification")
 @routes.post("/photo_analysis")
 @requires(Role.VIEWER)
 async def analyse_photo() -> Response:
-    query = options.current_query()
+    query = current_query()
     operations = query.words("operation", _OPERATIONS, ("detect", "identification"))
     cuttings = options.wants_image(query, "detect_face") and "detect" in operations
     matches = options.most_matches(query, "max_persons") * ("correlation" in operations)

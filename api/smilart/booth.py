@@ -4,6 +4,7 @@ from quart import Blueprint
 
 from api.access import requires
 from api.context import device
+from api.query import current_query
 from api.smilart import options, views
 from api.smilart.composer import Composer
 from api.smilart.naming import Naming
@@ -23,7 +24,7 @@ routes = Blueprint("booth", __name__)
 @requires(Role.OPERATOR, stream=True)
 @camera_socket("photobooth")
 async def photo_booth(channel: Channel) -> None:
-    query, usual = options.current_query(), device().settings.photo_booth
+    query, usual = current_query(), device().settings.photo_booth
     subscribed = query.words("subscribe", ("detect", "progress"), ("detect",), empty=True)
     area = query.choice("area_of_interest", {a.value: a for a in Area}, usual.area_of_interest)
     seconds = query.integer("time_limit", most=LONGEST_SITTING) or usual.time_limit

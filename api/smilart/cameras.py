@@ -10,7 +10,8 @@ from werkzeug.exceptions import NotAcceptable
 
 from api.access import requires
 from api.context import device, streams
-from api.smilart.options import FRAME_SIZES, current_query
+from api.query import current_query
+from api.smilart.options import FRAME_SIZES
 from api.smilart.sockets import new_stream
 from api.smilart.views import CameraView, media_type, vendor_json
 from appliance.access.roles import Role

@@ -6,6 +6,7 @@ from quart import Blueprint
 
 from api.access import requires
 from api.context import device
+from api.query import current_query
 from api.smilart import options
 from api.smilart.composer import Composer
 from api.smilart.naming import Naming
@@ -45,7 +46,7 @@ class _Throttle:
 @requires(Role.VIEWER, stream=True)
 @camera_socket("vca")
 async def subscribe(channel: Channel) -> None:
-    query = options.current_query()
+    query = current_query()
     subscribed = query.words("subscribe", _KINDS, ("frame", "detect", "identification"))
     required = query.words("required", subscribed, (), empty=True)
     bounds = query.choice("frame_size", options.FRAME_SIZES, options.FRAME_SIZES["medium"])

@@ -1,6 +1,5 @@
 """Query parameters that several resources share."""
 
-from api.context import caller
 from api.query import Query
 from pipeline.geometry import Size
 from pipeline.messages import MOST_MATCHES
@@ -14,10 +13,6 @@ FRAME_SIZES: dict[str, Size | None] = {
 DEFAULT_MATCHES = 10
 _MOST_MESSAGES_A_SECOND = 100
 _FACE_IMAGES = {"none": False, "jpeg": True}
-
-
-def current_query() -> Query:
-    return Query(caller().args.items(multi=True))
 
 
 def wants_image(query: Query, key: str) -> bool:

@@ -5,7 +5,7 @@ from quart import Blueprint, Response
 from api import replies
 from api.access import requires
 from api.context import device
-from api.smilart.options import current_query
+from api.query import current_query
 from api.smilart.views import PersonView, vendor_json
 from appliance.access.roles import Role
 
@@ -47,4 +47,4 @@ async def get_person(person_id: str) -> Response:
 @requires(Role.OPERATOR)
 async def delete_persons(person_id: str | None = None) -> Response:
     await device().persons.delete(person_id)
-    return replies.no_content()
+    return replies.empty()

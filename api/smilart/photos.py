@@ -53,4 +53,4 @@ async def get_jpeg(person_id: str, photo_id: str) -> Response:
 @requires(Role.OPERATOR)
 async def delete_photos(person_id: str, photo_id: str | None = None) -> Response:
     await device().persons.delete_photos(person_id, photo_id)
-    return replies.no_content()
+    return replies.empty()

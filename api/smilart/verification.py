@@ -4,7 +4,7 @@ from quart import Blueprint
 
 from api.access import requires
 from api.context import device
-from api.query import BadEntry
+from api.query import BadEntry, current_query
 from api.smilart import options
 from api.smilart.composer import Composer
 from api.smilart.naming import Naming
@@ -32,7 +32,7 @@ _INSTRUCTIONS = {
 @requires(Role.VIEWER, stream=True)
 @camera_socket("verification")
 async def verify(channel: Channel) -> None:
-    query, persons = options.current_query(), device().persons
+    query, persons = current_query(), device().persons
     subscribed = query.words("subscribe", _KINDS, ("frame", "detect"), empty=True)
     bounds = query.choice("frame_size", options.FRAME_SIZES, options.FRAME_SIZES["medium"])
     naming = Naming(

@@ -7,11 +7,11 @@ from appliance.access.passwords import Passwords, checked_password
 from appliance.access.rates import Rate
 from appliance.aging import letters, promotions, users
 from appliance.aging.listing import Listing, Page
-from appliance.aging.odometer import WEEK, Odometer
 from appliance.aging.tables import DOCUMENT, RESULT, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
+from appliance.database.odometer import WEEK, Odometer
 from appliance.errors import Conflict, Forbidden, Invalid, NotFound, Refusal
 from appliance.mail.addresses import is_address
 from appliance.mail.post import Post

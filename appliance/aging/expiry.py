@@ -4,9 +4,9 @@ import logging
 
 import trio
 
-from appliance.aging.odometer import HOUR, Odometer
 from appliance.aging.tables import DOCUMENT, IMAGE, REMEMBERED, TEMPORARY, USER
 from appliance.database.connection import Database, Transaction
+from appliance.database.odometer import HOUR, Odometer
 from appliance.errors import Refusal
 
 log = logging.getLogger(__name__)
@@ -14,14 +14,9 @@ log = logging.getLogger(__name__)
 
 async def keep_sweeping(database: Database, odometer: Odometer) -> None:
     """Until cancelled. It writes only while something is waiting to expire."""
-    try:
-        while True:
-            await sweep(database, odometer)
-            await trio.sleep(HOUR)
-    finally:
-        with trio.move_on_after(2) as last:
-            last.shield = True
-            await sweep(database, odometer)
+    while True:
+        await sweep(database, odometer)
+        await trio.sleep(HOUR)
 
 
 async def sweep(database: Database, odometer: Odometer) -> None:

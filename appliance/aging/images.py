@@ -11,11 +11,11 @@ from typing import TypeVar
 import peewee
 
 from appliance.aging import users
-from appliance.aging.odometer import WEEK, Odometer
 from appliance.aging.tables import DOCUMENT, IMAGE, IMAGE_FILE
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
+from appliance.database.odometer import WEEK, Odometer
 from appliance.errors import Conflict, Invalid, NotFound, StorageFull, TooLarge
 from appliance.turns import Turns
 from pipeline.geometry import Size

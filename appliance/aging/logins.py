@@ -4,10 +4,10 @@ from appliance.access.keys import digest, new_key
 from appliance.access.passwords import Passwords, checked_password
 from appliance.access.sessions import MOST_FOR_ONE_USER, Sessions
 from appliance.aging import letters, users
-from appliance.aging.odometer import HOUR, WEEK, Odometer
 from appliance.aging.tables import REMEMBERED, TEMPORARY, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
+from appliance.database.odometer import HOUR, WEEK, Odometer
 from appliance.errors import Conflict, Invalid, Unauthenticated
 from appliance.mail.post import Post
 

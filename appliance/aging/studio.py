@@ -9,12 +9,12 @@ from appliance.aging.expiry import keep_sweeping
 from appliance.aging.images import Images
 from appliance.aging.jobs import Jobs
 from appliance.aging.logins import Logins
-from appliance.aging.odometer import Odometer
 from appliance.aging.promotions import Promotions
 from appliance.aging.results import Results
 from appliance.aging.runner import Runner
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
+from appliance.database.odometer import Odometer
 from appliance.mail.post import Post
 from appliance.metrics import Metrics
 from appliance.settings.schema import Settings
@@ -28,10 +28,10 @@ class Studio:
         database: Database,
         passwords: Passwords,
         metrics: Metrics,
-        odometer: Odometer | None = None,
+        odometer: Odometer,
     ) -> None:
         self._database = database
-        self._odometer = odometer = odometer or Odometer()
+        self._odometer = odometer
         post = Post(settings.smtp, folder)
         self.accounts = Accounts(settings.aging, folder, database, passwords, post, odometer)
         self.logins = Logins(database, passwords, post, odometer)
@@ -44,7 +44,6 @@ class Studio:
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
         """Until cancelled. It takes up the jobs that the last run left."""
-        await self._database.read(self._odometer.load)
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._runner.run)
             nursery.start_soon(keep_sweeping, self._database, self._odometer)

@@ -18,6 +18,7 @@ class DataFolder:
     def __init__(self, path: Path, free_space_mb: int = 0) -> None:
         self.path = path
         self.database = path / "limen.db"
+        self.files = path / "files"
         self.restored_settings = path / "restored-settings.toml"
         self.floor_mb = free_space_mb
         try:
@@ -36,13 +37,18 @@ class DataFolder:
     def free_mb(self) -> int:
         return shutil.disk_usage(self.path).free >> 20
 
-    def require_space(self) -> None:
+    def require_space(self, size: int = 0) -> None:
         """The floor keeps room for deletions, which need to write before they free anything."""
-        if (free := self.free_mb) < self.floor_mb:
+        if (free := self.free_mb) < (needed := self.floor_mb + (size >> 20)):
             raise StorageFull(
-                f"The disk is nearly full: {free} MB are free, and uploads need {self.floor_mb}. "
+                f"The disk is nearly full: {free} MB are free, and this needs {needed}. "
                 "Nothing was stored."
             )
+
+    def adopt(self, path: Path) -> None:
+        """Gives it to the folder's owner, as a command under sudo would leave it to root."""
+        owner = self.path.stat()
+        os.chown(path, owner.st_uid, owner.st_gid if os.geteuid() == 0 else -1)
 
     def tend_reserve(self) -> None:
         """Hold some space back, and give it up when something else has filled the disk.

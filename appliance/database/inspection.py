@@ -15,6 +15,7 @@ class Contents:
     persons: int
     photos: int
     last_change: int  # Unix ms
+    files: dict[str, int]  # the size of each, by name
 
 
 def open_existing(path: Path) -> sqlite3.Connection:
@@ -35,6 +36,10 @@ def inspect_database(path: Path) -> Contents:
                 "SELECT count(*), (SELECT count(*) FROM photo), ifnull(max(modified_at), 0) "
                 "FROM person"
             ).fetchone()
+            files = {}
+            if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'file'").fetchone():
+                files = dict(database.execute("SELECT name, bytes FROM file WHERE unused = 0"))
     except sqlite3.Error as error:
         raise Unreadable(f"The database is damaged ({error}).") from None
-    return Contents(schema, *counts)
+    persons, photos, last_change = counts
+    return Contents(schema, persons, photos, last_change, files)

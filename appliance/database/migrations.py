@@ -59,7 +59,7 @@ MIGRATIONS: Sequence[Migration] = (
         "CREATE TABLE switch (name TEXT PRIMARY KEY)",
     ),
     (
-        # The April API. Each `expires` is a reading of appliance/aging/odometer.py.
+        # The April API. Each `expires` is a reading of odometer.py.
         "CREATE TABLE april_odometer (seconds INTEGER NOT NULL)",
         "INSERT INTO april_odometer VALUES (0)",
         # `generation` rises with each new password, which ends the logins of the one before.
@@ -172,6 +172,93 @@ MIGRATIONS: Sequence[Migration] = (
             crashes INTEGER NOT NULL DEFAULT 0
         )""",
         "INSERT INTO april_image (name, kind, bytes) VALUES ('sample_eileen', 'sample', 0)",
+    ),
+    (
+        "ALTER TABLE april_odometer RENAME TO odometer",
+        # See files.py. Other tables refer to a file by its name.
+        """CREATE TABLE file (
+            name TEXT PRIMARY KEY,
+            type TEXT NOT NULL,
+            bytes INTEGER NOT NULL,
+            unused INTEGER NOT NULL DEFAULT 0
+        ) WITHOUT ROWID""",
+        "CREATE INDEX file_unused ON file (unused) WHERE unused = 1",
+        # The store. Each `reading` is the odometer's at the moment of the time beside it.
+        """CREATE TABLE store_account (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            party TEXT NOT NULL,
+            user TEXT NOT NULL,
+            folded TEXT NOT NULL UNIQUE,
+            email TEXT NOT NULL,
+            password TEXT NOT NULL,
+            banned INTEGER NOT NULL DEFAULT 0,
+            credits INTEGER NOT NULL DEFAULT 0 CHECK (credits >= 0),
+            created_at INTEGER NOT NULL,
+            authenticated_at INTEGER,
+            name TEXT,
+            address TEXT,
+            postal TEXT,
+            country TEXT,
+            birth TEXT,
+            about TEXT
+        )""",
+        """CREATE TABLE store_login (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            account INTEGER NOT NULL REFERENCES store_account,
+            digest BLOB NOT NULL UNIQUE,
+            reading INTEGER NOT NULL,
+            created_at INTEGER NOT NULL
+        )""",
+        "CREATE INDEX store_login_account ON store_login (account)",
+        # `meta` is JSON: pairs of a name and a value. A deleted product is never `published`.
+        """CREATE TABLE store_product (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            owner INTEGER NOT NULL REFERENCES store_account,
+            type TEXT NOT NULL,
+            published INTEGER NOT NULL DEFAULT 0,
+            deleted INTEGER NOT NULL DEFAULT 0,
+            buy INTEGER CHECK (buy >= 0),
+            rent INTEGER CHECK (rent >= 0),
+            rating_sum INTEGER NOT NULL DEFAULT 0,
+            rating_count INTEGER NOT NULL DEFAULT 0,
+            media TEXT,
+            thumbnail TEXT,
+            title TEXT NOT NULL,
+            description TEXT,
+            meta TEXT NOT NULL DEFAULT '[]'
+        )""",
+        "CREATE INDEX store_product_owner ON store_product (owner)",
+        "CREATE INDEX store_product_deleted ON store_product (deleted) WHERE deleted = 1",
+        # See appliance/store/search.py. A row's id is its product's key.
+        "CREATE VIRTUAL TABLE store_search USING fts5 (words, tokenize = ascii, columnsize = 0)",
+        """CREATE TABLE store_rating (
+            product INTEGER NOT NULL REFERENCES store_product,
+            account INTEGER NOT NULL REFERENCES store_account,
+            score INTEGER NOT NULL,
+            PRIMARY KEY (product, account)
+        ) WITHOUT ROWID""",
+        """CREATE TABLE store_purchase (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            account INTEGER NOT NULL REFERENCES store_account,
+            product INTEGER NOT NULL REFERENCES store_product,
+            deal TEXT NOT NULL,
+            paid INTEGER NOT NULL,
+            reading INTEGER NOT NULL,
+            purchased_at INTEGER NOT NULL
+        )""",
+        "CREATE INDEX store_purchase_account ON store_purchase (account)",
+        "CREATE INDEX store_purchase_product ON store_purchase (product)",
+        # `balance` is that after the change. `actor` is NULL for a device token.
+        """CREATE TABLE store_ledger (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            account INTEGER NOT NULL REFERENCES store_account,
+            amount INTEGER NOT NULL,
+            balance INTEGER NOT NULL,
+            reason TEXT NOT NULL,
+            actor INTEGER REFERENCES store_account,
+            purchase INTEGER UNIQUE REFERENCES store_purchase,
+            created_at INTEGER NOT NULL
+        )""",
     ),
 )
 

@@ -3,6 +3,8 @@
 from peewee import Table
 
 CAMERA = Table("camera")
+FILE = Table("file")
+ODOMETER = Table("odometer")
 PERSON = Table("person")
 PHOTO = Table("photo")
 PHOTO_FILE = Table("photo_file")

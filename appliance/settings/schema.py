@@ -98,6 +98,14 @@ class AgingSettings(Section, frozen=True):
             raise ValueError(f"{self.public_url!r} is not an origin such as https://door.lan:9943")
 
 
+class StoreSettings(Section, frozen=True):
+    credit_purchases: Literal["open", "off"] = "open"
+    signup: bool = True
+    accounts: Annotated[int, Meta(ge=0, le=100_000)] = 10_000
+    signups_per_hour: Annotated[int, Meta(ge=1, le=10_000)] = 200
+    media_mb: Annotated[int, Meta(ge=1, le=1_000_000)] = 4096
+
+
 class SmtpSettings(Section, frozen=True):
     host: Annotated[str, Meta(min_length=1, max_length=253)]
     sender: str
@@ -142,6 +150,7 @@ class Settings(Section, frozen=True):
     recognition: RecognitionSettings = field(default_factory=RecognitionSettings)
     photo_booth: BoothSettings = field(default_factory=BoothSettings)
     aging: AgingSettings = field(default_factory=AgingSettings)
+    store: StoreSettings = field(default_factory=StoreSettings)
     smtp: SmtpSettings | None = None
     limits: Limits = field(default_factory=Limits)
 

@@ -1,6 +1,7 @@
 """`limen backup` and `limen restore`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -15,6 +16,9 @@ from provisioning.commands.common import (
     progress,
 )
 
+if TYPE_CHECKING:
+    from appliance.database.backups import Summary
+
 
 @click.command()
 @click.argument("destination", type=click.Path(path_type=Path), default=".")
@@ -24,10 +28,13 @@ from provisioning.commands.common import (
     metavar="N",
     help="Afterwards, delete all but the newest N numbered backups in that folder.",
 )
+@click.option("--without-files", is_flag=True, help="Leave out the store's media, to save space.")
 @json_option
 @device_options
-def backup(destination: Path, keep: int | None, as_json: bool, target: Target) -> None:
-    """Save the people, photos, tokens, cameras and settings. The service may be running.
+def backup(
+    destination: Path, keep: int | None, without_files: bool, as_json: bool, target: Target
+) -> None:
+    """Save all that the device holds, and its settings. The service may be running.
 
     DESTINATION is a new file, or a folder in which to make a numbered one.
     """
@@ -39,14 +46,19 @@ def backup(destination: Path, keep: int | None, as_json: bool, target: Target) -
         raise Conflict(f"{file} exists. Choose another name, or name a folder.")
     data = DataFolder(Path(settings.data), settings.limits.free_space_mb)
     with progress("Backing up") as advance:
-        contents = backups.back_up(data, target.settings_file, file, advance)
+        saved = backups.back_up(
+            data, target.settings_file, file, advance, with_files=not without_files
+        )
     give_to_caller(file)
     for _, old in backups.numbered_backups(file.parent)[:-keep] if keep else ():
         old.unlink()
     if as_json:
-        print_json({"file": str(file), "persons": contents.persons, "photos": contents.photos})
+        counts = {"persons": saved.contents.persons, "photos": saved.contents.photos}
+        print_json({"file": str(file), **counts, "files": saved.files})
     else:
-        click.echo(f"Saved {contents.persons} people and {contents.photos} photos in {file}.")
+        click.echo(f"Saved {_counted(saved)} in {file}.")
+    if not without_files:
+        _warn_of_missing(saved, "are missing from the data folder, or cut short")
 
 
 @click.command()
@@ -56,18 +68,30 @@ def backup(destination: Path, keep: int | None, as_json: bool, target: Target) -
 def restore(archive: Path, check: bool, target: Target) -> None:
     """Check a backup, and then replace the database with it. Stop the service first.
 
-    The old database is kept beside it, as limen.db.before-restore. The settings file is not
-    replaced: the backup's is put in the data folder.
+    The old database is kept beside it, as limen.db.before-restore, and the files that only it had
+    in files.before-restore. The settings file is not replaced: the backup's is put in the data
+    folder.
     """
-    from appliance.database import backups
+    from appliance.database import restoring
 
     data = DataFolder(Path(target.settings().data))
     if not check:
         with data.exclusive():
             pass  # Say so now, and not after a long check.
     with progress("Checking") as advance:
-        contents = backups.restore(data, archive, advance, check_only=check)
-    summary = f"{contents.persons} people and {contents.photos} photos"
+        found = restoring.restore(data, archive, advance, check_only=check)
+    summary = _counted(found)
     click.echo(f"The backup is sound, and holds {summary}." if check else f"Restored {summary}.")
+    _warn_of_missing(found, "are not in the backup")
     if not check and data.restored_settings.exists():
         click.echo(f"Its settings, which are not in use, are in {data.restored_settings}.")
+
+
+def _counted(summary: "Summary") -> str:
+    people = f"{summary.contents.persons} people and {summary.contents.photos} photos"
+    return f"{people}, with {summary.files} files" if summary.files else people
+
+
+def _warn_of_missing(summary: "Summary", where: str) -> None:
+    if missing := max(len(summary.contents.files) - summary.files, 0):
+        click.echo(f"Warning: {missing} files that the database names {where}.", err=True)

@@ -3,14 +3,9 @@ import re
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from api.access import rule_of
-from api.app import create_app
-from api.streams import Streams
 from appliance.access.roles import Role
-from appliance.device import open_device
-from appliance.settings.loading import load_settings
 from harness.april import April
-from harness.service import Service, limen
+from harness.service import Service, limen, routes_of
 from harness.sockets import ending
 
 PUBLIC_READS = {
@@ -35,13 +30,11 @@ allowed_origins = ["http://kiosk.example:8080"]
 
 @pytest.fixture(scope="module")
 def routes(folder):
-    """(method, path, role) of every route; the method of a WebSocket is WS."""
-    with open_device(load_settings(data=folder / "routes")) as device:
-        app = create_app(device, Streams(device))
+    """The store has rules of its own, and a table of its own in store/test_callers.py."""
     return [
-        (method, re.sub("<[^>]+>", "x", rule.rule), rule_of(app.view_functions[rule.endpoint]).role)
-        for rule in app.url_map.iter_rules()
-        for method in (["WS"] if rule.websocket else rule.methods)
+        (method, re.sub("<[^>]+>", "x", path), role)
+        for method, path, role in routes_of(folder / "routes")
+        if not path.startswith("/store/")
     ]
 
 

@@ -17,13 +17,13 @@ from appliance.aging import documents, promotions, queue, results, users
 from appliance.aging.details import Details
 from appliance.aging.expiry import sweep
 from appliance.aging.listing import Filter
-from appliance.aging.odometer import HOUR, WEEK, Odometer
 from appliance.aging.statuses import Progress, Status
 from appliance.aging.studio import Studio
 from appliance.aging.tables import TRANSFER, USER
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
 from appliance.database.migrations import MIGRATIONS
+from appliance.database.odometer import HOUR, WEEK, Odometer
 from appliance.errors import Invalid, NotFound, Overloaded, StorageFull, Unauthenticated
 from appliance.metrics import Metrics
 from appliance.settings.schema import AgingSettings, Settings

@@ -1,0 +1,65 @@
+"""What sets one API apart from the others: where it is, and how it reports an error."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from quart import Blueprint, Response
+from werkzeug.exceptions import HTTPException
+
+from api import replies
+from appliance.errors import Refusal, Unavailable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Failure:
+    status: int
+    message: str
+    cause: Refusal | HTTPException
+
+
+@dataclass(frozen=True)
+class Contract:
+    """`substitutes` are for the statuses that the contract lacks.
+
+    A contract that is `open_to_strangers` keeps the device's paths out of its errors.
+    """
+
+    prefix: str
+    parts: Sequence[Blueprint]
+    report: Callable[[Failure], Response]
+    substitutes: Mapping[int, int] = field(default_factory=dict)
+    open_to_strangers: bool = False
+
+    def covers(self, path: str) -> bool:
+        return f"{path}/".startswith(f"{self.prefix}/")
+
+    def failure(self, error: Refusal | HTTPException) -> Response:
+        if isinstance(error, HTTPException):
+            message = error.description or error.name
+            response = self.report(Failure(error.code or 500, message, error))
+            response.headers.extend((k, v) for k, v in error.get_headers() if k != "Content-Type")
+            return response
+        status, message = replies.status_of(error), str(error)
+        if isinstance(error, Unavailable):
+            log.error("%s", error)
+            if self.open_to_strangers:
+                message = "The device's storage is out of order. Its log says more."
+        response = self.report(Failure(self.substitutes.get(status, status), message, error))
+        if status == 429:
+            response.headers.setdefault("Retry-After", "1")
+        return response
+
+
+def plain(failure: Failure) -> Response:
+    return with_challenge(replies.text(failure.message, failure.status))
+
+
+def with_challenge(response: Response) -> Response:
+    """For a contract that takes device tokens."""
+    if response.status_code == 401:
+        response.headers.add("WWW-Authenticate", 'Bearer realm="Limen"')
+        response.headers.add("WWW-Authenticate", 'Basic realm="Limen"')
+    return response

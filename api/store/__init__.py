@@ -1,0 +1,3 @@
+"""The store API."""
+
+PREFIX = "/store"

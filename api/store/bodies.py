@@ -1,0 +1,132 @@
+"""The JSON and the queries that clients send. A null removes an optional value."""
+
+import datetime
+from typing import Annotated, Any, Literal
+
+from msgspec import UNSET, Meta, Struct, UnsetType, structs
+
+from appliance.access.passwords import LONGEST
+from appliance.store.genres import Genre
+from appliance.store.ledger import MOST_CREDITS
+from appliance.store.paging import Window
+from appliance.store.parties import Party
+from appliance.store.purchases import Deal
+
+Credits = Annotated[int, Meta(ge=0, le=MOST_CREDITS)]
+Email = Annotated[str, Meta(max_length=254, examples=["name@example.com"])]
+Password = Annotated[str, Meta(min_length=1, max_length=LONGEST)]
+Title = Annotated[str, Meta(min_length=1, max_length=500)]
+Description = Annotated[str, Meta(max_length=10_000)]
+Count = Annotated[int, Meta(ge=0)]
+
+
+class Body(Struct, forbid_unknown_fields=True, kw_only=True):
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in structs.asdict(self).items() if value is not UNSET}
+
+
+class Profile(Body, kw_only=True):
+    name: Annotated[str, Meta(max_length=200)] | UnsetType | None = UNSET
+    address: Annotated[str, Meta(max_length=1000)] | UnsetType | None = UNSET
+    postal: Annotated[str, Meta(max_length=32, extra={"digits": True})] | UnsetType | None = UNSET
+    country: Annotated[str, Meta(max_length=100)] | UnsetType | None = UNSET
+    birth: datetime.date | UnsetType | None = UNSET
+    about: Description | UnsetType | None = UNSET
+
+
+class NewAccount(Profile, kw_only=True):
+    password: Password
+    email: Email
+    type: Party = Party.CUSTOMER
+
+
+class AccountChange(Profile, kw_only=True):
+    password: Password | UnsetType = UNSET
+    email: Email | UnsetType = UNSET
+    credits: Credits | UnsetType = UNSET
+    banned: bool | UnsetType = UNSET
+
+
+class Prices(Body):
+    buy: Credits | UnsetType | None = UNSET
+    rent: Credits | UnsetType | None = UNSET
+
+
+class Fact(Body):
+    name: Annotated[str, Meta(min_length=1, max_length=100)]
+    value: Annotated[str, Meta(max_length=1000, extra={"digits": True})]
+
+
+class Particulars(Body, kw_only=True):
+    description: Description | UnsetType | None = UNSET
+    price: Prices | UnsetType = UNSET
+    meta: Annotated[list[Fact], Meta(max_length=50)] | UnsetType = UNSET
+
+    def given(self) -> dict[str, Any]:
+        values = super().given()
+        values.pop("type", None)
+        if self.price is not UNSET:
+            values |= values.pop("price").given()
+        if self.meta is not UNSET:
+            values["meta"] = [(fact.name, fact.value) for fact in self.meta]
+        return values
+
+
+class NewProduct(Particulars, kw_only=True):
+    title: Title
+    type: Genre
+
+
+class ProductChange(Particulars, kw_only=True):
+    title: Title | UnsetType = UNSET
+    published: bool | UnsetType = UNSET
+
+
+class NewRating(Body):
+    rating: Annotated[int, Meta(ge=-5, le=5)]
+
+
+class CreditOrder(Body):
+    credits: Annotated[int, Meta(ge=1, le=MOST_CREDITS)]
+
+
+class Item(Body):
+    product: Annotated[int, Meta(ge=-(2**53), le=2**53)]
+    purchased: Deal
+
+
+Basket = Annotated[list[Item], Meta(min_length=1, max_length=100)]
+
+
+class Credentials(Struct):
+    user: str
+    password: str
+
+
+class Windowed(Struct, kw_only=True):
+    limit: Count | None = None
+    offset: Count = 0
+
+    @property
+    def window(self) -> Window:
+        return Window(self.limit, self.offset)
+
+
+class AccountsQuery(Windowed):
+    types: Annotated[str, Meta(pattern="^[ACP]+$", description="any of the letters A, C, P")] = (
+        "ACP"
+    )
+    info: Literal["username", "more", "detailed"] = "username"
+    include_banned: bool = False
+
+
+class ProductsQuery(Windowed):
+    search: Annotated[str, Meta(max_length=1000)] = ""
+    type: str = ""
+    info: Literal["id", "more", "detailed"] = "id"
+    unpublished: bool = False
+
+
+class PurchasesQuery(Windowed):
+    purchases: Annotated[str, Meta(pattern="^[BR]*$", description="any of the letters B, R")] = "BR"
+    info: Literal["id", "more"] = "id"

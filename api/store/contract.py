@@ -1,0 +1,17 @@
+"""The store's routes, and the form of its errors."""
+
+from quart import Response
+
+from api import replies
+from api.contracts import Contract, Failure
+from api.store import PREFIX, accounts, products, purchases
+from api.store.views import StoreError
+
+
+def _report(failure: Failure) -> Response:
+    return replies.json(StoreError(failure.message), status=failure.status)
+
+
+STORE = Contract(
+    PREFIX, [accounts.routes, products.routes, purchases.routes], _report, open_to_strangers=True
+)

@@ -1,0 +1,159 @@
+"""Products, their files and their ratings. Most are also under their provider's account."""
+
+from quart import Blueprint, Response, request
+
+from api.context import device
+from api.downloads import download
+from api.operations import Pages, Reply, operation
+from api.paths import number_in
+from api.query import Params
+from api.store.accounts import location_of
+from api.store.bodies import NewProduct, NewRating, ProductChange, ProductsQuery
+from api.store.callers import actor, admits
+from api.store.loose import Loose
+from api.store.views import Created, ProductView, RatingView, shown
+from api.uploads import Stream
+from appliance.errors import Invalid
+from appliance.store.catalogue import Criteria, Place, Product
+from appliance.store.genres import MEDIA_TYPES, THUMBNAIL_TYPES, Genre
+from appliance.store.media import Upload
+from appliance.store.parties import Party
+
+routes = Blueprint("store_products", __name__)
+_OWN = "/accounts/<id:provider>/products"
+_PRODUCT, _ALIAS = "/products/<id:product>", f"{_OWN}/<id:product>"
+
+
+class _MediaFile(Stream[bytes]):
+    media_types = MEDIA_TYPES
+
+    def upload(self) -> Upload:
+        return Upload(request.mimetype, request.content_length, self.chunks())
+
+
+class _ThumbnailFile(_MediaFile):
+    media_types = THUMBNAIL_TYPES
+
+
+@routes.get("/products/types")
+@admits()
+@operation()
+async def list_types() -> list[Genre]:
+    """List the types of product."""
+    return list(Genre)
+
+
+@routes.get("/products")
+@routes.get(_OWN)
+@admits()
+@operation(404)
+async def list_products(
+    query: Params[ProductsQuery], provider: str | None = None
+) -> Pages[int | ProductView]:
+    """List or search products: their ids, or with `info` more."""
+    asked = query.read()
+    named = {name.strip() for name in asked.type.lower().split("|")}
+    criteria = Criteria(provider, [g for g in Genre if g in named], asked.search, asked.unpublished)
+    listing = await device().store.products.listing(actor(), criteria)
+    if asked.info == "id":
+        return Pages(listing.ids(asked.window))
+    managed = actor().speaks_for(listing.owner or 0)
+
+    def view(product: Product) -> ProductView:
+        listed = ProductView.of(product, detailed=asked.info == "detailed", managed=managed)
+        listed.id, listed.owner = product.key, None if provider else listed.owner
+        return listed
+
+    return shown(listing.products(asked.window), view)
+
+
+@routes.post(_OWN)
+@admits(Party.PROVIDER)
+@operation(201, 404, 409, 507)
+async def create_product(provider: str, body: Loose[NewProduct]) -> Reply[Created]:
+    """Make a product. It can be published once it has its media."""
+    owner = await device().store.accounts.get(actor(), provider, Party.PROVIDER)
+    wanted = await body.read()
+    key = await device().store.products.add(owner.key, wanted.type, wanted.given())
+    return Reply(Created(key), {"Location": f"{location_of(owner.user)}/products/{key}"})
+
+
+@routes.get(_PRODUCT)
+@routes.get(_ALIAS)
+@admits()
+@operation(404)
+async def get_product(product: str, provider: str | None = None) -> ProductView:
+    """Read a product."""
+    found = await device().store.products.visible(actor(), _place(product, provider))
+    return ProductView.of(found, detailed=True, managed=actor().speaks_for(found.owner))
+
+
+@routes.put(_PRODUCT)
+@routes.put(_ALIAS)
+@admits(Party.ADMIN, Party.PROVIDER)
+@operation(404, 409)
+async def change_product(
+    product: str, body: Loose[ProductChange], provider: str | None = None
+) -> None:
+    """Change, publish or unpublish a product."""
+    products, place = device().store.products, _place(product, provider)
+    await products.managed(actor(), place)
+    await products.change(actor(), place, (await body.read()).given())
+
+
+@routes.post(_PRODUCT)
+@routes.post(_ALIAS)
+@admits(Party.PROVIDER)
+@operation(404)
+async def upload_media(product: str, file: _MediaFile, provider: str | None = None) -> None:
+    """Upload or replace a product's media."""
+    await device().store.media.put_media(actor(), _place(product, provider), file.upload())
+
+
+@routes.delete(_PRODUCT)
+@routes.delete(_ALIAS)
+@admits(Party.ADMIN, Party.PROVIDER)
+@operation(404)
+async def delete_product(product: str, provider: str | None = None) -> None:
+    """Take a product out of the store. Its buyers keep it."""
+    await device().store.products.delete(actor(), _place(product, provider))
+
+
+@routes.get(f"{_PRODUCT}/thumbnail")
+@routes.get(f"{_ALIAS}/thumbnail")
+@admits(in_query=True)
+@operation(200, 206, 304, 404, 416, 429, media=THUMBNAIL_TYPES)
+async def get_thumbnail(product: str, provider: str | None = None) -> Response:
+    """Download a product's thumbnail."""
+    return await download(await device().store.media.thumbnail(actor(), _place(product, provider)))
+
+
+@routes.put(f"{_PRODUCT}/thumbnail")
+@routes.put(f"{_ALIAS}/thumbnail")
+@admits(Party.ADMIN, Party.PROVIDER)
+@operation(404)
+async def upload_thumbnail(product: str, file: _ThumbnailFile, provider: str | None = None) -> None:
+    """Upload or replace a product's thumbnail."""
+    await device().store.media.put_thumbnail(actor(), _place(product, provider), file.upload())
+
+
+@routes.get(f"{_PRODUCT}/rating")
+@admits()
+@operation(404)
+async def get_rating(product: str) -> RatingView:
+    """Read a product's average rating."""
+    return RatingView.of(await device().store.products.rated(actor(), _place(product)))
+
+
+@routes.put(f"{_PRODUCT}/rating")
+@admits(Party.CUSTOMER)
+@operation(404)
+async def rate(product: str, body: Loose[NewRating]) -> None:
+    """Rate a product from -5 to 5, or change your rating."""
+    products, place = device().store.products, _place(product)
+    await products.visible(actor(), place)
+    await products.rate(actor(), place, (await body.read(too_large=Invalid)).rating)
+
+
+def _place(product: str, provider: str | None = None) -> Place:
+    return Place(number_in(product), provider)

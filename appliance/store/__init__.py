@@ -1,0 +1,1 @@
+"""The media store: accounts, products, credits and purchases."""

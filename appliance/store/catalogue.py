@@ -1,0 +1,136 @@
+"""Products as they are stored: finding one, who may touch it, and listing many."""
+
+from collections.abc import AsyncIterator, Collection
+from dataclasses import dataclass
+
+import msgspec
+from peewee import Select
+
+from appliance.database.connection import Database, Row, Transaction
+from appliance.errors import Forbidden, NotFound
+from appliance.store import parties, search
+from appliance.store.genres import Genre
+from appliance.store.paging import Window, pages
+from appliance.store.parties import Actor, Party
+from appliance.store.tables import ACCOUNT, PRODUCT, SEARCH
+
+_NAMES = ["owner", "type", "title", "description", "buy", "rent", "meta", "published"]
+_NAMES += ["media", "thumbnail", "rating_sum", "rating_count"]
+_COLUMNS = [ACCOUNT.c.user, *(getattr(PRODUCT.c, name) for name in _NAMES)]
+_decode_facts = msgspec.json.Decoder(list[tuple[str, str]]).decode
+
+
+@dataclass(frozen=True, slots=True)
+class Product:
+    key: int
+    owner_name: str
+    owner: int
+    genre: Genre
+    title: str
+    description: str | None
+    buy: int | None
+    rent: int | None
+    meta: list[tuple[str, str]]
+    published: bool
+    media: str | None
+    thumbnail: str | None
+    rating_sum: int
+    rating_count: int
+
+
+@dataclass(frozen=True)
+class Place:
+    """How a request names a product: by its id, and perhaps under its provider."""
+
+    key: int
+    provider: str | None = None
+
+
+@dataclass(frozen=True)
+class Criteria:
+    provider: str | None = None
+    genres: Collection[Genre] = ()
+    words: str = ""
+    with_unpublished: bool = False
+
+
+def find(tx: Transaction, key: int) -> Product | None:
+    query = PRODUCT.select(PRODUCT.c.key).where(PRODUCT.c.key == key, PRODUCT.c.deleted == 0)
+    row = tx.row(_in_full(query))
+    return _of_row(row) if row else None
+
+
+def get(tx: Transaction, place: Place) -> Product:
+    product, provider = find(tx, place.key), place.provider
+    if product is None:
+        raise NotFound("There is no such product.")
+    if provider is not None and parties.folded(provider) != parties.folded(product.owner_name):
+        raise NotFound(f"{provider!r} has no such product.")
+    return product
+
+
+def visible(tx: Transaction, actor: Actor, place: Place) -> Product:
+    product = get(tx, place)
+    if not product.published and not actor.speaks_for(product.owner):
+        raise Forbidden("The product is not published.")
+    return product
+
+
+def managed(tx: Transaction, actor: Actor, place: Place) -> Product:
+    product = get(tx, place)
+    if not actor.speaks_for(product.owner):
+        raise Forbidden("The product belongs to another provider.")
+    return product
+
+
+class Listing:
+    """The products that meet some criteria, in the order of their ids."""
+
+    def __init__(self, database: Database, criteria: Criteria, owner: int | None) -> None:
+        self.owner = owner
+        self._database = database
+        if words := search.expression(criteria.words):
+            # The index drives the query, and gives its rows in order already.
+            self._key = SEARCH.c.rowid
+            query = SEARCH.select(self._key).join(PRODUCT, "CROSS JOIN", PRODUCT.c.key == self._key)
+            query = query.where(search.matching(words))
+        else:
+            self._key = PRODUCT.c.key
+            query = PRODUCT.select(self._key)
+        query = query.where(
+            (PRODUCT.c.deleted == 0) if criteria.with_unpublished else PRODUCT.c.published == 1
+        )
+        if owner is not None:
+            query = query.where(PRODUCT.c.owner == owner)
+        if criteria.genres:
+            query = query.where(PRODUCT.c.type.in_([genre.value for genre in criteria.genres]))
+        self._query = query
+
+    @classmethod
+    async def of(cls, database: Database, actor: Actor, criteria: Criteria) -> "Listing":
+        owner = None
+        if (user := criteria.provider) is not None:
+            owner = (await database.read(lambda tx: parties.named(tx, user, Party.PROVIDER))).key
+        if criteria.with_unpublished and not actor.speaks_for(owner or 0):
+            raise Forbidden("Only an admin, or the provider in its own list, sees the unpublished.")
+        return cls(database, criteria, owner)
+
+    def ids(self, window: Window) -> AsyncIterator[list[int]]:
+        return pages(self._database, self._query, self._key, window, lambda row: int(row[0]))
+
+    def products(self, window: Window) -> AsyncIterator[list[Product]]:
+        return pages(self._database, _in_full(self._query), self._key, window, _of_row)
+
+
+def _in_full(keys: Select) -> Select:
+    joined = keys.join(ACCOUNT, "CROSS JOIN", ACCOUNT.c.key == PRODUCT.c.owner)
+    full: Select = joined.select_extend(*_COLUMNS)
+    return full
+
+
+def _of_row(row: Row) -> Product:
+    key, user, owner, genre, title, text, buy, rent, meta, published, *rest = row
+    facts = _decode_facts(meta)
+    return Product(
+        key, user, owner, Genre(genre), title, text, buy, rent, facts, bool(published), *rest
+    )

@@ -1,0 +1,122 @@
+"""The media files and thumbnails of products."""
+
+import logging
+from collections.abc import AsyncIterable, Sequence
+from dataclasses import dataclass
+
+import trio
+from peewee import fn
+
+from appliance.database import files
+from appliance.database.connection import Database, Transaction
+from appliance.database.files import Files, OpenFile
+from appliance.database.odometer import HOUR, Odometer
+from appliance.errors import Forbidden, Invalid, NotFound, Overloaded, Refusal, TooLarge
+from appliance.store import catalogue
+from appliance.store.catalogue import Place
+from appliance.store.genres import THUMBNAIL_TYPES
+from appliance.store.parties import Actor
+from appliance.store.purchases import RENTAL_SECONDS, Deal
+from appliance.store.tables import ACCOUNT, PRODUCT, PURCHASE
+
+log = logging.getLogger(__name__)
+
+THUMBNAIL_MB = 10
+MOST_UPLOADS = 8
+
+
+@dataclass(frozen=True)
+class Upload:
+    media_type: str
+    size: int | None
+    chunks: AsyncIterable[bytes]
+
+
+class Media:
+    def __init__(self, most_mb: int, database: Database, stored: Files, odometer: Odometer) -> None:
+        self._most_mb, self._database, self._files = most_mb, database, stored
+        self._odometer = odometer
+        self._uploads = 0
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self.release()
+            except Refusal as refusal:
+                log.warning("The media of deleted products stays for now. %s", refusal)
+            await trio.sleep(HOUR)
+
+    async def put_media(self, actor: Actor, place: Place, upload: Upload) -> None:
+        product = await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
+        await self._put(actor, place, upload, "media", product.genre.media_types, self._most_mb)
+
+    async def put_thumbnail(self, actor: Actor, place: Place, upload: Upload) -> None:
+        await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
+        await self._put(actor, place, upload, "thumbnail", THUMBNAIL_TYPES, THUMBNAIL_MB)
+
+    async def thumbnail(self, actor: Actor, place: Place) -> OpenFile:
+        def find(tx: Transaction) -> str:
+            if name := catalogue.visible(tx, actor, place).thumbnail:
+                return name
+            raise NotFound("The product has no thumbnail.")
+
+        return await self._files.open(find)
+
+    async def release(self) -> None:
+        """Lets go of deleted products: of the media once nobody may have it, and of the unsold."""
+        sales = PURCHASE.select(PURCHASE.c.key).where(PURCHASE.c.product == PRODUCT.c.key)
+        is_running = PURCHASE.c.reading > self._odometer.now() - RENTAL_SECONDS
+        rights = sales.where((PURCHASE.c.deal == Deal.BUY.value) | is_running)
+        is_deleted = PRODUCT.c.deleted == 1
+        is_unsold = is_deleted & ~fn.EXISTS(sales)
+        is_spare = is_deleted & PRODUCT.c.media.is_null(False) & ~fn.EXISTS(rights)
+
+        def is_due(tx: Transaction) -> bool:
+            return any(tx.count(PRODUCT.select().where(each)) for each in (is_spare, is_unsold))
+
+        def release(tx: Transaction) -> None:
+            self._odometer.save(tx)
+            for name in tx.column(PRODUCT.select(PRODUCT.c.media).where(is_spare)):
+                files.discard(tx, name)
+            tx.update(PRODUCT, is_spare, media=None)
+            tx.change(PRODUCT.delete().where(is_unsold))
+
+        if await self._database.read(is_due):
+            await self._database.write(release)
+        await self._files.collect()
+
+    async def _put(
+        self,
+        actor: Actor,
+        place: Place,
+        upload: Upload,
+        column: str,
+        accepted: Sequence[str],
+        most_mb: int,
+    ) -> None:
+        """The old file stays until the new one is whole."""
+        media_type = {each.lower(): each for each in accepted}.get(upload.media_type.lower())
+        if media_type is None:
+            raise Invalid(f"Content-Type must be one of {', '.join(accepted)}.")
+        if not upload.size:
+            raise Invalid("Send the file as the body, with its size as Content-Length.")
+        if upload.size > most_mb << 20:
+            raise TooLarge(f"The file has {upload.size} bytes, and may have {most_mb} MB.")
+        if self._uploads >= MOST_UPLOADS:
+            raise Overloaded(f"{self._uploads} uploads are under way, the limit.")
+
+        def attach(tx: Transaction) -> None:
+            product = catalogue.managed(tx, actor, place)
+            if tx.count(ACCOUNT.select().where(ACCOUNT.c.key == actor.account, ACCOUNT.c.banned)):
+                raise Forbidden("The account was banned during the upload.")
+            files.discard(tx, getattr(product, column))
+            tx.update(PRODUCT, PRODUCT.c.key == product.key, **{column: name})
+
+        self._uploads += 1
+        try:
+            async with self._files.intake() as intake:
+                name = await intake.receive(upload.chunks, media_type, upload.size)
+                await intake.commit(attach)
+        finally:
+            self._uploads -= 1
+        await self._files.collect()

@@ -1,0 +1,33 @@
+"""Reads a long listing a page at a time, so that it holds neither memory nor the database."""
+
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+from peewee import Select
+
+from appliance.database.connection import Database, Row, Transaction
+
+T = TypeVar("T")
+PAGE = 1000
+
+
+@dataclass(frozen=True)
+class Window:
+    limit: int | None = None
+    offset: int = 0
+
+
+async def pages(
+    database: Database, query: Select, key: Any, window: Window, of_row: Callable[[Row], T]
+) -> AsyncIterator[list[T]]:
+    """In the order of `key`, which is the query's first column. No page is empty."""
+    left, offset, after = window.limit, window.offset, 0
+    while size := PAGE if left is None else min(left, PAGE):
+        page = query.where(key > after).order_by(key).limit(size).offset(offset)
+        if rows := await database.read(partial(Transaction.rows, query=page)):
+            yield [of_row(row) for row in rows]
+        if len(rows) < size:
+            return
+        left, offset, after = left and left - size, 0, rows[-1][0]

@@ -1,0 +1,85 @@
+"""Who is who in the store: its accounts as they are stored, and the one who is acting."""
+
+import unicodedata
+from dataclasses import dataclass, fields
+from enum import StrEnum
+
+from peewee import Select
+
+from appliance.database.connection import Row, Transaction
+from appliance.errors import Forbidden, NotFound
+from appliance.store.tables import ACCOUNT
+
+
+class Party(StrEnum):
+    ADMIN = "Admin"
+    CUSTOMER = "Customer"
+    PROVIDER = "Content Provider"
+
+
+@dataclass(frozen=True)
+class Actor:
+    """With no party, an anonymous caller. A device token is an admin without an account."""
+
+    party: Party | None = None
+    account: int | None = None
+
+    @property
+    def is_admin(self) -> bool:
+        return self.party is Party.ADMIN
+
+    def speaks_for(self, account: int) -> bool:
+        return self.is_admin or self.account == account
+
+
+@dataclass(frozen=True, slots=True)
+class Account:
+    key: int
+    party: Party
+    user: str
+    email: str
+    password: str
+    banned: bool
+    credits: int
+    created_at: int
+    authenticated_at: int | None
+    name: str | None
+    address: str | None
+    postal: str | None
+    country: str | None
+    birth: str | None
+    about: str | None
+
+
+def folded(user: str) -> str:
+    """The same for every way to write one user name."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", user).casefold())
+
+
+def selection() -> Select:
+    return ACCOUNT.select(*[getattr(ACCOUNT.c, field.name) for field in fields(Account)])
+
+
+def of_row(row: Row) -> Account:
+    key, party, user, email, password, banned, *rest = row
+    return Account(key, Party(party), user, email, password, bool(banned), *rest)
+
+
+def find(tx: Transaction, user: str) -> Account | None:
+    row = tx.row(selection().where(ACCOUNT.c.folded == folded(user)))
+    return of_row(row) if row else None
+
+
+def named(tx: Transaction, user: str, party: Party | None = None) -> Account:
+    account = find(tx, user)
+    if account is None or party not in (None, account.party):
+        raise NotFound(f"There is no {(party or 'account').lower()} named {user!r}.")
+    return account
+
+
+def reachable(tx: Transaction, actor: Actor, user: str, party: Party | None = None) -> Account:
+    """The actor's own account, or for an admin any."""
+    account = named(tx, user, party)
+    if not actor.speaks_for(account.key):
+        raise Forbidden("This belongs to another account.")
+    return account
