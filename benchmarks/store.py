@@ -119,9 +119,9 @@ def _media(service: Service, provider: Member, customer: Member) -> None:
             took = time.perf_counter() - start
         delays = [1000 * at - event["timestamp"] for at, event in events]
         print(
-            f"{name}: {took:.1f} s, +{added:.0f} MB. The camera gave {len(events) / took:.1f} events "
-            f"a second, {np.percentile(delays, 95):.0f} ms after capture at p95, and paused for "
-            f"{1000 * np.diff([at for at, _ in events]).max():.0f} ms at most."
+            f"{name}: {took:.1f} s, +{added:.0f} MB. The camera gave {len(events) / took:.1f} "
+            f"events a second, {np.percentile(delays, 95):.0f} ms after capture at p95, and paused "
+            f"for {1000 * np.diff([at for at, _ in events]).max():.0f} ms at most."
         )
 
 
