@@ -20,6 +20,9 @@ def raw_frames(
         raise CameraError("it holds no video")
     stream, bad = container.streams.video[0], 0
     stream.codec_context.thread_count = 1
+    if stream.codec_context.name == "h264":
+        # Some senders repeat the parameter sets between slices, which splits a frame in packets.
+        stream.codec_context.options = {"flags2": "+chunks"}
     for packet in container.demux(stream):
         try:
             frames, bad = stream.decode(packet), 0

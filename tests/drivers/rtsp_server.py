@@ -19,7 +19,8 @@ factory = GstRtspServer.RTSPMediaFactory()
 factory.set_launch(
     f"( filesrc location={picture} ! jpegdec ! videoconvert ! imagefreeze is-live=true ! videoscale"
     " ! capsfilter name=size caps=video/x-raw,format=I420,width=640,height=360,framerate=10/1"
-    " ! x264enc tune=zerolatency speed-preset=ultrafast key-int-max=10"
+    # Two slices, each after the parameter sets, as home-made cameras send them.
+    " ! x264enc tune=zerolatency speed-preset=ultrafast key-int-max=10 threads=2"
     " ! rtph264pay name=pay0 config-interval=-1 )"
 )
 factory.set_protocols(GstRtsp.RTSPLowerTrans.TCP)

@@ -174,7 +174,7 @@ def repacked(change):
         ),
         (lambda source, target: zipfile.ZipFile(target, "w").close(), "is no backup"),
         (repacked(lambda name, data: data + b"x" * (name == "limen.db")), "checksum"),
-        (repacked(lambda name, data: data.replace(b'"format":1', b'"format":9')), "newer Limen"),
+        (repacked(lambda name, data: data.replace(b'"format":2', b'"format":9')), "newer Limen"),
     ],
 )
 def test_a_bad_archive_replaces_nothing(archive, tmp_path, damage, cause):
