@@ -9,8 +9,9 @@ from api.april.contract import APRIL
 from api.context import caller
 from api.contracts import Contract, plain
 from api.device import cameras as device_cameras
-from api.device import health
+from api.device import health, sync
 from api.downloads import Downloads
+from api.media.contract import LIBRARY, LIBRARY_PIXELS
 from api.paths import IdConverter
 from api.smilart import adaptive, analysis, booth, cameras, events, persons, photos, verification
 from api.store.contract import STORE
@@ -24,8 +25,10 @@ _SMILART = persons, photos, cameras, events, verification, booth, analysis, adap
 CONTRACTS = (
     APRIL,
     STORE,
+    LIBRARY,
+    LIBRARY_PIXELS,
     Contract("/api", [part.routes for part in _SMILART], plain),
-    Contract("", [health.routes, device_cameras.routes], plain),
+    Contract("", [health.routes, device_cameras.routes, sync.routes], plain),
 )
 
 

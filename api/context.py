@@ -1,6 +1,7 @@
 """How a handler reaches the rest."""
 
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from quart import current_app, has_websocket_context, request, websocket
 from quart.wrappers.base import BaseRequestWebsocket
@@ -30,3 +31,8 @@ def peer_address() -> str:
     """Empty on the control socket."""
     peer = caller().scope.get("client")
     return peer[0] if peer else ""
+
+
+def origin() -> str:
+    """How the caller has reached the device, for absolute URLs."""
+    return f"{request.scheme}://{quote(request.host, safe=':[]', errors='replace')}"

@@ -40,7 +40,7 @@ async def download(file: OpenFile) -> Response:
     """Honours Range, If-Range and If-None-Match, and closes the file."""
     with ExitStack() as closing:
         closing.callback(file.close)
-        headers = {"ETag": f'"{file.name}"', "Cache-Control": "private, no-cache"}
+        headers = revalidated(file.name)
         if request.if_none_match.contains_weak(file.name):
             response = replies.empty(304)
             response.headers.update(headers)
@@ -58,6 +58,11 @@ async def download(file: OpenFile) -> Response:
         response.headers.update({"Content-Length": str(len(span)), "Accept-Ranges": "bytes"})
         response.timeout = None
         return response
+
+
+def revalidated(tag: str) -> dict[str, str]:
+    """Headers that let a browser keep a copy, but not use it without asking."""
+    return {"ETag": f'"{tag}"', "Cache-Control": "private, no-cache"}
 
 
 def byte_range(header: str, size: int) -> range | None:

@@ -68,12 +68,7 @@ def operation(
     def wrap(handler: Handler) -> Callable[..., Awaitable[Response]]:
         hints = typing.get_type_hints(handler, include_extras=True)
         answer = hints.pop("return")
-        inputs = {
-            name: origin(*typing.get_args(hint) or [bytes])
-            for name, hint in hints.items()
-            if isinstance(origin := typing.get_origin(hint) or hint, type)
-            and issubclass(origin, Input)
-        }
+        inputs = {name: made for name, hint in hints.items() if (made := _input_for(hint))}
         described = Operation(
             inputs,
             answer,
@@ -91,6 +86,14 @@ def operation(
         return serve
 
     return wrap
+
+
+def _input_for(hint: Any) -> Input[Any] | None:
+    """`hint` is such as `Json[Order]`, or a subclass of that."""
+    kind = typing.get_origin(hint) or hint
+    if not (isinstance(kind, type) and issubclass(kind, Input)):
+        return None
+    return kind(*(typing.get_args(hint) or typing.get_args(hint.__orig_bases__[0])))
 
 
 async def _response(answer: object, described: Operation) -> Response:

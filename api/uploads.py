@@ -1,9 +1,9 @@
 """Receives request bodies within limits of size, time and memory."""
 
 import re
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 from urllib.parse import parse_qsl
 
 import msgspec
@@ -13,7 +13,7 @@ from quart import current_app, request
 from api.asgi import BODY_KEY
 from api.context import device
 from api.multipart import only_file
-from api.operations import Input
+from api.operations import JSON, Input
 from appliance.errors import Invalid, Overloaded, TimedOut, TooLarge, Unreadable
 from pipeline.photos.jpeg import MOST_BYTES
 
@@ -21,7 +21,6 @@ T = TypeVar("T")
 MOST_JSON_BYTES = 64 << 10
 MOST_FORM_BYTES = 8 << 10
 MOST_BYTES_HELD = 3 * MOST_BYTES
-_TOO_LARGE = f"The request body is over {MOST_BYTES >> 20} MB."
 
 
 class UploadBudget:
@@ -31,16 +30,16 @@ class UploadBudget:
         self._held = 0
 
     @contextmanager
-    def share(self) -> Iterator[Callable[[int], None]]:
+    def share(self, most: int) -> Iterator[Callable[[int], None]]:
         """Gives a function that raises one upload's share to a size, or refuses."""
         mine = 0
 
         def claim(size: int) -> None:
             nonlocal mine
-            if size > MOST_BYTES:
-                raise TooLarge(_TOO_LARGE)
+            if size > most:
+                raise TooLarge(f"The request body is over {most >> 20} MB.")
             if size > mine:
-                if self._held + size - mine > MOST_BYTES_HELD:
+                if self._held > mine and self._held + size - mine > MOST_BYTES_HELD:
                     raise Overloaded("Too many large photos are under way. Try again shortly.")
                 self._held, mine = self._held + size - mine, size
 
@@ -54,25 +53,49 @@ class UploadBudget:
 async def uploaded_photo() -> AsyncIterator[bytes]:
     """The file of a multipart body; any other body is itself the file."""
     budget: UploadBudget = current_app.extensions["uploads"]
-    with budget.share() as claim:
+    with budget.share(MOST_BYTES) as claim:
         body = await _receive(claim)
         if body and request.mimetype.startswith("multipart/"):
             body = only_file(body, request.mimetype_params.get("boundary", ""))
         yield body
 
 
+class Json(Input[T]):
+    media_types = (JSON,)
+    refusals: ClassVar[Sequence[int]] = (400, 408, 413, 422)
+    most_bytes: ClassVar[int] = MOST_JSON_BYTES
+
+    def check_type(self) -> None:
+        # Not a form or plain text, which any web page may send without asking first.
+        if not is_json():
+            raise Unreadable("The body must be JSON, and its Content-Type must say so.")
+
+    async def read(self) -> T:
+        self.check_type()
+        return decoded(await small_body(self.most_bytes, "A JSON body"), self.kind)
+
+    @asynccontextmanager
+    async def held(self) -> AsyncIterator[T]:
+        """For a large body, which counts against the budget until the block ends."""
+        self.check_type()
+        budget: UploadBudget = current_app.extensions["uploads"]
+        with budget.share(self.most_bytes) as claim:
+            yield await trio.to_thread.run_sync(decoded, await _receive(claim), self.kind)
+
+
+def is_json() -> bool:
+    return re.fullmatch(r"application/(.+\+)?json", request.mimetype) is not None
+
+
 async def json_body(kind: type[T]) -> T:
-    # Not a form or plain text, which any web page may send without asking first.
-    if not re.fullmatch(r"application/(.+\+)?json", request.mimetype):
-        raise Unreadable("The body must be JSON, and its Content-Type must say so.")
-    return decoded(await small_body(MOST_JSON_BYTES, "A JSON body"), kind)
+    return await Json(kind).read()
 
 
 def decoded(body: bytes, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(body.decode("utf-8-sig"), type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise Invalid(f"The body is not valid: {error}.") from None
+        raise Invalid(f"The body is not valid: {str(error)[:300]}.") from None
 
 
 async def form_body() -> list[tuple[str, str]]:

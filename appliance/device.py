@@ -14,9 +14,13 @@ from appliance.aging.studio import Studio
 from appliance.booth.sitting import Booths
 from appliance.cameras.registry import Cameras
 from appliance.database.connection import Database
+from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.odometer import Odometer
+from appliance.events.dispatch import Dispatch
+from appliance.fleet.membership import Fleet
+from appliance.library.parts import Library
 from appliance.metrics import Metrics
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
@@ -35,34 +39,55 @@ class Device:
         self.started_at = time.monotonic()
         self.metrics = metrics = Metrics()
         self.tokens = Tokens(database)
-        self._database, self._odometer = database, Odometer()
-        self.files = files = Files(folder, database)
-        self.passwords = Passwords()
+        self.passwords = passwords = Passwords()
         self.trust = Trust(settings.access)
-        self.vision = VisionLink(bus, settings, metrics)
-        self.persons = Persons(database, folder, self.vision)
-        self.cameras = Cameras(settings.cameras, database, bus, self.vision, metrics)
-        self.adaptive = Adaptive(database, self.persons, self.vision)
-        self.verifier = Verifier(self.persons.roster, self.adaptive, metrics)
+        self._database = database
+        self._odometer = odometer = Odometer()
+        self._files = files = Files(folder, database)
+        self._erasure = erasure = Erasure(folder, database, files)
+        self.vision = vision = VisionLink(bus, settings, metrics)
+        self.persons = persons = Persons(database, folder, vision, erasure)
+        self.fleet = Fleet(settings, folder, database, persons, vision)
+        self.library = library = Library(
+            settings.library, database, files, erasure, odometer, metrics
+        )
+        self.events = Dispatch(
+            settings, database, odometer, persons.roster, library.history, metrics
+        )
+        witness = self.events.witness
+        self.cameras = Cameras(settings.cameras, database, bus, vision, metrics, witness.see)
+        self.adaptive = Adaptive(database, persons, vision)
+        self.verifier = Verifier(persons.roster, self.adaptive, witness, metrics)
         self.booths = Booths()
-        self.aging = Studio(settings, folder, database, self.passwords, metrics, self._odometer)
-        self.store = Shop(settings.store, folder, database, files, self.passwords, self._odometer)
+        self.aging = Studio(settings, folder, database, passwords, metrics, odometer)
+        self.store = Shop(settings.store, folder, database, files, erasure, passwords, odometer)
         metrics.persons.set_function(lambda: len(self.persons.roster.persons))
         metrics.photos.set_function(lambda: len(self.persons.roster.photos))
 
-    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
-        """Until cancelled. It has started once it can take requests."""
+    async def run(
+        self, offline: bool, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED
+    ) -> None:
+        """Until cancelled. It has started once it can take requests.
+
+        `offline`, it may not have its real settings: it records, expires and sends nothing.
+        """
         await self._database.read(self._odometer.load)
+        await self._files.load()
         await self.persons.load()
+        await self.fleet.load()
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self.vision.run, self.persons.send_gallery)
-            await nursery.start(self.files.run)
             await nursery.start(self.cameras.run)
             await nursery.start(self.adaptive.run)
             await nursery.start(self.aging.run)
-            nursery.start_soon(self.store.media.run)
+            nursery.start_soon(self._erasure.run)
             nursery.start_soon(self._odometer.save_at_the_end, self._database)
             nursery.start_soon(self.persons.renew_templates)
+            if not offline:
+                nursery.start_soon(self.store.media.run)
+                nursery.start_soon(self.library.history.run)
+                nursery.start_soon(self.events.run, self.fleet.device_id, self.cameras)
+                nursery.start_soon(self.fleet.run)
             task_status.started()
 
 

@@ -43,6 +43,11 @@ class Metrics:
         self.photos = gauge("photos", "Stored photos")
         self.verifications = counter("verifications", "Verifications that ended", "outcome")
         self.aging_steps = counter("aging_steps", "Steps of face aging that ended", "outcome")
+        self.events_sent = counter("events_sent", "Events that were taken", "receiver")
+        self.events_dropped = counter(
+            "events_dropped", "Events that a full outbox lost", "receiver"
+        )
+        self.snapshots_lost = counter("snapshots_lost", "Snapshots that could not be stored")
         self.responses = counter("http_responses", "HTTP responses", "status")
 
     def forget_camera(self, camera: str) -> None:

@@ -10,6 +10,7 @@ import click
 
 USUAL: tuple[str, ...] = ("cpu", "tracking", "photo", "load", "gallery", "memory")
 USUAL += ("accuracy", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
+USUAL += ("library", "fleet")
 ON_REQUEST = ("calibrate",)
 
 

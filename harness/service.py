@@ -1,8 +1,10 @@
 """The real service in its own process, reached only as a client would reach it."""
 
 import os
+import random
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -34,6 +36,14 @@ def eventually(probe: Callable[[], T | None], seconds: float = PATIENCE) -> T:
             raise AssertionError(f"Still not so after {seconds} s")
         time.sleep(0.03)
     return result
+
+
+def free_port() -> int:
+    """From below the range that the kernel hands out, so that it stays free while unused."""
+    while True:
+        port = random.randrange(10_000, 32_000)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def has_ended(process: psutil.Process) -> bool:
@@ -76,6 +86,15 @@ def routes_of(folder: Path) -> list[tuple[str, str, Role | None]]:
         for rule in app.url_map.iter_rules()
         for method in (["WS"] if rule.websocket else rule.methods or ())
     ]
+
+
+def people_on(service: "Service") -> dict[str, list[str]]:
+    """The ids of each person's photos. One who is deleted meanwhile has none."""
+    photos = {
+        name: service.http.get(f"/api/persons/{quote(name, safe='')}/photos")
+        for name in service.http.get("/api/persons").json()
+    }
+    return {name: each.json() if each.is_success else [] for name, each in photos.items()}
 
 
 def stored_files(service: "Service") -> set[Path]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from appliance.errors import Invalid
+from appliance.errors import Invalid, refusal_in
 from drivers.address import without_password
 from provisioning.commands import (
     age,
@@ -18,12 +18,12 @@ from provisioning.commands import (
     doctor,
     enroll,
     evaluate,
+    fleet,
     install,
     serve,
     status,
     token,
 )
-from provisioning.failures import refusal_in
 
 EX_CONFIG = 78  # starting again would not help, and systemd is told so
 
@@ -63,7 +63,7 @@ def limen() -> None:
 for command in (
     *(backup.backup, backup.restore, camera.camera, config.config, demo.demo, discover.discover),
     *(doctor.doctor, enroll.enroll, evaluate.evaluate, install.install, serve.serve),
-    *(age.age, status.status, token.token),
+    *(age.age, status.status, token.token, fleet.fleet, fleet.sync, fleet.export, fleet.import_),
 ):
     limen.add_command(command)
 

@@ -17,6 +17,7 @@ import msgspec
 from appliance import errors
 from appliance.database.folder import DataFolder
 from appliance.settings.schema import Settings
+from appliance.tls import client_context
 
 _START_SECONDS = 120
 _REFUSALS = {404: errors.NotFound, 409: errors.Conflict, 507: errors.StorageFull}
@@ -37,24 +38,46 @@ def segment(name: str) -> str:
 
 
 class Client:
-    def __init__(self, address: str) -> None:
-        transport = httpx.HTTPTransport(uds=address)
-        self.http = httpx.Client(
-            transport=transport, base_url="http://localhost", timeout=120, trust_env=False
-        )
+    def __init__(self, transport: httpx.HTTPTransport, url: str = "http://localhost") -> None:
+        self.http = httpx.Client(transport=transport, base_url=url, timeout=120, trust_env=False)
+
+    def close(self) -> None:
+        self.http.close()
 
     def is_running(self) -> bool:
         with suppress(httpx.ConnectError):
             return bool(self.http.get("/healthz"))
         return False
 
-    def call(self, method: str, path: str, **options: Any) -> Any:
-        """Returns the JSON, if there is any. The service's refusal becomes a `Refusal` here."""
+    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        """The service's refusal becomes a `Refusal` here."""
         answer = self.http.request(method, path, **options)
         if answer.is_error:
             usual = errors.Unusable if answer.status_code in (400, 413, 422) else errors.Unavailable
             raise _REFUSALS.get(answer.status_code, usual)(answer.text)
+        return answer
+
+    def call(self, method: str, path: str, **options: Any) -> Any:
+        """Returns the JSON, if there is any."""
+        answer = self.request(method, path, **options)
         return answer.json() if answer.content else None
+
+
+class _Remote(Client):
+    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        try:
+            return super().request(method, path, **options)
+        except (httpx.HTTPError, errors.Refusal) as error:
+            advice = " Give its certificate with --ca." * ("CERTIFICATE" in str(error))
+            cause = "".join(filter(str.isprintable, str(error)[:300])).rstrip(".")
+            raise errors.Unavailable(f"{self.http.base_url}: {cause}.{advice}") from None
+
+
+def remote(url: str, token: str, ca: str | None) -> Client:
+    context = client_context(ca)
+    client = _Remote(httpx.HTTPTransport(verify=context), url)
+    client.http.headers["Authorization"] = f"Bearer {token}"
+    return client
 
 
 @contextmanager
@@ -62,7 +85,7 @@ def connect(settings: Settings, *, start: bool = True) -> Iterator[Client]:
     """If no service is running, `start` runs one that has no port for as long as it is needed."""
     folder = DataFolder(Path(settings.data))
     with control_address(folder.path) as address:
-        client = Client(address)
+        client = Client(httpx.HTTPTransport(uds=address))
         try:
             if client.is_running() or not start:
                 yield client
@@ -74,7 +97,7 @@ def connect(settings: Settings, *, start: bool = True) -> Iterator[Client]:
                 f"The service has stopped answering ({error}). See `journalctl -u limen`."
             ) from None
         finally:
-            client.http.close()
+            client.close()
 
 
 @contextmanager

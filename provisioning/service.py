@@ -56,7 +56,7 @@ async def running_service(settings: Settings, *, offline: bool = False) -> Async
         async with trio.open_nursery() as background:
             background.start_soon(stop_on_signal)
             background.start_soon(streams.patrol)
-            await background.start(device.run)
+            await background.start(device.run, offline)
             if settings.announce and addresses:
                 background.start_soon(_announce, settings, addresses)
             async with trio.open_nursery() as serving:

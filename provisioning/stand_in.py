@@ -6,9 +6,9 @@ import tempfile
 
 import trio
 
+from appliance.errors import refusal_in
 from appliance.settings.schema import Settings
 from pipeline.child import take_orders
-from provisioning.failures import refusal_in
 from provisioning.service import serve
 
 if __name__ == "__main__":

@@ -3,9 +3,7 @@
 import re
 from urllib.parse import quote, unquote, urlsplit
 
-from quart import request
-
-from api.context import device
+from api.context import device, origin
 from appliance.errors import Invalid
 
 PREFIX = "/AprilAPI"
@@ -14,9 +12,7 @@ DOCUMENT = f"{USER}/documents/<id:document>"
 
 
 def root() -> str:
-    origin = device().settings.aging.public_url
-    origin = origin or f"{request.scheme}://{quote(request.host, safe=':[]', errors='replace')}"
-    return origin.rstrip("/") + PREFIX
+    return (device().settings.aging.public_url or origin()).rstrip("/") + PREFIX
 
 
 def of_user(email: str) -> str:

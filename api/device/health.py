@@ -26,8 +26,14 @@ async def readiness() -> Response:
 @requires(Role.ADMIN)
 async def status() -> Response:
     own = device()
+    outbox = own.events.outbox
+    receivers = [
+        {"name": name, "waiting": waiting, "problem": outbox.receivers[name].trouble.problem}
+        for name, waiting in (await outbox.waiting()).items()
+    ]
     return replies.json(
         {
+            "id": own.fleet.device_id,
             "version": VERSION,
             "ready": own.vision.ready,
             "uptimeSeconds": round(time.monotonic() - own.started_at),
@@ -35,6 +41,7 @@ async def status() -> Response:
             "photos": len(own.persons.roster.photos),
             "freeMegabytes": own.folder.free_mb,
             "cameras": [describe(camera) for camera in own.cameras],
+            "receivers": receivers,
         }
     )
 

@@ -32,6 +32,7 @@ class Wiring:
     metrics: Metrics
     vision: VisionLink
     previews: TrioReceiver[FrameNotice]
+    on_faces: Callable[[Moment], None]
 
 
 class Camera:
@@ -137,8 +138,10 @@ class Camera:
         self._last_handled = notice.ring, notice.sequence
         self._handled.inc()
         self._latency.observe(age := notice.age())
-        if self._watchers and self._child and age < _STALE_SECONDS:
+        if (self._watchers or scene.faces) and self._child and age < _STALE_SECONDS:
             moment = Moment(self._frame(notice), scene)
+            if scene.faces:
+                self._wiring.on_faces(moment)
             for watcher in self._watchers:
                 try:
                     watcher.offer(moment)

@@ -8,6 +8,7 @@ import trio
 
 from appliance.cameras import records
 from appliance.cameras.camera import Camera, Wiring
+from appliance.cameras.feed import Moment
 from appliance.database.connection import Database
 from appliance.errors import Conflict, Invalid, NotFound
 from appliance.ids import checked_id
@@ -32,12 +33,13 @@ class Cameras:
         bus: Bus,
         vision: VisionLink,
         metrics: Metrics,
+        on_faces: Callable[[Moment], None],
     ) -> None:
         self._configured, self._database = configured, database
         self._reports = TrioReceiver(bus.receiver(topics.REPORTS))
         self._scenes = TrioReceiver(bus.receiver(topics.IDENTIFIED))
         self._previews = TrioReceiver(bus.receiver(topics.PREVIEWS, all_cameras=False))
-        self._wiring = Wiring(bus.folder, metrics, vision, self._previews)
+        self._wiring = Wiring(bus.folder, metrics, vision, self._previews, on_faces)
         self._cameras: dict[str, Camera] = {}
         self._changing = trio.Lock()
 

@@ -15,6 +15,7 @@ from appliance.errors import StorageFull, Unavailable
 T = TypeVar("T")
 Row = tuple[Any, ...]
 
+_BUSY_SECONDS = 10
 _PRAGMAS = {"journal_mode": "wal", "synchronous": "full", "foreign_keys": 1, "secure_delete": 1}
 
 
@@ -84,14 +85,22 @@ class Database:
             self._run, self._writer, "IMMEDIATE", work, limiter=self._writing
         )
 
-    async def scrub(self) -> None:
-        """Empty the write-ahead log, in which deleted rows would otherwise linger."""
+    async def scrub(self) -> bool:
+        """Empty the write-ahead log, in which deleted rows would otherwise linger.
 
-        def checkpoint() -> None:
+        Returns False if a long read, such as a backup's, is in the way.
+        """
+
+        def checkpoint() -> bool:
             with self._explained():
-                self._writer.execute_sql("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+                self._writer.pragma("busy_timeout", 500)  # as every write waits behind this
+                try:
+                    ((is_busy, _, _),) = self._writer.execute_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+                finally:
+                    self._writer.pragma("busy_timeout", 1000 * _BUSY_SECONDS)
+            return not is_busy
 
-        await trio.to_thread.run_sync(checkpoint, limiter=self._writing)
+        return await trio.to_thread.run_sync(checkpoint, limiter=self._writing)
 
     def close(self) -> None:
         self._reader.close()
@@ -101,7 +110,11 @@ class Database:
         # peewee's connections are per thread by default. Ours move between Trio's threads, and
         # a limiter keeps each to one at a time.
         return peewee.SqliteDatabase(
-            str(self.path), pragmas=_PRAGMAS, timeout=10, thread_safe=False, check_same_thread=False
+            str(self.path),
+            pragmas=_PRAGMAS,
+            timeout=_BUSY_SECONDS,
+            thread_safe=False,
+            check_same_thread=False,
         )
 
     def _run(

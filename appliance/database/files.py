@@ -21,7 +21,7 @@ from appliance.access.keys import new_key
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder, sync
 from appliance.database.tables import FILE
-from appliance.errors import Invalid, Refusal, StorageFull, Unavailable
+from appliance.errors import Invalid, StorageFull, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def present(folder: DataFolder, sizes: Mapping[str, int]) -> dict[str, Path]:
 
 
 def discard(tx: Transaction, *names: str | None) -> None:
-    """`Files.collect` then removes them from the disk."""
+    """`Erasure.finish` then removes them from the disk."""
     tx.update(FILE, FILE.c.name.in_([name for name in names if name]), unused=True)
 
 
@@ -76,6 +76,10 @@ class OpenFile:
     async def read(self, span: range) -> bytes:
         return await _on_disk(os.pread, self._file.fileno(), len(span), span.start)
 
+    def whole(self) -> bytes:
+        """For a thread."""
+        return self._file.readall()
+
     def close(self) -> None:
         self._file.close()
 
@@ -84,20 +88,13 @@ class Files:
     def __init__(self, folder: DataFolder, database: Database) -> None:
         self._folder, self._database = folder, database
         self._incoming = folder.files / "incoming"
-        self._put_off = trio.Event()
 
-    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
-        """Clears what a crash has left, and then what had to wait for a backup."""
+    async def load(self) -> None:
+        """Clears the uploads that a crash has cut short."""
         try:
             await self._database.read(self._clear_incoming)
         except OSError as error:
             log.warning("%s cannot be cleared: %s.", self._incoming, error.strerror)
-        task_status.started()
-        while True:
-            await self.collect()
-            await self._put_off.wait()
-            await trio.sleep(2)
-            self._put_off = trio.Event()
 
     @asynccontextmanager
     async def intake(self) -> AsyncIterator["Intake"]:
@@ -125,17 +122,12 @@ class Files:
         raise Unavailable("The file is missing from the disk, or cut short. Restore a backup.")
 
     async def collect(self) -> None:
-        """Removes the discarded files. If it cannot now, it will shortly."""
+        """Removes the discarded files. Raises `Unavailable` while a backup is being made."""
         unused = FILE.select(FILE.c.name).where(FILE.c.unused == 1).limit(500)
-        with trio.CancelScope(shield=True):
-            try:
-                while names := await self._database.read(lambda tx: tx.column(unused)):
-                    await _on_disk(self._remove, names)
-                    gone = FILE.delete().where(FILE.c.name.in_(names))
-                    await self._database.write(partial(Transaction.change, query=gone))
-            except Refusal as refusal:
-                log.debug("Unused files stay for now: %s", refusal)
-                self._put_off.set()
+        while names := await self._database.read(lambda tx: tx.column(unused)):
+            await _on_disk(self._remove, names)
+            gone = FILE.delete().where(FILE.c.name.in_(names))
+            await self._database.write(partial(Transaction.change, query=gone))
 
     def _remove(self, names: list[str]) -> None:
         with locked(self._folder, fcntl.LOCK_EX | fcntl.LOCK_NB):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from appliance.errors import Conflict, Invalid, StorageFull
 
+KEPT = ".before-restore"  # ends the names of what a restore has replaced
 _RESERVE_MB = 2
 
 

@@ -260,6 +260,114 @@ MIGRATIONS: Sequence[Migration] = (
             created_at INTEGER NOT NULL
         )""",
     ),
+    (
+        # The library. Only a snapshot has a `reading`, by which it expires.
+        """CREATE TABLE library_image (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            id TEXT NOT NULL UNIQUE,
+            source TEXT NOT NULL,
+            in_trash INTEGER NOT NULL DEFAULT 0,
+            created_at INTEGER NOT NULL,
+            taken_at INTEGER,
+            reading INTEGER,
+            camera TEXT,
+            person INTEGER REFERENCES person ON DELETE CASCADE,
+            width INTEGER NOT NULL,
+            height INTEGER NOT NULL,
+            bytes INTEGER NOT NULL,
+            file TEXT NOT NULL,
+            name TEXT NOT NULL
+        )""",
+        # Each filter in both orders of finding.py; an index ends with the key by itself.
+        "CREATE INDEX library_all ON library_image (in_trash)",
+        "CREATE INDEX library_all_dated ON library_image (in_trash, created_at)",
+        "CREATE INDEX library_camera ON library_image (camera, in_trash)",
+        "CREATE INDEX library_camera_dated ON library_image (camera, in_trash, created_at)",
+        "CREATE INDEX library_person ON library_image (person, in_trash)",
+        "CREATE INDEX library_person_dated ON library_image (person, in_trash, created_at)",
+        "CREATE INDEX library_expiry ON library_image (reading) WHERE reading IS NOT NULL",
+        # Bytes. Triggers keep them, as an image also goes when its person does.
+        "CREATE TABLE library_usage (uploads INTEGER NOT NULL, snapshots INTEGER NOT NULL)",
+        "INSERT INTO library_usage VALUES (0, 0)",
+        """CREATE TRIGGER library_added AFTER INSERT ON library_image BEGIN
+            UPDATE library_usage SET uploads = uploads + new.bytes * (new.reading IS NULL),
+                snapshots = snapshots + new.bytes * (new.reading IS NOT NULL);
+        END""",
+        """CREATE TRIGGER library_deleted AFTER DELETE ON library_image BEGIN
+            UPDATE library_usage SET uploads = uploads - old.bytes * (old.reading IS NULL),
+                snapshots = snapshots - old.bytes * (old.reading IS NOT NULL);
+            UPDATE file SET unused = 1 WHERE name = old.file;
+        END""",
+        """CREATE TABLE library_tag (
+            image INTEGER NOT NULL REFERENCES library_image ON DELETE CASCADE,
+            tag TEXT NOT NULL,
+            position INTEGER NOT NULL,
+            PRIMARY KEY (image, tag)
+        ) WITHOUT ROWID""",
+        "CREATE INDEX library_tag_tag ON library_tag (tag)",
+        # `link` is the digest of a share's secret.
+        """CREATE TABLE library_collection (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            id TEXT NOT NULL UNIQUE,
+            name TEXT NOT NULL,
+            created_at INTEGER NOT NULL,
+            link BLOB UNIQUE,
+            link_seconds INTEGER,
+            link_reading INTEGER,
+            linked_at INTEGER
+        )""",
+        """CREATE TABLE library_member (
+            key INTEGER PRIMARY KEY,
+            collection INTEGER NOT NULL REFERENCES library_collection ON DELETE CASCADE,
+            image INTEGER NOT NULL REFERENCES library_image ON DELETE CASCADE,
+            UNIQUE (collection, image)
+        )""",
+        "CREATE INDEX library_member_image ON library_member (image)",
+        # One row for each event and receiver. `event` is JSON.
+        """CREATE TABLE outbox (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            receiver TEXT NOT NULL,
+            person INTEGER REFERENCES person ON DELETE CASCADE,
+            reading INTEGER NOT NULL,
+            created_at INTEGER NOT NULL,
+            event BLOB NOT NULL
+        )""",
+        "CREATE INDEX outbox_receiver ON outbox (receiver)",
+        "CREATE INDEX outbox_person ON outbox (person)",
+        # The fleet: the key with which the device signs, and the count of its changes. SQLite's
+        # random bytes are ChaCha20's, or in old releases RC4's, seeded by the system.
+        "CREATE TABLE identity (secret BLOB NOT NULL, version INTEGER NOT NULL)",
+        "INSERT INTO identity SELECT randomblob(32), ifnull(max(key), 0) FROM person",
+        # See appliance/persons/versions.py. An id keeps its `slot`, which names its MQTT topic.
+        """CREATE TABLE person_change (
+            slot INTEGER PRIMARY KEY,
+            id TEXT NOT NULL UNIQUE,
+            version INTEGER NOT NULL UNIQUE,
+            born INTEGER NOT NULL,
+            deleted INTEGER NOT NULL DEFAULT 0
+        )""",
+        "INSERT INTO person_change SELECT NULL, id, key, key, 0 FROM person ORDER BY key",
+        # All of an owner's changes up to `cursor` are here.
+        """CREATE TABLE fleet_owner (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            public_key TEXT NOT NULL UNIQUE,
+            url TEXT,
+            cursor INTEGER NOT NULL DEFAULT 0
+        )""",
+        # The newest record of each id. With `again`, that same one may be applied once more.
+        """CREATE TABLE fleet_followed (
+            owner INTEGER NOT NULL REFERENCES fleet_owner ON DELETE CASCADE,
+            id TEXT NOT NULL,
+            version INTEGER NOT NULL,
+            born INTEGER NOT NULL,
+            deleted INTEGER NOT NULL,
+            again INTEGER NOT NULL DEFAULT 0,
+            PRIMARY KEY (owner, id)
+        ) WITHOUT ROWID""",
+        # NULL for the device's own people.
+        "ALTER TABLE person ADD COLUMN owner INTEGER REFERENCES fleet_owner",
+        "CREATE INDEX person_owner ON person (owner) WHERE owner IS NOT NULL",
+    ),
 )
 
 

@@ -14,11 +14,11 @@ import msgspec
 from appliance.database import archive, files
 from appliance.database.archive import Copier, Manifest, Progress
 from appliance.database.backups import Summary
-from appliance.database.folder import DataFolder, sync
+from appliance.database.folder import KEPT, DataFolder, sync
 from appliance.database.inspection import inspect_database, open_existing
 from appliance.errors import Unreadable
 
-KEPT = ".before-restore"
+_VERSIONS_SKIPPED = 10**9
 _MOST_MANIFEST_BYTES = 256 << 20
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, KeyError, EOFError)
 
@@ -37,6 +37,7 @@ def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: b
             return Summary(contents, count)
         # In this order, the database in place has its files at every moment.
         with data.exclusive():
+            _skip_versions(scratch / archive.DATABASE, data.database)
             _add_files(scratch, data)
             _swap_in(scratch, data)
             _set_aside_files(data, contents.files)
@@ -67,6 +68,17 @@ def _unpack(
                 if copier.copy(member, target) != manifest.sha256[name]:
                     raise Unreadable(f"Its {name} does not match its checksum.")
     return len(stored)
+
+
+def _skip_versions(restored: Path, live: Path) -> None:
+    """Followers have seen versions from after the backup, and would ignore them a second time."""
+    version = 0
+    for path in (live, restored):
+        with suppress(sqlite3.Error), closing(open_existing(path)) as database:
+            version = max(version, *database.execute("SELECT version FROM identity").fetchone())
+    with closing(open_existing(restored)) as database, database:
+        if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'identity'").fetchone():
+            database.execute("UPDATE identity SET version = ?", (version + _VERSIONS_SKIPPED,))
 
 
 def _add_files(scratch: Path, data: DataFolder) -> None:

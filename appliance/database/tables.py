@@ -3,8 +3,13 @@
 from peewee import Table
 
 CAMERA = Table("camera")
+CHANGE = Table("person_change")
 FILE = Table("file")
+FOLLOWED = Table("fleet_followed")
+IDENTITY = Table("identity")
 ODOMETER = Table("odometer")
+OUTBOX = Table("outbox")
+OWNER = Table("fleet_owner")
 PERSON = Table("person")
 PHOTO = Table("photo")
 PHOTO_FILE = Table("photo_file")

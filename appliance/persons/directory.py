@@ -4,22 +4,26 @@ import logging
 import uuid
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import TypeVar
 
 import trio
 
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
+from appliance.database.tables import PERSON
 from appliance.errors import Conflict, Refusal
 from appliance.ids import checked_id
-from appliance.persons import records
+from appliance.persons import records, versions
 from appliance.persons.likeness import Likeness
-from appliance.persons.records import Person, Photo, Template
+from appliance.persons.records import Difference, Person, Photo, Template
 from appliance.persons.roster import Roster
 from appliance.processes.vision_link import VisionLink
 from pipeline.messages import Enrolled
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
 MOST_PERSONS = MOST_PHOTOS = 250_000
 _BATCH = 4000
 
@@ -30,9 +34,13 @@ class Persons:
     So a client that hangs up midway cannot leave the database and the gallery at odds.
     """
 
-    def __init__(self, database: Database, folder: DataFolder, vision: VisionLink) -> None:
+    def __init__(
+        self, database: Database, folder: DataFolder, vision: VisionLink, erasure: Erasure
+    ) -> None:
         self.roster = Roster(vision)
+        self.changed = trio.Event()  # set, and replaced, after each change
         self._database, self._folder, self._vision = database, folder, vision
+        self._erasure = erasure
         self._changing = trio.Lock()
 
     async def load(self) -> None:
@@ -47,30 +55,45 @@ class Persons:
     async def get(self, person_id: str) -> Person:
         return await self._database.read(lambda tx: records.person(tx, person_id))
 
-    async def add(self, person_id: str | None = None) -> Person:
-        new_id = str(uuid.uuid4()) if person_id is None else checked_id(person_id, "person id")
-        self._folder.require_space()
-        async with self._changing:
-            if len(self.roster.persons) >= MOST_PERSONS:
-                raise Conflict(f"The device holds {MOST_PERSONS} persons, the limit.")
-            person = await self._database.write(lambda tx: records.add_person(tx, new_id))
-            self.roster.persons[person.key] = person.id
-        return person
-
-    async def delete(self, person_id: str | None) -> None:
-        """With None, everyone."""
-
-        def delete(tx: Transaction) -> tuple[Person | None, list[int]]:
-            only = None if person_id is None else records.person(tx, person_id)
-            return only, records.delete_persons(tx, only)
-
+    async def rewrite(self, work: Callable[[Transaction, Difference], T]) -> T:
+        """Every change comes through here. What it deletes has left the disk when this returns."""
+        difference = Difference()
         self._folder.tend_reserve()
         async with self._changing:
-            only, photos = await self._database.write(delete)
-            self.roster.remove_photos(photos)
-            for key in [only.key] if only else list(self.roster.persons):
-                del self.roster.persons[key]
-        await self._scrub()
+            result = await self._database.write(lambda tx: work(tx, difference))
+            self.roster.take(difference)
+            self.changed.set()
+            self.changed = trio.Event()
+        if difference.persons_gone or difference.photos_gone:
+            await self._erasure.finish(difference.persons_gone.values())
+        return result
+
+    async def add(self, person_id: str | None = None) -> Person:
+        new_id = str(uuid.uuid4()) if person_id is None else checked_id(person_id, "person id")
+
+        def add(tx: Transaction, difference: Difference) -> Person:
+            if len(self.roster.persons) >= MOST_PERSONS:
+                raise Conflict(f"The device holds {MOST_PERSONS} persons, the limit.")
+            person = records.add_person(tx, new_id)
+            versions.note_new(tx, new_id)
+            difference.persons[person.key] = new_id
+            return person
+
+        self._folder.require_space()
+        return await self.rewrite(add)
+
+    async def delete(self, person_id: str | None) -> None:
+        """With None, everyone. Another device's person stays away until that changes them."""
+
+        def delete(tx: Transaction, difference: Difference) -> None:
+            if person_id is None:
+                versions.note_all_deleted(tx)
+            elif records.person(tx, person_id).owner is None:
+                versions.note_change(tx, person_id, deleted=True)
+            is_doomed = PERSON.c.key > 0 if person_id is None else PERSON.c.id == person_id
+            records.delete_persons(tx, is_doomed, difference)
+
+        await self.rewrite(delete)
 
     async def photos(self, person_id: str) -> list[Photo]:
         return await self._database.read(
@@ -95,58 +118,56 @@ class Persons:
         new_id = str(uuid.uuid4()) if photo_id is None else checked_id(photo_id, "photo id")
 
         def owner_with_room(tx: Transaction) -> Person:
-            owner = records.person(tx, person_id)
+            owner = records.own_person(tx, person_id)
             records.check_room(tx, owner, new_id)
             return owner
 
-        def add(tx: Transaction) -> tuple[Person, Photo]:
+        def add(tx: Transaction, difference: Difference) -> Photo:
+            if len(self.roster.photos) >= MOST_PHOTOS:
+                raise Conflict(f"The device holds {MOST_PHOTOS} photos, the limit.")
             owner = owner_with_room(tx)
-            return owner, records.add_photo(tx, owner, new_id, enrolled)
+            versions.note_change(tx, person_id)
+            return records.add_photo(tx, owner, new_id, enrolled, difference)
 
         await self._database.read(owner_with_room)
         self._folder.require_space()
         enrolled = await self._vision.enrol(data)
-        async with self._changing:
-            if len(self.roster.photos) >= MOST_PHOTOS:
-                raise Conflict(f"The device holds {MOST_PHOTOS} photos, the limit.")
-            owner, photo = await self._database.write(add)
-            self.roster.photos[photo.key] = photo.id
-            self.roster.add_templates([Template(owner.key, photo.key, enrolled.template)])
-        return photo
+        return await self.rewrite(add)
 
     async def delete_photos(self, person_id: str, photo_id: str | None) -> None:
         """With None, all of the person's."""
 
-        def delete(tx: Transaction) -> list[int]:
+        def delete(tx: Transaction, difference: Difference) -> None:
             owner = records.person(tx, person_id)
             every = photo_id is None
             doomed = records.photos(tx, owner) if every else [_photo(tx, person_id, str(photo_id))]
-            return records.delete_photos(tx, owner, [photo.key for photo in doomed])
+            if any(photo.sampled_from is None for photo in doomed):
+                versions.note_change(tx, records.own_person(tx, person_id).id)
+            difference.photos_gone += records.delete_photos(tx, owner, [p.key for p in doomed])
 
-        await self._delete_photos(delete)
+        await self.rewrite(delete)
 
     async def add_sample(
         self, person: int, camera: str, enrolled: Enrolled, displace: Callable[[], list[int] | None]
     ) -> None:
         """`displace` is asked at the last moment: the samples to delete, or None to add nothing."""
-        self._folder.require_space()
-        async with self._changing:
+
+        def add(tx: Transaction, difference: Difference) -> None:
             person_id, doomed = self.roster.persons.get(person), displace()
             if person_id is None or doomed is None or len(self.roster.photos) >= MOST_PHOTOS:
                 return
+            owner = records.person(tx, person_id)
+            difference.photos_gone += records.delete_photos(tx, owner, doomed)
+            records.add_photo(tx, owner, str(uuid.uuid4()), enrolled, difference, camera=camera)
 
-            def add(tx: Transaction) -> Photo:
-                owner = records.person(tx, person_id)
-                records.delete_photos(tx, owner, doomed)
-                return records.add_photo(tx, owner, str(uuid.uuid4()), enrolled, camera)
-
-            photo = await self._database.write(add)
-            self.roster.remove_photos(doomed)
-            self.roster.photos[photo.key] = photo.id
-            self.roster.add_templates([Template(person, photo.key, enrolled.template, camera)])
+        self._folder.require_space()
+        await self.rewrite(add)
 
     async def delete_samples(self, person_id: str | None, camera: str | None) -> None:
-        await self._delete_photos(lambda tx: records.delete_samples(tx, person_id, camera))
+        def delete(tx: Transaction, difference: Difference) -> None:
+            difference.photos_gone += records.delete_samples(tx, person_id, camera)
+
+        await self.rewrite(delete)
 
     async def likeness(self, person_id: str) -> Likeness:
         async with self._changing:
@@ -188,19 +209,6 @@ class Persons:
             async with self._changing:
                 if await self._database.write(lambda tx: records.replace_template(tx, key, values)):
                     self.roster.add_templates([Template(old.person, key, values, old.camera)])
-
-    async def _delete_photos(self, delete: Callable[[Transaction], list[int]]) -> None:
-        self._folder.tend_reserve()
-        async with self._changing:
-            self.roster.remove_photos(await self._database.write(delete))
-        await self._scrub()
-
-    async def _scrub(self) -> None:
-        with trio.CancelScope(shield=True):
-            try:
-                await self._database.scrub()
-            except Refusal as refusal:
-                log.warning("Deleted rows stay in the write-ahead log for now: %s", refusal)
 
 
 def _photo(tx: Transaction, person_id: str, photo_id: str) -> Photo:

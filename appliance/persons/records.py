@@ -1,6 +1,6 @@
 """The SQL of persons and photos. Each function is a part of one transaction."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from peewee import fn
 
@@ -20,6 +20,7 @@ class Person:
     id: str
     created_at: int
     modified_at: int
+    owner: int | None = None  # another device
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,11 +39,35 @@ class Template:
     camera: str | None = None  # if it is of a sample
 
 
+@dataclass
+class Difference:
+    """What a transaction has done, for the roster. All are by their keys."""
+
+    persons: dict[int, str] = field(default_factory=dict)
+    photos: dict[int, str] = field(default_factory=dict)
+    templates: list[Template] = field(default_factory=list)
+    persons_gone: dict[int, str] = field(default_factory=dict)
+    photos_gone: list[int] = field(default_factory=list)
+
+
+def find(tx: Transaction, person_id: str) -> Person | None:
+    own = PERSON.c
+    query = PERSON.select(own.key, own.id, own.created_at, own.modified_at, own.owner)
+    row = tx.row(query.where(own.id == person_id))
+    return Person(*row) if row else None
+
+
 def person(tx: Transaction, person_id: str) -> Person:
-    columns = PERSON.c.key, PERSON.c.id, PERSON.c.created_at, PERSON.c.modified_at
-    if (row := tx.row(PERSON.select(*columns).where(PERSON.c.id == person_id))) is None:
+    if (found := find(tx, person_id)) is None:
         raise NotFound(f"Unknown person: {person_id}")
-    return Person(*row)
+    return found
+
+
+def own_person(tx: Transaction, person_id: str) -> Person:
+    """One whose photos may be changed here."""
+    if (found := person(tx, person_id)).owner is not None:
+        raise Conflict(f"The person comes from another device. Change them there: {person_id}")
+    return found
 
 
 def person_ids(tx: Transaction, containing: str, limit: int, offset: int) -> tuple[list[str], int]:
@@ -53,23 +78,22 @@ def person_ids(tx: Transaction, containing: str, limit: int, offset: int) -> tup
     return tx.column(query.order_by(PERSON.c.key).limit(limit).offset(offset)), tx.count(query)
 
 
-def add_person(tx: Transaction, person_id: str) -> Person:
-    if tx.count(PERSON.select().where(PERSON.c.id == person_id)):
+def add_person(
+    tx: Transaction, person_id: str, owner: int | None = None, created_at: int | None = None
+) -> Person:
+    if find(tx, person_id):
         raise Conflict(f"The person exists already: {person_id}")
     now = now_ms()
-    return Person(
-        tx.insert(PERSON, id=person_id, created_at=now, modified_at=now), person_id, now, now
-    )
+    created_at = now if created_at is None else created_at
+    key = tx.insert(PERSON, id=person_id, created_at=created_at, modified_at=now, owner=owner)
+    return Person(key, person_id, created_at, now, owner)
 
 
-def delete_persons(tx: Transaction, only: Person | None) -> list[int]:
-    """Returns the keys of the photos that went with them."""
-    keys, query = PHOTO.select(PHOTO.c.key), PERSON.delete()
-    if only:
-        keys, query = keys.where(PHOTO.c.person == only.key), query.where(PERSON.c.key == only.key)
-    photos = tx.column(keys)
-    tx.change(query)
-    return photos
+def delete_persons(tx: Transaction, condition: object, difference: Difference) -> None:
+    keys = PERSON.select(PERSON.c.key).where(condition)
+    difference.persons_gone |= dict(tx.rows(keys.select_extend(PERSON.c.id)))
+    difference.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
+    tx.change(PERSON.delete().where(condition))
 
 
 def photos(tx: Transaction, owner: Person) -> list[Photo]:
@@ -94,13 +118,24 @@ def check_room(tx: Transaction, owner: Person, photo_id: str) -> None:
 
 
 def add_photo(
-    tx: Transaction, owner: Person, photo_id: str, enrolled: Enrolled, camera: str | None = None
+    tx: Transaction,
+    owner: Person,
+    photo_id: str,
+    enrolled: Enrolled,
+    difference: Difference,
+    *,
+    camera: str | None = None,
+    model: str = TEMPLATE_MODEL,
+    created_at: int | None = None,
 ) -> Photo:
-    now = now_ms()
+    now = now_ms() if created_at is None else created_at
     row = {"person": owner.key, "id": photo_id, "created_at": now, "sampled_from": camera}
-    key = tx.insert(PHOTO, **row, model=TEMPLATE_MODEL, template=enrolled.template)
+    key = tx.insert(PHOTO, **row, model=model, template=enrolled.template)
     tx.insert(PHOTO_FILE, photo=key, portrait=enrolled.portrait, jpeg=enrolled.photo)
     _touch(tx, owner)
+    difference.photos[key] = photo_id
+    if model == TEMPLATE_MODEL:
+        difference.templates.append(Template(owner.key, key, enrolled.template, camera))
     return Photo(key, photo_id, now, camera)
 
 

@@ -3,7 +3,7 @@
 from weakref import WeakValueDictionary
 
 from appliance.persons.likeness import Likeness
-from appliance.persons.records import Template
+from appliance.persons.records import Difference, Template
 from appliance.processes.vision_link import VisionLink
 from pipeline.messages import AddTemplates, Match, RemoveTemplates
 
@@ -31,6 +31,17 @@ class Roster:
             likeness.add(template)
         return likeness
 
+    def take(self, difference: Difference) -> None:
+        """In one transaction something may come and go again, but a key that has gone stays so."""
+        self.persons |= difference.persons
+        self.photos |= difference.photos
+        if difference.templates:
+            self.add_templates(difference.templates)
+        if difference.photos_gone:
+            self._remove_photos(difference.photos_gone)
+        for key in difference.persons_gone:
+            del self.persons[key]
+
     def add_templates(self, templates: list[Template]) -> None:
         for template in templates:
             if likeness := self._held.get(template.person):
@@ -45,7 +56,7 @@ class Roster:
             )
         )
 
-    def remove_photos(self, keys: list[int]) -> None:
+    def _remove_photos(self, keys: list[int]) -> None:
         held = list(self._held.values())
         for key in keys:
             del self.photos[key]

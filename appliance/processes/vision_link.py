@@ -30,6 +30,10 @@ _REFUSALS: dict[Fault, type[errors.Refusal]] = {
 }
 
 
+def refusal_of(refused: jpeg.PhotoRefused) -> errors.Refusal:
+    return _REFUSALS[refused.fault](str(refused))
+
+
 @dataclass
 class _Request:
     order: messages.Enrol | messages.Analyse
@@ -109,7 +113,7 @@ class VisionLink:
         try:
             await trio.to_thread.run_sync(jpeg.check_header, order.jpeg)
         except jpeg.PhotoRefused as refusal:
-            raise _REFUSALS[refusal.fault](str(refusal)) from None
+            raise refusal_of(refusal) from None
         if (queued := len(self._requests)) >= self._limits.photo_queue and not urgent:
             raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
 

@@ -13,7 +13,8 @@ from msgspec import inspect
 from msgspec.structs import replace
 
 from appliance.errors import Invalid
-from appliance.settings.schema import Section, Settings
+from appliance.settings.schema import Settings
+from appliance.settings.section import Section
 from appliance.settings.text import read_text
 
 S = TypeVar("S", bound=Section)
@@ -84,7 +85,10 @@ def _problems(raw: object, kind: inspect.Type, where: str) -> Iterator[str]:
     """Unknown keys, and the keys of tables, both of which msgspec's own message leaves out."""
     if isinstance(kind, inspect.UnionType):  # an optional one
         kind = kind.types[0]
-    if not isinstance(raw, dict):
+    if isinstance(raw, list) and isinstance(kind, inspect.VarTupleType):
+        for item in raw:
+            yield from _problems(item, kind.item_type, where)
+    elif not isinstance(raw, dict):
         if isinstance(kind, inspect.EnumType):
             choices = [member.value for member in kind.cls]
             if raw not in choices:
@@ -134,8 +138,15 @@ def _anchored(settings: Settings, folder: Path) -> Settings:
         name: replace(camera, url=anchored_url(camera.url, folder))
         for name, camera in settings.cameras.items()
     }
-    if tls := settings.tls:
-        tls = replace(
-            tls, certificate=_absolute(tls.certificate, folder), key=_absolute(tls.key, folder)
-        )
-    return replace(settings, data=_absolute(settings.data, folder), cameras=cameras, tls=tls)
+
+    def with_files(section: S, *keys: str) -> S:
+        given = {key: path for key in keys if (path := getattr(section, key)) is not None}
+        return replace(section, **{key: _absolute(path, folder) for key, path in given.items()})
+
+    return replace(
+        with_files(settings, "data"),
+        cameras=cameras,
+        tls=settings.tls and with_files(settings.tls, "certificate", "key"),
+        mqtt=settings.mqtt and with_files(settings.mqtt, "ca", "certificate", "key"),
+        webhooks={name: with_files(each, "ca") for name, each in settings.webhooks.items()},
+    )

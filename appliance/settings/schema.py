@@ -6,23 +6,20 @@ import re
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field, structs
+from msgspec import Meta, field, structs
 
 from appliance.access.roles import Role
 from appliance.booth.areas import Area
 from appliance.errors import Invalid
 from appliance.ids import checked_id
 from appliance.mail.addresses import is_address
+from appliance.settings.links import FleetSettings, MqttSettings, WebhookSettings, check_word
+from appliance.settings.section import Seconds, Section
 from drivers.address import CameraAddress, without_password
 
 MOST_CAMERAS = 16
 LONGEST_SITTING = 600
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
-Seconds = Annotated[float, Meta(gt=0, le=3600)]
-
-
-class Section(Struct, frozen=True, forbid_unknown_fields=True):
-    """`__post_init__` reports a bad value with `ValueError`, and msgspec adds where it is."""
 
 
 class CameraSettings(Section, frozen=True, omit_defaults=True):
@@ -106,6 +103,14 @@ class StoreSettings(Section, frozen=True):
     media_mb: Annotated[int, Meta(ge=1, le=1_000_000)] = 4096
 
 
+class LibrarySettings(Section, frozen=True):
+    record: bool = True
+    strangers: bool = False
+    history_days: Annotated[float, Meta(gt=0, le=36_500)] = 30
+    history_mb: Annotated[int, Meta(ge=1, le=1_000_000)] = 500
+    uploads_mb: Annotated[int, Meta(ge=0, le=1_000_000)] = 2000
+
+
 class SmtpSettings(Section, frozen=True):
     host: Annotated[str, Meta(min_length=1, max_length=253)]
     sender: str
@@ -128,6 +133,7 @@ class SmtpSettings(Section, frozen=True):
 
 class Limits(Section, frozen=True):
     free_space_mb: Annotated[int, Meta(ge=0)] = 200
+    outbox: Annotated[int, Meta(ge=1, le=100_000)] = 10_000
     photo_queue: Annotated[int, Meta(ge=1, le=256)] = 32
     photo_seconds: Seconds = 20
     upload_seconds: Seconds = 60
@@ -144,6 +150,7 @@ class Settings(Section, frozen=True):
     listen: str = "127.0.0.1:9999"
     tls: TlsSettings | None = None
     name: Annotated[str, Meta(min_length=1, max_length=50)] | None = None
+    id: str | None = None
     announce: bool = False
     cameras: Annotated[dict[str, CameraSettings], Meta(max_length=MOST_CAMERAS)] = {}
     access: AccessSettings = field(default_factory=AccessSettings)
@@ -151,11 +158,21 @@ class Settings(Section, frozen=True):
     photo_booth: BoothSettings = field(default_factory=BoothSettings)
     aging: AgingSettings = field(default_factory=AgingSettings)
     store: StoreSettings = field(default_factory=StoreSettings)
+    library: LibrarySettings = field(default_factory=LibrarySettings)
+    mqtt: MqttSettings | None = None
+    webhooks: Annotated[dict[str, WebhookSettings], Meta(max_length=8)] = {}
+    fleet: FleetSettings = field(default_factory=FleetSettings)
     smtp: SmtpSettings | None = None
     limits: Limits = field(default_factory=Limits)
 
     def __post_init__(self) -> None:
         host_and_port(self.listen)
+        if self.id is not None:
+            check_word(self.id, "id")
+        for name in self.webhooks:
+            check_word(name, "A webhook's name")
+        if (self.fleet.publish or self.fleet.follow) and not self.mqtt:
+            raise ValueError("[fleet] needs a broker: add [mqtt] with its host")
         try:
             for camera in self.cameras:
                 checked_id(camera, "camera id")

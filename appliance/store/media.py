@@ -9,6 +9,7 @@ from peewee import fn
 
 from appliance.database import files
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.database.files import Files, OpenFile
 from appliance.database.odometer import HOUR, Odometer
 from appliance.errors import Forbidden, Invalid, NotFound, Overloaded, Refusal, TooLarge
@@ -33,9 +34,11 @@ class Upload:
 
 
 class Media:
-    def __init__(self, most_mb: int, database: Database, stored: Files, odometer: Odometer) -> None:
+    def __init__(
+        self, most_mb: int, database: Database, stored: Files, erasure: Erasure, odometer: Odometer
+    ) -> None:
         self._most_mb, self._database, self._files = most_mb, database, stored
-        self._odometer = odometer
+        self._erasure, self._odometer = erasure, odometer
         self._uploads = 0
 
     async def run(self) -> None:
@@ -83,7 +86,7 @@ class Media:
 
         if await self._database.read(is_due):
             await self._database.write(release)
-        await self._files.collect()
+            await self._erasure.finish()
 
     async def _put(
         self,
@@ -119,4 +122,4 @@ class Media:
                 await intake.commit(attach)
         finally:
             self._uploads -= 1
-        await self._files.collect()
+        await self._erasure.finish()

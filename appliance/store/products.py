@@ -9,6 +9,7 @@ from peewee import fn
 
 from appliance.database import files
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict, Forbidden, Invalid
 from appliance.store import catalogue, search
@@ -24,7 +25,10 @@ MOST_PRODUCTS = 250_000
 class Products:
     """`values` are by the names of `Product`'s fields."""
 
-    def __init__(self, folder: DataFolder, database: Database, media: Media) -> None:
+    def __init__(
+        self, folder: DataFolder, database: Database, media: Media, erasure: Erasure
+    ) -> None:
+        self._erasure = erasure
         self._folder, self._database, self._media = folder, database, media
 
     async def visible(self, actor: Actor, place: Place) -> Product:
@@ -79,8 +83,7 @@ class Products:
             search.forget(tx, product.key)
             tx.change(RATING.delete().where(RATING.c.product == product.key))
 
-        self._folder.tend_reserve()
-        await self._database.write(delete)
+        await self._erasure.delete(delete)
         await self._media.release()
 
     async def rate(self, actor: Actor, place: Place, score: int) -> None:

@@ -2,6 +2,7 @@
 
 from appliance.access.passwords import Passwords
 from appliance.database.connection import Database
+from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.odometer import Odometer
@@ -20,11 +21,12 @@ class Shop:
         folder: DataFolder,
         database: Database,
         files: Files,
+        erasure: Erasure,
         passwords: Passwords,
         odometer: Odometer,
     ) -> None:
         self.accounts = Accounts(settings, folder, database, passwords)
         self.logins = Logins(database, passwords, odometer)
-        self.media = Media(settings.media_mb, database, files, odometer)
-        self.products = Products(folder, database, self.media)
+        self.media = Media(settings.media_mb, database, files, erasure, odometer)
+        self.products = Products(folder, database, self.media, erasure)
         self.purchases = Purchases(folder, database, files, odometer)

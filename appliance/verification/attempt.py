@@ -46,6 +46,7 @@ class Attempt:
         self.needs = Needs(embeddings=True, poses=claim.liveness)
         self.mailbox = feed.mailbox
         self.outcome: Verified | Terminated | None = None
+        self.last_seen: Moment | None = None  # with a face, and its pixels
         self._claim, self._feed, self._roster, self._adaptive = claim, feed, roster, adaptive
         self._liveness = Liveness() if claim.liveness else None
         self._announced: Challenge | None = None
@@ -79,6 +80,10 @@ class Attempt:
             picture()
             self.outcome = Verified(moment, face, passing[face.track], judged[face.track].threshold)
         else:
+            last = self.last_seen
+            is_due = not last or scene.frame.captured_at - last.scene.frame.captured_at > 1
+            if faces and is_due and picture():
+                self.last_seen = moment
             self._feed.offer(moment)
         self.mailbox.nudge()
 

@@ -1,8 +1,10 @@
 """A face cut from its picture, with some room around it."""
 
+from collections.abc import Iterable
+
 from pipeline.geometry import Box, Face, Size, fitted
 from pipeline.messages import Cutting
-from pipeline.pictures import Picture, to_jpeg
+from pipeline.pictures import Picture, Pixels, to_jpeg
 
 
 def region_around(
@@ -21,3 +23,14 @@ def cut(picture: Picture, face: Face, *, most_side: int = 240, quality: int = 85
     scale = size[0] / region.width
     inside = face.mapped(scale, (-region.left * scale, -region.top * scale))
     return Cutting(to_jpeg(picture.crop(region, size), quality), size, inside)
+
+
+def alone(picture: Picture, face: Face, hidden: Iterable[Face]) -> Pixels:
+    """The head and shoulders, with a grey patch over each of the `hidden` faces."""
+    region, size = region_around(picture, face, reach=2.4, most_side=480)
+    pixels, scale = picture.crop(region, size).copy(), size[0] / region.width
+    for other in hidden:
+        box = other.mapped(scale, (-region.left * scale, -region.top * scale)).box
+        patch = Box.square(box.centre, 1.2 * box.side).clipped(size)
+        pixels[int(patch.top) : int(patch.bottom), int(patch.left) : int(patch.right)] = 128
+    return pixels

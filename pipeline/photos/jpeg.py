@@ -36,7 +36,7 @@ _OTHER_FORMATS = {
     "a JPEG XL": rb"\0\0\0\x0cJXL |\xff\x0a",
     "Base64 text": rb"/9j/|data:image/",
 }
-_TO_UPRIGHT = {
+TO_UPRIGHT = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
     4: Image.Transpose.FLIP_TOP_BOTTOM,
@@ -45,7 +45,7 @@ _TO_UPRIGHT = {
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
-_PARSE_ERRORS = (OSError, SyntaxError, ValueError, LookupError, TypeError, struct.error)
+PARSE_ERRORS = (OSError, SyntaxError, ValueError, LookupError, TypeError, struct.error)
 _DAMAGED = "The JPEG is cut off or damaged."
 _NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 
@@ -84,6 +84,11 @@ def read_file(path: Path) -> bytes:
         raise PhotoRefused(Fault.UNREADABLE, f"It cannot be read: {error.strerror}.") from None
 
 
+def other_format(data: bytes) -> str | None:
+    """Such as "a PNG"."""
+    return next((name for name, mark in _OTHER_FORMATS.items() if re.match(mark, data, re.S)), None)
+
+
 def check_header(data: bytes) -> JpegImageFile:
     """Refuse what is no JPEG, or too large, without decoding any pixel."""
     if not data:
@@ -91,13 +96,12 @@ def check_header(data: bytes) -> JpegImageFile:
     if len(data) > MOST_BYTES:
         raise PhotoRefused(Fault.TOO_LARGE, f"The photo is over {MOST_BYTES >> 20} MB.")
     if not data.startswith(b"\xff\xd8"):
-        names = (name for name, magic in _OTHER_FORMATS.items() if re.match(magic, data, re.S))
-        found = next(names, "not one")
+        found = other_format(data) or "not one"
         raise PhotoRefused(Fault.UNREADABLE, f"Only JPEG is accepted, and this is {found}.")
     try:
         # Not Image.open: the first picture of an MPO is the photo, and the limits are ours.
         image = JpegImageFile(io.BytesIO(data))
-    except _PARSE_ERRORS:
+    except PARSE_ERRORS:
         raise PhotoRefused(Fault.UNREADABLE, _DAMAGED) from None
     claim = f"The photo has {image.width}x{image.height} pixels"
     if image.width * image.height > MOST_PIXELS:
@@ -113,7 +117,7 @@ def decode(data: bytes) -> Photo:
     """Large photos are decoded at 1/2 to 1/8, to no less than `WORKING_SIDE`."""
     jpeg = check_header(data)
     width, height = jpeg.size
-    turn = _TO_UPRIGHT.get(_orientation(jpeg))
+    turn = TO_UPRIGHT.get(orientation(jpeg))
     plain = turn is None and jpeg.mode in ("RGB", "L")
     try:
         jpeg.draft(None, fitted(jpeg.size, (WORKING_SIDE, WORKING_SIDE)))
@@ -121,7 +125,7 @@ def decode(data: bytes) -> Photo:
         if turn is not None:
             image = image.transpose(turn)
         pixels = np.frombuffer(image.tobytes("raw", "BGR"), np.uint8)
-    except _PARSE_ERRORS:
+    except PARSE_ERRORS:
         raise PhotoRefused(Fault.UNREADABLE, _DAMAGED) from None
     size = (width, height) if image.size == jpeg.size else (height, width)
     picture = BgrPicture(pixels.reshape(image.height, image.width, 3))
@@ -149,10 +153,10 @@ def without_metadata(data: bytes) -> bytes | None:
     return None
 
 
-def _orientation(image: JpegImageFile) -> int:
+def orientation(image: Image.Image) -> int:
     try:
         return int(image.getexif().get(ExifTags.Base.Orientation, 1))
-    except (*_PARSE_ERRORS, ArithmeticError):
+    except (*PARSE_ERRORS, ArithmeticError):
         return 1
 
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     metavar="N",
     help="Afterwards, delete all but the newest N numbered backups in that folder.",
 )
-@click.option("--without-files", is_flag=True, help="Leave out the store's media, to save space.")
+@click.option("--without-files", is_flag=True, help="Leave out media and the library's images.")
 @json_option
 @device_options
 def backup(

@@ -21,15 +21,23 @@ def check(file: Path | None, as_json: bool, target: Target) -> None:
     """Check the settings, and print all that are in effect, less passwords."""
     import tomli_w
 
+    from appliance.tls import client_context
+
     target = Target(file or target.config, target.data)
     settings = target.settings()
     if settings.tls:
         from provisioning.listeners import tls_context
 
         tls_context(settings.tls)
+    if settings.mqtt:
+        client_context(settings.mqtt.ca, settings.mqtt.certificate, settings.mqtt.key)
+    for webhook in settings.webhooks.values():
+        client_context(webhook.ca)
     shown = msgspec.to_builtins(settings)
     shown["cameras"] = {name: camera.shown() for name, camera in settings.cameras.items()}
     shown["smtp"] = settings.smtp and settings.smtp.shown()
+    shown["mqtt"] = settings.mqtt and settings.mqtt.shown()
+    shown["webhooks"] = {name: webhook.shown() for name, webhook in settings.webhooks.items()}
     if as_json:
         print_json(shown)
     else:

@@ -33,5 +33,8 @@ def status(as_json: bool, target: Target) -> None:
         click.echo(f"Disk:    {state['freeMegabytes']:,} MB free in {settings.data}")
         cameras = "\n         ".join(map(describe, state["cameras"]))
         click.echo(f"Cameras: {cameras or 'none; add one with `limen camera add`'}")
+        for each in state["receivers"]:
+            problem = f"; {each['problem']}" if each["problem"] else ""
+            click.echo(f"Events:  {each['name']}, {each['waiting']} waiting{problem}")
     if state is None:
         sys.exit(NOT_RUNNING)

@@ -9,7 +9,8 @@ import tomli_w
 from msgspec import Meta
 
 from appliance.settings.loading import anchored_url, camera_flags, parse, read_toml
-from appliance.settings.schema import Section, Settings
+from appliance.settings.schema import Settings
+from appliance.settings.section import Section
 from provisioning import layout
 
 _HEADER = """\

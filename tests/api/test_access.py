@@ -10,6 +10,7 @@ from harness.sockets import ending
 
 PUBLIC_READS = {
     "/healthz",
+    *(f"/media/shared{'/x' * depth}" for depth in (1, 2, 3)),
     "/AprilAPI/images/x",
     "/AprilAPI/users/x/activation",
     "/AprilAPI/users/x/documents/x/results/x",

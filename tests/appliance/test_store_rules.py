@@ -13,6 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 from appliance.access.passwords import Passwords
 from appliance.database import odometer as odometers
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.odometer import HOUR, Odometer
@@ -38,7 +39,8 @@ def open_shop(path):
     folder = DataFolder(path)
     database = Database(folder.database)
     files = Files(folder, database)
-    return Shop(StoreSettings(), folder, database, files, Passwords(), Odometer()), database
+    parts = folder, database, files, Erasure(folder, database, files)
+    return Shop(StoreSettings(), *parts, Passwords(), Odometer()), database
 
 
 async def stock(database, products):

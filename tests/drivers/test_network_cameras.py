@@ -1,6 +1,5 @@
 """RTSP and HTTP cameras on loopback, through the real service."""
 
-import socket
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,17 +10,12 @@ import pytest
 from drivers.frame import CameraError
 from harness import faces
 from harness.mjpeg_camera import PASSWORD, USER, MjpegCamera
-from harness.service import Screen, Service, eventually, limen
+from harness.service import Screen, Service, eventually, free_port, limen
 from harness.sockets import names, take, until
 from pipeline.pictures import to_jpeg
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 SCENE = to_jpeg(faces.visitor(1, 3), 95)
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ import httpx
 import pytest
 
 from harness import faces
+from harness.library import Library
 from harness.service import Screen, Service, eventually, has_ended, limen, mjpeg_parts
 from harness.sockets import ending, names, raw_request, take, until
 
@@ -159,6 +160,7 @@ def test_an_idle_device_writes_nothing(service):
             if not f.name.endswith("shm")
         }
 
+    eventually(Library(service).images)  # The one visit has been stored.
     before = state()
     with service.socket(EVENTS) as events:
         take(events, 45)

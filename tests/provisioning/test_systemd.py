@@ -23,7 +23,7 @@ def test_the_units_verify_without_a_word(units):
     assert (result.returncode, result.stdout + result.stderr) == (0, b"")
 
 
-@pytest.mark.parametrize("unit", ["limen.service", "limen-backup.service"])
+@pytest.mark.parametrize("unit", ["limen.service", "limen-backup.service", "limen-sync.service"])
 def test_exposure_is_at_most_3(units, unit):
     command = ["systemd-analyze", "security", "--offline=true", units / unit]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -1,0 +1,4 @@
+"""The image library."""
+
+PREFIX = "/api/media-manager/v0"
+PIXELS = "/media"

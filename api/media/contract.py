@@ -1,0 +1,25 @@
+"""The library's routes, and the envelope of its errors."""
+
+from quart import Response
+
+from api import replies
+from api.contracts import Contract, Failure, plain, with_challenge
+from api.media import PIXELS, PREFIX, collections, images, pixels
+from api.media.views import LibraryError
+from appliance.library.dates import BadSelector
+
+# By HTTP status. Clients rely on these numbers: never change one.
+ERROR_CODES = {400: 100, 401: 101, 403: 102, 404: 103, 405: 104, 408: 105, 409: 106, 413: 107}
+ERROR_CODES |= {415: 108, 422: 109, 429: 110, 503: 111, 507: 112}
+BAD_SELECTOR, OTHER = 120, 199
+
+
+def _report(failure: Failure) -> Response:
+    usual = ERROR_CODES.get(failure.status, OTHER)
+    code = BAD_SELECTOR if isinstance(failure.cause, BadSelector) else usual
+    body = LibraryError(error_code=code, error_message=failure.message)
+    return with_challenge(replies.json(body, status=failure.status))
+
+
+LIBRARY = Contract(PREFIX, [images.routes, collections.routes], _report)
+LIBRARY_PIXELS = Contract(PIXELS, [pixels.routes], plain, open_to_strangers=True)

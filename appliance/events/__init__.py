@@ -1,0 +1,1 @@
+"""What happens before the cameras, and telling other systems of it."""

@@ -1,0 +1,30 @@
+"""An event, as other systems receive it."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+
+class EventType(StrEnum):
+    IDENTIFIED = "identified"
+    VERIFIED = "verified"
+    CAMERA_UP = "camera_up"
+    CAMERA_DOWN = "camera_down"
+
+
+class DeviceEvent(Struct, omit_defaults=True):
+    """`age` is in seconds, at the moment of sending. Unlike `time`, it needs no right clock."""
+
+    id: str
+    event_type: EventType  # Home Assistant looks for this name.
+    time: str
+    device: str
+    camera: str
+    age: int | None = None
+    person: str | None = None
+    score: float | None = None
+    liveness: bool | None = None
+    problem: str | None = None
+
+
+States = dict[str, bool | None]  # whether each camera is up; None while it starts

@@ -1,0 +1,149 @@
+"""Events wait here, as rows, until each of their receivers has taken them."""
+
+from collections.abc import Awaitable, Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import msgspec
+import trio
+from peewee import Select
+
+from appliance.clock import now_ms
+from appliance.database.connection import Database, Transaction
+from appliance.database.odometer import Odometer
+from appliance.database.tables import OUTBOX, PERSON
+from appliance.errors import Refusal
+from appliance.events.event import DeviceEvent, EventType
+from appliance.metrics import Metrics
+from appliance.persons.roster import Roster
+from appliance.trouble import Trouble
+
+MQTT = "mqtt"  # the name of that receiver
+MOST_UNWRITTEN = 1000
+_BATCH = 50
+
+
+@dataclass
+class Receiver:
+    types: Collection[EventType]
+    trouble: Trouble
+    arrival: trio.Event
+
+
+@dataclass(frozen=True)
+class _Unwritten:
+    event: DeviceEvent
+    person: int | None
+    reading: int
+    created_at: int
+
+
+class Outbox:
+    """Each receiver has a queue of its own. Delivery is in order, and at least once."""
+
+    def __init__(
+        self,
+        wanted: Mapping[str, Collection[EventType]],
+        most: int,
+        database: Database,
+        odometer: Odometer,
+        roster: Roster,
+        metrics: Metrics,
+    ) -> None:
+        self.receivers = {
+            name: Receiver(types, Trouble(f"Sending events to {name}"), trio.Event())
+            for name, types in wanted.items()
+        }
+        self._most, self._database, self._odometer = most, database, odometer
+        self._roster, self._metrics = roster, metrics
+        self._unwritten: list[_Unwritten] = []
+        self._arrival = trio.Event()
+        self._trouble = Trouble("The outbox")
+
+    def put(self, event: DeviceEvent, person: int | None = None) -> None:
+        """Never waits. An event about a person goes with them, if they are deleted."""
+        names = self._takers(event)
+        if len(self._unwritten) >= MOST_UNWRITTEN:
+            for name in names:
+                self._metrics.events_dropped.labels(name).inc()
+        elif names:
+            self._unwritten.append(_Unwritten(event, person, self._odometer.now(), now_ms()))
+            self._arrival.set()
+
+    async def run(self) -> None:
+        try:
+            while True:
+                await self._arrival.wait()
+                self._arrival = trio.Event()
+                try:
+                    await self._write()
+                    self._trouble.clear()
+                except Refusal as refusal:
+                    self._trouble.report(refusal)
+                    self._arrival.set()
+                    await trio.sleep(2)
+        finally:
+            with trio.move_on_after(2, shield=True), suppress(Refusal):
+                await self._write()
+
+    async def waiting(self) -> dict[str, int]:
+        return await self._database.read(
+            lambda tx: {name: tx.count(_queue_of(name)) for name in self.receivers}
+        )
+
+    async def deliver(self, name: str, send: Callable[[DeviceEvent], Awaitable[None]]) -> None:
+        """Until `send` raises. An event is removed only after `send` has returned."""
+        receiver, own = self.receivers[name], OUTBOX.c
+        query = _queue_of(name).select(own.key, own.person, own.event, own.reading, own.created_at)
+        query = query.order_by(own.key).limit(_BATCH)
+        while True:
+            receiver.arrival, done = trio.Event(), 0
+            rows = await self._database.read(partial(Transaction.rows, query=query))
+            try:
+                for key, person, text, reading, created_at in rows:
+                    if person is None or person in self._roster.persons:
+                        event = msgspec.json.decode(text, type=DeviceEvent)
+                        event.age = self._odometer.since(reading, created_at)
+                        await send(event)
+                        self._metrics.events_sent.labels(name).inc()
+                        receiver.trouble.clear()
+                    done = key
+            finally:
+                if done:
+                    sent = OUTBOX.delete().where(own.receiver == name, own.key <= done)
+                    with trio.CancelScope(shield=True):
+                        await self._database.write(partial(Transaction.change, query=sent))
+            if len(rows) < _BATCH:
+                await receiver.arrival.wait()
+
+    def _takers(self, event: DeviceEvent) -> list[str]:
+        return [name for name, each in self.receivers.items() if event.event_type in each.types]
+
+    async def _write(self) -> None:
+        def write(tx: Transaction) -> dict[str, int]:
+            self._odometer.save(tx)
+            for each in batch:
+                is_theirs = PERSON.c.key == each.person
+                if each.person is None or tx.count(PERSON.select().where(is_theirs)):
+                    row = {"event": msgspec.json.encode(each.event), "person": each.person}
+                    when = {"reading": each.reading, "created_at": each.created_at}
+                    for name in self._takers(each.event):
+                        tx.insert(OUTBOX, receiver=name, **row, **when)
+            return {name: self._trim(tx, name) for name in self.receivers}
+
+        if batch := self._unwritten[:]:
+            dropped = await self._database.write(write)
+            del self._unwritten[: len(batch)]
+            for name, count in dropped.items():
+                self._metrics.events_dropped.labels(name).inc(count)
+                self.receivers[name].arrival.set()
+
+    def _trim(self, tx: Transaction, name: str) -> int:
+        keys = _queue_of(name).select(OUTBOX.c.key).order_by(OUTBOX.c.key.desc())
+        return tx.change(OUTBOX.delete().where(OUTBOX.c.key.in_(keys.limit(-1).offset(self._most))))
+
+
+def _queue_of(name: str) -> Select:
+    queue: Select = OUTBOX.select().where(OUTBOX.c.receiver == name)
+    return queue

@@ -1,0 +1,48 @@
+"""Tells one camera's visits apart."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from appliance.access.keys import new_key
+from pipeline.messages import Observation, Scene
+
+_FORGET_SECONDS = 5.0
+_BREAK_SECONDS = 0.5  # A track that breaks and is found again so soon is the same visit.
+_STRANGER_SECONDS = 2.0  # Most who will be named have been by then.
+
+
+@dataclass
+class Visit:
+    person: int | None
+    began_at: float
+    seen_at: float
+    id: str = field(default_factory=lambda: new_key(16))
+    announced: bool = False
+    pictured: bool = False
+
+
+class Visits:
+    """A visit is one person on one track. A face that gets no name is a stranger's visit."""
+
+    def __init__(self) -> None:
+        self._by_track: dict[int, Visit] = {}
+
+    def step(self, scene: Scene) -> Iterator[tuple[Visit, Observation]]:
+        """The visits that this frame shows well enough to report, and that are not yet done."""
+        now = scene.frame.captured_at
+        known = {t: v for t, v in self._by_track.items() if now - v.seen_at < _FORGET_SECONDS}
+        self._by_track = known
+        for seen in scene.faces:
+            person, visit = seen.identity.person if seen.identity else None, known.get(seen.track)
+            if visit is None or person not in (None, visit.person):
+                visit = known[seen.track] = self._resumed(person, now) or Visit(person, now, now)
+            visit.seen_at = now
+            is_stranger = now - visit.began_at >= _STRANGER_SECONDS and not seen.flaw
+            if not visit.pictured and person == visit.person and (person or is_stranger):
+                yield visit, seen
+
+    def _resumed(self, person: int | None, now: float) -> Visit | None:
+        for visit in self._by_track.values():
+            if person and visit.person == person and now - visit.seen_at < _BREAK_SECONDS:
+                return visit
+        return None

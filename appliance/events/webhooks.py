@@ -1,0 +1,66 @@
+"""Posts events to a URL, signed as the Standard Webhooks specification has it."""
+
+import base64
+import hmac
+import logging
+import time
+from functools import cache, partial
+
+import httpx
+import msgspec
+import trio
+
+from appliance import VERSION
+from appliance.errors import Unavailable
+from appliance.events.event import DeviceEvent
+from appliance.events.outbox import Outbox
+from appliance.settings.links import WebhookSettings
+from appliance.tls import client_context
+from appliance.trouble import keep_trying
+
+ANSWER_SECONDS = 10
+logging.getLogger("httpx").setLevel(logging.WARNING)  # It would log each URL, secret and all.
+
+
+def signature(key: bytes, event_id: str, timestamp: str, body: bytes) -> str:
+    signed = hmac.digest(key, f"{event_id}.{timestamp}.".encode() + body, "sha256")
+    return f"v1,{base64.b64encode(signed).decode()}"
+
+
+async def run(name: str, settings: WebhookSettings, outbox: Outbox) -> None:
+    context = cache(partial(client_context, settings.ca))
+
+    async def attempt() -> None:
+        verify = await trio.to_thread.run_sync(context)
+        async with httpx.AsyncClient(verify=verify, trust_env=False, timeout=None) as client:
+            await outbox.deliver(name, partial(_post, client, settings))
+
+    await keep_trying(attempt, outbox.receivers[name].trouble)
+
+
+async def _post(client: httpx.AsyncClient, settings: WebhookSettings, event: DeviceEvent) -> None:
+    body, timestamp = msgspec.json.encode(event), str(int(time.time()))
+    headers = {
+        "Content-Type": "application/json",
+        "User-Agent": f"Limen/{VERSION}",
+        "webhook-id": event.id,
+        "webhook-timestamp": timestamp,
+        "webhook-signature": signature(settings.key, event.id, timestamp, body),
+    }
+    try:
+        with trio.fail_after(ANSWER_SECONDS):
+            # As a stream, so that the answer's body is never read, whatever its size.
+            async with client.stream("POST", settings.url, content=body, headers=headers) as answer:
+                if not answer.is_success:
+                    raise Unavailable(f"it answered {answer.status_code}")
+    except trio.TooSlowError:
+        raise Unavailable(f"it did not answer within {ANSWER_SECONDS} s") from None
+    except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
+        raise Unavailable(f"it cannot be reached ({_cause(error)})") from None
+
+
+def _cause(error: BaseException) -> str:
+    """httpx wraps the system's error, often in one without words."""
+    while not str(error) and (inner := error.__cause__ or error.__context__):
+        error = inner
+    return str(error) or type(error).__name__

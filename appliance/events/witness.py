@@ -1,0 +1,125 @@
+"""Turns what the cameras see into events and snapshots: one for a visit, not one for a frame."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import trio
+
+from appliance.access.keys import new_key
+from appliance.cameras.feed import Moment
+from appliance.clock import iso, now_ms
+from appliance.events.event import DeviceEvent, EventType, States
+from appliance.events.outbox import Outbox
+from appliance.events.visits import Visits
+from appliance.library.history import History, Snapshot
+from appliance.library.records import Source
+from appliance.persons.roster import Roster
+from appliance.settings.schema import LibrarySettings
+from pipeline.messages import Match, Observation
+from pipeline.photos.cutting import alone
+
+if TYPE_CHECKING:
+    from appliance.cameras.camera import Camera
+
+_LOOK_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Ending:
+    """How a verification ended. Without a `match` it failed, and `face` was the last in view."""
+
+    person: int
+    liveness: bool
+    moment: Moment
+    face: Observation
+    match: Match | None
+
+
+class Witness:
+    """None of its methods waits, so that none can slow a camera."""
+
+    def __init__(
+        self, settings: LibrarySettings, roster: Roster, history: History, outbox: Outbox
+    ) -> None:
+        self.device = ""
+        self._settings, self._roster = settings, roster
+        self._history, self._outbox = history, outbox
+        self._visits: dict[str, Visits] = {}
+
+    def see(self, moment: Moment) -> None:
+        camera = moment.scene.camera
+        visits = self._visits.get(camera) or self._visits.setdefault(camera, Visits())
+        for visit, seen in visits.step(moment.scene):
+            match = seen.identity
+            if not (self._roster.knows(match) if match else self._settings.strangers):
+                continue
+            if match and not visit.announced:
+                self._announce(visit.id, EventType.IDENTIFIED, moment, match)
+            visit.announced = True
+            if not visit.pictured:  # If this frame is gone already, the next will do.
+                source = Source.IDENTIFIED if match else Source.STRANGER
+                visit.pictured = self._picture(visit.id, source, visit.person, moment, seen)
+
+    def note(self, ending: Ending) -> None:
+        event_id, moment, match = new_key(16), ending.moment, ending.match
+        if ending.person not in self._roster.persons:
+            return
+        if match:
+            self._announce(event_id, EventType.VERIFIED, moment, match, liveness=ending.liveness)
+        source = Source.VERIFIED if match else Source.UNVERIFIED
+        self._picture(event_id, source, ending.person, moment, ending.face)
+
+    async def watch(
+        self, cameras: Iterable["Camera"], on_change: Callable[[States], None] | None
+    ) -> None:
+        """Reports cameras going up and down. One that is only starting is neither."""
+        states: States = {}
+        while True:
+            before, states, problems = states, {}, {}
+            for camera in cameras:
+                problem = camera.health.problem if camera.settings.active else "it is paused"
+                is_known = camera.health.running or problem
+                states[camera.id] = camera.health.running if is_known else before.get(camera.id)
+                problems[camera.id] = problem
+            for name in before.keys() - states.keys():
+                self._visits.pop(name, None)
+                if before[name]:
+                    self._report(name, "it was removed")
+            for name, is_up in states.items():
+                if is_up != before.get(name):
+                    self._report(name, None if is_up else problems[name])
+            if on_change and states != before:
+                on_change(states)
+            await trio.sleep(_LOOK_SECONDS)
+
+    def _report(self, camera: str, problem: str | None) -> None:
+        kind = EventType.CAMERA_DOWN if problem else EventType.CAMERA_UP
+        event = DeviceEvent(new_key(16), kind, iso(now_ms()), self.device, camera, problem=problem)
+        self._outbox.put(event)
+
+    def _announce(
+        self, event_id: str, kind: EventType, moment: Moment, match: Match, **more: Any
+    ) -> None:
+        time, camera = iso(moment.frame.timestamp), moment.scene.camera
+        who = {"person": self._roster.persons[match.person], "score": round(match.score, 4), **more}
+        self._outbox.put(
+            DeviceEvent(event_id, kind, time, self.device, camera, **who), match.person
+        )
+
+    def _picture(
+        self, event_id: str, source: Source, person: int | None, moment: Moment, seen: Observation
+    ) -> bool:
+        """Returns False if the frame has been overwritten."""
+        if not self._settings.record:
+            return True
+        frame, scene = moment.frame, moment.scene
+        frame.keep()
+        if frame.picture is None:
+            return False
+        is_private = source is Source.UNVERIFIED and not self._settings.strangers
+        hidden = [each.face for each in scene.faces if is_private or each.track != seen.track]
+        pixels = alone(frame.picture, seen.face, hidden)
+        taken = frame.timestamp
+        self._history.add(Snapshot(f"${event_id}", source, scene.camera, person, taken, pixels))
+        return True

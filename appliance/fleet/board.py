@@ -1,0 +1,66 @@
+"""What the owner of a group keeps on the broker, all of it retained and signed.
+
+A subscription to all records at once would overflow the broker's queue for that client, and the
+broker would drop the rest without a word. So a follower subscribes to the small `Head` alone, and
+fetches what that leads it to, a few topics at a time.
+"""
+
+from typing import TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from appliance.errors import Invalid
+from appliance.fleet import signing
+from appliance.fleet.changes import Entry
+from appliance.fleet.signing import Signer
+
+SHELF = 128  # slots
+
+
+class Head(Struct, tag="limen head 1"):
+    """All up to `version` is on the broker. `shelves` has the version of each one's last change."""
+
+    version: int = 0
+    shelves: dict[int, int] = {}
+
+
+class Shelf(Struct, tag="limen shelf 1"):
+    number: int
+    version: int
+    entries: list[Entry]
+
+
+class _Sealed(Struct):
+    content: msgspec.Raw
+    signature: bytes
+
+
+T = TypeVar("T", Head, Shelf)
+
+
+class Topics:
+    def __init__(self, prefix: str, group: str) -> None:
+        self._root = f"{prefix}/fleet/{group}"
+        self.head = f"{self._root}/head"
+
+    def shelf(self, number: int) -> str:
+        return f"{self._root}/shelves/{number}"
+
+    def record(self, slot: int) -> str:
+        return f"{self._root}/people/{slot}"
+
+
+def seal(content: Head | Shelf, signer: Signer) -> bytes:
+    statement = msgspec.json.encode(content)
+    return msgspec.json.encode(_Sealed(msgspec.Raw(statement), signer.sign(statement)))
+
+
+def unseal(payload: bytes, kind: type[T], owner: str) -> T:
+    try:
+        sealed = msgspec.json.decode(payload, type=_Sealed)
+        if signing.is_signed(owner, bytes(sealed.content), sealed.signature):
+            return msgspec.json.decode(sealed.content, type=kind)
+    except (ValueError, RecursionError):
+        pass
+    raise Invalid(f"the group's {kind.__name__.lower()} is not signed with the owner's key")

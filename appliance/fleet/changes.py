@@ -1,0 +1,90 @@
+"""The records of the device's own people, in the order of their versions."""
+
+from dataclasses import dataclass
+
+from msgspec import Struct
+from peewee import Select, fn
+
+from appliance.database.connection import Transaction
+from appliance.database.tables import CHANGE, PERSON, PHOTO, PHOTO_FILE
+from appliance.errors import Conflict
+from appliance.fleet.record import OwnerKey, Record, RecordPhoto
+from appliance.fleet.signing import Signer
+from appliance.persons import versions
+
+PAGE_BYTES = 4 << 20  # of photos; a page ends with the record that passes it
+
+
+@dataclass(frozen=True)
+class Page:
+    """`records` are by their slots. `cursor` is the version up to which nothing is left out."""
+
+    records: dict[int, Record]
+    cursor: int
+    newest: int
+
+    @property
+    def more(self) -> bool:
+        return self.cursor < self.newest
+
+
+class Changes(Struct):
+    """A page, as it travels by HTTP. `version` is the owner's newest."""
+
+    owner: OwnerKey
+    records: list[Record]
+    cursor: int
+    more: bool
+    version: int
+
+
+class Entry(Struct, array_like=True):
+    slot: int
+    id: str
+    version: int
+    size: int
+
+
+def page(tx: Transaction, signer: Signer, since: int, limit: int) -> Page:
+    if since > (newest := versions.current(tx)):
+        raise Conflict(
+            f"This device is at version {newest}, so the cursor {since} is another's. Start from 0."
+        )
+    own = CHANGE.c
+    query = CHANGE.select(own.slot, own.id, own.version, own.born, own.deleted)
+    rows = tx.rows(query.where(own.version > since).order_by(own.version).limit(limit + 1))
+    records: dict[int, Record] = {}
+    size = 0
+    for slot, person_id, version, born, deleted in rows:
+        if len(records) == limit or size >= PAGE_BYTES:
+            return Page(records, since, newest)
+        created, photos = (0, []) if deleted else _content(tx, person_id)
+        record = Record(1, signer.owner, person_id, version, born, bool(deleted), created, photos)
+        record.signature = signer.sign(record.statement())
+        records[slot], since, size = record, version, size + record.size
+    return Page(records, newest, newest)
+
+
+def entries(tx: Transaction, slots: range, up_to: int) -> list[Entry]:
+    """What there is in those slots, less what has changed after the version `up_to`."""
+    sizes = _enrolled(CHANGE.c.id).select(fn.total(fn.length(PHOTO_FILE.c.jpeg)))
+    query = CHANGE.select(CHANGE.c.slot, CHANGE.c.id, CHANGE.c.version, sizes.alias("size"))
+    query = query.where(CHANGE.c.slot.between(slots[0], slots[-1]), CHANGE.c.version + 0 <= up_to)
+    return [Entry(slot, name, version, int(size)) for slot, name, version, size in tx.rows(query)]
+
+
+def _enrolled(person_id: object) -> Select:
+    """Samples are of one device's cameras, and stay there."""
+    photos = PERSON.select().join(PHOTO, on=PHOTO.c.person == PERSON.c.key)
+    files = photos.join(PHOTO_FILE, on=PHOTO_FILE.c.photo == PHOTO.c.key)
+    own = PERSON.c.id == person_id, PERSON.c.owner.is_null(), PHOTO.c.sampled_from.is_null()
+    enrolled: Select = files.where(*own)
+    return enrolled
+
+
+def _content(tx: Transaction, person_id: str) -> tuple[int, list[RecordPhoto]]:
+    (created,) = tx.column(PERSON.select(PERSON.c.created_at).where(PERSON.c.id == person_id))
+    own, file = PHOTO.c, PHOTO_FILE.c
+    columns = own.id, own.created_at, file.jpeg, file.portrait, own.model, own.template
+    rows = tx.rows(_enrolled(person_id).select(*columns).order_by(own.key))
+    return created, [RecordPhoto(*row) for row in rows]

@@ -1,0 +1,123 @@
+"""A follower's side of a group: fetches from the broker what it lacks."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import msgspec
+import trio
+
+from appliance import mqtt
+from appliance.database.connection import Database, Transaction
+from appliance.errors import Invalid
+from appliance.fleet import board, owners
+from appliance.fleet.applying import Applier
+from appliance.fleet.board import Head, Shelf
+from appliance.fleet.changes import PAGE_BYTES, Entry
+from appliance.fleet.group import Group
+from appliance.fleet.record import Record
+
+WINDOW = 64  # topics at a time; brokers queue from 100 to 1,000 messages for a client
+_PATIENCE_SECONDS = 5
+_SLOWEST_BYTES_A_SECOND = 50_000
+_RETRY_SECONDS = 2, 300
+
+
+class Follower:
+    def __init__(self, group: Group, owner: str, database: Database, applier: Applier) -> None:
+        self._group, self._owner, self._database, self._applier = group, owner, database, applier
+        self._topics = group.topics
+
+    async def attend(self, link: mqtt.Link) -> None:
+        """What is missing or refused holds up nothing else, and is tried again."""
+        topic, trouble, pause = self._topics.head, self._group.trouble, 0
+        await link.subscribe([topic])
+        with trio.move_on_after(_PATIENCE_SECONDS):
+            await link.until(lambda: topic in link.latest)
+        while True:
+            payload = link.latest.get(topic)
+            try:
+                if not payload:
+                    raise Invalid("its owner has published nothing")
+                await self._catch_up(link, board.unseal(payload, Head, self._owner))
+                trouble.clear()
+                pause = 0
+            except Invalid as fault:
+                trouble.report(fault)
+                pause = min(max(2 * pause, _RETRY_SECONDS[0]), _RETRY_SECONDS[1])
+            with trio.move_on_after(pause or math.inf):
+                await link.until(lambda seen=payload: link.latest.get(topic) is not seen)  # type: ignore[misc]
+
+    async def _catch_up(self, link: mqtt.Link, head: Head) -> None:
+        """Raises `Invalid` for the first fault, once all the rest is done."""
+        self._group.version = head.version
+        cursor = await self._database.read(partial(owners.cursor_of, public_key=self._owner))
+        if head.version <= cursor:
+            return
+        faults: list[str] = []
+        due = [number for number, version in head.shelves.items() if version > cursor]
+        for start in range(0, len(due), WINDOW):
+            entries = await self._entries(link, head, due[start : start + WINDOW], faults)
+            for window in _windows(await self._database.read(partial(self._lacking, entries))):
+                await self._fetch(link, window, faults)
+        if faults:
+            raise Invalid(faults[0])
+        await self._database.write(lambda tx: owners.trust(tx, self._owner, None, head.version))
+
+    async def _entries(
+        self, link: mqtt.Link, head: Head, numbers: list[int], faults: list[str]
+    ) -> list[Entry]:
+        topics = {self._topics.shelf(number): number for number in numbers}
+        found, entries = await link.fetch(topics, _patience(10_000 * len(topics))), []
+        for topic, number in topics.items():
+            try:
+                if not found.get(topic):
+                    raise Invalid(f"the broker lacks {topic}")
+                shelf = board.unseal(found[topic], Shelf, self._owner)
+                if shelf.number != number or shelf.version < head.shelves[number]:
+                    raise Invalid(f"{topic} is out of date")
+                entries += shelf.entries
+            except Invalid as fault:
+                faults.append(str(fault))
+        return entries
+
+    def _lacking(self, entries: list[Entry], tx: Transaction) -> list[Entry]:
+        """Deletions first, as they are what a door must not be late with."""
+        held = owners.versions(tx, owners.key_of(tx, self._owner), [each.id for each in entries])
+        lacking = (each for each in entries if each.version > held.get(each.id, 0))
+        return sorted(lacking, key=lambda each: each.size > 0)
+
+    async def _fetch(self, link: mqtt.Link, window: list[Entry], faults: list[str]) -> None:
+        topics = {self._topics.record(entry.slot): entry for entry in window}
+        found = await link.fetch(topics, _patience(sum(entry.size for entry in window)))
+        records = []
+        for topic, entry in topics.items():
+            try:
+                record = msgspec.json.decode(found.pop(topic, b""), type=Record)
+            except (ValueError, RecursionError):
+                faults.append(f"the broker has no readable record of {entry.id!r}")
+                continue
+            if (record.owner, record.id) == (
+                self._owner,
+                entry.id,
+            ) and record.version >= entry.version:
+                records.append(record)
+            else:
+                faults.append(f"the broker's record of {entry.id!r} is out of date, or another's")
+        for objection in (await self._applier.apply(records)).refused:
+            faults.append(f"the record of {objection.id!r} was refused. {objection.reason}")
+
+
+def _patience(size: int) -> float:
+    return _PATIENCE_SECONDS + size / _SLOWEST_BYTES_A_SECOND
+
+
+def _windows(entries: list[Entry]) -> Iterator[list[Entry]]:
+    window: list[Entry] = []
+    for entry in entries:
+        window.append(entry)
+        if len(window) == WINDOW or sum(each.size for each in window) >= PAGE_BYTES:
+            yield window
+            window = []
+    if window:
+        yield window

@@ -1,0 +1,14 @@
+"""A group on the broker, as this device sees it."""
+
+from appliance.fleet.board import Topics
+from appliance.trouble import Trouble
+
+
+class Group:
+    """`version` is the newest that the broker is known to have; None while out of touch."""
+
+    def __init__(self, prefix: str, name: str, owner: str | None) -> None:
+        self.name, self.owner = name, owner
+        self.topics = Topics(prefix, name)
+        self.trouble = Trouble(f"The group {name}")
+        self.version: int | None = None

@@ -1,0 +1,98 @@
+"""The device's place in a fleet: what it gives, what it takes, and its groups on the broker."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import trio
+
+from appliance.access.keys import new_key
+from appliance.database.connection import Database
+from appliance.database.folder import DataFolder
+from appliance.errors import Conflict
+from appliance.fleet import changes, owners
+from appliance.fleet.applying import Applier
+from appliance.fleet.group import Group
+from appliance.fleet.owners import Owner
+from appliance.fleet.signing import Signer
+from appliance.persons import versions
+from appliance.persons.directory import Persons
+from appliance.processes.vision_link import VisionLink
+from appliance.settings.schema import Settings
+from appliance.trouble import keep_trying
+
+
+@dataclass(frozen=True)
+class Standing:
+    version: int
+    owners: list[Owner]
+
+
+class Fleet:
+    def __init__(
+        self,
+        settings: Settings,
+        folder: DataFolder,
+        database: Database,
+        persons: Persons,
+        vision: VisionLink,
+    ) -> None:
+        self.applier = Applier(folder, database, persons, vision)
+        self._settings, self._database, self._persons = settings, database, persons
+        fleet, prefix = settings.fleet, settings.mqtt.prefix if settings.mqtt else ""
+        self.groups = [Group(prefix, name, owner) for name, owner in fleet.follow.items()]
+        self.groups += [Group(prefix, fleet.publish, None)] if fleet.publish else []
+        self._connections: dict[Group, trio.CancelScope] = {}
+
+    async def load(self) -> None:
+        self.signer = await self._database.read(Signer.load)
+        self.device_id = self._settings.id or self.signer.owner[:12]
+
+    async def run(self) -> None:
+        async with trio.open_nursery() as nursery:
+            for group in self.groups:
+                nursery.start_soon(keep_trying, partial(self._attend, group), group.trouble)
+
+    async def standing(self) -> Standing:
+        return await self._database.read(
+            lambda tx: Standing(versions.current(tx), owners.describe(tx))
+        )
+
+    async def changes(self, since: int, limit: int) -> changes.Page:
+        return await self._database.read(lambda tx: changes.page(tx, self.signer, since, limit))
+
+    async def trust(self, owner: str, url: str | None = None, cursor: int | None = None) -> None:
+        if owner == self.signer.owner:
+            raise Conflict("That is this device's own key: the people are its own already.")
+        await self._database.write(lambda tx: owners.trust(tx, owner, url, cursor))
+
+    async def refetch(self, owner: str) -> None:
+        await self._database.write(partial(owners.refetch, public_key=owner))
+        for group, connection in self._connections.items():
+            if group.owner == owner:
+                connection.cancel()  # The next one starts from the cursor.
+
+    async def forget(self, owner: str) -> None:
+        if owner in self._settings.fleet.follow.values():
+            raise Conflict("Take that owner out of fleet.follow first, and restart Limen.")
+        await self.applier.forget(owner)
+
+    async def _attend(self, group: Group) -> None:
+        from appliance import mqtt
+        from appliance.fleet.follower import Follower
+        from appliance.fleet.publisher import Publisher
+
+        assert self._settings.mqtt is not None
+        role: Follower | Publisher
+        if group.owner:
+            await self.trust(group.owner)
+            role = Follower(group, group.owner, self._database, self.applier)
+        else:
+            role = Publisher(group, self.signer, self._database, self._persons)
+        # Any id will do, as nothing is kept for it; clones of one card must not share one.
+        client_id = f"limen-{self.device_id}-{new_key(4)}"
+        try:
+            with trio.CancelScope() as self._connections[group]:
+                async with mqtt.connected(self._settings.mqtt, client_id) as link:
+                    await role.attend(link)
+        finally:
+            group.version = None

@@ -1,0 +1,83 @@
+"""The devices whose people this one takes, and what it has had from each."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from peewee import SQL, Select, fn
+
+from appliance.database.connection import Transaction
+from appliance.database.tables import FOLLOWED, OWNER, PERSON
+from appliance.errors import Conflict, NotFound
+
+MOST_OWNERS = 32
+_MOST_NAMED = 20
+
+
+@dataclass(frozen=True)
+class Owner:
+    """`left_out` are some of its people who are not here: deleted here, or their id was taken."""
+
+    public_key: str
+    url: str | None
+    cursor: int
+    persons: int
+    left_out: list[str]
+
+
+def keys(tx: Transaction) -> dict[str, int]:
+    return dict(tx.rows(OWNER.select(OWNER.c.public_key, OWNER.c.key)))
+
+
+def key_of(tx: Transaction, public_key: str) -> int:
+    if (key := keys(tx).get(public_key)) is None:
+        raise NotFound("This device takes no people from an owner with that key.")
+    return key
+
+
+def cursor_of(tx: Transaction, public_key: str) -> int:
+    query = OWNER.select(OWNER.c.cursor).where(OWNER.c.key == key_of(tx, public_key))
+    return int(tx.column(query)[0])
+
+
+def describe(tx: Transaction) -> list[Owner]:
+    own, found = OWNER.c, []
+    for key, public_key, url, cursor in tx.rows(
+        OWNER.select(own.key, own.public_key, own.url, own.cursor)
+    ):
+        persons = tx.count(PERSON.select().where(PERSON.c.owner == key))
+        left_out = FOLLOWED.select(FOLLOWED.c.id).where(_is_left_out(key)).limit(_MOST_NAMED)
+        found.append(Owner(public_key, url, cursor, persons, tx.column(left_out)))
+    return found
+
+
+def trust(tx: Transaction, public_key: str, url: str | None, cursor: int | None) -> None:
+    """A URL belongs to one owner. What is None stays as it is."""
+    if (key := (known := keys(tx)).get(public_key)) is None:
+        if len(known) >= MOST_OWNERS:
+            raise Conflict(f"This device has {MOST_OWNERS} owners, the limit. Forget one first.")
+        key = tx.insert(OWNER, public_key=public_key)
+    if url is not None:
+        tx.update(OWNER, OWNER.c.url == url, url=None)
+        tx.update(OWNER, OWNER.c.key == key, url=url)
+    if cursor is not None:
+        tx.update(OWNER, OWNER.c.key == key, cursor=cursor)
+
+
+def versions(tx: Transaction, owner: int, ids: Collection[str]) -> dict[str, int]:
+    """For each id, the version that a record must exceed."""
+    query = FOLLOWED.select(FOLLOWED.c.id, FOLLOWED.c.version - FOLLOWED.c.again)
+    return dict(tx.rows(query.where(FOLLOWED.c.owner == owner, FOLLOWED.c.id.in_(list(ids)))))
+
+
+def refetch(tx: Transaction, public_key: str) -> None:
+    """Lets the last record of each who is left out be applied again, but no older one."""
+    key = key_of(tx, public_key)
+    tx.update(FOLLOWED, _is_left_out(key), again=True)
+    tx.update(OWNER, OWNER.c.key == key, cursor=0)
+
+
+def _is_left_out(owner: int) -> object:
+    here: Select = PERSON.select(SQL("1")).where(
+        PERSON.c.id == FOLLOWED.c.id, PERSON.c.owner == owner
+    )
+    return (FOLLOWED.c.owner == owner) & (FOLLOWED.c.deleted == 0) & ~fn.EXISTS(here)

@@ -1,0 +1,79 @@
+"""The record of a person, which is the same by HTTP, in an archive and by MQTT."""
+
+import hashlib
+import math
+import struct
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from appliance.errors import Invalid
+from appliance.fleet import signing
+from appliance.ids import checked_id
+from appliance.persons.records import MOST_PHOTOS_EACH
+from appliance.settings.links import OWNER_KEY
+from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
+
+MOST_RECORD_BYTES = 240 << 20  # as JSON; the most and the largest photos need less
+Version = Annotated[int, Meta(ge=0, le=2**53)]
+OwnerKey = Annotated[str, Meta(pattern=f"^{OWNER_KEY}$")]
+
+
+class RecordPhoto(Struct, rename="camel"):
+    id: str
+    creation_time: Version
+    jpeg: Annotated[bytes, Meta(max_length=1_500_000)]
+    portrait: Annotated[bytes, Meta(max_length=200_000)]
+    model: Annotated[str, Meta(max_length=100)]
+    template: Annotated[bytes, Meta(max_length=20_000)]
+
+
+class Record(Struct, rename="camel"):
+    """All that the owner knows of one id. `version` counts the owner's changes, of all its people.
+
+    `born` is the version at which this person was made: an id may be used again for another.
+    """
+
+    format: Literal[1]
+    owner: OwnerKey
+    id: str
+    version: Version
+    born: Version
+    deleted: bool
+    creation_time: Version
+    photos: Annotated[list[RecordPhoto], Meta(max_length=MOST_PHOTOS_EACH)]
+    signature: bytes = b""
+
+    @property
+    def size(self) -> int:
+        return sum(len(photo.jpeg) + len(photo.portrait) for photo in self.photos)
+
+    def statement(self) -> bytes:
+        """What is signed. It does not depend on how the record's own JSON was written."""
+        photos = [
+            [p.id, p.creation_time, p.model, *map(_hashed, (p.jpeg, p.portrait, p.template))]
+            for p in self.photos
+        ]
+        facts = self.owner, self.id, self.version, self.born, self.deleted, self.creation_time
+        return msgspec.json.encode(["limen person", self.format, *facts, photos])
+
+    def check(self) -> None:
+        """Raises `Invalid` unless its owner has signed it, and it can be stored."""
+        if not signing.is_signed(self.owner, self.statement(), self.signature):
+            raise Invalid("Its signature is wrong.")
+        checked_id(self.id, "person id")
+        if len({checked_id(photo.id, "photo id") for photo in self.photos}) < len(self.photos):
+            raise Invalid("It has a photo id twice.")
+        for photo in self.photos:
+            if photo.model == TEMPLATE_MODEL and not _is_template(photo.template):
+                raise Invalid(f"The template of its photo {photo.id!r} is damaged.")
+
+
+def _hashed(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _is_template(data: bytes) -> bool:
+    layout = struct.Struct(f"<{TEMPLATE_LENGTH}f")
+    return len(data) == layout.size and 0 < math.hypot(*layout.unpack(data)) < math.inf

@@ -1,0 +1,174 @@
+"""Collections of images, and the links by which they are shared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from peewee import SQL, Select, fn
+
+from appliance.access.keys import digest, new_key
+from appliance.clock import now_ms
+from appliance.database.connection import Database, Transaction
+from appliance.database.odometer import Odometer
+from appliance.errors import Conflict, NotFound
+from appliance.library import records
+from appliance.library.images import new_id
+from appliance.library.records import Image
+from appliance.library.tables import COLLECTION, IMAGE, MEMBER
+
+MOST_COLLECTIONS = MOST_MEMBERS = 1000
+_NO_LINK = "This link has expired, was revoked, or never existed."
+
+
+@dataclass(frozen=True)
+class Collection:
+    """`count` leaves out the images in the trash, as does every list of members."""
+
+    key: int
+    id: str
+    name: str
+    created_at: int
+    count: int
+    shared_until: int | None
+
+
+@dataclass(frozen=True)
+class Filled:
+    collection: Collection
+    images: list[str]
+
+
+class Collections:
+    def __init__(self, database: Database, odometer: Odometer) -> None:
+        self._database, self._odometer = database, odometer
+
+    async def all(self) -> list[Collection]:
+        return await self._database.read(lambda tx: self._select(tx, COLLECTION.c.key > 0))
+
+    async def get(self, collection_id: str) -> Filled:
+        return await self._database.read(lambda tx: self._filled(tx, collection_id))
+
+    async def add(self, name: str, images: Sequence[str]) -> Filled:
+        def add(tx: Transaction) -> Filled:
+            if tx.count(COLLECTION.select()) >= MOST_COLLECTIONS:
+                raise Conflict(f"There are {MOST_COLLECTIONS} collections, the limit.")
+            key = tx.insert(COLLECTION, id=(made := new_id()), name=name, created_at=now_ms())
+            _admit(tx, key, images)
+            return self._filled(tx, made)
+
+        return await self._database.write(add)
+
+    async def change(
+        self, collection_id: str, name: str | None, images: Sequence[str] | None
+    ) -> Filled:
+        """`images` replaces the members, but for those in the trash, which a client never saw."""
+
+        def change(tx: Transaction) -> Filled:
+            key = self._get(tx, collection_id).key
+            if name is not None:
+                tx.update(COLLECTION, COLLECTION.c.key == key, name=name)
+            if images is not None:
+                shown = MEMBER.c.image.in_(_members(tx, key, IMAGE.c.key))
+                tx.change(MEMBER.delete().where(MEMBER.c.collection == key, shown))
+                _admit(tx, key, images)
+            return self._filled(tx, collection_id)
+
+        return await self._database.write(change)
+
+    async def set_member(self, collection_id: str, image_id: str, *, belongs: bool) -> Filled:
+        def change(tx: Transaction) -> Filled:
+            key = self._get(tx, collection_id).key
+            if belongs:
+                _admit(tx, key, [image_id])
+            else:
+                is_it = MEMBER.c.image == records.key_of(tx, image_id)
+                tx.change(MEMBER.delete().where(MEMBER.c.collection == key, is_it))
+            return self._filled(tx, collection_id)
+
+        return await self._database.write(change)
+
+    async def delete(self, collection_id: str) -> None:
+        """Its images stay."""
+
+        def delete(tx: Transaction) -> None:
+            tx.change(
+                COLLECTION.delete().where(COLLECTION.c.key == self._get(tx, collection_id).key)
+            )
+
+        await self._database.write(delete)
+
+    async def share(self, collection_id: str, seconds: int | None) -> tuple[Filled, str | None]:
+        """Ends any earlier link, and with `seconds` makes a new one. Returns its secret."""
+        secret = new_key() if seconds else None
+
+        def share(tx: Transaction) -> Filled:
+            tx.update(
+                COLLECTION,
+                COLLECTION.c.key == self._get(tx, collection_id).key,
+                link=secret and digest(secret),
+                link_seconds=seconds,
+                link_reading=self._odometer.after(tx, 0),
+                linked_at=now_ms(),
+            )
+            return self._filled(tx, collection_id)
+
+        return await self._database.write(share), secret
+
+    async def shared(self, secret: str, only: str | None = None) -> tuple[Collection, list[Image]]:
+        """What a link shows; with `only`, just that image of it."""
+
+        def read(tx: Transaction) -> tuple[Collection, list[Image]]:
+            found = self._select(tx, COLLECTION.c.link == digest(secret))
+            if not found or found[0].shared_until is None:
+                raise NotFound(_NO_LINK)
+            keys = _members(tx, found[0].key, IMAGE.c.key, only)
+            if only is not None and not keys:
+                raise NotFound("The collection has no such image.")
+            return found[0], records.load(tx, keys)
+
+        return await self._database.read(read)
+
+    def _filled(self, tx: Transaction, collection_id: str) -> Filled:
+        collection = self._get(tx, collection_id)
+        return Filled(collection, _members(tx, collection.key, IMAGE.c.id))
+
+    def _get(self, tx: Transaction, collection_id: str) -> Collection:
+        if not (found := self._select(tx, COLLECTION.c.id == collection_id)):
+            raise NotFound(f"There is no collection {collection_id[:60]!r}.")
+        return found[0]
+
+    def _select(self, tx: Transaction, condition: object) -> list[Collection]:
+        own = COLLECTION.c
+        count = _shown(own.key).select(fn.count(SQL("*")))
+        link = own.link_seconds, own.link_reading, own.linked_at
+        query = COLLECTION.select(own.key, own.id, own.name, own.created_at, count, *link)
+        found = []
+        for key, name, title, created, size, seconds, reading, linked in tx.rows(
+            query.where(condition).order_by(own.key)
+        ):
+            is_shared = seconds and self._odometer.since(reading, linked) < seconds
+            until = linked + 1000 * seconds if is_shared else None
+            found.append(Collection(key, name, title, created, size, until))
+        return found
+
+
+def _shown(collection: object) -> Select:
+    joined = MEMBER.select().join(IMAGE, "CROSS JOIN", IMAGE.c.key == MEMBER.c.image)
+    shown: Select = joined.where(MEMBER.c.collection == collection, IMAGE.c.in_trash == 0)
+    return shown
+
+
+def _members(
+    tx: Transaction, collection: int, column: object, only: str | None = None
+) -> list[Any]:
+    """In the order in which they were added."""
+    query = _shown(collection).select(column).order_by(MEMBER.c.key)
+    return tx.column(query if only is None else query.where(IMAGE.c.id == only))
+
+
+def _admit(tx: Transaction, collection: int, images: Sequence[str]) -> None:
+    for image in images:
+        row = {MEMBER.c.collection: collection, MEMBER.c.image: records.key_of(tx, image)}
+        tx.change(MEMBER.insert(row).on_conflict_ignore())
+    if tx.count(MEMBER.select().where(MEMBER.c.collection == collection)) > MOST_MEMBERS:
+        raise Conflict(f"A collection may hold {MOST_MEMBERS} images.")

@@ -1,0 +1,58 @@
+"""Finds a page of images, in a time that depends little on how many there are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from peewee import SQL, Select, fn
+
+from appliance.database.connection import Transaction
+from appliance.database.tables import PERSON
+from appliance.library.dates import Period
+from appliance.library.tables import COLLECTION, IMAGE, MEMBER, TAG
+
+_FEW = 3000
+
+
+@dataclass(frozen=True)
+class Criteria:
+    in_trash: bool = False
+    period: Period | None = None
+    tags: Sequence[str] = ()
+    camera: str | None = None
+    person: str | None = None
+    collection: str | None = None
+
+
+def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[int]:
+    """The newest first: by the order of arrival, as the clock may step, or in a period by time."""
+    own, period = IMAGE.c, criteria.period
+    conditions = [own.in_trash == criteria.in_trash]
+    if period:
+        conditions += [own.created_at >= period.start]
+        conditions += [] if period.end is None else [own.created_at < period.end]
+    if criteria.camera is not None:
+        conditions.append(own.camera == criteria.camera)
+    if criteria.person is not None:
+        person = PERSON.select(PERSON.c.key).where(PERSON.c.id == criteria.person)
+        conditions.append(own.person == person)
+
+    sets = [(TAG, TAG.c.tag == tag) for tag in criteria.tags]
+    if criteria.collection is not None:
+        collection = COLLECTION.select(COLLECTION.c.key).where(
+            COLLECTION.c.id == criteria.collection
+        )
+        sets.append((MEMBER, MEMBER.c.collection == collection))
+    query = IMAGE.select(own.key)
+    # SQLite cannot know that a tag is rare. Such a one leads; a common one is soon met with.
+    for table, is_in_it in sets:
+        members = table.select(table.c.image.alias("image")).where(is_in_it)
+        if not tx.row(members.limit(1).offset(_FEW)):
+            query = Select([members.alias("few")], [own.key])
+            query = query.join(IMAGE, "CROSS JOIN", own.key == SQL("few.image"))
+            break
+    for table, is_in_it in sets:
+        conditions.append(
+            fn.EXISTS(table.select(SQL("1")).where(is_in_it, table.c.image == own.key))
+        )
+    order = [own.created_at.desc(), own.key.desc()] if period else [own.key.desc()]
+    return tx.column(query.where(*conditions).order_by(*order).limit(limit).offset(offset))

@@ -1,0 +1,127 @@
+"""Stores the snapshots of visits and verifications, and removes them when their time is up."""
+
+import time
+from dataclasses import dataclass
+from functools import partial
+
+import trio
+
+from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
+from appliance.database.files import Files
+from appliance.database.odometer import DAY, HOUR, Odometer
+from appliance.database.tables import PERSON
+from appliance.errors import NotFound, Refusal
+from appliance.library import records
+from appliance.library.records import Source
+from appliance.library.tables import IMAGE
+from appliance.metrics import Metrics
+from appliance.settings.schema import LibrarySettings
+from appliance.trouble import Trouble
+from pipeline.pictures import Pixels, to_jpeg
+
+MOST_WAITING = 32
+_SWEEP = 500
+_IS_SNAPSHOT = IMAGE.c.reading.is_null(False)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    id: str
+    source: Source
+    camera: str
+    person: int | None
+    taken_at: int
+    pixels: Pixels
+
+
+class History:
+    def __init__(
+        self,
+        settings: LibrarySettings,
+        database: Database,
+        files: Files,
+        erasure: Erasure,
+        odometer: Odometer,
+        metrics: Metrics,
+    ) -> None:
+        self._settings, self._database, self._files = settings, database, files
+        self._erasure, self._odometer, self._lost = erasure, odometer, metrics.snapshots_lost
+        self._offer, self._offered = trio.open_memory_channel[Snapshot](MOST_WAITING)
+        self._trouble = Trouble("The history")
+
+    def add(self, snapshot: Snapshot) -> None:
+        """Never waits."""
+        try:
+            self._offer.send_nowait(snapshot)
+        except trio.WouldBlock:
+            self._lost.inc()
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self.sweep()
+            except Refusal as refusal:
+                self._trouble.report(refusal)
+            with trio.move_on_after(HOUR) as waiting:
+                snapshot = await self._offered.receive()
+            if not waiting.cancelled_caught:
+                await self._keep(snapshot)
+                del snapshot
+
+    async def sweep(self) -> None:
+        """Goes by running time and by order, so a wrong clock removes nothing."""
+        while doomed := await self._database.read(self._due):
+            query = IMAGE.delete().where(IMAGE.c.key.in_(doomed))
+            await self._erasure.delete(partial(Transaction.change, query=query))
+
+    def _due(self, tx: Transaction) -> list[int]:
+        excess = records.bytes_used(tx, by_uploads=False) - (self._settings.history_mb << 20)
+        if excess > 0:
+            excess += self._settings.history_mb << 13  # a little more, so that it is seldom
+        too_old = self._odometer.now() - self._settings.history_days * DAY
+        query = IMAGE.select(IMAGE.c.key, IMAGE.c.reading, IMAGE.c.bytes).where(_IS_SNAPSHOT)
+        doomed = []
+        for key, reading, size in tx.rows(
+            query.order_by(IMAGE.c.reading, IMAGE.c.key).limit(_SWEEP)
+        ):
+            if excess <= 0 and reading > too_old:
+                break
+            doomed.append(key)
+            excess -= size
+        return doomed
+
+    async def _keep(self, snapshot: Snapshot) -> None:
+        jpeg, source = await trio.to_thread.run_sync(to_jpeg, snapshot.pixels), snapshot.source
+
+        def add(tx: Transaction) -> None:
+            is_theirs = PERSON.c.key == snapshot.person
+            if snapshot.person is not None and not tx.count(PERSON.select().where(is_theirs)):
+                raise NotFound
+            stamp = time.strftime("%Y%m%d-%H%M%S", time.gmtime(snapshot.taken_at // 1000))
+            records.add(
+                tx,
+                source,
+                (snapshot.pixels.shape[1], snapshot.pixels.shape[0]),
+                [source.value],
+                id=snapshot.id,
+                name=f"{source}-{stamp}.jpg",
+                file=file,
+                bytes=len(jpeg),
+                camera=snapshot.camera,
+                person=snapshot.person,
+                created_at=snapshot.taken_at,
+                taken_at=snapshot.taken_at,
+                reading=self._odometer.after(tx, 0),
+            )
+
+        try:
+            async with self._files.intake() as intake:
+                file = await intake.add(jpeg, "image/jpeg")
+                await intake.commit(add)
+            self._trouble.clear()
+        except NotFound:
+            pass  # The person has been deleted meanwhile.
+        except Refusal as refusal:
+            self._lost.inc()
+            self._trouble.report(refusal)

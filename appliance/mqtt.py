@@ -1,0 +1,158 @@
+"""One connection to an MQTT 5 broker, for Trio.
+
+paho runs it in a thread. A connection is never reused, so paho keeps no queue across an outage:
+whoever reconnects works out afresh what is still to be sent.
+"""
+
+import socket
+from collections.abc import AsyncIterator, Callable, Collection, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+import trio
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+
+from appliance.errors import TooLarge, Unavailable
+from appliance.settings.links import MqttSettings
+from appliance.tls import client_context
+
+KEEPALIVE_SECONDS = 30
+_CONNECT_SECONDS = 10
+_PACKET_TOO_LARGE = 0x95
+
+
+class Link:
+    """Of each subscribed topic, the newest message is in `latest`."""
+
+    def __init__(self, client: paho.Client) -> None:
+        self.latest: dict[str, bytes] = {}
+        self.lost: str | None = None
+        self._client = client
+        self._subscribed: set[str] = set()
+        self._acks: dict[int, list[Any]] = {}
+        self._largest: int | None = None
+        self._news = trio.Event()
+        token = trio.lowlevel.current_trio_token()
+
+        def in_trio(take: Callable[..., None]) -> Callable[..., None]:
+            def callback(_client: object, _data: object, *arguments: object) -> None:
+                with suppress(trio.RunFinishedError):
+                    token.run_sync_soon(self._take, take, arguments)
+
+            return callback
+
+        client.on_connect, client.on_disconnect = in_trio(self._opened), in_trio(self._closed)
+        client.on_publish = in_trio(lambda mid, code, _: self._acks.update({mid: [code]}))
+        client.on_subscribe = in_trio(lambda mid, codes, _: self._acks.update({mid: codes}))
+        client.on_message = in_trio(self._received)
+
+    @property
+    def is_open(self) -> bool:
+        return self._largest is not None
+
+    async def until(self, is_so: Callable[[], object]) -> None:
+        """`is_so` is asked after each message. Raises `Unavailable` if the connection is lost."""
+        await trio.lowlevel.checkpoint()
+        while not is_so():
+            if self.lost:
+                raise Unavailable(self.lost)
+            await self._news.wait()
+
+    async def publish(self, messages: Iterable[tuple[str, bytes]], *, retain: bool) -> None:
+        """Returns once the broker has taken them all. Raises `TooLarge` if one is, for it."""
+        topics, too_large = {}, None
+        for topic, payload in messages:
+            if len(payload) + len(topic) + 16 > (self._largest or 0):
+                too_large = topic
+            else:
+                topics[self._client.publish(topic, payload, qos=1, retain=retain).mid] = topic
+        await self.until(lambda: topics.keys() <= self._acks.keys())
+        for topic, (code,) in [(topic, self._acks.pop(mid)) for mid, topic in topics.items()]:
+            if code.value == _PACKET_TOO_LARGE:
+                too_large = topic
+            elif code.is_failure:
+                raise Unavailable(f"the broker refused {topic} ({code})")
+        if too_large:
+            raise TooLarge(f"{too_large} is larger than the broker allows")
+
+    async def subscribe(self, topics: Collection[str]) -> None:
+        self._subscribed.update(topics)
+        mid = self._client.subscribe([(topic, 1) for topic in topics])[1] or 0
+        await self.until(lambda: mid in self._acks)
+        for topic, code in zip(topics, self._acks.pop(mid), strict=False):
+            if code.is_failure:
+                raise Unavailable(f"the broker refused {topic} ({code})")
+
+    async def fetch(self, topics: Collection[str], seconds: float) -> dict[str, bytes]:
+        """The retained messages. A broker cannot say that it has none, so that takes `seconds`."""
+        await self.subscribe(topics)
+        with trio.move_on_after(seconds):
+            await self.until(lambda: all(topic in self.latest for topic in topics))
+        self._subscribed.difference_update(topics)
+        self._client.unsubscribe(list(topics))
+        return {topic: self.latest.pop(topic) for topic in topics if topic in self.latest}
+
+    def _take(self, take: Callable[..., None], arguments: tuple[object, ...]) -> None:
+        take(*arguments)
+        self._news.set()
+        self._news = trio.Event()
+
+    def _opened(self, _flags: object, code: Any, properties: object) -> None:
+        if code.is_failure:
+            self.lost = f"the broker refused the connection ({code})"
+        else:
+            self._largest = getattr(properties, "MaximumPacketSize", 2**28 - 1)
+
+    def _closed(self, *_: object) -> None:
+        self.lost = self.lost or "the connection to the broker was lost"
+
+    def _received(self, message: paho.MQTTMessage) -> None:
+        if message.topic in self._subscribed:
+            self.latest[message.topic] = bytes(message.payload)
+
+
+@asynccontextmanager
+async def connected(
+    settings: MqttSettings, client_id: str, will: tuple[str, bytes] | None = None
+) -> AsyncIterator[Link]:
+    """When the connection is lost, the block is cancelled and `Unavailable` raised, in a group.
+
+    The broker retains `will` however the connection ends.
+    """
+    client = paho.Client(
+        CallbackAPIVersion.VERSION2, client_id, protocol=paho.MQTTv5, reconnect_on_failure=False
+    )
+    link = Link(client)
+    if will:
+        client.will_set(*will, qos=1, retain=True)
+    try:
+        with trio.move_on_after(_CONNECT_SECONDS):
+            await trio.to_thread.run_sync(_open, client, settings, abandon_on_cancel=True)
+            client.loop_start()
+            await link.until(lambda: link.is_open)
+        if not link.is_open:
+            raise Unavailable(f"the broker did not answer within {_CONNECT_SECONDS} s")
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(link.until, lambda: False)
+            yield link
+            nursery.cancel_scope.cancel()
+    finally:
+        # No farewell, so that the broker sends the will. paho's thread then ends by itself.
+        if isinstance(connection := client.socket(), socket.socket):
+            with suppress(OSError):
+                socket.socket.shutdown(connection, socket.SHUT_RDWR)
+
+
+def _open(client: paho.Client, settings: MqttSettings) -> None:
+    if settings.username is not None:
+        client.username_pw_set(settings.username, settings.password)
+    if settings.uses_tls:
+        client.tls_set_context(client_context(settings.ca, settings.certificate, settings.key))
+    try:
+        port = settings.port or (8883 if settings.uses_tls else 1883)
+        client.connect(settings.host, port, KEEPALIVE_SECONDS, clean_start=True)
+        if isinstance(connection := client.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    except (OSError, ValueError) as error:
+        raise Unavailable(f"the broker cannot be reached ({error})") from None

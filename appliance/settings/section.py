@@ -1,0 +1,11 @@
+"""What all tables of the settings have in common."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+Seconds = Annotated[float, Meta(gt=0, le=3600)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    """`__post_init__` reports a bad value with `ValueError`, and msgspec adds where it is."""

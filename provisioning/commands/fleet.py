@@ -1,0 +1,212 @@
+"""`limen sync`, `limen export`, `limen import` and `limen fleet`."""
+
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from appliance.errors import Conflict, Invalid
+from provisioning.commands.common import (
+    Target,
+    device_options,
+    give_to_caller,
+    json_option,
+    open_database,
+    print_json,
+    printable,
+    progress,
+)
+
+if TYPE_CHECKING:
+    from provisioning.transfer import Transfer
+
+_key_option = click.option(
+    "--key", envvar="LIMEN_KEY", help="Accept only the owner with this `limen fleet key`."
+)
+
+
+@contextmanager
+def _transfer(target: Target, key: str | None, as_json: bool) -> Iterator["Transfer"]:
+    from provisioning.client import connect
+    from provisioning.transfer import Transfer
+
+    with connect(target.settings()) as client:
+        job = Transfer(client, key and key.strip().lower())
+        yield job
+    total = job.total
+    if as_json:
+        print_json(total)
+    else:
+        for name in total.left_alone:
+            click.echo(f"Left {name} alone: someone with that id is here already.", err=True)
+        for objection in total.refused:
+            click.echo(f"Refused {printable(objection.id)}: {objection.reason}", err=True)
+        click.echo(
+            f"Records: {total.applied} applied, {total.unchanged} here already, "
+            f"{len(total.left_alone)} left alone, {len(total.refused)} refused."
+        )
+    sys.exit(1 if total.refused else 0)
+
+
+@click.command()
+@click.option(
+    "--from", "url", metavar="URL", required=True, envvar="LIMEN_FROM", help="The other device."
+)
+@click.option(
+    "--ca",
+    type=click.Path(exists=True, dir_okay=False),
+    envvar="LIMEN_CA",
+    help="For https: its certificate, or the authority that signed that.",
+)
+@_key_option
+@json_option
+@device_options
+def sync(url: str, ca: str | None, key: str | None, as_json: bool, target: Target) -> None:
+    """Take over the changes to another device's people, since the last time.
+
+    LIMEN_TOKEN must hold a token of that device, with the role operator. This device's own people
+    are left alone. If a record was refused, it exits with 1 after doing the rest.
+    """
+    from provisioning.client import remote
+
+    url = url.strip().rstrip("/")
+    if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w./~-]*)?", url, re.ASCII):
+        raise Invalid("--from takes a URL such as https://door.local:9943, without a password.")
+    if not re.fullmatch("[!-~]+", token := os.environ.get("LIMEN_TOKEN", "").strip()):
+        raise Invalid("Set LIMEN_TOKEN to a token of the other device, with the role operator.")
+    with (
+        _transfer(target, key, as_json) as job,
+        closing(remote(url, token, ca)) as source,
+        progress("Syncing") as advance,
+    ):
+        job.pull(source, url, advance)
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@json_option
+@device_options
+def export(file: Path, as_json: bool, target: Target) -> None:
+    """Write this device's own people, and its deletions, to FILE for `limen import`."""
+    from appliance.fleet import archive
+    from appliance.fleet.record import Record
+    from provisioning.client import connect
+    from provisioning.transfer import pages
+
+    if file.exists():
+        raise Conflict(f"{file} exists. Choose another name.")
+    with connect(target.settings()) as client, progress("Exporting") as advance:
+
+        def records() -> Iterator[Record]:
+            for page in pages(client, 0):
+                yield from page.records
+                advance(page.cursor, page.version)
+
+        key = client.call("GET", "/api/sync")["key"]
+        count = archive.write(file, key, records())
+    give_to_caller(file)
+    if as_json:
+        print_json({"file": str(file), "records": count, "key": key})
+    else:
+        click.echo(f"Saved {count} records in {file}. It holds faces, and is not encrypted.")
+
+
+@click.command("import")
+@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@_key_option
+@json_option
+@device_options
+def import_(file: Path, key: str | None, as_json: bool, target: Target) -> None:
+    """Apply what `limen export` wrote on another device.
+
+    An archive may be imported again, and an old one undoes nothing. This device's own people are
+    left alone. If a record was refused, it exits with 1 after doing the rest.
+    """
+    from appliance.fleet import archive
+    from appliance.fleet.record import Record
+
+    with (
+        archive.read(file) as (manifest, records),
+        _transfer(target, key, as_json) as job,
+        progress("Importing") as advance,
+    ):
+
+        def counted() -> Iterator[Record]:
+            for done, record in enumerate(records, 1):
+                yield record
+                advance(min(done, manifest.records), manifest.records)
+
+        job.take(manifest.owner, counted())
+
+
+@click.group()
+def fleet() -> None:
+    """Show and manage the devices that this one takes people from."""
+
+
+@fleet.command("key")
+@device_options
+def show_key(target: Target) -> None:
+    """Print the public key with which followers check this device's records."""
+    import trio
+
+    from appliance.fleet.signing import Signer
+
+    with open_database(target.settings()) as database:
+        click.echo(trio.run(database.read, Signer.load).owner)
+
+
+@fleet.command()
+@json_option
+@device_options
+def status(as_json: bool, target: Target) -> None:
+    """Show each owner and group, and how far it is."""
+    state = _call(target, "GET", "")
+    if as_json:
+        print_json(state)
+        return
+    click.echo(f"This device: {state['key']}, at version {state['version']}")
+    for owner in state["owners"]:
+        origin = f", from {owner['url']}" if owner["url"] else ""
+        counts = f"{owner['persons']} people, up to version {owner['cursor']}"
+        click.echo(f"Owner {owner['key']}: {counts}{origin}")
+        if owner["leftOut"]:
+            click.echo(f"  left out here: {', '.join(owner['leftOut'])}")
+    for group in state["groups"]:
+        is_known = group["version"] is not None
+        news = group["problem"] or (
+            f"at version {group['version']}" if is_known else "not connected"
+        )
+        click.echo(f"Group {group['name']} ({'followed' if group['owner'] else 'owned'}): {news}")
+
+
+@fleet.command()
+@click.argument("key")
+@device_options
+def refetch(key: str, target: Target) -> None:
+    """Let the next sync bring the people of the owner KEY who are left out here."""
+    _call(target, "POST", key, "/refetch")
+    click.echo("They will come with the next sync or import, or at once from a group.")
+
+
+@fleet.command()
+@click.argument("key")
+@click.confirmation_option(prompt="Delete all of that owner's people on this device?")
+@device_options
+def forget(key: str, target: Target) -> None:
+    """Stop trusting the owner KEY, and delete its people here."""
+    _call(target, "DELETE", key)
+    click.echo("Forgotten.")
+
+
+def _call(target: Target, method: str, owner: str, action: str = "") -> Any:
+    from provisioning.client import connect, segment
+
+    path = "/api/sync" if method == "GET" else f"/api/sync/owners/{segment(owner)}{action}"
+    with connect(target.settings()) as client:
+        return client.call(method, path)

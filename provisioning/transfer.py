@@ -1,0 +1,90 @@
+"""Carries records from another device, or from an archive, to the service on this machine."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import msgspec
+
+from appliance.errors import Conflict, Forbidden, Unreadable
+from appliance.fleet.changes import PAGE_BYTES, Changes
+from appliance.fleet.outcome import Outcome
+from appliance.fleet.record import Record
+from provisioning.client import Client
+
+_BATCH = 200
+_JSON = {"Content-Type": "application/json"}
+
+
+def pages(source: Client, since: int, limit: int = _BATCH) -> Iterator[Changes]:
+    while True:
+        answer = source.request("GET", "/api/sync/changes", params={"since": since, "limit": limit})
+        try:
+            page = msgspec.json.decode(answer.content, type=Changes)
+        except (ValueError, RecursionError) as error:
+            raise Unreadable(f"That is no Limen, or a newer one: {error}.") from None
+        if limit and page.more and page.cursor <= since:
+            raise Unreadable("The other device's pages do not advance.")
+        yield page
+        if not page.more:
+            return
+        since = page.cursor
+
+
+class Transfer:
+    def __init__(self, here: Client, key: str | None) -> None:
+        """`key` is that of the owner whom the user expects."""
+        self.total = Outcome()
+        self._here, self._key = here, key
+        self._owners: list[Any] = here.call("GET", "/api/sync")["owners"]
+
+    def pull(self, source: Client, url: str, progress: Callable[[int, int], None]) -> None:
+        """The cursor stops at the first refusal, so that the next run tries that record again."""
+        owner = next(pages(source, 0, limit=0)).owner
+        before = next((each["key"] for each in self._owners if each["url"] == url), owner)
+        if before != owner and self._key is None:
+            raise Forbidden(
+                f"{url} has another key than before. If the device was replaced, compare {owner} "
+                "with `limen fleet key` there, and add --key with it."
+            )
+        start = self._trust(owner, url=url)
+        for page in pages(source, start):
+            self._apply(page.records)
+            if not self.total.refused:
+                self._trust(owner, cursor=page.cursor)
+            progress(page.cursor - start, page.version - start)
+
+    def take(self, owner: str, records: Iterable[Record]) -> None:
+        """Anyone can make an archive, so after a first owner each new one must be named."""
+        if self._owners and self._key is None and all(o["key"] != owner for o in self._owners):
+            raise Forbidden(
+                f"The archive is from a device that is new here. Compare {owner} with "
+                "`limen fleet key` there, and add --key with it."
+            )
+        self._trust(owner)
+        batch: list[Record] = []
+        for record in records:
+            batch.append(record)
+            if len(batch) == _BATCH or sum(each.size for each in batch) >= PAGE_BYTES:
+                self._apply(batch)
+                batch = []
+        self._apply(batch)
+
+    def _trust(self, owner: str, **progress: object) -> int:
+        """Returns the owner's cursor as it was at the start."""
+        if self._key not in (None, owner):
+            raise Conflict(
+                f"The owner's key is {owner}, and not the one given. Nothing was changed."
+            )
+        known = next((each for each in self._owners if each["key"] == owner), None)
+        if known is None or any(known[name] != value for name, value in progress.items()):
+            self._here.call("PUT", f"/api/sync/owners/{owner}", json=progress)
+        return int(known["cursor"]) if known else 0
+
+    def _apply(self, records: list[Record]) -> None:
+        if records:
+            body = msgspec.json.encode({"records": records})
+            # Without a deadline, as it may have to embed every photo anew.
+            answer = self._here.request(
+                "POST", "/api/sync/records", content=body, headers=_JSON, timeout=None
+            )
+            self.total.add(msgspec.json.decode(answer.content, type=Outcome))
