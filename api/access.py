@@ -10,6 +10,7 @@ from quart import Response, current_app, g, request
 from api.connections import STATE_KEY
 from api.context import caller, device, peer_address
 from appliance.access.roles import Role
+from appliance.access.tokens import Token
 from appliance.errors import Forbidden, Unauthenticated
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
@@ -26,6 +27,11 @@ class Rule:
     role: Role | None = Role.ADMIN
     stream: bool = False
     guard: Callable[[], Awaitable[None]] | None = None
+    accounts: str | None = None  # whom the guard lets in, in words
+
+    @property
+    def audience(self) -> str:
+        return self.accounts or (self.role.value if self.role else "anyone")
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,8 @@ async def authenticate(rule: Rule) -> Grant:
     elif scheme.lower() == "basic":
         check_origin()  # A browser remembers Basic credentials, and sends them for any page.
         secret = _basic_password(value)
+    elif token := await _token_of_session():
+        return Grant(token.role, token.key)
     elif (peer := peer_address()) and (role := trust.role_of(peer)):
         trust.check_host(call.host)
         check_origin()
@@ -114,6 +122,23 @@ async def authenticate(rule: Rule) -> Grant:
     if (token := await device().tokens.find(secret)) is None:
         raise Unauthenticated("The token is unknown, or has been revoked.")
     return Grant(token.role, token.key)
+
+
+def session_cookie() -> str:
+    """A browser shares cookies among a host's ports, and so among devices behind one address."""
+    return f"limen-{device().fleet.device_id}{'-tls' * (caller().scheme in ('https', 'wss'))}"
+
+
+def session_secret() -> str:
+    return caller().cookies.get(session_cookie(), "")
+
+
+async def _token_of_session() -> Token | None:
+    if not (secret := session_secret()):
+        return None
+    check_origin()
+    session = device().sessions.resume(secret)
+    return await device().tokens.get(session.user) if session else None
 
 
 def check_origin() -> None:

@@ -1,35 +1,27 @@
 """Puts the routes together."""
 
+from functools import cache, partial
+
 from quart import Response
 from quart_trio import QuartTrio
 from werkzeug.exceptions import HTTPException
 
-from api import access
+from api import access, openapi
 from api.april.contract import APRIL
+from api.console.contract import CONSOLE, POLICY
 from api.context import caller
-from api.contracts import Contract, plain
-from api.device import cameras as device_cameras
-from api.device import health, sync
+from api.device.contract import DEVICE
 from api.downloads import Downloads
 from api.media.contract import LIBRARY, LIBRARY_PIXELS
 from api.paths import IdConverter
-from api.smilart import adaptive, analysis, booth, cameras, events, persons, photos, verification
+from api.smilart.contract import SMILART
 from api.store.contract import STORE
 from api.streams import Streams
 from api.uploads import UploadBudget
 from appliance.device import Device
 from appliance.errors import Refusal
 
-_SMILART = persons, photos, cameras, events, verification, booth, analysis, adaptive
-# The first that covers a path reports its errors.
-CONTRACTS = (
-    APRIL,
-    STORE,
-    LIBRARY,
-    LIBRARY_PIXELS,
-    Contract("/api", [part.routes for part in _SMILART], plain),
-    Contract("", [health.routes, device_cameras.routes, sync.routes], plain),
-)
+CONTRACTS = SMILART, APRIL, STORE, LIBRARY, LIBRARY_PIXELS, DEVICE, CONSOLE
 
 
 def create_app(device: Device, streams: Streams) -> QuartTrio:
@@ -38,6 +30,7 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
     app.extensions.update(
         device=device, streams=streams, uploads=UploadBudget(), downloads=Downloads()
     )
+    app.extensions["openapi"] = cache(partial(openapi.describe, app, CONTRACTS))
     app.url_map.converters["id"] = IdConverter
     app.url_map.merge_slashes = False
 
@@ -49,12 +42,19 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
     @app.errorhandler(Refusal)
     @app.errorhandler(HTTPException)
     async def fail(error: Refusal | HTTPException) -> Response:
-        return next(each for each in CONTRACTS if each.covers(caller().path)).failure(error)
+        covering = (each for each in CONTRACTS if each.covers(caller().path))
+        return max(covering, key=lambda each: len(each.prefix)).failure(error)
 
     @app.after_request
     async def finish(response: Response) -> Response:
         response.headers["X-Content-Type-Options"] = "nosniff"
         response.headers.setdefault("Cache-Control", "no-store")
+        if response.mimetype == "text/html":
+            response.headers["Content-Security-Policy"] = POLICY
+            response.headers["Referrer-Policy"] = "same-origin"
+        if response.status_code == 401 and access.session_secret():
+            # The console asks for a token itself; with this, the browser would ask too.
+            response.headers.set("WWW-Authenticate", 'Bearer realm="Limen"')
         access.share_with_allowed_origin(response)
         device.metrics.responses.labels(response.status_code).inc()
         return response

@@ -20,18 +20,39 @@ class Failure:
     cause: Refusal | HTTPException
 
 
+def plain(failure: Failure) -> Response:
+    return with_challenge(replies.text(failure.message, failure.status))
+
+
+def with_challenge(response: Response) -> Response:
+    """For a contract that takes device tokens."""
+    if response.status_code == 401:
+        response.headers.add("WWW-Authenticate", 'Bearer realm="Limen"')
+        response.headers.add("WWW-Authenticate", 'Basic realm="Limen"')
+    return response
+
+
 @dataclass(frozen=True)
 class Contract:
-    """`substitutes` are for the statuses that the contract lacks.
+    """`report` sends an `error`. `schemes` are its credentials, and `denials` refuse bad ones.
 
-    A contract that is `open_to_strangers` keeps the device's paths out of its errors.
+    `substitutes` are for the statuses that it lacks. If it is `open_to_strangers`, the device's
+    paths are kept out of its errors.
     """
 
+    name: str
     prefix: str
     parts: Sequence[Blueprint]
-    report: Callable[[Failure], Response]
+    report: Callable[[Failure], Response] = plain
+    error: type = str
+    schemes: Sequence[str] = ("deviceToken",)
+    denials: Sequence[int] = (401, 403)
     substitutes: Mapping[int, int] = field(default_factory=dict)
     open_to_strangers: bool = False
+
+    @property
+    def error_media(self) -> str:
+        return "text/plain" if self.error is str else "application/json"
 
     def covers(self, path: str) -> bool:
         return f"{path}/".startswith(f"{self.prefix}/")
@@ -51,15 +72,3 @@ class Contract:
         if status == 429:
             response.headers.setdefault("Retry-After", "1")
         return response
-
-
-def plain(failure: Failure) -> Response:
-    return with_challenge(replies.text(failure.message, failure.status))
-
-
-def with_challenge(response: Response) -> Response:
-    """For a contract that takes device tokens."""
-    if response.status_code == 401:
-        response.headers.add("WWW-Authenticate", 'Bearer realm="Limen"')
-        response.headers.add("WWW-Authenticate", 'Basic realm="Limen"')
-    return response

@@ -1,6 +1,7 @@
 """Handlers with typed inputs and answers. The types do the parsing, and describe the API."""
 
 import functools
+import types
 import typing
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -58,22 +59,21 @@ class Operation:
 
 
 def operation(
-    *statuses: int, media: str | Sequence[str] = JSON
+    *statuses: int, media: str | Sequence[str] = JSON, also: int | None = None
 ) -> Callable[[Handler], Callable[..., Awaitable[Response]]]:
-    """`statuses` are the handler's own: those of success, the usual one first, and its refusals.
+    """The handler returns what is to be sent as JSON, None, a `Reply`, `Pages`, or a `Response`.
 
-    The handler returns what is to be sent as JSON, None, a `Reply`, `Pages`, or a whole `Response`.
+    `statuses` are its own: those of success, the usual one first, and its refusals. `also` is an
+    error that has the body of a success.
     """
 
     def wrap(handler: Handler) -> Callable[..., Awaitable[Response]]:
-        hints = typing.get_type_hints(handler, include_extras=True)
-        answer = hints.pop("return")
-        inputs = {name: made for name, hint in hints.items() if (made := _input_for(hint))}
+        answer = typing.get_type_hints(handler, include_extras=True)["return"]
+        inputs, usual = inputs_of(handler), 204 if answer in (types.NoneType, Reply[None]) else 200
         described = Operation(
             inputs,
             answer,
-            [status for status in statuses if status < 400]
-            or [204 if answer is type(None) else 200],
+            [*([status for status in statuses if status < 400] or [usual]), *filter(None, [also])],
             [media] if isinstance(media, str) else media,
             [status for status in statuses if status >= 400],
         )
@@ -86,6 +86,11 @@ def operation(
         return serve
 
     return wrap
+
+
+def inputs_of(handler: Handler) -> dict[str, Input[Any]]:
+    hints = typing.get_type_hints(handler, include_extras=True)
+    return {name: made for name, hint in hints.items() if (made := _input_for(hint))}
 
 
 def _input_for(hint: Any) -> Input[Any] | None:

@@ -67,13 +67,19 @@ class Query:
             raise BadEntry(key, value, "there is no such parameter")
 
     def take(self, kind: type[T]) -> T:
-        """The fields of the struct `kind`, each read as its type says."""
+        """The fields of the struct `kind`, each read as its type says.
+
+        Other keys are ignored, unless it forbids unknown fields.
+        """
         struct, values = type_info(kind), {}
         assert isinstance(struct, inspect.StructType)
         for field in struct.fields:
             if field.encode_name in self._values:
                 values[field.name] = self._typed(field.encode_name, field.type)
-            elif field.required:
+        if struct.forbid_unknown_fields:
+            self.finish()
+        for field in struct.fields:
+            if field.required and field.name not in values:
                 raise BadEntry(field.encode_name, "", "it is required")
         return kind(**values)
 
@@ -90,6 +96,10 @@ class Query:
                 return self.choice(key, {"true": True, "false": False}, False)
             case inspect.LiteralType():
                 return self.choice(key, {str(value): value for value in kind.values}, None)
+            case inspect.FrozenSetType(item_type=inspect.LiteralType(values=allowed)):
+                return self.words(
+                    key, [str(each) for each in allowed], (), empty=not kind.min_length
+                )
             case inspect.EnumType():
                 return self.choice(key, {each.value: each for each in kind.cls}, None)
         assert isinstance(kind, inspect.StrType)
@@ -106,7 +116,7 @@ def current_query() -> Query:
 
 
 class Params(Input[T]):
-    """The query, as a struct. Keys that it does not have are ignored."""
+    """The query, as a struct."""
 
     def read(self) -> T:
         return current_query().take(self.kind)

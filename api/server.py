@@ -15,6 +15,7 @@ from typing import Any
 
 import trio
 from hypercorn.config import Config
+from hypercorn.events import Event
 from hypercorn.trio.tcp_server import TCPServer
 from hypercorn.trio.worker_context import WorkerContext
 from hypercorn.typing import ConnectionState
@@ -42,6 +43,11 @@ class _Conversation(TCPServer):
     async def converse(self) -> None:
         with trio.CancelScope() as self._scope:
             await self.run()
+
+    async def protocol_send(self, event: Event) -> None:
+        # Writes take turns, so this means only that the connection is being closed just now.
+        with suppress(trio.BusyResourceError):
+            await super().protocol_send(event)
 
     async def _read_data(self) -> None:
         await super()._read_data()

@@ -18,6 +18,7 @@ from appliance.errors import Invalid, Overloaded, TimedOut, TooLarge, Unreadable
 from pipeline.photos.jpeg import MOST_BYTES
 
 T = TypeVar("T")
+FORM = "application/x-www-form-urlencoded"
 MOST_JSON_BYTES = 64 << 10
 MOST_FORM_BYTES = 8 << 10
 MOST_BYTES_HELD = 3 * MOST_BYTES
@@ -49,15 +50,20 @@ class UploadBudget:
             self._held -= mine
 
 
-@asynccontextmanager
-async def uploaded_photo() -> AsyncIterator[bytes]:
+class Jpeg(Input[bytes]):
     """The file of a multipart body; any other body is itself the file."""
-    budget: UploadBudget = current_app.extensions["uploads"]
-    with budget.share(MOST_BYTES) as claim:
-        body = await _receive(claim)
-        if body and request.mimetype.startswith("multipart/"):
-            body = only_file(body, request.mimetype_params.get("boundary", ""))
-        yield body
+
+    media_types = ("image/jpeg", "multipart/form-data")
+    refusals = (400, 408, 413, 429)
+
+    @asynccontextmanager
+    async def held(self) -> AsyncIterator[bytes]:
+        budget: UploadBudget = current_app.extensions["uploads"]
+        with budget.share(MOST_BYTES) as claim:
+            body = await _receive(claim)
+            if body and request.mimetype.startswith("multipart/"):
+                body = only_file(body, request.mimetype_params.get("boundary", ""))
+            yield body
 
 
 class Json(Input[T]):
@@ -87,10 +93,6 @@ def is_json() -> bool:
     return re.fullmatch(r"application/(.+\+)?json", request.mimetype) is not None
 
 
-async def json_body(kind: type[T]) -> T:
-    return await Json(kind).read()
-
-
 def decoded(body: bytes, kind: type[T]) -> T:
     try:
         return msgspec.json.decode(body.decode("utf-8-sig"), type=kind)
@@ -100,8 +102,8 @@ def decoded(body: bytes, kind: type[T]) -> T:
 
 async def form_body() -> list[tuple[str, str]]:
     body = await small_body(MOST_FORM_BYTES, "A form")
-    if body and request.mimetype != "application/x-www-form-urlencoded":
-        raise Unreadable("The Content-Type must be application/x-www-form-urlencoded.")
+    if body and request.mimetype != FORM:
+        raise Unreadable(f"The Content-Type must be {FORM}.")
     is_latin = request.mimetype_params.get("charset", "").lower() == "iso-8859-1"
     charset = "latin-1" if is_latin else "utf-8"
     try:

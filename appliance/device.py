@@ -8,6 +8,7 @@ from pathlib import Path
 import trio
 
 from appliance.access.passwords import Passwords
+from appliance.access.sessions import Sessions
 from appliance.access.tokens import Tokens
 from appliance.access.trust import Trust
 from appliance.aging.studio import Studio
@@ -17,6 +18,7 @@ from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
+from appliance.database.live_backups import LiveBackups, Surroundings
 from appliance.database.odometer import Odometer
 from appliance.events.dispatch import Dispatch
 from appliance.fleet.membership import Fleet
@@ -33,12 +35,19 @@ from pipeline.bus import Bus
 
 class Device:
     def __init__(
-        self, settings: Settings, folder: DataFolder, database: Database, bus: Bus
+        self,
+        settings: Settings,
+        folder: DataFolder,
+        database: Database,
+        bus: Bus,
+        surroundings: Surroundings,
     ) -> None:
         self.settings, self.folder = settings, folder
         self.started_at = time.monotonic()
         self.metrics = metrics = Metrics()
         self.tokens = Tokens(database)
+        self.sessions = Sessions()
+        self.backups = LiveBackups(folder, surroundings)
         self.passwords = passwords = Passwords()
         self.trust = Trust(settings.access)
         self._database = database
@@ -92,7 +101,7 @@ class Device:
 
 
 @contextmanager
-def open_device(settings: Settings) -> Iterator[Device]:
+def open_device(settings: Settings, surroundings: Surroundings | None = None) -> Iterator[Device]:
     folder = DataFolder(Path(settings.data), settings.limits.free_space_mb)
     with folder.exclusive():
         folder.tend_reserve()
@@ -100,4 +109,4 @@ def open_device(settings: Settings) -> Iterator[Device]:
             closing(Database(folder.database)) as database,
             closing(Bus(folder.bus_folder())) as bus,
         ):
-            yield Device(settings, folder, database, bus)
+            yield Device(settings, folder, database, bus, surroundings or Surroundings())

@@ -1,4 +1,4 @@
-"""How the `limen` command talks to the service on this machine."""
+"""How the `limen` command reaches the service on this machine."""
 
 import os
 import subprocess
@@ -8,19 +8,15 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
 
-import httpx
 import msgspec
 
 from appliance import errors
 from appliance.database.folder import DataFolder
 from appliance.settings.schema import Settings
-from appliance.tls import client_context
+from limen_client import Limen, Refused, Unreachable
 
 _START_SECONDS = 120
-_REFUSALS = {404: errors.NotFound, 409: errors.Conflict, 507: errors.StorageFull}
 
 
 @contextmanager
@@ -33,75 +29,42 @@ def control_address(data: Path) -> Iterator[str]:
         os.close(folder)
 
 
-def segment(name: str) -> str:
-    return quote(name, safe="", errors="replace").replace(".", "%2E")
-
-
-class Client:
-    def __init__(self, transport: httpx.HTTPTransport, url: str = "http://localhost") -> None:
-        self.http = httpx.Client(transport=transport, base_url=url, timeout=120, trust_env=False)
-
-    def close(self) -> None:
-        self.http.close()
-
-    def is_running(self) -> bool:
-        with suppress(httpx.ConnectError):
-            return bool(self.http.get("/healthz"))
+def is_running(client: Limen) -> bool:
+    try:
+        with suppress(Refused):  # It is not ready yet.
+            client.request("GET", "/healthz")
+    except Unreachable:
         return False
-
-    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
-        """The service's refusal becomes a `Refusal` here."""
-        answer = self.http.request(method, path, **options)
-        if answer.is_error:
-            usual = errors.Unusable if answer.status_code in (400, 413, 422) else errors.Unavailable
-            raise _REFUSALS.get(answer.status_code, usual)(answer.text)
-        return answer
-
-    def call(self, method: str, path: str, **options: Any) -> Any:
-        """Returns the JSON, if there is any."""
-        answer = self.request(method, path, **options)
-        return answer.json() if answer.content else None
-
-
-class _Remote(Client):
-    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
-        try:
-            return super().request(method, path, **options)
-        except (httpx.HTTPError, errors.Refusal) as error:
-            advice = " Give its certificate with --ca." * ("CERTIFICATE" in str(error))
-            cause = "".join(filter(str.isprintable, str(error)[:300])).rstrip(".")
-            raise errors.Unavailable(f"{self.http.base_url}: {cause}.{advice}") from None
-
-
-def remote(url: str, token: str, ca: str | None) -> Client:
-    context = client_context(ca)
-    client = _Remote(httpx.HTTPTransport(verify=context), url)
-    client.http.headers["Authorization"] = f"Bearer {token}"
-    return client
+    return True
 
 
 @contextmanager
-def connect(settings: Settings, *, start: bool = True) -> Iterator[Client]:
-    """If no service is running, `start` runs one that has no port for as long as it is needed."""
+def connect(settings: Settings, *, start: bool = True) -> Iterator[Limen]:
+    """If no service is running, `start` runs one that has no port for as long as it is needed.
+
+    The client's errors leave the block as refusals.
+    """
     folder = DataFolder(Path(settings.data))
-    with control_address(folder.path) as address:
-        client = Client(httpx.HTTPTransport(uds=address))
+    with (
+        control_address(folder.path) as path,
+        Limen("http://localhost", unix_socket=path) as client,
+    ):
         try:
-            if client.is_running() or not start:
+            if is_running(client) or not start:
                 yield client
             else:
                 with _stand_in(settings, client):
                     yield client
-        except httpx.TransportError as error:
+        except Refused as refused:
+            raise errors.Unusable(str(refused)) from None
+        except Unreachable as error:
             raise errors.Unavailable(
-                f"The service has stopped answering ({error}). See `journalctl -u limen`."
+                f"The service has stopped answering ({error.__cause__}). See `journalctl -u limen`."
             ) from None
-        finally:
-            client.close()
 
 
 @contextmanager
-def _stand_in(settings: Settings, client: Client) -> Iterator[None]:
+def _stand_in(settings: Settings, client: Limen) -> Iterator[None]:
     command = [sys.executable, "-P", "-m", "provisioning.stand_in"]
     with (
         tempfile.TemporaryFile("w+") as log,
@@ -114,7 +77,7 @@ def _stand_in(settings: Settings, client: Client) -> Iterator[None]:
             child.stdin.write(msgspec.json.encode(settings) + b"\n")
             child.stdin.flush()
             deadline = time.monotonic() + _START_SECONDS
-            while not client.is_running():
+            while not is_running(client):
                 if child.poll() is not None or time.monotonic() > deadline:
                     log.seek(0)
                     lines = log.read().strip().splitlines() or ["The service does not start."]

@@ -52,7 +52,9 @@ async def _show(service: Service, photo: Path) -> None:
     await device.persons.add_photo(PERSON, "portrait", await trio.Path(photo).read_bytes())
     click.echo(
         f"Limen is running at {base}, with {PERSON} enrolled.\n\n"
-        "Watch the camera in a browser:\n"
+        "Open the console, signed in:\n"
+        f"  {base}/#token={token}\n"
+        "Watch the camera alone:\n"
         f"  {base}/api/cameras/{CAMERA}/mjpeg?access_token={token}\n"
         "Ask who is in a photo:\n"
         f"  curl -H 'Authorization: Bearer {token}' "

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from appliance.errors import Conflict, Invalid, NotFound, Unusable
+from appliance.errors import Invalid
 from appliance.ids import checked_id
+from limen_client import Limen, Refused
 from pipeline.photos import jpeg
-from provisioning.client import Client, segment
 from provisioning.commands.common import printable
+
+_FAULTS_OF_A_PHOTO = 400, 409, 413, 422
 
 
 class RefusedFile(Struct):
@@ -28,39 +30,43 @@ class Tally(Struct, rename="camel"):
 class Import:
     """A photo's id is made from its content, which is what makes an import repeatable."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Limen) -> None:
         self.tally = Tally()
         self._client = client
 
     def add(self, person: str, files: list[Path]) -> None:
         try:
-            path = f"/api/persons/{segment(checked_id(person, 'person id'))}"
+            checked_id(person, "person id")
         except Invalid as error:
             self.tally.refused += [RefusedFile(printable(f), f"{error} Rename it.") for f in files]
             return
         try:
-            photos, is_new = set(self._client.call("GET", f"{path}/photos")), False
-        except NotFound:
-            self._client.call("PUT", path)
+            photos, is_new = set(self._client.photos(person)), False
+        except Refused as refused:
+            if refused.status != 404:
+                raise
+            self._client.add_person(person)
             photos, is_new = set(), True
         try:
             for file in files:
-                self._add_photo(path, file, photos)
+                self._add_photo(person, file, photos)
         finally:
             if is_new and photos:
                 self.tally.new_people += 1
             elif is_new:
-                with suppress(NotFound):
-                    self._client.call("DELETE", path)
+                with suppress(Refused):
+                    self._client.delete_person(person)
 
-    def _add_photo(self, path: str, file: Path, photos: set[str]) -> None:
+    def _add_photo(self, person: str, file: Path, photos: set[str]) -> None:
         try:
             data = jpeg.read_file(file)
             if (photo := hashlib.sha256(data).hexdigest()[:24]) in photos:
                 self.tally.present += 1
                 return
-            self._client.call("PUT", f"{path}/photos/{photo}", content=data)
-        except (jpeg.PhotoRefused, Unusable, Conflict) as refusal:
+            self._client.add_photo(person, data, photo)
+        except (jpeg.PhotoRefused, Refused) as refusal:
+            if isinstance(refusal, Refused) and refusal.status not in _FAULTS_OF_A_PHOTO:
+                raise
             self.tally.refused.append(RefusedFile(printable(file), str(refusal)))
         else:
             photos.add(photo)

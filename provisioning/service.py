@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
@@ -15,8 +14,10 @@ from api.app import create_app
 from api.server import Entrance, Server
 from api.streams import Streams
 from appliance import VERSION
+from appliance.database.live_backups import Surroundings
 from appliance.device import Device, open_device
 from appliance.settings.schema import Settings, host_and_port
+from provisioning import layout
 from provisioning.listeners import listen_control, listen_tcp, tls_context
 from provisioning.notify import Notifier
 
@@ -31,16 +32,19 @@ class Service:
 
 
 @asynccontextmanager
-async def running_service(settings: Settings, *, offline: bool = False) -> AsyncIterator[Service]:
+async def running_service(
+    settings: Settings, settings_file: Path | None = None, *, offline: bool = False
+) -> AsyncIterator[Service]:
     """SIGTERM and SIGINT set `stop`. Leaving the block shuts down in order.
 
     An `offline` service answers only the `limen` command.
     """
     cv2.setNumThreads(1)
+    daily = layout.BACKUPS if settings_file == layout.SETTINGS else None
     stop, notifier = trio.Event(), Notifier()
     with (
         trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals,
-        open_device(settings) as device,
+        open_device(settings, Surroundings(settings_file, daily)) as device,
         listen_control(Path(settings.data)) as control,
     ):
         entrances, addresses = ([], {}) if offline else await _open_ports(settings)
@@ -72,8 +76,8 @@ async def running_service(settings: Settings, *, offline: bool = False) -> Async
             background.cancel_scope.cancel()
 
 
-async def serve(settings: Settings, offline: bool) -> None:
-    async with running_service(settings, offline=offline) as service:
+async def serve(settings: Settings, settings_file: Path | None, offline: bool) -> None:
+    async with running_service(settings, settings_file, offline=offline) as service:
         await service.stop.wait()
 
 
@@ -93,5 +97,4 @@ async def _announce(settings: Settings, addresses: dict[str, str]) -> None:
     facts = {"version": VERSION}
     if "https" in addresses:
         facts["https"] = str(host_and_port(addresses["https"])[1])
-    name = settings.name or socket.gethostname()
-    await mdns.announce(name, *host_and_port(addresses["http"]), facts)
+    await mdns.announce(settings.title, *host_and_port(addresses["http"]), facts)

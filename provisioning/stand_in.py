@@ -16,6 +16,6 @@ if __name__ == "__main__":
     # The command may run as root, and must leave nothing of root's in the service's folder.
     with tempfile.TemporaryDirectory(prefix="limen-") as os.environ["RUNTIME_DIRECTORY"]:
         try:
-            trio.run(serve, settings, True)
+            trio.run(serve, settings, None, True)
         except Exception as error:
             sys.exit(str(refusal_in(error) or repr(error)))

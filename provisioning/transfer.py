@@ -5,23 +5,26 @@ from typing import Any
 
 import msgspec
 
-from appliance.errors import Conflict, Forbidden, Unreadable
+from appliance.errors import Conflict, Forbidden, Unavailable, Unreadable
 from appliance.fleet.changes import PAGE_BYTES, Changes
 from appliance.fleet.outcome import Outcome
 from appliance.fleet.record import Record
-from provisioning.client import Client
+from limen_client import Limen, LimenError, Refused
 
 _BATCH = 200
 _JSON = {"Content-Type": "application/json"}
 
 
-def pages(source: Client, since: int, limit: int = _BATCH) -> Iterator[Changes]:
+def pages(source: Limen, since: int, limit: int = _BATCH) -> Iterator[Changes]:
     while True:
-        answer = source.request("GET", "/api/sync/changes", params={"since": since, "limit": limit})
+        query = {"since": since, "limit": limit}
         try:
-            page = msgspec.json.decode(answer.content, type=Changes)
-        except (ValueError, RecursionError) as error:
-            raise Unreadable(f"That is no Limen, or a newer one: {error}.") from None
+            page = source.fetch(Changes, "GET", "/api/sync/changes", params=query)
+        except LimenError as error:
+            cause = "".join(filter(str.isprintable, str(error)[:300])).rstrip(".")
+            where = f"{source.url}: " * isinstance(error, Refused)
+            advice = " Give its certificate with --ca." * ("CERTIFICATE" in cause)
+            raise Unavailable(f"{where}{cause}.{advice}") from None
         if limit and page.more and page.cursor <= since:
             raise Unreadable("The other device's pages do not advance.")
         yield page
@@ -31,15 +34,15 @@ def pages(source: Client, since: int, limit: int = _BATCH) -> Iterator[Changes]:
 
 
 class Transfer:
-    def __init__(self, here: Client, key: str | None) -> None:
+    def __init__(self, here: Limen, key: str | None) -> None:
         """`key` is that of the owner whom the user expects."""
         self.total = Outcome()
         self._here, self._key = here, key
-        self._owners: list[Any] = here.call("GET", "/api/sync")["owners"]
+        self._owners: list[Any] = here.request("GET", "/api/sync").json()["owners"]
 
-    def pull(self, source: Client, url: str, progress: Callable[[int, int], None]) -> None:
+    def pull(self, source: Limen, progress: Callable[[int, int], None]) -> None:
         """The cursor stops at the first refusal, so that the next run tries that record again."""
-        owner = next(pages(source, 0, limit=0)).owner
+        url, owner = source.url, next(pages(source, 0, limit=0)).owner
         before = next((each["key"] for each in self._owners if each["url"] == url), owner)
         if before != owner and self._key is None:
             raise Forbidden(
@@ -77,14 +80,12 @@ class Transfer:
             )
         known = next((each for each in self._owners if each["key"] == owner), None)
         if known is None or any(known[name] != value for name, value in progress.items()):
-            self._here.call("PUT", f"/api/sync/owners/{owner}", json=progress)
+            self._here.request("PUT", f"/api/sync/owners/{owner}", json=progress)
         return int(known["cursor"]) if known else 0
 
     def _apply(self, records: list[Record]) -> None:
         if records:
             body = msgspec.json.encode({"records": records})
             # Without a deadline, as it may have to embed every photo anew.
-            answer = self._here.request(
-                "POST", "/api/sync/records", content=body, headers=_JSON, timeout=None
-            )
-            self.total.add(msgspec.json.decode(answer.content, type=Outcome))
+            options = {"content": body, "headers": _JSON, "timeout": None}
+            self.total.add(self._here.fetch(Outcome, "POST", "/api/sync/records", **options))

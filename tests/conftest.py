@@ -54,3 +54,12 @@ def needs():
             pytest.skip("needs root")
 
     return needs
+
+
+@pytest.fixture(scope="module")
+def browser(needs):
+    needs("chromium")
+    from harness.browser import chromium
+
+    with chromium() as browser:
+        yield browser

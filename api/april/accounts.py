@@ -1,15 +1,18 @@
 """Making, showing and removing accounts."""
 
-from quart import Blueprint, Response, request
+from quart import Blueprint, request
 
-from api import access, replies
+from api import access
 from api.access import public
-from api.april import callers, uris, views
+from api.april import callers, uris
 from api.april.callers import admits
-from api.april.fields import Fields
-from api.april.paging import Paging
+from api.april.fields import Args, Form
+from api.april.forms import Activation, NewUser, PageQuery
+from api.april.paging import Paginated, Paging
 from api.april.uris import USER
+from api.april.views import Uniform, UserView
 from api.context import device, peer_address
+from api.operations import operation
 from appliance.aging.users import Standing
 from appliance.errors import Invalid
 
@@ -18,52 +21,62 @@ routes = Blueprint("april_accounts", __name__)
 
 @routes.post("/users")
 @public
-async def create_user() -> Response:
+@operation(201, 403, 409, 429, 507)
+async def create_user(form: Form[NewUser]) -> Uniform:
+    """Sign up, as a user or as a guest."""
     access.check_origin()
-    form, accounts = await Fields.of_form(), device().aging.accounts
-    email, code = form.text("email").strip().lower(), form.optional("promoCode")
-    if form.flag("isGuest"):
+    new, accounts = await form.read(), device().aging.accounts
+    email, code = new.email.strip().lower(), new.promo_code
+    if new.is_guest:
         if code:
             raise Invalid("A guest cannot apply a promo code.")
         await accounts.add_guest(email, peer_address())
-        return views.uniform("The guest was created. Log in with an empty password.", 201)
-    password = form.text("password")
-    if not form.flag("termsAccepted"):
+        return Uniform("The guest was created. Log in with an empty password.")
+    if new.password is None:
+        raise Invalid("password is required.")
+    if not new.terms_accepted:
         raise Invalid("termsAccepted must be true.")
     if accounts.need_activation and not device().settings.aging.public_url:
         device().trust.check_host(request.host)  # The caller's Host becomes a link in our mail.
     link = f"{uris.of_user(email)}/activation?accessKey="
-    await accounts.add_user(email, password, code, peer_address(), lambda key: link + key)
+    await accounts.add_user(email, new.password, code, peer_address(), lambda key: link + key)
     advice = " Open the link in the email to activate it." if accounts.need_activation else ""
-    return views.uniform(f"The account was created.{advice}", 201)
+    return Uniform(f"The account was created.{advice}")
 
 
 @routes.get(f"{USER}/activation")
 @public
-async def activate(email: str) -> Response:
-    await device().aging.accounts.activate(email, Fields.of_query().text("accessKey"))
-    return views.uniform("The account is active.")
+@operation()
+async def activate(email: str, query: Args[Activation]) -> Uniform:
+    """Activate an account: the link in its first mail."""
+    await device().aging.accounts.activate(email, query.read().access_key)
+    return Uniform("The account is active.")
 
 
 @routes.get("/users/userInfo")
 @routes.get(f"{USER}/userInfo")
 @routes.get(USER)
 @admits(Standing.GUEST)
-async def user_info(email: str | None = None) -> Response:
+@operation(404)
+async def user_info(email: str | None = None) -> UserView:
+    """Read a user's tokens, role and number of agings."""
     user = await callers.subject(email) if email else callers.current().user
-    return replies.json(views.of_user(user, await device().aging.accounts.agings(user)))
+    return UserView.of(user, await device().aging.accounts.agings(user))
 
 
 @routes.get("/users")
 @admits(Standing.ADMIN)
-async def list_users() -> Response:
-    paging = Paging((), {})
+@operation()
+async def list_users(query: Args[PageQuery]) -> Paginated[UserView]:
+    """List the accounts."""
+    paging = Paging(query.read(), (), {})
     page = await device().aging.accounts.page(paging.listing)
-    return paging.reply(f"{uris.root()}/users", [views.of_user(*u) for u in page.items], page.total)
+    return paging.reply(f"{uris.root()}/users", [UserView.of(*u) for u in page.items], page.total)
 
 
 @routes.delete(USER)
 @admits(Standing.ADMIN)
-async def remove_user(email: str) -> Response:
+@operation(200, 400, 404)
+async def remove_user(email: str) -> None:
+    """Remove an account, with all that it holds."""
     await device().aging.accounts.remove(await callers.subject(email))
-    return replies.empty(200)

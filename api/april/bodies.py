@@ -1,6 +1,6 @@
 """The JSON that clients send. Unknown fields are ignored, and a null counts as left out."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from msgspec import Meta, Struct, structs
 
@@ -64,3 +64,9 @@ class FeaturePoints(Struct, rename="camel"):
     def points(self) -> Points:
         named = zip(structs.fields(self), structs.astuple(self), strict=True)
         return {field.encode_name: (point.x, point.y) for field, point in named}
+
+    @classmethod
+    def of(cls, points: Points) -> Self:
+        # A chin may be found below the picture's edge, and what is read must be fit to send back.
+        found = (points[field.encode_name] for field in structs.fields(cls))
+        return cls(*[Point(*(round(min(max(at, 0.0), 1.0), 5) for at in point)) for point in found])

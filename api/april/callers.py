@@ -38,7 +38,7 @@ def admits(least: Standing) -> Callable[[Handler], Handler]:
             refusal = Forbidden if "document" in path else Unauthenticated
             raise refusal("This belongs to another user.")
 
-    return access.ruled_by(Rule(Role.ADMIN, guard=guard))
+    return access.ruled_by(Rule(Role.ADMIN, guard=guard, accounts=f"April {least.value}"))
 
 
 def current() -> Caller:

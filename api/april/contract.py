@@ -2,15 +2,16 @@
 
 from quart import Response
 
+from api import replies
 from api.april import accounts, documents, images, logins, promotions, results, steps
 from api.april.uris import PREFIX
-from api.april.views import uniform
+from api.april.views import Uniform
 from api.context import caller
 from api.contracts import Contract, Failure
 
 
 def _report(failure: Failure) -> Response:
-    response = uniform(failure.message, failure.status)
+    response = replies.json(Uniform(failure.message, result_code=0), status=failure.status)
     if failure.status == 401 and caller().path != f"{PREFIX}/login":
         # At the form, a challenge would make the browser ask again in a box of its own.
         response.headers["WWW-Authenticate"] = 'Basic realm="April", charset="UTF-8"'
@@ -21,5 +22,13 @@ def _report(failure: Failure) -> Response:
 
 _PARTS = accounts, logins, promotions, images, documents, steps, results
 APRIL = Contract(
-    PREFIX, [part.routes for part in _PARTS], _report, {422: 400}, open_to_strangers=True
+    "April",
+    PREFIX,
+    [part.routes for part in _PARTS],
+    _report,
+    Uniform,
+    schemes=("aprilAccount", "deviceToken"),
+    denials=(401, 403, 429),
+    substitutes={422: 400},
+    open_to_strangers=True,
 )

@@ -1,51 +1,58 @@
-"""Typed access to a form or a query. Unknown fields are ignored, as web forms carry extras."""
+"""Forms and queries. Unknown fields are ignored, as web forms carry extras."""
 
 import re
 from collections.abc import Iterable
-from typing import Self
+from typing import TypeVar
 
+from msgspec import inspect
 from quart import request
 
-from api.uploads import form_body
+from api.operations import Input, type_info
+from api.uploads import FORM, form_body
 from appliance.errors import Invalid
 
+T = TypeVar("T")
 _TRUTHS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
 
 
-class Fields:
-    def __init__(self, entries: Iterable[tuple[str, str]]) -> None:
-        self._entries = list(entries)
+class Form(Input[T]):
+    media_types = (FORM,)
+    refusals = (400, 408, 413)
 
-    @classmethod
-    async def of_form(cls) -> Self:
-        return cls(await form_body())
+    async def read(self) -> T:
+        return _parse(await form_body(), self.kind)
 
-    @classmethod
-    def of_query(cls) -> Self:
-        return cls(request.args.items(multi=True))
 
-    def optional(self, key: str) -> str | None:
-        """An empty field counts as left out."""
-        values = {value for name, value in self._entries if name == key and value}
-        if len(values) > 1:
+class Args(Input[T]):
+    def read(self) -> T:
+        return _parse(request.args.items(multi=True), self.kind)
+
+
+def _parse(entries: Iterable[tuple[str, str]], kind: type[T]) -> T:
+    """An empty field counts as left out."""
+    struct, given, values = type_info(kind), list(entries), {}
+    assert isinstance(struct, inspect.StructType)
+    for field in struct.fields:
+        key = field.encode_name
+        if len(texts := {text for name, text in given if name == key and text}) > 1:
             raise Invalid(f"{key} may be given only once.")
-        return next(iter(values), None)
-
-    def text(self, key: str) -> str:
-        if (value := self.optional(key)) is None:
+        if texts:
+            values[field.name] = _typed(key, texts.pop(), field.type)
+        elif field.required:
             raise Invalid(f"{key} is required.")
-        return value
+    return kind(**values)
 
-    def flag(self, key: str) -> bool:
-        if (truth := _TRUTHS.get((self.optional(key) or "false").lower())) is None:
-            raise Invalid(f"{key} must be true or false.")
-        return truth
 
-    def number(self, key: str, most: int) -> int:
-        value = self.text(key)
-        if not re.fullmatch("[0-9]{1,18}", value) or not 1 <= int(value) <= most:
-            raise Invalid(f"{key} must be a whole number from 1 to {most}.")
-        return int(value)
-
-    def optional_number(self, key: str, most: int) -> int | None:
-        return self.number(key, most) if self.optional(key) else None
+def _typed(key: str, text: str, kind: inspect.Type) -> object:
+    match kind:
+        case inspect.UnionType():  # an optional one
+            return _typed(key, text, kind.types[0])
+        case inspect.BoolType():
+            if (truth := _TRUTHS.get(text.lower())) is None:
+                raise Invalid(f"{key} must be true or false.")
+            return truth
+        case inspect.IntType(ge=int(least), le=int(most)):
+            if not re.fullmatch("[0-9]{1,18}", text) or not least <= int(text) <= most:
+                raise Invalid(f"{key} must be a whole number from {least} to {most}.")
+            return int(text)
+    return text

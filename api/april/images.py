@@ -2,13 +2,15 @@
 
 from quart import Blueprint, Response, request
 
-from api import replies
 from api.access import public
 from api.april import callers, uris
 from api.april.callers import admits
-from api.april.fields import Fields
+from api.april.fields import Args
+from api.april.forms import Sizing
+from api.april.views import UploadView
 from api.context import device
-from api.uploads import uploaded_photo
+from api.operations import JSON, Reply, operation
+from api.uploads import Jpeg
 from appliance.aging.images import LARGEST_SIDE, is_number
 from appliance.aging.users import Standing
 
@@ -17,24 +19,26 @@ routes = Blueprint("april_images", __name__)
 
 @routes.post("/images")
 @admits(Standing.USER)
-async def upload() -> Response:
-    async with uploaded_photo() as data:
+@operation(201, 409, 507)
+async def upload(file: Jpeg) -> Reply[UploadView]:
+    """Upload a JPEG."""
+    async with file.held() as data:
         image = await device().aging.images.upload(callers.current().user, data)
     uri = f"{uris.root()}/images/{image.name}"
     # Internet Explorer uploads through a frame, and would offer JSON as a download.
-    kind = "text/html" if "MSIE" in request.headers.get("User-Agent", "") else "application/json"
-    response = replies.json({"uri": uri, "id": image.key}, status=201, content_type=kind)
-    response.headers["Location"] = uri
-    return response
+    kind = "text/html" if "MSIE" in request.headers.get("User-Agent", "") else JSON
+    return Reply(UploadView(uri, image.key), {"Location": uri}, media_type=kind)
 
 
 @routes.get("/images/<id:reference>")
 @public
-async def retrieve(reference: str) -> Response:
-    query, images = Fields.of_query(), device().aging.images
-    width, height = (query.optional_number(side, LARGEST_SIDE) for side in ("width", "height"))
+@operation(401, 403, 404, 429, media="image/jpeg")
+async def retrieve(reference: str, query: Args[Sizing]) -> Response:
+    """Download an image, by the end of its URI, or as its owner by its number."""
+    asked, images = query.read(), device().aging.images
+    width, height = asked.width, asked.height
     box = (width or LARGEST_SIDE, height or LARGEST_SIDE) if width or height else None
-    padded = query.flag("padded") and bool(width and height)
+    padded = asked.padded and bool(width and height)
     caller = (await callers.identify()).user if is_number(reference) else None
     image = await images.find(reference, caller)
     return Response(await images.shown(image.name, box, padded=padded), content_type="image/jpeg")
@@ -42,6 +46,7 @@ async def retrieve(reference: str) -> Response:
 
 @routes.delete("/images/<id:reference>")
 @admits(Standing.USER)
-async def remove(reference: str) -> Response:
+@operation(200, 400, 404, 409)
+async def remove(reference: str) -> None:
+    """Remove an upload that no document uses."""
     await device().aging.images.remove(reference, callers.current().user)
-    return replies.empty(200)

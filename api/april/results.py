@@ -2,13 +2,16 @@
 
 from quart import Blueprint, Response
 
-from api import replies
 from api.access import public
-from api.april import callers, uris, views
+from api.april import callers, uris
 from api.april.callers import admits
-from api.april.paging import Paging
+from api.april.fields import Args
+from api.april.forms import PageQuery
+from api.april.paging import Paginated, Paging
 from api.april.uris import DOCUMENT, USER
+from api.april.views import ResultView
 from api.context import device
+from api.operations import operation
 from api.paths import number_in
 from appliance.aging.archive import zipped
 from appliance.aging.results import FIELDS, ORDERS
@@ -23,31 +26,39 @@ _DOWNLOAD_SECONDS = 600
 
 @routes.get(f"{USER}/documents/results")
 @admits(Standing.GUEST)
-async def of_user(email: str) -> Response:
-    user, paging = await callers.subject(email), Paging(ORDERS, FIELDS)
+@operation(404)
+async def of_user(email: str, query: Args[PageQuery]) -> Paginated[ResultView]:
+    """List all of a user's results."""
+    user, paging = await callers.subject(email), Paging(query.read(), ORDERS, FIELDS)
     page = await device().aging.results.page(user, paging.listing)
-    items = [views.of_result(user.email, result, with_document=True) for result in page.items]
+    items = [ResultView.of(user.email, result, with_document=True) for result in page.items]
     return paging.reply(f"{uris.of_user(user.email)}/documents/results", items, page.total)
 
 
 @routes.get(f"{DOCUMENT}/results")
 @admits(Standing.GUEST)
-async def of_document(email: str, document: str) -> Response:
+@operation(404)
+async def of_document(email: str, document: str) -> list[ResultView]:
+    """List a document's results."""
     user = await callers.subject(email)
     results = await device().aging.results.of_document(user, number_in(document))
-    return replies.json([views.of_result(user.email, result) for result in results])
+    return [ResultView.of(user.email, result) for result in results]
 
 
 @routes.get(_RESULT)
 @public
-async def retrieve(email: str, document: str, result: str) -> Response:
+@operation(404)
+async def retrieve(email: str, document: str, result: str) -> ResultView:
+    """Read a result. Its number cannot be guessed, so its URI can be shared."""
     found = await device().aging.results.get(email, number_in(document), number_in(result))
-    return replies.json(views.of_result(email.strip().lower(), found))
+    return ResultView.of(email.strip().lower(), found)
 
 
 @routes.get(f"{_RESULT}.zip")
 @admits(Standing.GUEST)
+@operation(404, media="application/zip")
 async def download(email: str, document: str, result: str) -> Response:
+    """Download all of a result's images."""
     found = await device().aging.results.get(email, number_in(document), number_in(result))
     if found.progress is not Progress.DONE:
         raise NotFound(f"The result has no images: its status is {found.progress.value}.")
@@ -59,6 +70,7 @@ async def download(email: str, document: str, result: str) -> Response:
 
 @routes.delete(_RESULT)
 @admits(Standing.GUEST)
-async def remove(email: str, document: str, result: str) -> Response:
+@operation(200, 404)
+async def remove(email: str, document: str, result: str) -> None:
+    """Remove a result."""
     await device().aging.results.remove(email, number_in(document), number_in(result))
-    return replies.empty(200)

@@ -1,15 +1,15 @@
 """The three steps: feature points, matching and aging."""
 
-from quart import Blueprint, Response
+from quart import Blueprint
 
-from api import replies
-from api.april import callers, uris, views
+from api.april import callers, uris
 from api.april.bodies import AgingRequest, FeaturePoints
 from api.april.callers import admits
 from api.april.uris import DOCUMENT
 from api.context import device
+from api.operations import Reply, operation
 from api.paths import number_in
-from api.uploads import json_body
+from api.uploads import Json
 from appliance.aging.users import Standing, User
 
 routes = Blueprint("april_steps", __name__)
@@ -17,54 +17,62 @@ routes = Blueprint("april_steps", __name__)
 
 @routes.post(f"{DOCUMENT}/pointDetection")
 @admits(Standing.GUEST)
-async def detect(email: str, document: str) -> Response:
+@operation(202, 400, 404)
+async def detect(email: str, document: str) -> None:
+    """Start step one: find the feature points."""
     await device().aging.jobs.detect(*await _located(email, document))
-    return replies.empty(202)
 
 
 @routes.get(f"{DOCUMENT}/featurePoints")
 @admits(Standing.GUEST)
-async def get_points(email: str, document: str) -> Response:
-    points = await device().aging.documents.points(*await _located(email, document))
-    return replies.json(views.of_points(points))
+@operation(404)
+async def get_points(email: str, document: str) -> FeaturePoints:
+    """Read the feature points."""
+    return FeaturePoints.of(await device().aging.documents.points(*await _located(email, document)))
 
 
 @routes.put(f"{DOCUMENT}/featurePoints")
 @admits(Standing.GUEST)
-async def set_points(email: str, document: str) -> Response:
+@operation(202, 404)
+async def set_points(email: str, document: str, body: Json[FeaturePoints]) -> None:
+    """Set the feature points by hand, with y from the bottom."""
     user, key = await _located(email, document)
-    await device().aging.jobs.set_points(user, key, (await json_body(FeaturePoints)).points)
-    return replies.empty(202)
+    await device().aging.jobs.set_points(user, key, (await body.read()).points)
 
 
 @routes.post(f"{DOCUMENT}/match")
 @admits(Standing.GUEST)
-async def match(email: str, document: str) -> Response:
+@operation(202, 400, 404)
+async def match(email: str, document: str) -> None:
+    """Start step two: fit the 3D mesh."""
     await device().aging.jobs.match(*await _located(email, document))
-    return replies.empty(202)
 
 
 @routes.post(f"{DOCUMENT}/aging")
 @admits(Standing.GUEST)
-async def age(email: str, document: str) -> Response:
-    return await _age(email, document, from_the_start=False)
+@operation(202, 404, 409, 507)
+async def age(email: str, document: str, body: Json[AgingRequest]) -> Reply[None]:
+    """Start step three: render. `Location` names the result."""
+    return await _age(email, document, body, from_the_start=False)
 
 
 @routes.post(f"{DOCUMENT}/detectMatchAge")
 @admits(Standing.GUEST)
-async def detect_match_age(email: str, document: str) -> Response:
-    return await _age(email, document, from_the_start=True)
+@operation(202, 404, 409, 507)
+async def detect_match_age(email: str, document: str, body: Json[AgingRequest]) -> Reply[None]:
+    """Start all three steps. `Location` names the result."""
+    return await _age(email, document, body, from_the_start=True)
 
 
-async def _age(email: str, document: str, *, from_the_start: bool) -> Response:
-    (user, key), body = await _located(email, document), await json_body(AgingRequest)
-    lifestyles = [sequence.lifestyle for sequence in body.sequences]
+async def _age(
+    email: str, document: str, body: Json[AgingRequest], *, from_the_start: bool
+) -> Reply[None]:
+    (user, key), wish = await _located(email, document), await body.read()
+    lifestyles = [sequence.lifestyle for sequence in wish.sequences]
     number = await device().aging.jobs.age(
-        user, key, body.sequence_type, lifestyles, from_the_start=from_the_start
+        user, key, wish.sequence_type, lifestyles, from_the_start=from_the_start
     )
-    response = replies.empty(202)
-    response.headers["Location"] = uris.of_result(user.email, key, number)
-    return response
+    return Reply(None, {"Location": uris.of_result(user.email, key, number)})
 
 
 async def _located(email: str, document: str) -> tuple[User, int]:

@@ -1,73 +1,109 @@
 """The contract's JSON representations."""
 
-import msgspec
-from quart import Response
+from typing import Self
 
-from api import replies
+from msgspec import Struct, structs
+
 from api.april import uris
+from appliance.aging.details import Details
 from appliance.aging.records import AgedSequence, Document, Result
-from appliance.aging.users import User
-from pipeline.aging.messages import Points
-
-View = dict[str, object]
-
-
-def uniform(message: str, status: int = 200) -> Response:
-    return replies.json({"result_code": int(status < 400), "message": message}, status=status)
+from appliance.aging.statuses import Progress, Status
+from appliance.aging.users import Standing, User
+from pipeline.aging.wishes import BmiFunc, SequenceType
 
 
-def of_user(user: User, agings: int) -> View:
-    return {
-        "uri": uris.of_user(user.email),
-        "email": user.email,
-        "tokens": user.tokens,
-        "numOfAgings": agings,
-        "role": user.standing.value,
-    }
+class Uniform(Struct):
+    """`result_code` is 1 for a success, and 0 for an error."""
+
+    message: str
+    result_code: int = 1
 
 
-def of_document(email: str, document: Document) -> View:
-    return {
-        "uri": uris.of_document(email, document.key),
-        "id": document.key,
-        "status": document.status,
-        "isSample": document.is_sample,
-        "originalImage": f"{uris.root()}/images/{document.image}",
-        **msgspec.to_builtins(document.details),
-    }
+class View(Struct, rename="camel", omit_defaults=True):
+    pass
 
 
-def of_result(email: str, result: Result, *, with_document: bool = False) -> View:
-    view: View = {
-        "uri": uris.of_result(email, result.document.key, result.id),
-        "id": result.id,
-        "status": result.progress,
-        "sequenceType": result.sequence_type,
-        "sequences": [_of_sequence(sequence) for sequence in result.sequences],
-    }
-    if with_document:
-        view["document"] = of_document(email, result.document)
-    return view
+class UserView(View):
+    uri: str
+    email: str
+    tokens: int
+    num_of_agings: int
+    role: Standing
+
+    @classmethod
+    def of(cls, user: User, agings: int) -> Self:
+        return cls(uris.of_user(user.email), user.email, user.tokens, agings, user.standing)
 
 
-def of_points(points: Points) -> View:
-    # A chin may be found below the picture's edge, and what is read must be fit to send back.
-    return {
-        name: {axis: round(min(max(at, 0.0), 1.0), 5) for axis, at in zip("xy", point, strict=True)}
-        for name, point in points.items()
-    }
+class PromotionView(View):
+    uri: str
+    sender: str
+    tokens: int
 
 
-def _of_sequence(sequence: AgedSequence) -> View:
-    lifestyle, root = sequence.lifestyle, uris.root()
-    view: View = {
-        "smoking": lifestyle.smoking,
-        "sunExposure": lifestyle.sun_exposure,
-        "multiplier": lifestyle.multiplier,
-        "bmiFunc": lifestyle.bmi_func,
-    }
-    if lifestyle.bmi is not None:
-        view["bmi"] = lifestyle.bmi
-    if sequence.images:
-        view["images"] = [{"age": age, "uri": f"{root}/images/{n}"} for age, n in sequence.images]
-    return view
+class UploadView(View):
+    uri: str
+    id: int
+
+
+class StatusView(View):
+    status: Status
+
+
+class DocumentView(Details, rename="camel", kw_only=True):
+    uri: str
+    id: int
+    status: Status
+    is_sample: bool
+    original_image: str
+
+    @classmethod
+    def of(cls, email: str, document: Document) -> Self:
+        return cls(
+            **structs.asdict(document.details),
+            uri=uris.of_document(email, document.key),
+            id=document.key,
+            status=document.status,
+            is_sample=document.is_sample,
+            original_image=f"{uris.root()}/images/{document.image}",
+        )
+
+
+class AgedImage(View):
+    age: int
+    uri: str
+
+
+class SequenceView(View):
+    smoking: float
+    sun_exposure: float
+    multiplier: float
+    bmi_func: BmiFunc
+    bmi: float | None = None
+    images: list[AgedImage] | None = None
+
+    @classmethod
+    def of(cls, sequence: AgedSequence) -> Self:
+        root = uris.root()
+        images = [AgedImage(age, f"{root}/images/{name}") for age, name in sequence.images]
+        return cls(**structs.asdict(sequence.lifestyle), images=images or None)
+
+
+class ResultView(View):
+    uri: str
+    id: int
+    status: Progress
+    sequence_type: SequenceType
+    sequences: list[SequenceView]
+    document: DocumentView | None = None
+
+    @classmethod
+    def of(cls, email: str, result: Result, *, with_document: bool = False) -> Self:
+        return cls(
+            uris.of_result(email, result.document.key, result.id),
+            result.id,
+            result.progress,
+            result.sequence_type,
+            [SequenceView.of(sequence) for sequence in result.sequences],
+            DocumentView.of(email, result.document) if with_document else None,
+        )

@@ -1,60 +1,88 @@
 """Adding, changing, pausing and removing cameras."""
 
-from typing import Any
+from typing import Any, Self
 
-from quart import Blueprint, Response
+from msgspec import UNSET, Struct, UnsetType, structs
+from quart import Blueprint
 
-from api import replies
 from api.access import requires
 from api.context import device
-from api.uploads import json_body
+from api.operations import Reply, operation
+from api.uploads import Json
 from appliance.access.roles import Role
 from appliance.cameras.camera import Camera
+from pipeline.geometry import Size
 
 routes = Blueprint("device_cameras", __name__)
 _CAMERA = "/api/device/cameras/<id:camera_id>"
 
 
-def describe(camera: Camera) -> dict[str, Any]:
-    health = camera.health
-    return {
-        "id": camera.id,
-        "settings": camera.settings.shown(),
-        "running": health.running,
-        "frameSize": health.size if health.running else None,
-        "fps": round(health.fps, 1) if health.running else 0,
-        "problem": health.problem,
-    }
+class CameraFields(Struct, forbid_unknown_fields=True):
+    """A camera's settings. A new one needs `url`, whose password is never shown again."""
+
+    url: str | UnsetType = UNSET
+    active: bool | UnsetType = UNSET
+    liveness: bool | UnsetType = UNSET
+    size: str | UnsetType | None = UNSET
+    fps: float | UnsetType | None = UNSET
+    rotation: int | UnsetType | None = UNSET
+    mirror: bool | UnsetType | None = UNSET
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in structs.asdict(self).items() if value is not UNSET}
+
+
+class CameraState(Struct, rename="camel"):
+    id: str
+    settings: CameraFields
+    running: bool
+    frame_size: Size | None
+    fps: float
+    problem: str | None
+
+    @classmethod
+    def of(cls, camera: Camera) -> Self:
+        health, shown = camera.health, CameraFields(**camera.settings.shown())
+        size, fps = (health.size, round(health.fps, 1)) if health.running else (None, 0)
+        return cls(camera.id, shown, health.running, size, fps, health.problem)
 
 
 @routes.get("/api/device/cameras")
 @requires(Role.ADMIN)
-async def list_cameras() -> Response:
-    return replies.json([describe(camera) for camera in device().cameras])
+@operation()
+async def list_cameras() -> list[CameraState]:
+    """List the cameras, with their settings and health."""
+    return [CameraState.of(camera) for camera in device().cameras]
 
 
 @routes.get(_CAMERA)
 @requires(Role.ADMIN)
-async def get_camera(camera_id: str) -> Response:
-    return replies.json(describe(device().cameras.get(camera_id)))
+@operation(404)
+async def get_camera(camera_id: str) -> CameraState:
+    """Read a camera's settings and health."""
+    return CameraState.of(device().cameras.get(camera_id))
 
 
 @routes.put(_CAMERA)
 @requires(Role.ADMIN)
-async def put_camera(camera_id: str) -> Response:
-    camera, is_new = await device().cameras.put(camera_id, await json_body(dict[str, Any]))
-    return replies.json(describe(camera), status=201 if is_new else 200)
+@operation(200, 201, 409)
+async def put_camera(camera_id: str, body: Json[CameraFields]) -> Reply[CameraState]:
+    """Add or replace a camera."""
+    camera, is_new = await device().cameras.put(camera_id, (await body.read()).given())
+    return Reply(CameraState.of(camera), status=201 if is_new else 200)
 
 
 @routes.patch(_CAMERA)
 @requires(Role.ADMIN)
-async def change_camera(camera_id: str) -> Response:
-    camera = await device().cameras.change(camera_id, await json_body(dict[str, Any]))
-    return replies.json(describe(camera))
+@operation(404)
+async def change_camera(camera_id: str, body: Json[CameraFields]) -> CameraState:
+    """Change some of a camera's settings. `active` pauses and resumes it."""
+    return CameraState.of(await device().cameras.change(camera_id, (await body.read()).given()))
 
 
 @routes.delete(_CAMERA)
 @requires(Role.ADMIN)
-async def remove_camera(camera_id: str) -> Response:
+@operation(404)
+async def remove_camera(camera_id: str) -> None:
+    """Remove a camera, and close its streams."""
     await device().cameras.remove(camera_id)
-    return replies.empty()

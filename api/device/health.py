@@ -2,52 +2,84 @@
 
 import time
 
+from msgspec import Struct
 from quart import Blueprint, Response
 
-from api import replies
 from api.access import public, requires
 from api.context import device
-from api.device.cameras import describe
+from api.device.cameras import CameraState
+from api.operations import Reply, operation
 from appliance import VERSION
 from appliance.access.roles import Role
+from appliance.vitals import Vitals, read_vitals
 
 routes = Blueprint("health", __name__)
 
 
+class Readiness(Struct):
+    ready: bool
+
+
+class ReceiverState(Struct):
+    name: str
+    waiting: int
+    problem: str | None
+
+
+class DeviceState(Struct, rename="camel"):
+    id: str
+    name: str
+    version: str
+    ready: bool
+    uptime_seconds: int
+    persons: int
+    photos: int
+    free_megabytes: int
+    machine: Vitals
+    newest_backup: int | None  # Unix ms
+    cameras: list[CameraState]
+    receivers: list[ReceiverState]
+
+
 @routes.get("/healthz")
 @public
-async def readiness() -> Response:
-    """Ready means that vision runs and holds the gallery. Cameras have no say in it."""
+@operation(200, also=503)
+async def readiness() -> Reply[Readiness]:
+    """Say whether vision runs and holds the gallery. Cameras have no say in it."""
     ready = device().vision.ready
-    return replies.json({"ready": ready}, status=200 if ready else 503)
+    return Reply(Readiness(ready), status=200 if ready else 503)
 
 
 @routes.get("/api/device")
 @requires(Role.ADMIN)
-async def status() -> Response:
-    own = device()
-    outbox = own.events.outbox
-    receivers = [
-        {"name": name, "waiting": waiting, "problem": outbox.receivers[name].trouble.problem}
-        for name, waiting in (await outbox.waiting()).items()
-    ]
-    return replies.json(
-        {
-            "id": own.fleet.device_id,
-            "version": VERSION,
-            "ready": own.vision.ready,
-            "uptimeSeconds": round(time.monotonic() - own.started_at),
-            "persons": len(own.persons.roster.persons),
-            "photos": len(own.persons.roster.photos),
-            "freeMegabytes": own.folder.free_mb,
-            "cameras": [describe(camera) for camera in own.cameras],
-            "receivers": receivers,
-        }
+@operation()
+async def status() -> DeviceState:
+    """Show the device's load, disk, cameras and receivers of events."""
+    own, outbox = device(), device().events.outbox
+    waiting = await outbox.waiting()
+    return DeviceState(
+        own.fleet.device_id,
+        own.settings.title,
+        VERSION,
+        own.vision.ready,
+        round(time.monotonic() - own.started_at),
+        len(own.persons.roster.persons),
+        len(own.persons.roster.photos),
+        own.folder.free_mb,
+        read_vitals(own.folder.path),
+        own.backups.newest(),
+        [CameraState.of(camera) for camera in own.cameras],
+        [
+            ReceiverState(n, waiting[n], each.trouble.problem)
+            for n, each in outbox.receivers.items()
+        ],
     )
 
 
 @routes.get("/metrics")
 @requires(Role.VIEWER)
+@operation(media="text/plain")
 async def metrics() -> Response:
+    """Give the metrics, for Prometheus."""
     content_type = "text/plain; version=0.0.4; charset=utf-8"
     return Response(device().metrics.render(), content_type=content_type)

@@ -3,7 +3,7 @@
 from quart import Response
 
 from api import replies
-from api.contracts import Contract, Failure, plain, with_challenge
+from api.contracts import Contract, Failure, with_challenge
 from api.media import PIXELS, PREFIX, collections, images, pixels
 from api.media.views import LibraryError
 from appliance.library.dates import BadSelector
@@ -21,5 +21,5 @@ def _report(failure: Failure) -> Response:
     return with_challenge(replies.json(body, status=failure.status))
 
 
-LIBRARY = Contract(PREFIX, [images.routes, collections.routes], _report)
-LIBRARY_PIXELS = Contract(PIXELS, [pixels.routes], plain, open_to_strangers=True)
+LIBRARY = Contract("Library", PREFIX, [images.routes, collections.routes], _report, LibraryError)
+LIBRARY_PIXELS = Contract("Library", PIXELS, [pixels.routes], open_to_strangers=True)

@@ -1,40 +1,45 @@
 """Adaptive verification."""
 
 from msgspec import Struct
-from quart import Blueprint, Response
+from quart import Blueprint
 
-from api import replies
 from api.access import requires
 from api.context import device
-from api.smilart.views import vendor_json
-from api.uploads import json_body
+from api.operations import operation
+from api.uploads import Json
 from appliance.access.roles import Role
+from limen_client.wire import media_type
 
 routes = Blueprint("adaptive", __name__)
 
 
-class Config(Struct):
+class AdaptiveConfig(Struct):
     active: bool
 
 
 @routes.get("/av/config")
 @requires(Role.OPERATOR)
-async def get_config() -> Response:
-    return vendor_json("av.config", Config(device().adaptive.active))
+@operation(media=media_type("av.config"))
+async def get_config() -> AdaptiveConfig:
+    """Say whether adaptive verification is on."""
+    return AdaptiveConfig(device().adaptive.active)
 
 
 @routes.post("/av/config")
 @requires(Role.OPERATOR)
-async def set_config() -> Response:
-    config = await json_body(Config)
+@operation(media=media_type("av.config"))
+async def set_config(body: Json[AdaptiveConfig]) -> AdaptiveConfig:
+    """Turn adaptive verification on or off."""
+    config = await body.read()
     await device().adaptive.switch(active=config.active)
-    return vendor_json("av.config", config)
+    return config
 
 
 @routes.delete("/av/photos")
 @routes.delete("/av/photos/persons/<id:person_id>")
 @routes.delete("/av/photos/cameras/<id:camera>")
 @requires(Role.OPERATOR)
-async def remove_samples(person_id: str | None = None, camera: str | None = None) -> Response:
+@operation()
+async def remove_samples(person_id: str | None = None, camera: str | None = None) -> None:
+    """Delete the photos that adaptive verification took: all, a person's, or a camera's."""
     await device().adaptive.forget(person_id=person_id, camera=camera)
-    return replies.empty()

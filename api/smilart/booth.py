@@ -4,18 +4,17 @@ from quart import Blueprint
 
 from api.access import requires
 from api.context import device
-from api.query import current_query
-from api.smilart import options, views
+from api.query import Params
 from api.smilart.composer import Composer
 from api.smilart.naming import Naming
+from api.smilart.options import BoothQuery
 from api.smilart.sockets import Channel, Close, camera_socket
 from appliance.access.roles import Role
-from appliance.booth.areas import Area
 from appliance.booth.sitting import Done, Progress, Sitting
 from appliance.cameras.feed import Feed, Moment, Needs
 from appliance.cameras.frame import Jpeg
 from appliance.errors import Conflict
-from appliance.settings.schema import LONGEST_SITTING
+from limen_client import wire
 
 routes = Blueprint("booth", __name__)
 
@@ -23,15 +22,14 @@ routes = Blueprint("booth", __name__)
 @routes.websocket("/cameras/<id:camera_id>/photobooth")
 @requires(Role.OPERATOR, stream=True)
 @camera_socket("photobooth")
-async def photo_booth(channel: Channel) -> None:
-    query, usual = current_query(), device().settings.photo_booth
-    subscribed = query.words("subscribe", ("detect", "progress"), ("detect",), empty=True)
-    area = query.choice("area_of_interest", {a.value: a for a in Area}, usual.area_of_interest)
-    seconds = query.integer("time_limit", most=LONGEST_SITTING) or usual.time_limit
+async def photo_booth(channel: Channel, query: Params[BoothQuery]) -> None:
+    """Collect a good photo of each head pose, over a WebSocket."""
+    asked, usual = query.read(), device().settings.photo_booth
+    subscribed, images = asked.subscribe, asked.detect_face == "jpeg"
+    area = asked.area_of_interest or usual.area_of_interest
+    seconds = asked.time_limit or usual.time_limit
     naming = Naming(device().persons, 0, match_faces=False, identity_faces=False)
-    images = options.wants_image(query, "detect_face")
     composer = Composer(channel, naming, subscribed, None, images, head_poses=True)
-    query.finish()
 
     feed = Feed(
         Needs(composer.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
@@ -41,15 +39,15 @@ async def photo_booth(channel: Channel) -> None:
         with device().booths.running(channel.camera, sitting):
             event = channel.event()
             scheme = {"grid3x3": {"areaOfInterest": area.value}}
-            event.start_options = views.StartOptions(seconds, scheme)
+            event.start_options = wire.StartOptions(seconds, scheme)
             await channel.send(event)
             done = await _report(sitting, composer)
     except Conflict as error:
         raise Close(4002, str(error)) from None
 
     event = channel.event()
-    photos = [views.Image("image/jpeg", Jpeg(photo).base64) for photo in done.photos]
-    event.done = views.DoneView(done.progress.percentage, photos, done.ending.value)
+    photos = [wire.Image("image/jpeg", Jpeg(photo).base64) for photo in done.photos]
+    event.done = wire.Done(done.progress.percentage, photos, done.ending.value)
     await channel.send(event)
 
 
@@ -65,6 +63,6 @@ async def _report(sitting: Sitting, composer: Composer) -> Done:
     return news
 
 
-def _progress(progress: Progress) -> views.ProgressView:
-    poses = [views.PoseProgress(p.value, share) for p, share in progress.by_position.items()]
-    return views.ProgressView(progress.percentage, poses)
+def _progress(progress: Progress) -> wire.Progress:
+    poses = [wire.PoseProgress(p.value, share) for p, share in progress.by_position.items()]
+    return wire.Progress(progress.percentage, poses)

@@ -10,49 +10,53 @@ from werkzeug.exceptions import NotAcceptable
 
 from api.access import requires
 from api.context import device, streams
-from api.query import current_query
-from api.smilart.options import FRAME_SIZES
+from api.operations import Reply, operation
+from api.query import Params
+from api.smilart import views
+from api.smilart.options import FRAME_SIZES, MjpegQuery
 from api.smilart.sockets import new_stream
-from api.smilart.views import CameraView, media_type, vendor_json
 from appliance.access.roles import Role
 from appliance.cameras.camera import Camera
+from limen_client import wire
 from pipeline.geometry import Size
 
 routes = Blueprint("cameras", __name__)
 _BOUNDARY = "limen-frame"
+_BRIEF, _FULL = wire.media_type("cameras"), wire.media_type("cameras_info")
 
 
 @routes.get("/cameras")
 @requires(Role.VIEWER)
-async def list_cameras() -> Response:
-    brief, full = media_type("cameras"), media_type("cameras_info")
-    accepted = request.accept_mimetypes
+@operation(406, media=(_BRIEF, _FULL))
+async def list_cameras() -> Reply[list[str]] | Reply[list[wire.Camera]]:
+    """List the cameras: their ids, or by `Accept` their states."""
+    accepted, vary = request.accept_mimetypes, {"Vary": "Accept"}
     bare = type(accepted)([(kind.partition(";")[0], quality) for kind, quality in accepted])
-    chosen = bare.best_match([brief, full]) if accepted else brief
+    chosen = bare.best_match([_BRIEF, _FULL]) if accepted else _BRIEF
     if chosen is None:
-        raise NotAcceptable(f"Accept {brief} or {full}.")
-    if chosen == brief:
-        response = vendor_json("cameras", [camera.id for camera in device().cameras])
-    else:
-        response = vendor_json("cameras_info", [CameraView.of(each) for each in device().cameras])
-    response.vary.add("Accept")
-    return response
+        raise NotAcceptable(f"Accept {_BRIEF} or {_FULL}.")
+    if chosen == _BRIEF:
+        return Reply([camera.id for camera in device().cameras], vary)
+    return Reply([views.of_camera(each) for each in device().cameras], vary, media_type=_FULL)
 
 
 @routes.get("/cameras/<id:camera_id>")
 @routes.get("/camera/<id:camera_id>")
 @requires(Role.VIEWER)
-async def get_camera(camera_id: str) -> Response:
-    return vendor_json("camera_info", CameraView.of(device().cameras.get(camera_id)))
+@operation(media=wire.media_type("camera_info"))
+async def get_camera(camera_id: str) -> wire.Camera:
+    """Read a camera's state."""
+    return views.of_camera(device().cameras.get(camera_id))
 
 
 @routes.get("/cameras/<id:camera_id>/mjpeg")
 @routes.get("/camera/<id:camera_id>/mjpeg")
 @requires(Role.VIEWER, stream=True)
-async def stream_mjpeg(camera_id: str) -> Response:
-    camera, query = device().cameras.get(camera_id), current_query()
-    # Other keys are let be: pages add one to an <img> to get past caches.
-    body = _Mjpeg(camera, query.choice("resolution", FRAME_SIZES, None), query.integer("max_fps"))
+@operation(429, media="multipart/x-mixed-replace")
+async def stream_mjpeg(camera_id: str, query: Params[MjpegQuery]) -> Response:
+    """Watch a camera. Other parameters are let be, as pages add one to get past caches."""
+    camera, asked = device().cameras.get(camera_id), query.read()
+    body = _Mjpeg(camera, FRAME_SIZES[asked.resolution], asked.max_fps)
     streams().check_room()
     response = Response(
         body if request.method == "GET" else b"",

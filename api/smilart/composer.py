@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from api.smilart import views
 from api.smilart.naming import Naming
 from api.smilart.sockets import Channel
-from api.smilart.views import Correlation, Detect, Event, FrameMeta, FrameView, Image
 from appliance.cameras.feed import Moment
+from limen_client import wire
 from pipeline.geometry import Size
 
 
@@ -22,33 +23,33 @@ class Composer:
     def needs_pixels(self) -> bool:
         return "frame" in self.subscribed or (self.detect_faces and "detect" in self.subscribed)
 
-    async def compose(self, moment: Moment) -> Event:
+    async def compose(self, moment: Moment) -> wire.Event:
         """Names are filled in last, after all that waits."""
         frame, faces = moment.frame, moment.scene.faces
         event = self.channel.event(frame.timestamp)
         size = frame.notice.size
         if "frame" in self.subscribed:
             size = frame.size_within(self.frame_bounds)
-            if image := Image.of(await frame.jpeg(self.frame_bounds)):
-                event.frame = FrameView(FrameMeta(*size), image)
+            if image := views.of_jpeg(await frame.jpeg(self.frame_bounds)):
+                event.frame = wire.Frame(wire.FrameMeta(*size), image)
 
         if "detect" in self.subscribed:
             event.detects = {}
             for seen in faces:
-                detect = Detect.of(seen.face, size, size[0] / frame.notice.size[0])
+                detect = views.of_face(wire.Detect, seen.face, size, size[0] / frame.notice.size[0])
                 detect.id, detect.flaw = str(seen.track), seen.flaw and seen.flaw.value
                 if self.head_poses:
                     if seen.reading is None:
                         continue  # It has its turn on one of the next frames.
                     detect.head_pose = seen.reading.position.value
                 if self.detect_faces:
-                    detect.detect_face = Image.of(await frame.cutting(seen.face))
+                    detect.detect_face = views.of_jpeg(await frame.cutting(seen.face))
                 event.detects[detect.id] = detect
 
         await self.naming.fetch_faces(faces)
         if "correlation" in self.subscribed:
             event.correlations = {
-                str(seen.track): Correlation(str(seen.track), matches)
+                str(seen.track): wire.Correlation(str(seen.track), matches)
                 for seen in faces
                 if (matches := self.naming.matches(seen))
             }

@@ -6,14 +6,15 @@ from quart import Blueprint
 
 from api.access import requires
 from api.context import device
-from api.query import current_query
+from api.query import Params, current_query
 from api.smilart import options
 from api.smilart.composer import Composer
 from api.smilart.naming import Naming
+from api.smilart.options import EventsQuery
 from api.smilart.sockets import Channel, camera_socket
-from api.smilart.views import Event, Identification
 from appliance.access.roles import Role
 from appliance.cameras.feed import Feed, Moment, Needs
+from limen_client import wire
 from pipeline.messages import Observation
 
 routes = Blueprint("events", __name__)
@@ -45,24 +46,20 @@ class _Throttle:
 @routes.websocket("/cameras/<id:camera_id>/vca")
 @requires(Role.VIEWER, stream=True)
 @camera_socket("vca")
-async def subscribe(channel: Channel) -> None:
-    query = current_query()
-    subscribed = query.words("subscribe", _KINDS, ("frame", "detect", "identification"))
-    required = query.words("required", subscribed, (), empty=True)
-    bounds = query.choice("frame_size", options.FRAME_SIZES, options.FRAME_SIZES["medium"])
-    rate = options.message_rate(query)
-    matches = options.most_matches(query, "correlation_max_persons") * ("correlation" in subscribed)
+async def subscribe(channel: Channel, query: Params[EventsQuery]) -> None:
+    """Receive a message for each frame of a camera, over a WebSocket."""
+    asked = query.read()
+    subscribed, matches = asked.subscribe, asked.matches
+    required = current_query().words("required", subscribed, (), empty=True)
+    bounds, rate = options.FRAME_SIZES[asked.frame_size], options.message_rate(asked.max_mps)
     naming = Naming(
         device().persons,
         matches,
-        match_faces=options.wants_image(query, "correlation_face"),
-        identity_faces=options.wants_identification_image(query),
+        match_faces=asked.correlation_face == "jpeg",
+        identity_faces=asked.identity_faces,
     )
-    composer = Composer(
-        channel, naming, subscribed, bounds, options.wants_image(query, "detect_face")
-    )
-    throttle = _Throttle(query.integer("identification_throttle"))
-    query.finish()
+    composer = Composer(channel, naming, subscribed, bounds, asked.detect_face == "jpeg")
+    throttle = _Throttle(asked.identification_throttle)
 
     def promising(moment: Moment) -> bool:
         """Asked before the rate limit, so that a message that would not be sent uses none of it."""
@@ -89,7 +86,7 @@ async def subscribe(channel: Channel) -> None:
 
 def _identifications(
     moment: Moment, naming: Naming, throttle: _Throttle
-) -> dict[tuple[int, int], Identification]:
+) -> dict[tuple[int, int], wire.Identification]:
     """By track and person."""
     threshold = moment.scene.threshold
     return {
@@ -100,6 +97,6 @@ def _identifications(
     }
 
 
-def _present(event: Event) -> set[str]:
+def _present(event: wire.Event) -> set[str]:
     parts = event.frame, event.detects, event.correlations, event.identifications
     return {kind for kind, part in zip(_KINDS, parts, strict=True) if part}

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from api.smilart.views import Identification, Image, MatchView
+from api.smilart import views
 from appliance.cameras.frame import Jpeg
 from appliance.persons.directory import Persons
+from limen_client import wire
 from pipeline.messages import Match, Observation
 
 
@@ -32,13 +33,13 @@ class Naming:
             fetched = await self._persons.portraits(missing)
             self._faces = kept | {key: Jpeg(data) for key, data in fetched.items()}
 
-    def matches(self, seen: Observation) -> list[MatchView]:
+    def matches(self, seen: Observation) -> list[wire.Match]:
         return [
-            MatchView(
+            wire.Match(
                 round(match.score, 4),
                 self._roster.persons[match.person],
                 self._roster.photos[match.photo],
-                Image.of(self._faces.get(match.photo)) if self._match_faces else None,
+                views.of_jpeg(self._faces.get(match.photo)) if self._match_faces else None,
             )
             for match in seen.matches[: self._most_matches]
             if self._roster.knows(match)
@@ -46,14 +47,14 @@ class Naming:
 
     def identification(
         self, match: Match | None, threshold: float, detect_id: str | None = None
-    ) -> Identification | None:
+    ) -> wire.Identification | None:
         if match is None or not self._roster.knows(match):
             return None
-        return Identification(
+        return wire.Identification(
             round(threshold, 4),
             detect_id,
             round(match.score, 4),
             self._roster.persons[match.person],
             self._roster.photos[match.photo],
-            Image.of(self._faces.get(match.photo)) if self._identity_faces else None,
+            views.of_jpeg(self._faces.get(match.photo)) if self._identity_faces else None,
         )

@@ -1,10 +1,16 @@
-"""Query parameters that several resources share."""
+"""The query parameters of the contract's resources."""
 
-from api.query import Query
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from appliance.booth.areas import Area
+from appliance.settings.schema import LONGEST_SITTING
 from pipeline.geometry import Size
-from pipeline.messages import MOST_MATCHES
+from pipeline.messages import MOST_FACES, MOST_MATCHES
 
-FRAME_SIZES: dict[str, Size | None] = {
+FrameSize = Literal["small", "medium", "large", "original"]
+FRAME_SIZES: dict[FrameSize, Size | None] = {
     "small": (320, 240),
     "medium": (800, 600),
     "large": (1400, 1050),
@@ -12,22 +18,79 @@ FRAME_SIZES: dict[str, Size | None] = {
 }
 DEFAULT_MATCHES = 10
 _MOST_MESSAGES_A_SECOND = 100
-_FACE_IMAGES = {"none": False, "jpeg": True}
+
+Count = Annotated[int, Meta(ge=0)]
+Positive = Annotated[int, Meta(ge=1)]
+FaceImage = Literal["none", "jpeg"]
+Operations = frozenset[Literal["detect", "correlation", "identification"]]
+Parts = frozenset[Literal["frame", "detect", "correlation", "identification"]]
 
 
-def wants_image(query: Query, key: str) -> bool:
-    return query.choice(key, _FACE_IMAGES, False)
+class PersonsQuery(Struct):
+    filter_by_person_id_substring: str = ""
+    limit: Count | None = None
+    offset: Count = 0
 
 
-def wants_identification_image(query: Query) -> bool:
-    """The specification gives this parameter two names."""
-    return wants_image(query, "identification_face") | wants_image(query, "identified_face")
+class MjpegQuery(Struct):
+    resolution: FrameSize = "original"
+    max_fps: Positive | None = None
 
 
-def most_matches(query: Query, key: str) -> int:
-    return min(query.integer(key) or DEFAULT_MATCHES, MOST_MATCHES)
+class _Faces(Struct, kw_only=True, forbid_unknown_fields=True):
+    detect_face: FaceImage = "none"
+    correlation_face: FaceImage = "none"
 
 
-def message_rate(query: Query) -> int | None:
-    rate = query.integer("max_mps")
-    return rate and min(rate, _MOST_MESSAGES_A_SECOND)
+class _Identifying(_Faces, kw_only=True):
+    identification_face: FaceImage = "none"
+    identified_face: Annotated[FaceImage, Meta(description="the same as the last")] = "none"
+
+    @property
+    def identity_faces(self) -> bool:
+        return "jpeg" in (self.identification_face, self.identified_face)
+
+
+class AnalysisQuery(_Identifying):
+    operation: Annotated[Operations, Meta(min_length=1)] = frozenset({"detect", "identification"})
+    max_persons: Positive = DEFAULT_MATCHES
+    max_faces: Positive = MOST_FACES
+
+    @property
+    def matches(self) -> int:
+        return min(self.max_persons, MOST_MATCHES) * ("correlation" in self.operation)
+
+
+class EventsQuery(_Identifying):
+    subscribe: Annotated[Parts, Meta(min_length=1)] = frozenset(
+        {"frame", "detect", "identification"}
+    )
+    required: Annotated[Parts, Meta(description="some of those subscribed to")] = frozenset()
+    frame_size: FrameSize = "medium"
+    max_mps: Positive | None = None
+    correlation_max_persons: Positive = DEFAULT_MATCHES
+    identification_throttle: Annotated[int, Meta(ge=1, description="seconds")] | None = None
+
+    @property
+    def matches(self) -> int:
+        return min(self.correlation_max_persons, MOST_MATCHES) * ("correlation" in self.subscribe)
+
+
+class VerificationQuery(_Faces):
+    person_id: str
+    subscribe: frozenset[Literal["frame", "detect", "correlation"]] = frozenset({"frame", "detect"})
+    frame_size: FrameSize = "medium"
+    max_mps: Positive | None = None
+    threshold_name: Annotated[str, Meta(description="low, normal or high")] = "normal"
+    liveness: bool = False
+
+
+class BoothQuery(Struct, forbid_unknown_fields=True):
+    subscribe: frozenset[Literal["detect", "progress"]] = frozenset({"detect"})
+    area_of_interest: Area | None = None
+    time_limit: Annotated[int, Meta(ge=1, le=LONGEST_SITTING, description="seconds")] | None = None
+    detect_face: FaceImage = "none"
+
+
+def message_rate(asked: int | None) -> int | None:
+    return asked and min(asked, _MOST_MESSAGES_A_SECOND)

@@ -1,50 +1,53 @@
 """Persons."""
 
-from quart import Blueprint, Response
+from quart import Blueprint
 
-from api import replies
 from api.access import requires
 from api.context import device
-from api.query import current_query
-from api.smilart.views import PersonView, vendor_json
+from api.operations import Reply, operation
+from api.query import Params
+from api.smilart import views
+from api.smilart.options import PersonsQuery
 from appliance.access.roles import Role
+from limen_client.wire import Person, media_type
 
 routes = Blueprint("persons", __name__)
 
 
 @routes.get("/persons")
 @requires(Role.OPERATOR)
-async def list_persons() -> Response:
-    query = current_query()
-    ids, total = await device().persons.ids(
-        query.text("filter_by_person_id_substring") or "",
-        query.integer("limit", least=0),
-        query.integer("offset", least=0) or 0,
-    )
-    response = vendor_json("persons", ids)
+@operation(media=media_type("persons"))
+async def list_persons(query: Params[PersonsQuery]) -> Reply[list[str]]:
+    """List the ids of persons, in the order of their creation."""
+    asked = query.read()
+    containing = asked.filter_by_person_id_substring
+    ids, total = await device().persons.ids(containing, asked.limit, asked.offset)
     # The specification spells this header in both ways.
-    response.headers["X-Smilart-TotalPersons"] = str(total)
-    response.headers["X-Similar-TotalPersons"] = str(total)
-    return response
+    return Reply(ids, {f"X-{name}-TotalPersons": str(total) for name in ("Smilart", "Similar")})
 
 
 @routes.post("/persons")
 @routes.put("/persons/<id:person_id>")
 @routes.put("/persons/", defaults={"person_id": ""})
 @requires(Role.OPERATOR)
-async def add_person(person_id: str | None = None) -> Response:
-    return vendor_json("person", PersonView.of(await device().persons.add(person_id)), status=201)
+@operation(201, 400, 409, 507, media=media_type("person"))
+async def add_person(person_id: str | None = None) -> Person:
+    """Add a person. `PUT` takes an id, and `POST` makes one."""
+    return views.of_person(await device().persons.add(person_id))
 
 
 @routes.get("/persons/<id:person_id>")
 @requires(Role.OPERATOR)
-async def get_person(person_id: str) -> Response:
-    return vendor_json("person", PersonView.of(await device().persons.get(person_id)))
+@operation(404, media=media_type("person"))
+async def get_person(person_id: str) -> Person:
+    """Read a person."""
+    return views.of_person(await device().persons.get(person_id))
 
 
 @routes.delete("/persons")
 @routes.delete("/persons/<id:person_id>")
 @requires(Role.OPERATOR)
-async def delete_persons(person_id: str | None = None) -> Response:
+@operation(404)
+async def delete_persons(person_id: str | None = None) -> None:
+    """Erase a person, or with no id in the path everyone."""
     await device().persons.delete(person_id)
-    return replies.empty()

@@ -12,12 +12,13 @@ from quart import g, websocket
 
 from api.connections import STATE_KEY
 from api.context import caller, device, streams
-from api.query import BadEntry
-from api.smilart.views import Event
+from api.operations import Operation, inputs_of
+from api.query import BadEntry, Params
 from api.streams import Stream
 from appliance.cameras.camera import Camera
 from appliance.clock import now_ms
 from appliance.errors import NotFound, Overloaded
+from limen_client import wire
 
 log = logging.getLogger(__name__)
 
@@ -42,32 +43,35 @@ class Channel:
         self._sequence = itertools.count(1)
         self._send = websocket.send
 
-    def event(self, timestamp: int | None = None) -> Event:
-        return Event(self.camera.id, 0, timestamp or now_ms())
+    def event(self, timestamp: int | None = None) -> wire.Event:
+        return wire.Event(self.camera.id, 0, timestamp or now_ms())
 
-    async def send(self, event: Event) -> None:
+    async def send(self, event: wire.Event) -> None:
         event.sequence = next(self._sequence)
         await self._send(_encode(event).decode())
 
 
-Handler = Callable[[Channel], Awaitable[None]]
+Handler = Callable[[Channel, Params[Any]], Awaitable[None]]
 
 
 def camera_socket(subprotocol: str) -> Callable[[Handler], Callable[..., Awaitable[None]]]:
     """When the handler returns the socket stays open, as closing is left to the client."""
 
     def wrap(handler: Handler) -> Callable[..., Awaitable[None]]:
+        inputs = inputs_of(handler)
+
         @functools.wraps(handler)
         async def serve(camera_id: str) -> None:
             # A code can only be sent on an accepted socket, so errors come after this.
             offered = subprotocol in websocket.requested_subprotocols
             await websocket.accept(subprotocol=subprotocol if offered else None)
-            code, reason = await _run(handler, camera_id)
+            code, reason = await _run(functools.partial(handler, **inputs), camera_id)
             await websocket.close(
                 code, reason.encode()[:_MOST_REASON_BYTES].decode(errors="ignore")
             )
             await trio.sleep(1)  # cut short by the client's answer
 
+        serve.operation = Operation(inputs, wire.Event, [101], (), ())  # type: ignore[attr-defined]
         return serve
 
     return wrap
@@ -78,7 +82,7 @@ def new_stream(camera: Camera, *, answers_pings: bool) -> Stream:
     return Stream(camera, scope["state"][STATE_KEY], g.grant.token, answers_pings)
 
 
-async def _run(handler: Handler, camera_id: str) -> tuple[int, str]:
+async def _run(handler: Callable[[Channel], Awaitable[None]], camera_id: str) -> tuple[int, str]:
     """Returns the close code and its reason."""
     try:
         stream = new_stream(_camera(camera_id), answers_pings=True)

@@ -16,15 +16,15 @@ _BAD_TOKEN = "The token is unknown, has expired, or was ended by a ban or a new 
 
 def admits(*parties: Party, in_query: bool = False) -> Callable[[Handler], Handler]:
     """With no parties, anyone. `in_query` lets a player, which sets no headers, show its token."""
+    allowed = " or ".join(party.lower() for party in parties)
 
     async def guard() -> None:
         g.store_actor = found = await _identify(in_query=in_query)
         if parties and found.party not in parties:
-            allowed = " or ".join(party.lower() for party in parties)
             advice = "" if found.party else " Send a token from /store/auth as the header Token."
             raise Forbidden(f"This is for an account of the type {allowed}.{advice}")
 
-    return access.ruled_by(Rule(Role.ADMIN if parties else None, in_query, guard))
+    return access.ruled_by(Rule(Role.ADMIN if parties else None, in_query, guard, allowed or None))
 
 
 def actor() -> Actor:

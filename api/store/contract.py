@@ -13,5 +13,12 @@ def _report(failure: Failure) -> Response:
 
 
 STORE = Contract(
-    PREFIX, [accounts.routes, products.routes, purchases.routes], _report, open_to_strangers=True
+    "Store",
+    PREFIX,
+    [accounts.routes, products.routes, purchases.routes],
+    _report,
+    StoreError,
+    schemes=("storeToken", "deviceToken"),
+    denials=(403,),
+    open_to_strangers=True,
 )

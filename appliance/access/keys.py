@@ -1,4 +1,4 @@
-"""Random secrets for cookies and mails. They cannot be guessed, so a fast hash protects them."""
+"""Random secrets, for tokens, cookies and links. They cannot be guessed, so a fast hash will do."""
 
 import hashlib
 import secrets

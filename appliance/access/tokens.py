@@ -1,9 +1,8 @@
 """Device tokens. Only their digests are stored."""
 
-import hashlib
-import secrets
 from dataclasses import dataclass
 
+from appliance.access.keys import digest, new_key
 from appliance.access.roles import Role
 from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
@@ -31,22 +30,25 @@ class Tokens:
     async def create(self, name: str, role: Role, secret: str | None = None) -> str:
         """Returns the secret, which cannot be had again."""
         checked_id(name, "token name")
-        chosen = secret or "limen_" + secrets.token_hex(24)
+        chosen = secret or "limen_" + new_key()
 
         def insert(tx: Transaction) -> None:
             if tx.count(TOKEN.select().where(TOKEN.c.name == name)):
                 raise Conflict(f"A token named {name!r} exists. Revoke it, or choose another name.")
             if tx.count(TOKEN.select()) >= MOST_TOKENS:
                 raise Conflict(f"There are {MOST_TOKENS} tokens, the limit. Revoke one first.")
-            row = {"name": name, "role": role.value, "digest": _digest(chosen)}
+            row = {"name": name, "role": role.value, "digest": digest(chosen)}
             tx.insert(TOKEN, **row, created_at=now_ms())
 
         await self._database.write(insert)
         return chosen
 
     async def find(self, secret: str) -> Token | None:
-        found = await self._select(TOKEN.c.digest == _digest(secret))
+        found = await self._select(TOKEN.c.digest == digest(secret))
         return found[0] if found else None
+
+    async def get(self, key: int) -> Token | None:
+        return next(iter(await self._select(TOKEN.c.key == key)), None)
 
     async def all(self) -> list[Token]:
         return await self._select(TOKEN.c.key > 0)
@@ -61,8 +63,3 @@ class Tokens:
         query = TOKEN.select(*columns).where(condition).order_by(TOKEN.c.key)
         rows = await self._database.read(lambda tx: tx.rows(query))
         return [Token(key, name, Role(role), created) for key, name, role, created in rows]
-
-
-def _digest(secret: str) -> bytes:
-    # 192 random bits cannot be guessed, so a fast hash is enough.
-    return hashlib.sha256(secret.encode(errors="replace")).digest()

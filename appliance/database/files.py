@@ -74,7 +74,7 @@ class OpenFile:
             raise FileNotFoundError
 
     async def read(self, span: range) -> bytes:
-        return await _on_disk(os.pread, self._file.fileno(), len(span), span.start)
+        return await on_disk(os.pread, self._file.fileno(), len(span), span.start)
 
     def whole(self) -> bytes:
         """For a thread."""
@@ -104,7 +104,7 @@ class Files:
             yield intake
         finally:
             with trio.CancelScope(shield=True):
-                await _on_disk(intake.clear)
+                await on_disk(intake.clear)
 
     async def open(self, find: Callable[[Transaction], str]) -> OpenFile:
         """`find` gives the file's name. It is asked again if that has just been replaced."""
@@ -125,7 +125,7 @@ class Files:
         """Removes the discarded files. Raises `Unavailable` while a backup is being made."""
         unused = FILE.select(FILE.c.name).where(FILE.c.unused == 1).limit(500)
         while names := await self._database.read(lambda tx: tx.column(unused)):
-            await _on_disk(self._remove, names)
+            await on_disk(self._remove, names)
             gone = FILE.delete().where(FILE.c.name.in_(names))
             await self._database.write(partial(Transaction.change, query=gone))
 
@@ -160,21 +160,21 @@ class Intake:
             with self._create(name) as file:
                 self._finish(name, file, data)
 
-        await _on_disk(write)
+        await on_disk(write)
         return name
 
     async def receive(self, chunks: AsyncIterable[bytes], media_type: str, size: int) -> str:
         """Like `add`, for `size` bytes that are still to come."""
         name, buffer = self._admit(media_type, size), bytearray()
-        with await _on_disk(self._create, name) as file:
+        with await on_disk(self._create, name) as file:
             async for chunk in chunks:
                 buffer += chunk
                 if len(buffer) >= _BUFFER:
-                    await _on_disk(self._append, file, buffer)
+                    await on_disk(self._append, file, buffer)
                     buffer.clear()
             if (arrived := file.tell() + len(buffer)) != size:
                 raise Invalid(f"{arrived} bytes arrived, and {size} were announced.")
-            await _on_disk(self._finish, name, file, buffer)
+            await on_disk(self._finish, name, file, buffer)
         return name
 
     async def commit(self, work: Callable[[Transaction], T]) -> T:
@@ -224,7 +224,7 @@ class Intake:
         sync(path.parent)
 
 
-async def _on_disk(work: Callable[..., T], *arguments: object) -> T:
+async def on_disk(work: Callable[..., T], *arguments: object) -> T:
     try:
         return await trio.to_thread.run_sync(work, *arguments)
     except OSError as error:

@@ -1,6 +1,5 @@
 """Wires the witness to the outbox, and that to its receivers."""
 
-import socket
 from collections.abc import Collection
 
 import trio
@@ -47,8 +46,7 @@ class Dispatch:
             if self._settings.mqtt and MQTT in self.outbox.receivers:
                 from appliance.events.broker import Herald
 
-                title = self._settings.name or socket.gethostname()
-                herald = Herald(self._settings.mqtt, device, title, self.outbox)
+                herald = Herald(self._settings.mqtt, device, self._settings.title, self.outbox)
                 nursery.start_soon(herald.run)
                 on_change = herald.show
             if self.outbox.receivers:

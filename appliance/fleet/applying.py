@@ -50,7 +50,7 @@ class Applier:
                     outcome.refused.append(Objection(record.id, str(refusal)))
 
         if ready:
-            await self._persons.rewrite(write)
+            await self._persons.rewrite(write, frees=all(each.deleted for each in ready))
         return outcome
 
     async def forget(self, public_key: str) -> None:
@@ -61,7 +61,7 @@ class Applier:
             records.delete_persons(tx, PERSON.c.owner == key, difference)
             tx.change(OWNER.delete().where(OWNER.c.key == key))
 
-        await self._persons.rewrite(forget)
+        await self._persons.rewrite(forget, frees=True)
 
     async def _prepared(self, record: Record) -> Record:
         """With templates of our own model. A photo in which that finds no face is kept unused."""

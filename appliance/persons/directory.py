@@ -55,10 +55,16 @@ class Persons:
     async def get(self, person_id: str) -> Person:
         return await self._database.read(lambda tx: records.person(tx, person_id))
 
-    async def rewrite(self, work: Callable[[Transaction, Difference], T]) -> T:
-        """Every change comes through here. What it deletes has left the disk when this returns."""
+    async def rewrite(
+        self, work: Callable[[Transaction, Difference], T], *, frees: bool = False
+    ) -> T:
+        """Every change comes through here. What it deletes has left the disk when this returns.
+
+        One that `frees` space may use the reserve of a full disk.
+        """
         difference = Difference()
-        self._folder.tend_reserve()
+        if frees:
+            self._folder.tend_reserve()
         async with self._changing:
             result = await self._database.write(lambda tx: work(tx, difference))
             self.roster.take(difference)
@@ -93,7 +99,7 @@ class Persons:
             is_doomed = PERSON.c.key > 0 if person_id is None else PERSON.c.id == person_id
             records.delete_persons(tx, is_doomed, difference)
 
-        await self.rewrite(delete)
+        await self.rewrite(delete, frees=True)
 
     async def photos(self, person_id: str) -> list[Photo]:
         return await self._database.read(
@@ -145,7 +151,7 @@ class Persons:
                 versions.note_change(tx, records.own_person(tx, person_id).id)
             difference.photos_gone += records.delete_photos(tx, owner, [p.key for p in doomed])
 
-        await self.rewrite(delete)
+        await self.rewrite(delete, frees=True)
 
     async def add_sample(
         self, person: int, camera: str, enrolled: Enrolled, displace: Callable[[], list[int] | None]
@@ -167,7 +173,7 @@ class Persons:
         def delete(tx: Transaction, difference: Difference) -> None:
             difference.photos_gone += records.delete_samples(tx, person_id, camera)
 
-        await self.rewrite(delete)
+        await self.rewrite(delete, frees=True)
 
     async def likeness(self, person_id: str) -> Likeness:
         async with self._changing:

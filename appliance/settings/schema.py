@@ -3,8 +3,9 @@
 import ipaddress
 import os
 import re
+import socket
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field, structs
 
@@ -44,7 +45,7 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
     def address(self) -> CameraAddress:
         return CameraAddress.parse(self.url, self.options)
 
-    def shown(self) -> dict[str, object]:
+    def shown(self) -> dict[str, Any]:
         return structs.asdict(self) | {"url": without_password(self.url)}
 
 
@@ -178,6 +179,10 @@ class Settings(Section, frozen=True):
                 checked_id(camera, "camera id")
         except Invalid as error:
             raise ValueError(str(error)) from None
+
+    @property
+    def title(self) -> str:
+        return self.name or socket.gethostname()
 
 
 def host_and_port(listen: str) -> tuple[str, int]:

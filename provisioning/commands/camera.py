@@ -42,7 +42,8 @@ def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_json: bool) -> None:
     """Then waits to see whether the camera works, and says so."""
-    from provisioning.client import connect, segment
+    from limen_client.client import segment
+    from provisioning.client import connect
 
     if fields.get("url") == "-":
         fields["url"] = click.prompt("URL", hide_input=True, err=True)
@@ -50,15 +51,19 @@ def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_jso
     if fields.get("url"):
         fields["url"] = anchored_url(fields["url"], Path.cwd())
     with connect(settings) as client:
-        if method == "PUT" and any(each["id"] == name for each in client.call("GET", _PATH)):
+        if method == "PUT" and any(
+            each["id"] == name for each in client.request("GET", _PATH).json()
+        ):
             raise Conflict(f"There is a camera {name!r} already. Use `limen camera set`.")
-        found = client.call(method, path, json={k: v for k, v in fields.items() if v is not None})
+        found = client.request(
+            method, path, json={k: v for k, v in fields.items() if v is not None}
+        ).json()
         deadline = time.monotonic() + _SECONDS_TO_WAIT
         while found["settings"]["active"] and not (found["fps"] or found["problem"]):
             if time.monotonic() > deadline:
                 break
             time.sleep(0.2)
-            found = client.call("GET", path)
+            found = client.request("GET", path).json()
     print_json(found) if as_json else click.echo(describe(found))
 
 
@@ -75,7 +80,7 @@ def list_cameras(as_json: bool, target: Target) -> None:
     from provisioning.client import connect
 
     with connect(target.settings()) as client:
-        cameras = client.call("GET", _PATH)
+        cameras = client.request("GET", _PATH).json()
     if as_json:
         print_json(cameras)
     else:
@@ -121,8 +126,9 @@ def resume(name: str, target: Target) -> None:
 @device_options
 def remove(name: str, target: Target) -> None:
     """Remove a camera, and close its streams."""
-    from provisioning.client import connect, segment
+    from limen_client.client import segment
+    from provisioning.client import connect
 
     with connect(target.settings()) as client:
-        client.call("DELETE", f"{_PATH}/{segment(name)}")
+        client.request("DELETE", f"{_PATH}/{segment(name)}")
     click.echo(f"Removed {name}.")

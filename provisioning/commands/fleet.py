@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -72,7 +72,8 @@ def sync(url: str, ca: str | None, key: str | None, as_json: bool, target: Targe
     LIMEN_TOKEN must hold a token of that device, with the role operator. This device's own people
     are left alone. If a record was refused, it exits with 1 after doing the rest.
     """
-    from provisioning.client import remote
+    from appliance.tls import client_context
+    from limen_client import Limen
 
     url = url.strip().rstrip("/")
     if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w./~-]*)?", url, re.ASCII):
@@ -81,10 +82,10 @@ def sync(url: str, ca: str | None, key: str | None, as_json: bool, target: Targe
         raise Invalid("Set LIMEN_TOKEN to a token of the other device, with the role operator.")
     with (
         _transfer(target, key, as_json) as job,
-        closing(remote(url, token, ca)) as source,
+        Limen(url, token, tls=client_context(ca) if url.startswith("https:") else None) as source,
         progress("Syncing") as advance,
     ):
-        job.pull(source, url, advance)
+        job.pull(source, advance)
 
 
 @click.command()
@@ -107,7 +108,7 @@ def export(file: Path, as_json: bool, target: Target) -> None:
                 yield from page.records
                 advance(page.cursor, page.version)
 
-        key = client.call("GET", "/api/sync")["key"]
+        key = client.request("GET", "/api/sync").json()["key"]
         count = archive.write(file, key, records())
     give_to_caller(file)
     if as_json:
@@ -205,8 +206,10 @@ def forget(key: str, target: Target) -> None:
 
 
 def _call(target: Target, method: str, owner: str, action: str = "") -> Any:
-    from provisioning.client import connect, segment
+    from limen_client.client import segment
+    from provisioning.client import connect
 
     path = "/api/sync" if method == "GET" else f"/api/sync/owners/{segment(owner)}{action}"
     with connect(target.settings()) as client:
-        return client.call(method, path)
+        answer = client.request(method, path)
+    return answer.json() if answer.content else None

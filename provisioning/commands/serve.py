@@ -24,4 +24,4 @@ def serve(listen: str | None, cameras: tuple[str, ...], target: Target) -> None:
     from provisioning import service
 
     start_logging()
-    trio.run(service.serve, settings, False)
+    trio.run(service.serve, settings, target.settings_file, False)

@@ -16,11 +16,11 @@ NOT_RUNNING = 3  # as for systemctl status
 @device_options
 def status(as_json: bool, target: Target) -> None:
     """Show what the service is doing. Exits with 3 if it is not running."""
-    from provisioning.client import connect
+    from provisioning.client import connect, is_running
 
     settings = target.settings()
     with connect(settings, start=False) as client:
-        state = client.call("GET", "/api/device") if client.is_running() else None
+        state = client.request("GET", "/api/device").json() if is_running(client) else None
     if as_json:
         print_json({"running": state is not None, **(state or {})})
     elif state is None:

@@ -12,7 +12,9 @@ import numpy as np
 
 from appliance.errors import Refusal
 from appliance.settings.schema import Settings
-from provisioning.client import Client, connect, segment
+from limen_client import Limen
+from limen_client.client import segment
+from provisioning.client import connect, is_running
 from provisioning.commands.common import give_to_caller
 from provisioning.doctor.findings import Finding, judged
 
@@ -25,7 +27,7 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
     """The cameras are tried even if the service is stopped."""
     try:
         with connect(settings, start=False) as client:
-            running = client.is_running()
+            running = is_running(client)
         remedy = f"Run `sudo systemctl start limen`. If it does not stay up, {_JOURNAL}"
         yield judged("service", running, "running" if running else "stopped", remedy, serious=False)
         with connect(settings) as client:
@@ -41,10 +43,10 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
         yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Mend that first.")
 
 
-def _settled(client: Client) -> Any:
+def _settled(client: Limen) -> Any:
     deadline = time.monotonic() + _SECONDS_TO_WAIT
     while True:
-        state = client.call("GET", "/api/device")
+        state = client.request("GET", "/api/device").json()
         starting = (
             c["settings"]["active"] and not (c["fps"] or c["problem"]) for c in state["cameras"]
         )
@@ -53,7 +55,7 @@ def _settled(client: Client) -> Any:
         time.sleep(0.2)
 
 
-def _camera(client: Client, camera: dict[str, Any], file: Path) -> Finding:
+def _camera(client: Limen, camera: dict[str, Any], file: Path) -> Finding:
     check, name = f"camera {camera['id']}", camera["id"]
     if not camera["settings"]["active"]:
         return Finding(check, "warning", "paused", f"Run `limen camera resume {name}`.")
@@ -65,7 +67,7 @@ def _camera(client: Client, camera: dict[str, Any], file: Path) -> Finding:
 
     file.write_bytes(jpeg)
     give_to_caller(file)
-    faces = len(client.call("POST", "/api/photo_analysis?operation=detect", content=jpeg)["faces"])
+    faces = len(client.analyse(jpeg))
     detail = "{}x{}".format(*camera["frameSize"])
     detail += f" at {camera['fps']:g} fps, faces in view: {faces}; snapshot in {file}"
     level = np.mean(np.asarray(cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)))
@@ -76,7 +78,7 @@ def _camera(client: Client, camera: dict[str, Any], file: Path) -> Finding:
     return judged(check, camera["fps"] >= _LEAST_FPS, detail, remedy, serious=False)
 
 
-def _snapshot(client: Client, camera: str) -> bytes | None:
+def _snapshot(client: Limen, camera: str) -> bytes | None:
     """The first part of the MJPEG stream."""
     received = b""
     try:

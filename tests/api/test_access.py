@@ -9,7 +9,7 @@ from harness.service import Service, limen, routes_of
 from harness.sockets import ending
 
 PUBLIC_READS = {
-    "/healthz",
+    *("/", "/console/x", "/reference", "/openapi.json", "/healthz", "/api/device/session"),
     *(f"/media/shared{'/x' * depth}" for depth in (1, 2, 3)),
     "/AprilAPI/images/x",
     "/AprilAPI/users/x/activation",
@@ -21,6 +21,7 @@ PUBLIC_POSTS = {
 PUBLIC = {(method, path) for method in ("GET", "HEAD") for path in PUBLIC_READS} | {
     ("POST", path) for path in PUBLIC_POSTS
 }
+PUBLIC |= {("POST", "/api/device/session"), ("DELETE", "/api/device/session")}
 TRUSTING = """
 [access]
 trusted_networks = { "127.0.0.0/8" = "admin", "127.0.0.1" = "viewer" }

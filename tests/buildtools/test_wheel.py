@@ -39,13 +39,14 @@ def test_the_wheel_holds_the_models_and_works_without_the_checkout(tmp_path):
     with zipfile.ZipFile(next((tmp_path / "dist").glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
         tops = {name.split("/")[0] for name in wheel.namelist() if ".dist-info/" not in name}
-    assert tops == {"provisioning", "api", "appliance", "pipeline", "drivers"}
+    assert tops == {"provisioning", "api", "appliance", "pipeline", "drivers", "limen_client"}
 
     assert (tmp_path / "site/provisioning/systemd/limen.service").is_file()
 
     with Service(tmp_path, environment={"PYTHONPATH": str(tmp_path / "site")}) as service:
         service.enrol("one", faces.orl_jpeg(1))
         assert service.who(faces.orl_jpeg(1, 3)) == ["one"]
+        assert "<title>Limen" in service.http.get("/").text
         mapped = {each.path for each in service.children("vision")[0].memory_maps()}
         assert str(tmp_path / "site/pipeline/models/files/sface.tflite") in mapped
 

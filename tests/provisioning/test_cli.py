@@ -6,7 +6,9 @@ import subprocess
 from pathlib import Path
 
 import httpx
+from playwright.sync_api import expect
 
+from harness.browser import watched_page
 from harness.service import LIMEN, limen, mjpeg_parts
 
 
@@ -29,7 +31,7 @@ def test_bad_settings_give_one_line_and_the_exit_status_of_a_configuration_error
     assert "unknown setting colour" in result.stderr
 
 
-def test_the_demo_identifies_her_and_its_lines_work():
+def test_the_demo_identifies_her_and_its_lines_work(browser):
     command = [*LIMEN, "demo", "--listen", "127.0.0.1:0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:
@@ -45,6 +47,11 @@ def test_the_demo_identifies_her_and_its_lines_work():
                 assert answer.json()["faces"][0]["identification"]["personId"] == "Eileen Collins"
                 with client.stream("GET", re.search(r"http\S+mjpeg\S+", printed)[0]) as stream:
                     assert next(mjpeg_parts(stream)).startswith(b"\xff\xd8")
+            link = re.search(r"(http\S+)/#token=\S+", printed)
+            with watched_page(browser, link[1]) as page:
+                page.goto(link[0])
+                expect(page.get_by_role("link", name="Eileen Collins")).to_be_visible()
+                assert page.url == f"{link[1]}/#/live"
         finally:
             demo.send_signal(signal.SIGINT)
         assert demo.wait(30) == 0

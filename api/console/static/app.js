@@ -1,0 +1,123 @@
+// Signs in, and shows the view that the address names.
+
+import aging from "./aging.js";
+import { call, get } from "./api.js";
+import device from "./device.js";
+import { fill, h, icon } from "./dom.js";
+import visits from "./history.js";
+import live from "./live.js";
+import people from "./people.js";
+import store from "./store.js";
+import { button, empty, field, form, heading, input } from "./widgets.js";
+
+const SESSION = "/api/device/session";
+const ROLES = ["viewer", "operator", "admin"];
+const VIEWS = {
+  live: { title: "Live", role: "viewer", show: live },
+  people: { title: "People", role: "operator", show: people },
+  history: { title: "History", role: "operator", show: visits },
+  aging: { title: "Aging", role: "admin", show: aging },
+  store: { title: "Store", role: "viewer", show: store },
+  device: { title: "Device", role: "admin", show: device },
+};
+
+const app = document.getElementById("app");
+const logo = () => h("img.logo", { src: "/console/icon.svg", alt: "" });
+let session = null;
+let leaving = new AbortController();
+
+const may = (role) => ROLES.indexOf(session.role) >= ROLES.indexOf(role);
+
+function leave() {
+  leaving.abort();
+  leaving = new AbortController();
+  for (const each of document.querySelectorAll("dialog")) each.close();
+}
+
+async function signIn(token) {
+  session = await call("POST", SESSION, { json: { token } });
+}
+
+function showSignIn(fault) {
+  session = null;
+  leave();
+  const token = input("token", { type: "password", required: true, autocomplete: "current-password" });
+  const hint = ["To make one, run this on the device:", h("code", "sudo limen token create NAME --role admin")];
+  const signing = form(field("Device token", token, hint), "Sign in", async (values) => {
+    await signIn(values.token);
+    showShell();
+  });
+  fill(signing.querySelector(".fault"), fault);
+  fill(app, h("main.welcome", h(".card.stack", logo(), h("h1", "Sign in to Limen"), signing)));
+  document.title = "Sign in · Limen";
+  token.focus();
+}
+
+function showShell() {
+  const links = Object.entries(VIEWS)
+    .filter(([, view]) => may(view.role))
+    .map(([name, view]) => h("a", { href: `#/${name}`, "data-view": name }, icon(name), view.title));
+  const signOut = async () => {
+    await call("DELETE", SESSION);
+    sessionStorage.clear();
+    await start();
+  };
+  fill(
+    app,
+    h(
+      ".shell",
+      button("Skip to the content", () => app.querySelector("h1").focus(), { kind: "skip" }),
+      h("header.brand", logo(), h("span", h("strong", "Limen"), h("small", session.device))),
+      h("nav", { "aria-label": "Views" }, links),
+      h(
+        "footer.account",
+        h("small", `${session.token ?? "Trusted address"} · ${session.role}`),
+        session.token && button("Sign out", signOut, { kind: "quiet" }),
+      ),
+      h("main"),
+    ),
+  );
+  route();
+}
+
+async function route({ focus = false } = {}) {
+  leave();
+  const [, asked, ...rest] = location.hash.split("/");
+  const name = Object.hasOwn(VIEWS, asked) && may(VIEWS[asked].role) ? asked : "live";
+  const [{ title, show }, { signal }, page] = [VIEWS[name], leaving, h(".stack.page")];
+  for (const link of app.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.dataset.view === name ? "page" : null;
+  }
+  document.title = `${title} · ${session.device}`;
+  fill(app.querySelector("main"), page);
+  try {
+    await show(page, { signal, may, session, rest: rest.map(decodeURIComponent) });
+  } catch (error) {
+    fill(page, heading(title), empty("This cannot be shown", error.message, button("Try again", route)));
+  }
+  if (focus && !signal.aborted) page.querySelector("h1")?.focus();
+}
+
+async function start() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  try {
+    if (token) {
+      history.replaceState(null, "", "#/live"); // so that the address bar does not keep it
+      await signIn(token);
+    } else {
+      session = await get(SESSION);
+    }
+  } catch (error) {
+    return showSignIn(error.message);
+  }
+  return session.role ? showShell() : showSignIn();
+}
+
+addEventListener("hashchange", () => {
+  if (location.hash.startsWith("#token=")) start();
+  else if (session) route({ focus: true });
+});
+addEventListener("signedout", () => session && showSignIn("Your session has ended."));
+// A file that misses its drop zone would replace the page.
+for (const name of ["dragover", "drop"]) addEventListener(name, (event) => event.preventDefault());
+start();

@@ -1,0 +1,62 @@
+// A camera's picture, with a box and a name on each face.
+
+import { base64Jpeg, stream } from "./api.js";
+import { fill, h } from "./dom.js";
+
+const PARAMETERS = { subscribe: "frame detect identification", frame_size: "medium", max_mps: 12 };
+const FLAWS = { small: "Too far away", blurred: "Blurred", turned: "Turned away" };
+const STALE_MS = 3000;
+
+/** `say` sets what is shown while there is no picture. A hidden tab costs the device nothing. */
+export function feed(camera, signal, onEvent = () => {}) {
+  const canvas = h("canvas", { role: "img", "aria-label": `The picture of ${camera}` });
+  const [boxes, words] = [h(".boxes"), h("p", "Waiting for a picture")];
+  const stage = h(".stage", canvas, boxes);
+  const element = h(".feed.blank", stage, words);
+  let [connection, staleness, isDrawing] = [null, null, false];
+
+  async function draw(event) {
+    if (!event.frame || isDrawing) return;
+    isDrawing = true;
+    const bitmap = await createImageBitmap(base64Jpeg(event.frame.image)).finally(() => (isDrawing = false));
+    const { width, height } = event.frame.meta;
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    element.style.setProperty("--shape", width / height);
+    canvas.getContext("2d").drawImage(bitmap, 0, 0);
+    bitmap.close();
+    fill(boxes, Object.values(event.detects).map((face) => box(face, event.identifications[face.id], event.frame.meta)));
+    // A frozen picture must not pass for a live one.
+    element.classList.remove("blank");
+    clearTimeout(staleness);
+    staleness = setTimeout(() => element.classList.add("blank"), STALE_MS);
+  }
+
+  function connect() {
+    connection?.abort();
+    if (signal.aborted || document.hidden) return;
+    const mine = (connection = new AbortController());
+    const again = () => setTimeout(() => mine.signal.aborted || connect(), 2000);
+    stream(camera, "vca", PARAMETERS, mine.signal, (event) => (draw(event), onEvent(event)), again);
+  }
+
+  connect();
+  signal.addEventListener("abort", connect);
+  document.addEventListener("visibilitychange", connect, { signal });
+  return { element, say: (text) => fill(words, text) };
+}
+
+function box(face, known, { width, height }) {
+  const words = known?.personId ?? FLAWS[face.flaw] ?? "Unknown";
+  const element = h(known ? ".box.known" : ".box", h("span", words));
+  const share = (pixels, whole) => `${(100 * pixels) / whole}%`;
+  Object.assign(element.style, {
+    left: share(face.left, width),
+    top: share(face.top, height),
+    width: share(face.right - face.left, width),
+    height: share(face.bottom - face.top, height),
+  });
+  element.classList.toggle("low", face.bottom > 0.88 * height);
+  element.classList.toggle("left", face.left < 0.12 * width);
+  element.classList.toggle("right", face.right > 0.88 * width);
+  return element;
+}

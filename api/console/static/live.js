@@ -1,0 +1,134 @@
+// Each camera, with its health; adding and changing cameras.
+
+import { call, cameras, get, path, poll } from "./api.js";
+import { fill, h, icon } from "./dom.js";
+import { feed } from "./feed.js";
+import { badge, button, checkbox, confirmThen, dialog, empty, field, form, heading, input, select } from "./widgets.js";
+
+const ALL = "/api/device/cameras";
+const urlOf = (id) => path`/api/device/cameras/${id}`;
+
+export default async function live(page, { signal, may }) {
+  const [grid, nothing, fault, recent] = [h(".cameras"), h(""), h("p.fault", { role: "alert" }), seenList(may)];
+  const cards = new Map();
+
+  async function refresh() {
+    // Only an admin may know the settings, the rate and the cause of a fault.
+    const states = may("admin") ? await get(ALL) : await cameras();
+    if (signal.aborted) return;
+    for (const [id, card] of cards) {
+      if (!states.some((state) => state.id === id)) card.remove(), cards.delete(id);
+    }
+    for (const state of states) {
+      if (!cards.has(state.id)) {
+        cards.set(state.id, cameraCard(state.id, signal, may("admin") && refresh, recent.note));
+        grid.append(cards.get(state.id).element);
+      }
+      cards.get(state.id).update(state);
+    }
+    const advice = may("admin") ? "Add one to see who is at the door." : "An admin can add one.";
+    fill(nothing, !states.length && empty("There are no cameras yet", advice));
+  }
+
+  const add = () => cameraDialog(null, async (id) => {
+    await refresh();
+    cards.get(id)?.element.scrollIntoView({ block: "nearest" });
+  });
+  const adding = may("admin") && button([icon("add"), "Add camera"], add, { kind: "primary" });
+  fill(page, heading("Live", adding), fault, grid, nothing, recent.element);
+  await poll(1, signal, refresh, (error) => fill(fault, error?.message));
+}
+
+function cameraCard(id, signal, refresh, note) {
+  const removed = new AbortController();
+  signal.addEventListener("abort", () => removed.abort());
+  const picture = feed(id, removed.signal, note);
+  const [health, rate] = [h("span", { role: "status" }), h("small")];
+  let [state, shown] = [null, null];
+
+  const toggle = async () => {
+    await call("PATCH", urlOf(id), { json: { active: !state.settings.active } });
+    await refresh();
+  };
+  const pausing = button("Pause", toggle, { kind: "quiet" });
+  const controls = refresh && [pausing, button("Edit", () => cameraDialog(state, refresh), { kind: "quiet" })];
+  const element = h(
+    "section.card.camera",
+    { "aria-label": `Camera ${id}` },
+    picture.element,
+    h("footer", h(".about", h(".row", h("h2", id), health), rate), h(".row.tight", controls)),
+  );
+
+  function update(now) {
+    state = now;
+    const isActive = state.settings?.active ?? state.active;
+    const [words, kind, why] = !isActive
+      ? ["Paused", "plain", "Paused"]
+      : state.running
+        ? ["Running", "good", "Waiting for a picture"]
+        : state.problem === null
+          ? ["Starting", "warn", "Connecting to the camera"]
+          : ["Down", "bad", `No picture: ${state.problem ?? "the camera is down"}.`];
+    if (words !== shown) fill(health, badge((shown = words), kind));
+    picture.say(why);
+    fill(rate, state.frameSize ? `${state.frameSize.join(" × ")} · ${Math.round(state.fps)} fps` : state.settings?.url);
+    fill(pausing, isActive ? "Pause" : "Resume");
+  }
+  return { element, update, remove: () => (removed.abort(), element.remove()) };
+}
+
+function cameraDialog(camera, done) {
+  const now = camera?.settings ?? {};
+  dialog(camera ? `Edit ${camera.id}` : "Add a camera", ({ close }) => {
+    const kinds = "rtsp://user:password@host/path, http://… for MJPEG, v4l2:/dev/video0 or picamera2:0";
+    const turns = [["", "As it comes"], ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`])];
+    const fields = [
+      !camera && field("Name", input("id", { required: true, maxlength: 50, placeholder: "door" })),
+      field("Address", input("url", { required: true, value: now.url }), kinds),
+      field("Rotation", select("rotation", turns, { value: now.rotation || "" })),
+      checkbox("mirror", "Mirror the picture", now.mirror),
+      checkbox("liveness", "Check liveness in every verification", now.liveness),
+    ];
+
+    async function save(values) {
+      const id = camera?.id ?? values.id.trim();
+      if (!camera && (await get(ALL)).some((each) => each.id === id)) {
+        throw new Error(`There is a camera named ${id} already.`);
+      }
+      const json = { url: values.url.trim(), liveness: "liveness" in values };
+      Object.assign(json, { rotation: Number(values.rotation) || null, mirror: "mirror" in values || null });
+      await call(camera ? "PATCH" : "PUT", urlOf(id), { json });
+      close();
+      await done(id);
+    }
+
+    const remove = () =>
+      confirmThen(`Remove ${camera.id}?`, "Its streams are closed. Its history stays.", "Remove", async () => {
+        await call("DELETE", urlOf(camera.id));
+        close();
+        await done();
+      });
+    return form(fields, camera ? "Save" : "Add", save, camera && button("Remove camera", remove, { kind: "risky" }));
+  });
+}
+
+/** The last people who were named, each once. */
+function seenList(may) {
+  const list = h("ul.chips");
+  const element = h("section.stack", { hidden: true }, h("h2", "Seen just now"), list);
+  const rows = new Map();
+
+  function note(event) {
+    for (const { personId } of Object.values(event.identifications)) {
+      if (!rows.has(personId)) {
+        const href = `#/people/${encodeURIComponent(personId)}`;
+        rows.set(personId, h("li", may("operator") ? h("a", { href }, personId) : personId, h("small")));
+        list.prepend(rows.get(personId));
+        element.hidden = false;
+      }
+      fill(rows.get(personId).lastChild, `${event.camera} · ${new Date(event.timestamp).toLocaleTimeString()}`);
+    }
+    for (const [id, row] of [...rows].slice(0, -12)) row.remove(), rows.delete(id);
+  }
+  return { element, note };
+}

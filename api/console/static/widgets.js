@@ -1,0 +1,174 @@
+// The controls that all views share.
+
+import { fill, h, icon } from "./dom.js";
+
+export function notify(message, kind = "good") {
+  const notices = document.getElementById("notices");
+  const notice = h(`p.notice.${kind}`, message);
+  fill(notices, [...notices.children].slice(-2), notice);
+  setTimeout(() => notice.remove(), kind === "good" ? 4000 : 9000);
+}
+
+export function report(error) {
+  if (error.name === "AbortError" || error.status === 401) return;
+  const inDialog = [...document.querySelectorAll("dialog[open] > .fault")].at(-1);
+  if (inDialog) fill(inDialog, error.message);
+  else notify(error.message, "bad");
+}
+
+/** Not `disabled`, which would throw the keyboard's focus away. */
+async function working(control, work, onError) {
+  if (control.ariaBusy) return;
+  control.ariaBusy = "true";
+  try {
+    await work();
+  } catch (error) {
+    onError(error);
+  } finally {
+    control.ariaBusy = null;
+  }
+}
+
+export function button(content, action, { kind = "plain", label } = {}) {
+  const onclick = () => working(element, action, report);
+  const props = { type: "button", onclick, "aria-label": label, title: label };
+  const element = h(`button.${kind}`, props, content);
+  return element;
+}
+
+/** `submit` gets the values by name. What it throws is shown beside the button. */
+export function form(fields, action, submit, ...more) {
+  const fault = h("p.fault", { role: "alert" });
+  const go = h("button.primary", action);
+  const onsubmit = (event) => {
+    event.preventDefault();
+    fill(fault);
+    const values = Object.fromEntries(new FormData(element));
+    working(go, () => submit(values), (error) => fill(fault, error.name !== "AbortError" && error.message));
+  };
+  const element = h("form.stack", { onsubmit }, fields, fault, h(".row", go, more));
+  return element;
+}
+
+export function field(label, control, hint) {
+  return h("label.field", h("span", label), control, hint && h("small", hint));
+}
+
+export function input(name, props = {}) {
+  return h("input", { name, autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...props });
+}
+
+export function checkbox(name, label, checked = false) {
+  return h("label.check", h("input", { type: "checkbox", name, checked }), label);
+}
+
+/** An option is a value, or a value and its words. */
+export function select(name, options, props = {}) {
+  const pairs = options.map((each) => (Array.isArray(each) ? each : [each, each]));
+  return h("select", { name, ...props }, pairs.map(([value, words]) => h("option", { value }, words)));
+}
+
+/** Its `signal` is aborted when it closes. `content` is given that signal and `close`. */
+export function dialog(title, content, { wide = false } = {}) {
+  const ending = new AbortController();
+  const close = () => element.close();
+  const element = h(
+    `dialog${wide ? ".wide" : ""}`,
+    { "aria-label": title, onclose: () => (ending.abort(), element.remove()) },
+    h("header", h("h2", title), button(icon("close"), close, { kind: "quiet", label: "Close" })),
+    h("p.fault", { role: "alert" }),
+    h(".stack", content({ close, signal: ending.signal })),
+  );
+  document.body.append(element);
+  element.showModal();
+  element.querySelector("[autofocus], form :is(input, select)")?.focus();
+  return ending.signal;
+}
+
+export function confirmThen(title, consequence, action, work) {
+  dialog(title, ({ close }) => {
+    const cancel = button("Cancel", close);
+    cancel.autofocus = true;
+    const go = button(action, async () => (await work(), close()), { kind: "danger" });
+    return [h("p", consequence), h(".row", go, cancel)];
+  });
+}
+
+/** Takes files that are dropped on it, or chosen by click or keyboard. */
+export function dropZone(words, hint, take, { multiple = true } = {}) {
+  const hand = (files) => files.length && working(zone, () => take(files), report);
+  const onchange = () => {
+    hand([...chooser.files]);
+    chooser.value = "";
+  };
+  const chooser = h("input.unseen", { type: "file", accept: "image/jpeg", multiple, onchange });
+  const zone = h(
+    "label.drop",
+    {
+      ondragover: (event) => (event.preventDefault(), zone.classList.add("over")),
+      ondragleave: () => zone.classList.remove("over"),
+      ondrop: (event) => {
+        event.preventDefault();
+        zone.classList.remove("over");
+        hand([...event.dataTransfer.files]);
+      },
+    },
+    chooser,
+    icon("upload"),
+    h("span", h("strong", words), h("small", hint)),
+  );
+  return zone;
+}
+
+/** `fallback` shows until the picture has loaded, and stays if there is none. */
+export function picture(src, fallback, alt = "") {
+  const image = h("img", { src, alt, loading: "lazy", onerror: () => image.remove() });
+  return h("span.picture", h("span", { "aria-hidden": "true" }, fallback), image);
+}
+
+/** Lets a long id break after an underscore, a dot or a slash, rather than anywhere. */
+export function breakable(text) {
+  return text.match(/[^_./@]*[_./@]*/g).filter(Boolean).map((part) => [part, h("wbr")]);
+}
+
+export function heading(title, ...actions) {
+  return h("header.heading", h("h1", { tabindex: -1 }, title), h(".row", actions));
+}
+
+export function empty(title, advice, ...more) {
+  return h(".empty", h("strong", title), advice && h("p", advice), more);
+}
+
+export function badge(words, kind = "plain") {
+  return h(`span.badge.${kind}`, words);
+}
+
+/**
+ * A list that is loaded a page at a time. `load(offset)` gives `{items, more}`, and `show` draws
+ * all the items so far. An answer that has been overtaken by a newer request is ignored.
+ */
+export function pagedList(load, show) {
+  const [list, foot] = [h(".stack"), h(".row.centre")];
+  let [items, newest] = [[], 0];
+  async function fetchFrom(offset) {
+    const mine = ++newest;
+    const page = await load(offset);
+    if (mine !== newest) return;
+    items = [...items.slice(0, offset), ...page.items];
+    fill(list, show(items));
+    fill(foot, page.more && button("Show more", () => fetchFrom(items.length)));
+    if (offset) list.querySelectorAll(".tile")[offset]?.focus();
+  }
+  return { element: h(".stack", list, foot), reload: () => fetchFrom(0).catch(report) };
+}
+
+export function debounced(work) {
+  let timer;
+  return () => {
+    clearTimeout(timer);
+    timer = setTimeout(work, 200);
+  };
+}
+
+export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString()} ${count === 1 ? one : many}`;
+export const dateAndTime = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

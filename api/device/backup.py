@@ -1,0 +1,30 @@
+"""A backup, as a download."""
+
+import time
+
+from msgspec import Struct
+from quart import Blueprint, Response
+
+from api.access import requires
+from api.context import device
+from api.downloads import download
+from api.operations import operation
+from api.query import Params
+from appliance.access.roles import Role
+
+routes = Blueprint("backup", __name__)
+
+
+class BackupQuery(Struct):
+    files: bool = True
+
+
+@routes.post("/api/device/backup")
+@requires(Role.ADMIN)
+@operation(429, 507, media="application/zip")
+async def make_backup(query: Params[BackupQuery]) -> Response:
+    """Make a backup, and download it. With `files=false` it lacks media and images."""
+    response = await download(await device().backups.make(with_files=query.read().files))
+    name = f"limen-{device().fleet.device_id}-{time.strftime('%Y-%m-%d')}.zip"
+    response.headers["Content-Disposition"] = f'attachment; filename="{name}"'
+    return response

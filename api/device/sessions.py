@@ -1,0 +1,71 @@
+"""The console's sessions: a device token becomes a cookie that scripts cannot read."""
+
+from contextlib import suppress
+
+from msgspec import Struct
+from quart import Blueprint, request
+from werkzeug.http import dump_cookie
+
+from api import access
+from api.access import Rule, public
+from api.context import device
+from api.operations import Reply, operation
+from api.uploads import Json
+from appliance.access.roles import Role
+from appliance.errors import Forbidden, Unauthenticated
+
+routes = Blueprint("sessions", __name__)
+_SESSION = "/api/device/session"
+
+
+class SignIn(Struct):
+    token: str
+
+
+class SessionState(Struct):
+    """All is null for a stranger. `token` is the token's name, and null for a trusted address."""
+
+    role: Role | None = None
+    token: str | None = None
+    device: str | None = None
+
+
+@routes.get(_SESSION)
+@public
+@operation()
+async def get_session() -> SessionState:
+    """Say who the caller is."""
+    with suppress(Unauthenticated, Forbidden):
+        grant = await access.authenticate(Rule())
+        token = await device().tokens.get(grant.token) if grant.token else None
+        return SessionState(grant.role, token.name if token else None, device().settings.title)
+    return SessionState()
+
+
+@routes.post(_SESSION)
+@public
+@operation(403)
+async def sign_in(body: Json[SignIn]) -> Reply[SessionState]:
+    """Turn a device token into a session, which ends after 30 idle minutes."""
+    access.check_origin()
+    if (token := await device().tokens.find((await body.read()).token.strip())) is None:
+        raise Forbidden("The token is unknown, or has been revoked.")
+    device().sessions.end(access.session_secret())
+    secret = device().sessions.begin(token.key, 0, remembered=False)
+    return Reply(SessionState(token.role, token.name, device().settings.title), _cookie(secret))
+
+
+@routes.delete(_SESSION)
+@public
+@operation(403)
+async def sign_out() -> Reply[None]:
+    """End the session."""
+    access.check_origin()
+    device().sessions.end(access.session_secret())
+    return Reply(None, _cookie(""))
+
+
+def _cookie(secret: str) -> dict[str, str]:
+    name, seconds = access.session_cookie(), None if secret else 0
+    flags = {"secure": request.is_secure, "httponly": True, "samesite": "Strict"}
+    return {"Set-Cookie": dump_cookie(name, secret, seconds, **flags)}  # type: ignore[arg-type]

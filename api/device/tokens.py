@@ -1,0 +1,52 @@
+"""Device tokens."""
+
+from msgspec import Struct
+from quart import Blueprint
+
+from api.access import requires
+from api.context import device
+from api.operations import operation
+from api.uploads import Json
+from appliance.access.roles import Role
+
+routes = Blueprint("tokens", __name__)
+
+
+class NewToken(Struct, forbid_unknown_fields=True):
+    name: str
+    role: Role
+
+
+class IssuedToken(Struct):
+    token: str
+
+
+class ListedToken(Struct, rename="camel"):
+    name: str
+    role: Role
+    created_at: int
+
+
+@routes.get("/api/device/tokens")
+@requires(Role.ADMIN)
+@operation()
+async def list_tokens() -> list[ListedToken]:
+    """List the tokens, without their secrets."""
+    return [ListedToken(t.name, t.role, t.created_at) for t in await device().tokens.all()]
+
+
+@routes.post("/api/device/tokens")
+@requires(Role.ADMIN)
+@operation(201, 409)
+async def create_token(body: Json[NewToken]) -> IssuedToken:
+    """Make a token. It cannot be shown again."""
+    wanted = await body.read()
+    return IssuedToken(await device().tokens.create(wanted.name, wanted.role))
+
+
+@routes.delete("/api/device/tokens/<id:name>")
+@requires(Role.ADMIN)
+@operation(404)
+async def revoke_token(name: str) -> None:
+    """Revoke a token, and end its sessions and streams."""
+    await device().tokens.revoke(name)

@@ -1,0 +1,25 @@
+"""All that the client raises."""
+
+
+class LimenError(Exception):
+    pass
+
+
+class Refused(LimenError):
+    """The device has answered with an error. The message is its own sentence."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class StreamClosed(LimenError):
+    """The device has closed a WebSocket, with a code from docs/smilart-api.md."""
+
+    def __init__(self, code: int, reason: str) -> None:
+        super().__init__(f"{reason} (close code {code})")
+        self.code = code
+
+
+class Unreachable(LimenError):
+    """The connection could not be made, or has broken, or what answers is no Limen."""

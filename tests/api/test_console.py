@@ -1,0 +1,344 @@
+"""The console's main flows, in Chromium."""
+
+import io
+import itertools
+import re
+import zipfile
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+from PIL import Image
+from playwright.sync_api import expect
+
+from harness import faces
+from harness.browser import LAPTOP, MARKUP, PHONE, watched_page
+from harness.library import Library
+from harness.puppets import solid_head
+from harness.service import Screen, Service, eventually, people_on
+from pipeline.pictures import to_jpeg
+
+MOVES = {"camera": (0, 0), "left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}
+ZONE = "Pacific/Kiritimati"  # whose day is mostly not that of UTC
+
+
+@pytest.fixture(scope="module")
+def screen(folder):
+    return Screen(folder / "c.bmp", faces.room())
+
+
+@pytest.fixture(scope="module")
+def service(folder, screen):
+    with Service(folder, {"door": screen.url}, f"name = '{MARKUP}'") as service:
+        yield service
+    assert "Traceback" not in service.log
+
+
+@pytest.fixture
+def page(browser, service, screen):
+    screen.show(faces.room())
+    service.http.delete("/api/persons")
+    with watched_page(browser, service.url, **LAPTOP, timezone_id=ZONE) as page:
+        page.goto(f"/#token={service.token}")
+        expect(page.get_by_role("heading", name="Live")).to_be_visible()
+        yield page
+        assert page.locator("img[src=x]").count() == 0
+
+
+def press(page, name):
+    """Within the dialog that is on top, if there is one."""
+    scope = page.locator("dialog").last if page.locator("dialog").count() else page
+    scope.get_by_role("button", name=name, exact=isinstance(name, str)).click()
+
+
+def go(page, name):
+    page.get_by_role("link", name=name, exact=True).click()
+
+
+def enter(page, **values):
+    for label, value in values.items():
+        page.locator("dialog").last.get_by_label(label.replace("_", " ")).fill(value)
+
+
+def file(name, data, media_type="image/jpeg"):
+    return {"name": name, "mimeType": media_type, "buffer": data}
+
+
+def drop(page, files):
+    script = """files => {
+        const transfer = new DataTransfer();
+        files.forEach(([name, data]) => transfer.items.add(new File([new Uint8Array(data)], name)));
+        return transfer;
+    }"""
+    transfer = page.evaluate_handle(script, [[name, list(data)] for name, data in files.items()])
+    page.locator(".drop").dispatch_event("drop", {"dataTransfer": transfer})
+
+
+def test_signing_in_by_keyboard_and_what_a_viewer_sees(browser, service):
+    token = service.new_token("kiosk", "viewer")
+    with watched_page(browser, service.url, **LAPTOP) as page:
+        policy = page.goto("/#/device").headers["content-security-policy"]
+        assert ("default-src 'none'" in policy, "unsafe" in policy) == (True, False)
+        expect(page.get_by_label("Device token")).to_be_focused()
+        page.keyboard.type("wrong\n")
+        expect(page.get_by_role("alert")).to_contain_text("unknown")
+        page.keyboard.press("Control+A")
+        page.keyboard.type(f"{token}\n")
+        expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(["Live", "Store"])
+        expect(page.get_by_text("Running")).to_be_visible()
+        assert page.get_by_role("button", name="Add camera").count() == 0
+        assert (
+            page.evaluate("document.cookie + JSON.stringify([localStorage, sessionStorage])")
+            == "[{},{}]"
+        )
+
+        page.reload()
+        expect(page.get_by_text(MARKUP)).to_be_visible()
+        for key in ("Tab", "Tab", "Tab", "Enter"):
+            page.keyboard.press(key)
+        expect(page.get_by_role("heading", name="Store")).to_be_focused()
+        go(page, "Live")
+        service.http.delete("/api/device/tokens/kiosk")
+        expect(page.get_by_role("alert")).to_have_text("Your session has ended.")
+
+
+def test_a_camera_is_added_mended_watched_paused_and_removed(page, service, screen):
+    service.enrol(MARKUP, faces.orl_jpeg(1))
+    screen.show(faces.visitor(1, 3))
+    press(page, "Add camera")
+    enter(page, Name="door", Address="replay:/gone.mp4")
+    press(page, "Add")
+    expect(page.get_by_text("There is a camera named door already.")).to_be_visible()
+    enter(page, Name="<b>2/2</b>")
+    page.keyboard.press("Enter")
+    card = page.get_by_role("region", name="Camera <b>2/2</b>")
+    expect(card).to_contain_text("/gone.mp4 does not exist")
+
+    card.get_by_role("button", name="Edit").click()
+    enter(page, Address=screen.url)
+    press(page, "Save")
+    expect(card.locator(".box.known")).to_have_text(MARKUP)
+    expect(card).to_contain_text(re.compile(r"Running.*480 . 270 . [1-9]\d* fps"))
+    canvas, box = card.locator("canvas").bounding_box(), card.locator(".box").bounding_box()
+    assert (box["x"] + box["width"] / 2 - canvas["x"]) / canvas["width"] == pytest.approx(
+        0.5, abs=0.04
+    )
+
+    card.get_by_role("button", name="Pause").click()
+    expect(card.locator("canvas")).to_be_hidden()
+    for name in ("Edit", "Remove camera", "Remove"):
+        card.get_by_role("button", name=name).click() if name == "Edit" else press(page, name)
+    expect(card).to_have_count(0)
+    assert service.http.get("/api/cameras").json() == ["door"]
+
+
+def test_people_are_enrolled_by_dropping_files_found_and_deleted(page, service):
+    go(page, "People")
+    expect(page.get_by_text("Nobody is enrolled yet")).to_be_visible()
+    drop(page, {"a.b.jpg": faces.orl_jpeg(2), "wall.jpg": to_jpeg(faces.room()), "Zoë.jpg": b""})
+    expect(page.locator(".outcomes li")).to_contain_text(["Enrolled", "No face.", "only ASCII"])
+    expect(page.locator(".tile img")).not_to_have_js_property("naturalWidth", 0)
+
+    press(page, "Add person")
+    page.keyboard.type(f"{MARKUP}\n")
+    expect(page.get_by_role("heading", name=MARKUP, exact=True)).to_be_visible()
+    chosen = [
+        file("1.jpg", faces.orl_jpeg(1)),
+        file("2.jpg", b"\x89PNG"),
+        file("3.jpg", faces.orl_jpeg(1, 2)),
+    ]
+    page.locator("input[type=file]").set_input_files(chosen)
+    expect(page.locator(".outcomes li")).to_contain_text(["Enrolled", "this is a PNG", "Enrolled"])
+    press(page, "Delete photo 2")
+    press(page, "Delete")
+    expect(page.locator(".tile")).to_have_count(1)
+    assert {name: len(photos) for name, photos in people_on(service).items()} == {
+        "a.b": 1,
+        MARKUP: 1,
+    }
+
+    page.get_by_role("navigation").get_by_role("link", name="People").click()
+    page.get_by_label("Search people").fill("<IMG")
+    expect(page.locator(".tile strong")).to_have_text([MARKUP])
+    page.locator(".tile").click()
+    press(page, "Delete person")
+    press(page, "Delete")
+    expect(page.locator(".tile strong")).to_have_text(["a.b"])
+
+
+def test_the_booths_guide_and_the_liveness_prompts_lead_a_person_through(page, service, screen):
+    def follow_until(ending):
+        def step():
+            words = page.locator(".prompt").inner_text()
+            if asked := re.search(f"({'|'.join(MOVES)})$", words, re.MULTILINE):
+                screen.show(head(*MOVES[asked[1]]))
+            return ending in words
+
+        eventually(step, 120)
+
+    head = solid_head(faces.sitter())
+    screen.show(head(0, 0))
+    service.http.put("/api/persons/p")
+    page.goto("/#/people/p")
+    press(page, "Photo booth")
+    page.get_by_label("Poses").select_option(label="Three poses")
+    press(page, "Start")
+    follow_until("All poses are taken")
+    assert page.locator(".pose.done").count() == 3
+    press(page, "Enrol 3 photos")
+    expect(page.locator(".tile")).to_have_count(3)
+
+    press(page, "Verify")
+    page.get_by_label("Check liveness").check()
+    press(page, "Start")
+    expect(page.locator(".prompt")).to_contain_text(re.compile(r"step \d of"))
+    follow_until("Verified")
+
+
+def test_history_is_filtered_by_the_local_day_camera_and_person(page, service, screen):
+    for number, name in enumerate((MARKUP, "other"), 1):
+        service.enrol(name, faces.orl_jpeg(number))
+        screen.show(faces.visitor(number, 3))
+        (visit,) = eventually(lambda name=name: Library(service).images(person=name))
+    go(page, "History")
+    names = page.locator(".tile strong")
+    expect(names).to_have_text(["other", MARKUP])
+    page.get_by_label("Camera").select_option("door")
+    page.get_by_label("Day").fill("2020-02-29")
+    expect(page.get_by_text("No visits match")).to_be_visible()
+    day = datetime.fromisoformat(visit["created_at"]).astimezone(ZoneInfo(ZONE)).date()
+    page.get_by_label("Person").fill("other")
+    page.get_by_label("Day").fill(str(day))
+    expect(names).to_have_text(["other"])
+    names.click()
+    expect(page.locator("dialog img")).not_to_have_js_property("naturalWidth", 0)
+    press(page, "Delete")
+    press(page, "Delete")
+    expect(names).to_have_count(0)
+
+
+def test_a_provider_publishes_and_a_customer_buys_and_plays(page, service):
+    go(page, "Store")
+    press(page, "New account")
+    enter(page, User_name="studio", Email="a@example.com", Password="secret")
+    press(page, "Create")
+    expect(page.get_by_text("studio can now sign in")).to_be_visible()
+    press(page, "Sign in to the store")
+    enter(page, User_name="studio", Password="secret")
+    press(page, "Sign in")
+    go(page, "My products")
+    press(page, "New product")
+    enter(page, Title=MARKUP, Description="<script>alert(1)</script>", Price_to_buy="30")
+    page.get_by_label("Media file").set_input_files(file("a.txt", b"text", "text/plain"))
+    press(page, "Save")
+    expect(page.get_by_text("Content-Type must be one of")).to_be_visible()
+    page.get_by_label("Media file").set_input_files(faces.source("carphone"))
+    page.get_by_label("Cover picture").set_input_files(file("c.jpg", faces.sitter_jpeg()))
+    press(page, "Save")
+    expect(page.locator(".tile")).to_have_text([f"Published{MARKUP}30 credits"])
+
+    press(page, "Leave the store")
+    page.get_by_label("Search products").fill("onerror")
+    expect(page.locator(".tile img")).to_have_js_property("naturalWidth", 250)
+    page.locator(".tile").click()
+    expect(page.locator("dialog .text")).to_have_text("<script>alert(1)</script>")
+    press(page, "Sign in to buy")
+    expect(page.locator("dialog")).to_have_count(1)
+    press(page, "Become a customer")
+    enter(page, User_name="<i>", Email="b@example.com", Password="secret")
+    press(page, "Sign up")
+    expect(page.get_by_text("0 credits", exact=True)).to_be_visible()
+    for is_rich in (False, True):
+        page.locator(".tile").click()
+        expect(page.locator("dialog")).to_have_count(1)
+        press(page, "Buy: 30 credits")
+        if not is_rich:
+            expect(
+                page.get_by_text("This costs 30 credits, and the account has 0.")
+            ).to_be_visible()
+            page.keyboard.press("Escape")
+            expect(page.locator("dialog")).to_have_count(0)
+            press(page, re.compile("Add more"))
+            press(page, "Add")
+            expect(page.get_by_text("50 credits")).to_be_visible()
+    expect(page.get_by_text("20 credits")).to_be_visible()
+    page.get_by_role("button", name="Bought").click()
+    eventually(lambda: page.locator("video").evaluate("video => video.currentTime") > 0.2)
+    page.get_by_label("Your rating").select_option("4")
+    eventually(
+        lambda: service.http.get("/store/products/1/rating").json() == {"score": 4, "count": 1}
+    )
+
+
+def test_the_device_page_makes_and_revokes_a_token_and_gives_a_backup(page, service):
+    go(page, "Device")
+    expect(page.locator(".gauge")).to_contain_text(["%", "Temperature", "free", "free"])
+    expect(page.get_by_text(service.http.get("/api/sync").json()["key"])).to_be_visible()
+    press(page, "New token")
+    enter(page, Name=MARKUP)
+    press(page, "Create")
+    with service.client(page.locator("dialog .secret").inner_text()) as client:
+        press(page, "Done")
+        assert client.get("/api/cameras").status_code == 200
+        expect(page.locator("dialog")).to_have_count(0)
+        press(page, f"Revoke {MARKUP}")
+        press(page, "Revoke")
+        eventually(lambda: client.get("/api/cameras").status_code == 401)
+    expect(page.locator("dialog")).to_have_count(0)
+    with page.expect_download() as download:
+        press(page, "Download a backup")
+    assert {"limen.db", "limen.toml"} < set(zipfile.ZipFile(download.value.path()).namelist())
+    press(page, "Sign out")
+    expect(page.get_by_label("Device token")).to_be_visible()
+    assert page.context.cookies() == []
+
+
+@pytest.mark.alone
+def test_the_slider_ages_a_photo_under_two_lives_and_nothing_stays(page, service):
+    service.http.patch("/api/device/cameras/door", json={"active": False})
+    go(page, "Aging")
+    for data, fault in ((to_jpeg(faces.room()), "No face was found"), (faces.sitter_jpeg(), None)):
+        page.locator("input[type=file]").set_input_files(file("me.jpg", data))
+        page.get_by_label("Age in the photo").fill("64")
+        press(page, "Age this face")
+        if fault:
+            expect(page.get_by_role("alert")).to_contain_text(fault)
+    expect(page.get_by_role("slider")).to_be_focused()
+
+    def pictures():
+        return [each.screenshot() for each in page.locator("figure img").all()]
+
+    expect(page.locator("output")).to_have_text("Age 72")
+    old = pictures()
+    page.keyboard.press("Home")
+    expect(page.locator("output")).to_have_text("Age 64")
+    expect(page.get_by_alt_text("Smoking, much sun, at 64")).to_have_js_property("complete", True)
+    assert all(before != after for before, after in zip(old, pictures(), strict=True))
+    assert service.http.get("/AprilAPI/users/admin@localhost/documents").json()["totalItems"] == 0
+    assert service.http.get("/AprilAPI/images/2").status_code == 404
+
+
+def test_every_view_fits_a_phone_in_light_and_in_dark(browser, service):
+    service.http.put(f"/api/persons/{'W' * 50}")
+    views = "live", "people", f"people/{'W' * 50}", "history", "aging", "store", "device"
+    with watched_page(browser, service.url, **PHONE) as page:
+        page.goto(f"/#token={service.token}")
+        expect(page.get_by_role("heading", name="Live")).to_be_visible()
+        for view, scheme in zip(views, itertools.cycle(["light", "dark"])):
+            page.emulate_media(color_scheme=scheme)
+            page.goto(f"/#/{view}")
+            expect(page.locator("h1")).to_have_text(re.compile(view.split("/")[-1], re.IGNORECASE))
+            assert page.locator("main").evaluate("main => main.scrollWidth") <= 390, view
+            shade = Image.open(io.BytesIO(page.screenshot())).convert("L").getpixel((3, 300))
+            assert (shade > 128) == (scheme == "light")
+
+
+def test_the_reference_shows_every_operation_without_a_token(browser, service):
+    count = sum(map(len, service.http.get("/openapi.json").json()["paths"].values()))
+    with watched_page(browser, service.url) as page:
+        page.goto("/reference")
+        expect(page.locator("details")).to_have_count(count)
+        page.locator("details").evaluate_all("all => all.forEach(each => each.open = true)")
+        expect(page.get_by_role("heading", name="Errors")).to_have_count(count)
+        page.get_by_label("Filter the routes").fill("ws verify")
+        expect(page.locator("details:visible")).to_contain_text(["threshold_name"])
