@@ -22,7 +22,6 @@ from pipeline.photos import variants
 from pipeline.photos.jpeg import MOST_BYTES, PhotoRefused
 
 T = TypeVar("T")
-Find = Callable[[Transaction], Image]
 
 
 class Variant(StrEnum):
