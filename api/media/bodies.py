@@ -17,12 +17,14 @@ from appliance.library.collections import MOST_MEMBERS
 from appliance.library.finding import Criteria
 from appliance.library.records import tidied
 from pipeline.photos.jpeg import MOST_BYTES
+from pipeline.photos.variants import YEARS
 
 T = TypeVar("T")
 Name = Annotated[str, Meta(min_length=1, max_length=255)]
 Tag = Annotated[str, Meta(min_length=1, max_length=100, pattern="^[^,]*$")]
 Tags = Annotated[list[Tag], Meta(max_length=50)]
 Members = Annotated[list[str], Meta(max_length=MOST_MEMBERS)]
+_SLICE = 1 << 20
 _YEAR = 365 * 86_400
 
 
@@ -40,11 +42,19 @@ class NewImage(Struct, forbid_unknown_fields=True):
     tags: Tags = []
 
     def file(self) -> bytes:
-        text = re.sub(r"^data:[^,]{0,100},|\s+", "", self.data)
+        """In slices, since each call keeps every other thread waiting."""
+        start = re.match("(data:[^,]{0,100},)?", self.data).end()  # type: ignore[union-attr]
+        pieces, rest = [], b""
         try:
-            return base64.b64decode(text + "=" * (-len(text) % 4), validate=True)
+            for at in range(start, len(self.data), _SLICE):
+                text = rest + self.data[at : at + _SLICE].encode().translate(None, b" \t\r\n")
+                whole = len(text) // 4 * 4
+                pieces.append(base64.b64decode(text[:whole], validate=True))
+                rest = text[whole:]
+            pieces.append(base64.b64decode(rest + b"=" * (-len(rest) % 4), validate=True))
         except ValueError:
             raise Invalid("data is not Base64.") from None
+        return b"".join(pieces)
 
 
 class Upload(Body[NewImage]):
@@ -72,8 +82,8 @@ class ImageChange(Struct, forbid_unknown_fields=True):
     def given(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in ("name", "tags", "in_trash", "taken_at")}
         if isinstance(self.taken_at, datetime.datetime):
-            if not 1800 <= self.taken_at.year <= 9000:
-                raise Invalid("taken_at must be between the years 1800 and 9000.")
+            if self.taken_at.year not in YEARS:
+                raise Invalid(f"taken_at must be between the years {YEARS[0]} and {YEARS[-1]}.")
             values["taken_at"] = int(self.taken_at.timestamp()) * 1000
         return {name: value for name, value in values.items() if value is not UNSET}
 

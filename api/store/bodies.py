@@ -59,16 +59,16 @@ class Fact(Body):
 
 class Particulars(Body, kw_only=True):
     description: Description | UnsetType | None = UNSET
-    price: Prices | UnsetType = UNSET
-    meta: Annotated[list[Fact], Meta(max_length=50)] | UnsetType = UNSET
+    price: Prices | UnsetType | None = UNSET
+    meta: Annotated[list[Fact], Meta(max_length=50)] | UnsetType | None = UNSET
 
     def given(self) -> dict[str, Any]:
         values = super().given()
         values.pop("type", None)
         if self.price is not UNSET:
-            values |= values.pop("price").given()
+            values |= (values.pop("price") or Prices(None, None)).given()
         if self.meta is not UNSET:
-            values["meta"] = [(fact.name, fact.value) for fact in self.meta]
+            values["meta"] = [(fact.name, fact.value) for fact in self.meta or ()]
         return values
 
 

@@ -3,18 +3,18 @@
 A backup is a Zip: the database, the stored files, the settings file, and a manifest of digests.
 """
 
+import fcntl
 import hashlib
 import shutil
 import tempfile
-import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 import msgspec
 
-from appliance.database.folder import DataFolder
+from appliance.database.folder import DataFolder, flocked
 from appliance.errors import StorageFull
 
 Progress = Callable[[int, int], None]
@@ -49,13 +49,21 @@ class Copier:
         return digest.hexdigest()
 
 
-def scratch_in(folder: Path) -> "tempfile.TemporaryDirectory[str]":
-    # What a power cut left of an earlier run; nothing that is under way is a day old.
+@contextmanager
+def scratch_in(folder: Path) -> Iterator[Path]:
+    """A new folder for the block. It is locked meanwhile, which tells it from litter."""
+    clear_scratch(folder)
+    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as name, ExitStack() as held:
+        with suppress(OSError):  # Not every file system has locks.
+            held.enter_context(flocked(Path(name), fcntl.LOCK_SH))
+        yield Path(name)
+
+
+def clear_scratch(folder: Path) -> None:
+    """Removes what a crash or a power cut has left, which may be a whole database."""
     for litter in folder.glob(f"{_SCRATCH}*"):
-        with suppress(OSError):
-            if time.time() - litter.stat().st_mtime > 20 * 3600:
-                shutil.rmtree(litter)
-    return tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder)
+        with suppress(OSError), flocked(litter, fcntl.LOCK_EX | fcntl.LOCK_NB):
+            shutil.rmtree(litter)
 
 
 def require_space(folder: Path, size: int, data: DataFolder, advice: str = "") -> None:

@@ -53,7 +53,7 @@ def back_up(
     size = sum(file.stat().st_size for file in (data.database, *data.path.glob("*.db-wal")))
     require_space(target.parent, 2 * size, data)
     with archive.scratch_in(target.parent) as scratch, files.locked(data, fcntl.LOCK_SH):
-        snapshot, partial = Path(scratch, archive.DATABASE), Path(scratch, "archive")
+        snapshot, partial = scratch / archive.DATABASE, scratch / "archive"
         _snapshot(data.database, snapshot, lambda done, total: progress(done, 2 * total))
         contents = inspect_database(snapshot)
         stored = files.present(data, contents.files) if with_files else {}

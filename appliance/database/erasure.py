@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import trio
 
+from appliance.database import archive
 from appliance.database.connection import Database, Transaction
 from appliance.database.files import Files
 from appliance.database.folder import KEPT, DataFolder
@@ -25,10 +26,11 @@ class Erasure:
     def __init__(self, folder: DataFolder, database: Database, files: Files) -> None:
         self._folder, self._database, self._files = folder, database, files
         self._put_off = trio.Event()
-        self._one_at_a_time = trio.CapacityLimiter(1)
+        self._one_at_a_time = trio.Lock()
 
     async def run(self) -> None:
         """Finishes what a crash has left, and then what had to wait for a backup."""
+        await trio.to_thread.run_sync(archive.clear_scratch, self._folder.path)
         while True:
             await self.finish()
             await self._put_off.wait()
@@ -44,19 +46,20 @@ class Erasure:
     async def finish(self, persons: Collection[str] = ()) -> None:
         """After a deletion has been committed. `persons` are the ids of the people that it took."""
         with trio.CancelScope(shield=True):
-            if persons:
-                await trio.to_thread.run_sync(self._purge, persons, limiter=self._one_at_a_time)
-            try:
-                await self._files.collect()
-                if await self._database.scrub():
-                    return
-            except Refusal as refusal:
-                log.debug("Deleted bytes stay for now: %s", refusal)
-            self._put_off.set()
+            async with self._one_at_a_time:
+                if persons:
+                    await trio.to_thread.run_sync(self._purge, persons)
+                try:
+                    await self._files.collect()
+                    if await self._database.scrub():
+                        return
+                except Refusal as refusal:
+                    log.debug("Deleted bytes stay for now: %s", refusal)
+                self._put_off.set()
 
     def _purge(self, persons: Collection[str]) -> None:
         """From the copies of the database that upgrades and restores leave."""
-        live, aside = self._folder.database, self._folder.files.with_suffix(KEPT)
+        live, aside = self._folder.database, self._folder.files_set_aside
         copies = [
             *live.parent.glob(f"{live.name}.schema-*[0-9]"),
             *live.parent.glob(live.name + KEPT),

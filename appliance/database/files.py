@@ -9,8 +9,8 @@ import fcntl
 import logging
 import os
 import re
-from collections.abc import AsyncIterable, AsyncIterator, Callable, Iterator, Mapping
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterable, AsyncIterator, Callable, Mapping
+from contextlib import AbstractContextManager, asynccontextmanager
 from functools import partial
 from pathlib import Path
 from typing import IO, TypeVar
@@ -19,7 +19,7 @@ import trio
 
 from appliance.access.keys import new_key
 from appliance.database.connection import Database, Transaction
-from appliance.database.folder import DataFolder, sync
+from appliance.database.folder import DataFolder, flocked, sync
 from appliance.database.tables import FILE
 from appliance.errors import Invalid, StorageFull, Unavailable
 
@@ -49,18 +49,12 @@ def discard(tx: Transaction, *names: str | None) -> None:
     tx.update(FILE, FILE.c.name.in_([name for name in names if name]), unused=True)
 
 
-@contextmanager
-def locked(folder: DataFolder, mode: int) -> Iterator[None]:
+def locked(folder: DataFolder, mode: int) -> AbstractContextManager[None]:
     """A backup shares this lock, so that no file of its snapshot is removed before it is copied."""
     if not folder.files.exists():
         folder.files.mkdir(exist_ok=True)
         folder.adopt(folder.files)
-    descriptor = os.open(folder.files, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        fcntl.flock(descriptor, mode)
-        yield
-    finally:
-        os.close(descriptor)
+    return flocked(folder.files, mode)
 
 
 class OpenFile:

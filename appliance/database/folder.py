@@ -4,7 +4,7 @@ import fcntl
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from appliance.errors import Conflict, Invalid, StorageFull
@@ -20,6 +20,7 @@ class DataFolder:
         self.path = path
         self.database = path / "limen.db"
         self.files = path / "files"
+        self.files_set_aside = path / f"files{KEPT}"
         self.restored_settings = path / "restored-settings.toml"
         self.floor_mb = free_space_mb
         try:
@@ -66,23 +67,30 @@ class DataFolder:
     @contextmanager
     def exclusive(self) -> Iterator[None]:
         """Held by the running service. The kernel lets go of it however that ends."""
-        descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
-        try:
+        with ExitStack() as held:
             try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                held.enter_context(flocked(self.path, fcntl.LOCK_EX | fcntl.LOCK_NB))
             except BlockingIOError:
                 raise Conflict(
                     f"Limen is running on {self.path}. Stop it first: sudo systemctl stop limen"
                 ) from None
             yield
-        finally:
-            os.close(descriptor)
 
     def bus_folder(self) -> Path:
         """For the sockets: systemd's runtime directory where there is one, to spare the card."""
         folder = Path(os.environ.get("RUNTIME_DIRECTORY") or self.path) / "run"
         folder.mkdir(mode=0o700, exist_ok=True)
         return folder
+
+
+@contextmanager
+def flocked(folder: Path, mode: int) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, mode)
+        yield
+    finally:
+        os.close(descriptor)
 
 
 def sync(path: Path) -> None:

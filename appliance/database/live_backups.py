@@ -1,6 +1,5 @@
 """Backups that the running service makes, to be fetched over the network."""
 
-import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import trio
 
 from appliance.access.keys import new_key
-from appliance.database import backups
+from appliance.database import archive, backups
 from appliance.database.files import OpenFile, on_disk
 from appliance.database.folder import DataFolder
 from appliance.errors import Overloaded
@@ -25,9 +24,7 @@ class Surroundings:
 class LiveBackups:
     def __init__(self, folder: DataFolder, surroundings: Surroundings) -> None:
         self._folder, self._surroundings = folder, surroundings
-        self._scratch = folder.path / "outgoing"
         self._is_busy = False
-        shutil.rmtree(self._scratch, ignore_errors=True)
 
     def newest(self) -> int | None:
         """The time of the last daily backup, in Unix ms."""
@@ -40,15 +37,12 @@ class LiveBackups:
         """The file has no name any more, so it is gone once it is closed."""
 
         def make() -> OpenFile:
-            target, settings = self._scratch / new_key(16), self._surroundings.settings_file
-            self._scratch.mkdir(exist_ok=True)
-            try:
+            with archive.scratch_in(self._folder.path) as scratch:
+                target, settings = scratch / new_key(16), self._surroundings.settings_file
                 backups.back_up(
                     self._folder, settings, target, _stop_if_unwanted, with_files=with_files
                 )
                 return OpenFile(target, "application/zip", target.stat().st_size)
-            finally:
-                shutil.rmtree(self._scratch, ignore_errors=True)
 
         if self._is_busy:
             raise Overloaded("Another backup is being made. Try again shortly.")

@@ -25,8 +25,7 @@ _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, KeyError
 
 def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: bool) -> Summary:
     """Nothing is replaced until all has been checked, and what was there is kept."""
-    with archive.scratch_in(data.path) as name:
-        scratch = Path(name)
+    with archive.scratch_in(data.path) as scratch:
         try:
             count = _unpack(source, scratch, data, progress, check_only=check_only)
             contents = inspect_database(scratch / archive.DATABASE)
@@ -38,6 +37,7 @@ def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: b
         # In this order, the database in place has its files at every moment.
         with data.exclusive():
             _skip_versions(scratch / archive.DATABASE, data.database)
+            _take_back_files(scratch, data, contents.files)
             _add_files(scratch, data)
             _swap_in(scratch, data)
             _set_aside_files(data, contents.files)
@@ -81,6 +81,13 @@ def _skip_versions(restored: Path, live: Path) -> None:
             database.execute("UPDATE identity SET version = ?", (version + _VERSIONS_SKIPPED,))
 
 
+def _take_back_files(scratch: Path, data: DataFolder, wanted: Collection[str]) -> None:
+    """Those that the last restore has set aside, and that a backup without files needs again."""
+    for file in data.files_set_aside.glob("??/*"):
+        if file.name in wanted and not (scratch / file.name).exists():
+            os.link(file, scratch / file.name)
+
+
 def _add_files(scratch: Path, data: DataFolder) -> None:
     folders: set[Path] = set()
     for file in scratch.iterdir():
@@ -118,7 +125,7 @@ def _swap_in(scratch: Path, data: DataFolder) -> None:
 
 
 def _set_aside_files(data: DataFolder, wanted: Collection[str]) -> None:
-    aside = data.files.with_name(data.files.name + KEPT)
+    aside = data.files_set_aside
     shutil.rmtree(aside, ignore_errors=True)
     for file in data.files.glob("??/*"):
         if file.name not in wanted:

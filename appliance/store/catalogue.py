@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
+from operator import itemgetter
 
 import msgspec
 from peewee import Select
@@ -10,7 +11,7 @@ from appliance.database.connection import Database, Row, Transaction
 from appliance.errors import Forbidden, NotFound
 from appliance.store import parties, search
 from appliance.store.genres import Genre
-from appliance.store.paging import Window, pages
+from appliance.store.paging import PAGE_OF_KEYS, Window, pages
 from appliance.store.parties import Actor, Party
 from appliance.store.tables import ACCOUNT, PRODUCT, SEARCH
 
@@ -116,7 +117,7 @@ class Listing:
         return cls(database, criteria, owner)
 
     def ids(self, window: Window) -> AsyncIterator[list[int]]:
-        return pages(self._database, self._query, self._key, window, lambda row: int(row[0]))
+        return pages(self._database, self._query, self._key, window, itemgetter(0), PAGE_OF_KEYS)
 
     def products(self, window: Window) -> AsyncIterator[list[Product]]:
         return pages(self._database, _in_full(self._query), self._key, window, _of_row)

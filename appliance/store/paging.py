@@ -10,7 +10,7 @@ from peewee import Select
 from appliance.database.connection import Database, Row, Transaction
 
 T = TypeVar("T")
-PAGE = 1000
+PAGE, PAGE_OF_KEYS = 100, 2000
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,16 @@ class Window:
 
 
 async def pages(
-    database: Database, query: Select, key: Any, window: Window, of_row: Callable[[Row], T]
+    database: Database,
+    query: Select,
+    key: Any,
+    window: Window,
+    of_row: Callable[[Row], T],
+    most: int = PAGE,
 ) -> AsyncIterator[list[T]]:
     """In the order of `key`, which is the query's first column. No page is empty."""
     left, offset, after = window.limit, window.offset, 0
-    while size := PAGE if left is None else min(left, PAGE):
+    while size := most if left is None else min(left, most):
         page = query.where(key > after).order_by(key).limit(size).offset(offset)
         if rows := await database.read(partial(Transaction.rows, query=page)):
             yield [of_row(row) for row in rows]

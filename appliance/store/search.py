@@ -20,6 +20,7 @@ _UNSPACED = re.compile(
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff"
     "\U00020000-\U000323af]"
 )
+_ATTACHED = re.compile("[\u00b2\u00b3\u00b9\u00bc-\u00be\u200b\u2070-\u2189]")
 _BORDER = "\u00a6"  # between two texts: a token that no query has, so no phrase runs across it
 _SIGNS = "\u00a7"  # begins the token of a word that has no letter or digit
 
@@ -72,6 +73,7 @@ def matching(words: str) -> Expression:
 
 def _phrases(text: str) -> list[str]:
     """One for each word between spaces or plus signs: its tokens, with spaces between them."""
+    text = _ATTACHED.sub(lambda sign: _apart(sign[0]), text)
     folded = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
     # Turkish has a dotted and a dotless i in both cases, and other keyboards have neither pair.
     folded = unicodedata.normalize("NFC", folded.replace("i\u0307", "i").replace("\u0131", "i"))
@@ -79,3 +81,10 @@ def _phrases(text: str) -> list[str]:
         " ".join(word.translate(_CUTS).split()) or _SIGNS + word.encode(errors="replace").hex()
         for word in folded.replace("+", " ").split()
     ]
+
+
+def _apart(character: str) -> str:
+    """A trade mark or a raised digit would fold to plain letters, and join the word before it."""
+    if character == "\u200b":
+        return " "
+    return f" {character} " if unicodedata.category(character) in ("So", "No") else character

@@ -15,6 +15,7 @@ from pipeline.photos.jpeg import PARSE_ERRORS, PhotoRefused
 _OTHERS = ("PNG", "WEBP", "GIF")
 MEDIA_TYPES = tuple(f"image/{name.lower()}" for name in ("JPEG", *_OTHERS))
 MOST_OTHER_PIXELS = 25_000_000  # Only a JPEG can be decoded at a smaller scale.
+YEARS = range(1800, 9001)  # in which a picture may have been taken
 _DAMAGED = "The image is cut off or damaged."
 
 
@@ -26,7 +27,7 @@ class Facts:
 
 
 def examine(data: bytes) -> Facts:
-    """Decodes it all, so that a damaged file is refused."""
+    """Decodes it, or an animation's first frame, so that a damaged file is refused."""
     image = _open(data)
     (width, height), media_type = image.size, f"image/{image.format}".lower()
     _shrunk(image, 64)
@@ -85,5 +86,5 @@ def _taken(image: Image.Image) -> int | None:
         text = tags[ExifTags.Base.DateTimeOriginal].strip("\0 ").replace(":", "-", 2)
         offset = tags.get(ExifTags.Base.OffsetTimeOriginal, "").strip("\0 :")
         taken = datetime.datetime.fromisoformat(text + offset).astimezone(datetime.UTC)
-        return int(taken.timestamp()) * 1000
+        return int(taken.timestamp()) * 1000 if taken.year in YEARS else None
     return None

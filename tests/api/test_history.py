@@ -1,6 +1,7 @@
 """Visits and verifications in the library, their retention, and the erasure of a person."""
 
 import random
+import shutil
 import sqlite3
 from contextlib import closing
 
@@ -162,6 +163,7 @@ def test_no_byte_of_a_deleted_person_is_left_in_the_data_folder(tmp_path, screen
         Database(service.data / "limen.db", [*MIGRATIONS, []]).close()
         with closing(sqlite3.connect(service.data / "limen.db")) as database:
             database.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+        shutil.copytree(service.data / "files.before-restore", service.data / ".limen-partial-cut")
         service.start()
 
         service.http.post("/api/av/config", json={"active": True})

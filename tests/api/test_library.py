@@ -1,8 +1,10 @@
 import base64
 import io
+import random
 import re
 import sqlite3
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 
 import pytest
 from PIL import ExifTags, Image
@@ -262,3 +264,31 @@ def test_uploads_have_a_quota(tmp_path):
         library.call("DELETE", f"/images/{first['id']}")
         library.upload(large)
         assert len(stored_files(service)) == 1
+
+
+def test_deletions_at_the_same_time_have_each_left_the_disk_when_answered(library, service):
+    def upload_and_delete(number):
+        image = library.upload(data := JPEG + b"%d" % number)
+        (file,) = [f for f in stored_files(service) if contents(f) == data]
+        library.call("DELETE", f"/images/{image['id']}")
+        return file.exists()
+
+    def contents(file):
+        with suppress(FileNotFoundError):
+            return file.read_bytes()
+
+    with ThreadPoolExecutor(6) as pool:
+        assert not any(pool.map(upload_and_delete, range(60)))
+
+
+@pytest.mark.parametrize("year", ["0001", "9999", "0000"])
+def test_an_impossible_exif_date_is_none(library, year):
+    exif = Image.Exif()
+    exif.get_ifd(ExifTags.IFD.Exif)[ExifTags.Base.DateTimeOriginal] = f"{year}:01:02 00:00:00"
+    assert library.upload(saved(Image.new("L", (9, 9)), "JPEG", exif=exif))["taken_at"] is None
+
+
+def test_wrapped_base64_of_many_slices_without_its_padding_is_whole(library):
+    data = JPEG + random.Random(0).randbytes(2_500_001 - len(JPEG))
+    body = {"name": "n", "data": base64.encodebytes(data).decode().rstrip("=\n")}
+    assert library.pixels(library.call("POST", "/images", body)["image"]) == data

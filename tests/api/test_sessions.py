@@ -62,7 +62,7 @@ def test_a_downloaded_backup_can_be_restored_and_leaves_no_copy(empty_service, t
     (tmp_path / "b.zip").write_bytes(empty_service.http.post("/api/device/backup").content)
     restored = limen("restore", tmp_path / "b.zip", "--data", tmp_path / "data")
     assert restored.stdout.startswith("Restored 1 people and 1 photos")
-    assert not (empty_service.data / "outgoing").exists()
+    assert not list(empty_service.data.glob(".limen-partial*"))
 
 
 def test_the_temperature_is_the_processors(tmp_path):

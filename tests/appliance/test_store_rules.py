@@ -19,7 +19,7 @@ from appliance.database.folder import DataFolder
 from appliance.database.odometer import HOUR, Odometer
 from appliance.errors import Conflict, Invalid, Refusal, TooLarge, Unaffordable
 from appliance.settings.schema import StoreSettings
-from appliance.store import paging, search
+from appliance.store import search
 from appliance.store.catalogue import Criteria, Place
 from appliance.store.genres import Genre
 from appliance.store.ledger import MOST_CREDITS
@@ -145,14 +145,16 @@ TestBooks.settings = settings(max_examples=25, stateful_step_count=25)
 async def test_a_listing_takes_one_query_for_each_page(tmp_path, monkeypatch, words):
     shop, database = open_shop(tmp_path)
     with closing(database):
-        await stock(database, 25)
+        await stock(database, 250)
         queries, rows = [], Transaction.rows
-        monkeypatch.setattr(paging, "PAGE", 10)
         monkeypatch.setattr(
             Transaction, "rows", lambda tx, query: queries.append(1) or rows(tx, query)
         )
         listing = await shop.products.listing(ADMIN, Criteria(genres=[Genre.FILM], words=words))
-        for window, keys, count in ((Window(), range(1, 26), 3), (Window(20, 3), range(4, 24), 2)):
+        for window, keys, count in (
+            (Window(), range(1, 251), 3),
+            (Window(200, 3), range(4, 204), 2),
+        ):
             queries.clear()
             listed = [each.key async for page in listing.products(window) for each in page]
             assert (listed, len(queries)) == (list(keys), count)

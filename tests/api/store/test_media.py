@@ -222,6 +222,10 @@ def test_a_backup_holds_the_whole_store(service, customer, provider, tmp_path):
     assert limen("restore", whole, *other.flags, check=True).stderr == ""
     assert [f.read_bytes() for f in other.data.glob("files.before-restore/*/*")] == [b"only here"]
     assert limen("restore", light, *other.flags, check=True).stderr == ""  # The files are there.
+    for command in (["token", "list"], ["backup", tmp_path / "empty.zip"]):
+        limen(*command, "--data", tmp_path / "blank", check=True)
+    for archive in (tmp_path / "empty.zip", light):  # The first sets them aside.
+        assert limen("restore", archive, *other.flags, check=True).stderr == ""
 
     other.token = service.token
     with other, visitor(other, customer.token) as client:

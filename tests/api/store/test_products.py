@@ -31,6 +31,9 @@ def test_a_product_from_its_making_to_its_deletion(provider, anonymous):
     provider.http.put(path, json={"price": {"rent": None}, "meta": []})
     assert [anonymous.get(path).json()[part] for part in ("price", "meta")] == [{"buy": 0}, []]
 
+    provider.http.put(path, json={"price": None, "meta": None}).raise_for_status()
+    assert anonymous.get(path).json()["price"] == {}
+
     assert provider.http.delete(path).status_code == 204
     assert provider.http.get(path).status_code == 404
     assert provider.http.get(f"{provider.path}/products?unpublished=true").json() == []
@@ -75,6 +78,7 @@ SHELF = {
     "car": {"title": "A red Car", "description": "near or far", "type": "ebook", "price": {}},
     "card": {"title": "A red card 20101"},
     "spider": {"title": "Spider-Man", "description": 'He said "hello" * twice'},
+    "marks": {"title": "Tetris™ Alien³ 7½ zero\u200bwidth"},
     "apart": {"title": "The spider", "description": "Man bites"},
     "scripts": {
         "title": "ВОЙНА и мир, Straße, ΟΔΟΣ, İstanbul",
@@ -121,6 +125,8 @@ def shelf(service):
         ("search=spider-man", "spider"),
         ("search=spider+man", "spider apart"),
         ("search=война+STRASSE+οδος+istanbul", "scripts"),
+        ("search=tetris+alien+7+width", "marks"),
+        ("search=tetris™", "marks"),
         ("search=войн", ""),
         ("search=किताब+東京+CAFE\u0301", "scripts"),
         ("search=कित", ""),
