@@ -6,7 +6,7 @@ from quart import Response
 from quart_trio import QuartTrio
 from werkzeug.exceptions import HTTPException
 
-from api import access, openapi
+from api import access, cors, openapi
 from api.april.contract import APRIL
 from api.console.contract import CONSOLE, POLICY
 from api.context import caller
@@ -34,7 +34,7 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
     app.url_map.converters["id"] = IdConverter
     app.url_map.merge_slashes = False
 
-    app.before_request(access.answer_preflight)
+    app.before_request(cors.answer_preflight)
     app.before_request(access.authorise)
     app.before_websocket(access.authorise)
 
@@ -55,7 +55,7 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         if response.status_code == 401 and access.session_secret():
             # The console asks for a token itself; with this, the browser would ask too.
             response.headers.set("WWW-Authenticate", 'Bearer realm="Limen"')
-        access.share_with_allowed_origin(response)
+        cors.share_with_allowed_origin(response)
         device.metrics.responses.labels(response.status_code).inc()
         return response
 

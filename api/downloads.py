@@ -40,11 +40,9 @@ async def download(file: OpenFile) -> Response:
     """Honours Range, If-Range and If-None-Match, and closes the file."""
     with ExitStack() as closing:
         closing.callback(file.close)
+        if unchanged := not_modified(file.name):
+            return unchanged
         headers = revalidated(file.name)
-        if request.if_none_match.contains_weak(file.name):
-            response = replies.empty(304)
-            response.headers.update(headers)
-            return response
         is_current = request.headers.get("If-Range") in (None, headers["ETag"])
         part = byte_range(request.headers.get("Range", ""), file.size) if is_current else None
         if part:
@@ -63,6 +61,15 @@ async def download(file: OpenFile) -> Response:
 def revalidated(tag: str) -> dict[str, str]:
     """Headers that let a browser keep a copy, but not use it without asking."""
     return {"ETag": f'"{tag}"', "Cache-Control": "private, no-cache"}
+
+
+def not_modified(tag: str) -> Response | None:
+    """A 304, if the caller has that version."""
+    if not request.if_none_match.contains_weak(tag):
+        return None
+    response = replies.empty(304)
+    response.headers.update(revalidated(tag))
+    return response
 
 
 def byte_range(header: str, size: int) -> range | None:

@@ -1,6 +1,5 @@
 """The variable parts of routes."""
 
-import re
 from urllib.parse import unquote
 
 from werkzeug.routing import BaseConverter
@@ -11,8 +10,3 @@ class IdConverter(BaseConverter):
 
     def to_python(self, value: str) -> str:
         return unquote(value)
-
-
-def number_in(segment: str) -> int:
-    """0, which nothing has, for what is no number."""
-    return int(segment) if re.fullmatch("[0-9]{1,18}", segment) else 0

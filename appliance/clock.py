@@ -1,4 +1,4 @@
-"""Wall-clock time, for display only: it may step by years, so no timeout or order uses it."""
+"""Wall-clock time. It may step by years, so nothing is timed out or destroyed on its word alone."""
 
 import time
 

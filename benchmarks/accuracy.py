@@ -11,7 +11,8 @@ from pipeline.finder import FaceFinder
 from pipeline.photos.enrolment import prominence
 from pipeline.pictures import BgrPicture, Pixels
 from pipeline.recogniser import Recogniser
-from provisioning.evaluation import describe, evaluate, table
+from provisioning.evaluation import evaluate
+from provisioning.evaluation_text import describe, table
 
 
 def _unseen(subjects: list[Subject]) -> list[Subject]:

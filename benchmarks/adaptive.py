@@ -12,7 +12,7 @@ from pipeline import scoring
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Trials
 from pipeline.models.network import Floats
-from provisioning.evaluation import one_in, table
+from provisioning.evaluation_text import one_in, table
 
 _CAMERA = "door"
 

@@ -14,7 +14,7 @@ from pipeline.photos.analysis import analyse
 from pipeline.photos.jpeg import Photo
 from pipeline.pictures import BgrPicture, Pixels, to_jpeg
 from pipeline.recogniser import Recogniser
-from provisioning.evaluation import table
+from provisioning.evaluation_text import table
 
 
 def run(data: Path) -> None:

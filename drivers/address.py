@@ -13,7 +13,10 @@ _LOCAL_OPTIONS = re.compile(r"\?(\w+=[^?/]*)$")
 _NETWORK_OPTIONS = re.compile(r"#(\w+=[^#@/]*)$")
 _HOST = r"(?:\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::(?P<port>[0-9]{1,5}))?"
 # Many cameras take their password in the path or the query instead.
-_SECRET_PARAMETER = re.compile(r"((?:pass\w*?|pwd|pas|token|key|auth|secret)=)[^&]*", re.I)
+_SECRET_PARAMETER = re.compile(
+    r"((?:pass\w*?|pwd|pas|token|key|auth|secret)=)(?:(?!#(?:size|fps|rotation|mirror)=)[^&])*",
+    re.I,
+)
 
 
 @dataclass(frozen=True)

@@ -147,11 +147,13 @@ class Service:
 
     @property
     def log(self) -> str:
+        """Of all its runs."""
         return self._log.read_text()
 
     def start(self) -> None:
         self.token = self.token or self.new_token("tests", "admin")
-        with self._log.open("w") as log:
+        with self._log.open("a") as log:
+            self._earlier = len(self.log)
             self.process = subprocess.Popen(
                 self._command, stdout=log, stderr=log, env=self._environment, cwd=self.data
             )
@@ -217,5 +219,5 @@ class Service:
 
     def _announced_port(self) -> str | None:
         assert self.process.poll() is None, self.log
-        found = re.search(r"Listening on http://[\d.]+:(\d+)", self.log)
+        found = re.search(r"Listening on http://[\d.]+:(\d+)", self.log[self._earlier :])
         return found[1] if found else None

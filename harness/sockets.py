@@ -43,7 +43,9 @@ def names(event: Any) -> set[str]:
 
 def decoded(jpeg: bytes) -> Pixels:
     assert jpeg.startswith(b"\xff\xd8")
-    return np.asarray(cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR))
+    pixels = cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_COLOR)
+    assert pixels is not None
+    return np.asarray(pixels)
 
 
 def picture(image: Any) -> Pixels:

@@ -11,7 +11,7 @@ import httpx
 import msgspec
 
 from limen_client import wire
-from limen_client.errors import Refused, StreamClosed, Unreachable
+from limen_client.errors import LimenError, Refused, StreamClosed, Unreachable
 
 T = TypeVar("T")
 Part = Literal["frame", "detect", "correlation", "identification"]
@@ -36,7 +36,10 @@ class Limen:
         timeout: float = 120,
         unix_socket: str | None = None,
     ) -> None:
-        self.url = url.rstrip("/")
+        try:
+            self.url = str(httpx.URL(url)).rstrip("/")
+        except httpx.InvalidURL as error:
+            raise LimenError(f"That is no URL: {error}") from None
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._tls, self._timeout, self._unix_socket = tls, timeout, unix_socket
         # Loading the system's certificates takes long on a Pi, and plain HTTP needs none.

@@ -1,4 +1,4 @@
-"""All that the client raises."""
+"""What the client raises, apart from `ValueError` for an empty id."""
 
 
 class LimenError(Exception):

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from appliance.errors import Conflict, Forbidden, Unavailable, Unreadable
-from appliance.fleet.changes import PAGE_BYTES, Changes
+from appliance.fleet.changes import Changes, batches
 from appliance.fleet.outcome import Outcome
 from appliance.fleet.record import Record
 from limen_client import Limen, LimenError, Refused
@@ -44,10 +44,11 @@ class Transfer:
         """The cursor stops at the first refusal, so that the next run tries that record again."""
         url, owner = source.url, next(pages(source, 0, limit=0)).owner
         before = next((each["key"] for each in self._owners if each["url"] == url), owner)
-        if before != owner and self._key is None:
+        if before != owner:
+            # Or the old owner's people would stay here, out of reach of the new one's deletions.
             raise Forbidden(
-                f"{url} has another key than before. If the device was replaced, compare {owner} "
-                "with `limen fleet key` there, and add --key with it."
+                f"{url} has another key than before. If the device was replaced, first run "
+                f"`limen fleet forget {before}`."
             )
         start = self._trust(owner, url=url)
         for page in pages(source, start):
@@ -64,13 +65,8 @@ class Transfer:
                 "`limen fleet key` there, and add --key with it."
             )
         self._trust(owner)
-        batch: list[Record] = []
-        for record in records:
-            batch.append(record)
-            if len(batch) == _BATCH or sum(each.size for each in batch) >= PAGE_BYTES:
-                self._apply(batch)
-                batch = []
-        self._apply(batch)
+        for batch in batches(records, _BATCH):
+            self._apply(batch)
 
     def _trust(self, owner: str, **progress: object) -> int:
         """Returns the owner's cursor as it was at the start."""

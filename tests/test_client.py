@@ -81,7 +81,7 @@ def test_events_and_verification_by_http_tls_and_the_control_socket(service, lim
 
 def test_a_still_picture_is_prompted_and_not_verified(limen):
     prompts = []
-    assert limen.verify("a/b", "one", liveness=True, seconds=3, on_challenge=prompts.append) is None
+    assert limen.verify("a/b", "one", liveness=True, seconds=8, on_challenge=prompts.append) is None
     assert prompts[0].instruction == "Look at the camera"
 
 

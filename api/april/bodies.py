@@ -8,7 +8,7 @@ from api.april import uris
 from appliance.aging.details import Details, Share
 from appliance.errors import Invalid
 from pipeline.aging.messages import Points
-from pipeline.aging.wishes import BmiFunc, Lifestyle, SequenceType
+from pipeline.aging.wishes import BMIS, MULTIPLIERS, BmiFunc, Lifestyle, SequenceType
 
 
 class NewDocument(Struct, rename="camel"):
@@ -29,9 +29,9 @@ class NewDocument(Struct, rename="camel"):
 class SequenceWish(Struct, rename="camel"):
     smoking: Share | None = None
     sun_exposure: Share | None = None
-    bmi: Annotated[float, Meta(ge=16, le=39)] | None = None
+    bmi: Annotated[float, Meta(ge=BMIS[0], le=BMIS[1])] | None = None
     bmi_func: BmiFunc | None = None
-    multiplier: Annotated[float, Meta(ge=0, le=1.5)] | None = None
+    multiplier: Annotated[float, Meta(ge=MULTIPLIERS[0], le=MULTIPLIERS[1])] | None = None
 
     @property
     def lifestyle(self) -> Lifestyle:

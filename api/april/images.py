@@ -11,8 +11,9 @@ from api.april.views import UploadView
 from api.context import device
 from api.operations import JSON, Reply, operation
 from api.uploads import Jpeg
-from appliance.aging.images import LARGEST_SIDE, is_number
+from appliance.aging.images import LARGEST_SIDE
 from appliance.aging.users import Standing
+from appliance.ids import is_number
 
 routes = Blueprint("april_images", __name__)
 

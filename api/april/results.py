@@ -12,12 +12,12 @@ from api.april.uris import DOCUMENT, USER
 from api.april.views import ResultView
 from api.context import device
 from api.operations import operation
-from api.paths import number_in
 from appliance.aging.archive import zipped
 from appliance.aging.results import FIELDS, ORDERS
 from appliance.aging.statuses import Progress
 from appliance.aging.users import Standing
 from appliance.errors import NotFound
+from appliance.ids import number_in
 
 routes = Blueprint("april_results", __name__)
 _RESULT = f"{DOCUMENT}/results/<id:result>"

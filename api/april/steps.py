@@ -8,9 +8,9 @@ from api.april.callers import admits
 from api.april.uris import DOCUMENT
 from api.context import device
 from api.operations import Reply, operation
-from api.paths import number_in
 from api.uploads import Json
 from appliance.aging.users import Standing, User
+from appliance.ids import number_in
 
 routes = Blueprint("april_steps", __name__)
 

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import trio
-from quart import Blueprint, Response, current_app, request
+from quart import Blueprint, Response, current_app
 
-from api import replies
 from api.access import public
 from api.contracts import Contract
-from api.downloads import revalidated
+from api.downloads import not_modified, revalidated
 from api.operations import operation
 from appliance.errors import NotFound
 
@@ -73,12 +72,9 @@ def _files() -> dict[str, bytes]:
 def _file(name: str) -> Response:
     if (content := _files().get(name)) is None:
         raise NotFound("The console has no such file.")
-    if request.if_none_match.contains_weak(tag := hashlib.sha256(content).hexdigest()[:20]):
-        response = replies.empty(304)
-    else:
-        response = Response(content, content_type=f"{_TYPES[Path(name).suffix]}; charset=utf-8")
-    response.headers.update(revalidated(tag))
-    return response
+    tag, kind = hashlib.sha256(content).hexdigest()[:20], _TYPES[Path(name).suffix]
+    headers = revalidated(tag) | {"Content-Type": f"{kind}; charset=utf-8"}
+    return not_modified(tag) or Response(content, headers=headers)
 
 
 CONSOLE = Contract("Device", "", [routes])

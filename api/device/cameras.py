@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from msgspec import UNSET, Struct, UnsetType, structs
+from msgspec import UNSET, Struct, UnsetType
 from quart import Blueprint
 
 from api.access import requires
@@ -28,8 +28,11 @@ class CameraFields(Struct, forbid_unknown_fields=True):
     rotation: int | UnsetType | None = UNSET
     mirror: bool | UnsetType | None = UNSET
 
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in structs.asdict(self).items() if value is not UNSET}
+
+class _Settings(Json[CameraFields]):
+    async def given(self) -> dict[str, Any]:
+        """Unchecked, as the parser of settings has the better words for a fault."""
+        return await Json(dict[str, Any]).read()
 
 
 class CameraState(Struct, rename="camel"):
@@ -66,18 +69,18 @@ async def get_camera(camera_id: str) -> CameraState:
 @routes.put(_CAMERA)
 @requires(Role.ADMIN)
 @operation(200, 201, 409)
-async def put_camera(camera_id: str, body: Json[CameraFields]) -> Reply[CameraState]:
+async def put_camera(camera_id: str, body: _Settings) -> Reply[CameraState]:
     """Add or replace a camera."""
-    camera, is_new = await device().cameras.put(camera_id, (await body.read()).given())
+    camera, is_new = await device().cameras.put(camera_id, await body.given())
     return Reply(CameraState.of(camera), status=201 if is_new else 200)
 
 
 @routes.patch(_CAMERA)
 @requires(Role.ADMIN)
 @operation(404)
-async def change_camera(camera_id: str, body: Json[CameraFields]) -> CameraState:
+async def change_camera(camera_id: str, body: _Settings) -> CameraState:
     """Change some of a camera's settings. `active` pauses and resumes it."""
-    return CameraState.of(await device().cameras.change(camera_id, (await body.read()).given()))
+    return CameraState.of(await device().cameras.change(camera_id, await body.given()))
 
 
 @routes.delete(_CAMERA)

@@ -4,10 +4,9 @@ from html import escape
 
 from quart import Blueprint, Response, request
 
-from api import replies
 from api.access import public, requires
 from api.context import device
-from api.downloads import download, revalidated
+from api.downloads import download, not_modified, revalidated
 from api.media.views import SharedCollection, SharedImage, link_of
 from api.operations import JSON, Reply, operation
 from appliance.access.roles import Role
@@ -61,14 +60,10 @@ async def _pixels(image: Image, variant: str | None) -> Response:
     if variant not in tuple(Variant):
         raise NotFound(f"An image's variants are {' and '.join(Variant)}.")
     tag = f"{image.file}-{variant}"
-    if request.if_none_match.contains_weak(tag):
-        response = replies.empty(304)
-    else:
-        response = Response(
-            await images.variant(image, Variant(variant)), content_type="image/jpeg"
-        )
-    response.headers.update(revalidated(tag))
-    return response
+    if unchanged := not_modified(tag):
+        return unchanged
+    jpeg = await images.variant(image, Variant(variant))
+    return Response(jpeg, headers=revalidated(tag), content_type="image/jpeg")
 
 
 def _page(view: SharedCollection) -> str:

@@ -5,7 +5,6 @@ from quart import Blueprint, Response, request
 from api.context import device
 from api.downloads import download
 from api.operations import Pages, Reply, operation
-from api.paths import number_in
 from api.query import Params
 from api.store.accounts import location_of
 from api.store.bodies import NewProduct, NewRating, ProductChange, ProductsQuery
@@ -14,6 +13,7 @@ from api.store.loose import Loose
 from api.store.views import Created, ProductView, RatingView, shown
 from api.uploads import Stream
 from appliance.errors import Invalid
+from appliance.ids import number_in
 from appliance.store.catalogue import Criteria, Place, Product
 from appliance.store.genres import MEDIA_TYPES, THUMBNAIL_TYPES, Genre
 from appliance.store.media import Upload

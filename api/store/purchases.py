@@ -5,13 +5,13 @@ from quart import Blueprint, Response
 from api.context import device
 from api.downloads import download
 from api.operations import Pages, operation
-from api.paths import number_in
 from api.query import Params
 from api.store.bodies import Basket, PurchasesQuery
 from api.store.callers import actor, admits
 from api.store.loose import Loose
 from api.store.views import PurchaseView, shown
 from appliance.errors import Invalid
+from appliance.ids import number_in
 from appliance.store.genres import MEDIA_TYPES
 from appliance.store.parties import Party
 from appliance.store.purchases import Deal

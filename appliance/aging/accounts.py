@@ -5,11 +5,12 @@ from collections.abc import Callable
 from appliance.access.keys import digest, new_key
 from appliance.access.passwords import Passwords, checked_password
 from appliance.access.rates import Rate
-from appliance.aging import letters, promotions, users
+from appliance.aging import letters, promotions, records, users
 from appliance.aging.listing import Listing, Page
-from appliance.aging.tables import DOCUMENT, RESULT, USER
+from appliance.aging.tables import RESULT, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
 from appliance.database.odometer import WEEK, Odometer
 from appliance.errors import Conflict, Forbidden, Invalid, NotFound, Refusal
@@ -24,12 +25,14 @@ class Accounts:
         settings: AgingSettings,
         folder: DataFolder,
         database: Database,
+        erasure: Erasure,
         passwords: Passwords,
         post: Post,
         odometer: Odometer,
     ) -> None:
         self._settings, self._folder, self._database = settings, folder, database
         self._passwords, self._post, self._odometer = passwords, post, odometer
+        self._erasure = erasure
         self.need_activation = post.reaches_people
         self._signups = Rate(settings.signups_per_hour, 3600, "new accounts from this address")
 
@@ -115,8 +118,7 @@ class Accounts:
             promotions.return_all(tx, user)
             tx.change(USER.delete().where(USER.c.key == user.key))
 
-        await self._database.write(remove)
-        await self._database.scrub()
+        await self._erasure.delete(remove)
 
     def _vacancy(self, tx: Transaction, email: str) -> User | None:
         """Refuses if `email` cannot have a new account. Returns the one that would give way."""
@@ -143,5 +145,4 @@ def _checked(email: str) -> str:
 
 
 def _agings(tx: Transaction, user: User) -> int:
-    own = DOCUMENT.select(DOCUMENT.c.key).where(DOCUMENT.c.owner == user.key)
-    return tx.count(RESULT.select().where(RESULT.c.document.in_(own)))
+    return tx.count(RESULT.select().where(RESULT.c.document.in_(records.keys_of_documents(user))))

@@ -4,14 +4,22 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from pipeline.aging.wishes import OLDEST, YOUNGEST, Ethnicity, Gender, Sitter
+from pipeline.aging.wishes import (
+    HEIGHTS_CM,
+    OLDEST,
+    WEIGHTS_KG,
+    YOUNGEST,
+    Ethnicity,
+    Gender,
+    Sitter,
+)
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 Measurement = Literal["metric", "imperial"]
 
 # The least, the most, the unit, and that in centimetres or kilograms.
-_HEIGHTS = {"metric": (92, 213, "cm", 1.0), "imperial": (36, 84, "in", 2.54)}
-_WEIGHTS = {"metric": (23, 136, "kg", 1.0), "imperial": (50, 300, "lb", 0.45359237)}
+_HEIGHTS = {"metric": (*HEIGHTS_CM, "cm", 1.0), "imperial": (36, 84, "in", 2.54)}
+_WEIGHTS = {"metric": (*WEIGHTS_KG, "kg", 1.0), "imperial": (50, 300, "lb", 0.45359237)}
 
 
 class Details(Struct, omit_defaults=True):

@@ -12,6 +12,7 @@ from appliance.aging.statuses import Status, Step
 from appliance.aging.tables import DOCUMENT, IMAGE
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.errors import Conflict, Forbidden, Invalid, NotFound
 from pipeline.aging.messages import Points
 from pipeline.aging.wishes import Ethnicity, Gender
@@ -28,7 +29,8 @@ FIELDS: dict[str, listing.Kind] = {
 
 
 class Documents:
-    def __init__(self, database: Database, pictures: Images, jobs: Jobs) -> None:
+    def __init__(self, database: Database, erasure: Erasure, pictures: Images, jobs: Jobs) -> None:
+        self._erasure = erasure
         self._database, self._images, self._jobs = database, pictures, jobs
 
     async def create(
@@ -106,5 +108,4 @@ class Documents:
             tx.change(DOCUMENT.delete().where(DOCUMENT.c.key == key))
             tx.change(IMAGE.delete().where(is_its_image & (IMAGE.c.kind == Kind.COPY.value)))
 
-        await self._database.write(remove)
-        await self._database.scrub()
+        await self._erasure.delete(remove)

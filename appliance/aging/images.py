@@ -1,31 +1,29 @@
 """Uploaded, cropped and aged images."""
 
-import re
 import secrets
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
-from typing import TypeVar
 
 import peewee
 
 from appliance.aging import users
 from appliance.aging.tables import DOCUMENT, IMAGE, IMAGE_FILE
 from appliance.aging.users import Standing, User
+from appliance.darkroom import Darkroom
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
 from appliance.database.odometer import WEEK, Odometer
-from appliance.errors import Conflict, Invalid, NotFound, StorageFull, TooLarge
-from appliance.turns import Turns
+from appliance.errors import Conflict, Invalid, NotFound, StorageFull
+from appliance.ids import is_number
 from pipeline.geometry import Size
-from pipeline.messages import Fault
 from pipeline.photos import prints
 from pipeline.photos.jpeg import PhotoRefused
 
-T = TypeVar("T")
 MOST_UNUSED_UPLOADS = 100  # of one user
 LARGEST_SIDE = 2048  # of a resized image
+IS_UNUSED = IMAGE.c.key.not_in(DOCUMENT.select(DOCUMENT.c.image))
 
 
 class Kind(Enum):
@@ -46,28 +44,27 @@ class Image:
         return self.owner == user.key or user.standing is Standing.ADMIN
 
 
-def is_number(reference: str) -> bool:
-    """An image is referred to by its number, or by its name."""
-    return re.fullmatch("[0-9]{1,18}", reference) is not None
-
-
 class Images:
     def __init__(
-        self, storage_mb: int, folder: DataFolder, database: Database, odometer: Odometer
+        self,
+        storage_mb: int,
+        folder: DataFolder,
+        database: Database,
+        erasure: Erasure,
+        odometer: Odometer,
     ) -> None:
         self._storage_mb, self._folder = storage_mb, folder
-        self._database, self._odometer = database, odometer
-        self._turns = Turns("images", most_waiting=64)
+        self._database, self._erasure, self._odometer = database, erasure, odometer
+        self._darkroom = Darkroom()
 
     async def upload(self, user: User, data: bytes) -> Image:
         self._folder.require_space()
-        jpeg = await self._worked(lambda: prints.normalised(data))
+        jpeg = await self._darkroom.run(lambda: prints.normalised(data))
 
         def insert(tx: Transaction) -> Image:
             self.require_space(tx, len(jpeg))
             own = (IMAGE.c.owner == user.key) & (IMAGE.c.kind == Kind.UPLOAD.value)
-            unused = IMAGE.c.key.not_in(DOCUMENT.select(DOCUMENT.c.image))
-            if tx.count(IMAGE.select().where(own & unused)) >= MOST_UNUSED_UPLOADS:
+            if tx.count(IMAGE.select().where(own & IS_UNUSED)) >= MOST_UNUSED_UPLOADS:
                 raise Conflict(
                     f"{MOST_UNUSED_UPLOADS} of your images are in no document, which is the "
                     "limit. Use or delete one first."
@@ -97,7 +94,7 @@ class Images:
         )
         kind, jpeg = await self._database.read(lambda tx: tx.row(query)) or (None, None)
         if kind == Kind.SAMPLE.value:
-            return await self._turns.run(prints.sample)
+            return await self._darkroom.run(prints.sample)
         is_whole = isinstance(jpeg, bytes) and jpeg[:2] + jpeg[-2:] == b"\xff\xd8\xff\xd9"
         return jpeg if is_whole else None
 
@@ -114,12 +111,12 @@ class Images:
                 return prints.resized(jpeg or b"", box, padded=padded)
             return prints.resized(prints.missing(), box, padded=padded)
 
-        return await self._turns.run(draw)
+        return await self._darkroom.run(draw)
 
     async def copy(self, image: Image, bounds: tuple[float, float, float, float] | None) -> bytes:
         if (jpeg := await self.content(image.name)) is None:
             raise Invalid("The image can no longer be read. Upload it again.")
-        return await self._worked(lambda: prints.cropped(jpeg, bounds)) if bounds else jpeg
+        return await self._darkroom.run(lambda: prints.cropped(jpeg, bounds)) if bounds else jpeg
 
     async def remove(self, reference: str, caller: User) -> None:
         image = await self.find(reference, caller)
@@ -131,8 +128,7 @@ class Images:
                 raise Conflict("A document uses this image. Remove that first.")
             tx.change(IMAGE.delete().where(IMAGE.c.key == image.key))
 
-        await self._database.write(remove)
-        await self._database.scrub()
+        await self._erasure.delete(remove)
 
     def require_space(self, tx: Transaction, size: int = 0) -> None:
         """Anyone may sign up, so aging has a share of its own and cannot crowd out enrolment."""
@@ -145,14 +141,6 @@ class Images:
                 f"The {self._storage_mb} MB for aging are full. Remove documents or results, "
                 "or raise aging.storage_mb."
             )
-
-    async def _worked(self, work: Callable[[], T]) -> T:
-        try:
-            return await self._turns.run(work)
-        except PhotoRefused as refused:
-            raise (TooLarge if refused.fault is Fault.TOO_LARGE else Invalid)(
-                str(refused)
-            ) from None
 
 
 def add(tx: Transaction, kind: Kind, owner: int, jpeg: bytes, **columns: int) -> Image:

@@ -14,13 +14,13 @@ from appliance.aging.tables import PROMO_CODE, REDEMPTION, TRANSFER, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.errors import Conflict, Invalid, NotFound
+from appliance.ids import is_number, number_in
 
 MOST_TOKENS = 1_000_000  # in one transfer or code
 MOST_USES = 1_000_000
 MOST_TRANSFERS = 100  # of one sender, waiting
 MOST_CODES = 1000
 MOST_WRONG_CODES = 20  # of one user, in an hour
-_NUMBER = re.compile("[0-9]{1,18}")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Promotions:
     async def apply(self, user: User, code: str) -> None:
         if user.standing is Standing.GUEST:
             raise Invalid("A guest cannot hold tokens.")
-        if _NUMBER.fullmatch(code):
+        if is_number(code):
             await self._database.write(lambda tx: settle(tx, user.key, code, accept=True))
         else:
             self._guesses.spend(user.key)
@@ -109,7 +109,7 @@ def transfer(tx: Transaction, sender_email: str, recipient_email: str, tokens: i
 
 
 def settle(tx: Transaction, recipient: int, code: str, *, accept: bool) -> None:
-    key = int(code) if _NUMBER.fullmatch(code) else 0
+    key = number_in(code)
     is_it = (TRANSFER.c.key == key) & (TRANSFER.c.recipient == recipient)
     if (row := tx.row(TRANSFER.select(TRANSFER.c.sender, TRANSFER.c.tokens).where(is_it))) is None:
         raise Invalid("The user has no such promotion.")

@@ -10,6 +10,7 @@ from appliance.aging.statuses import Progress
 from appliance.aging.tables import RESULT, SEQUENCE
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.errors import Conflict, Forbidden, NotFound
 from pipeline.aging.wishes import BmiFunc, Lifestyle, SequenceType
 
@@ -35,8 +36,8 @@ _OF_SEQUENCE = {
 
 
 class Results:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, erasure: Erasure) -> None:
+        self._database, self._erasure = database, erasure
 
     async def get(self, email: str, document: int, number: int) -> Result:
         return await self._database.read(lambda tx: _located(tx, email, document, number))
@@ -75,8 +76,7 @@ class Results:
             tx.change(RESULT.delete().where(RESULT.c.key == key))
             queue.show_status(tx, document)
 
-        await self._database.write(remove)
-        await self._database.scrub()
+        await self._erasure.delete(remove)
 
 
 def add(

@@ -88,7 +88,7 @@ class Cameras:
         if known and fields.get("url") == known.settings.shown()["url"]:
             fields = fields | {"url": known.settings.url}
         settings = parse(fields, CameraSettings, "The camera")
-        if f":{HIDDEN}@" in settings.url:
+        if f":{HIDDEN}@" in settings.url or f"={HIDDEN}" in settings.url:
             raise Invalid(f"The URL has {HIDDEN} for its password. Send the real one.")
         await self._store(camera_id, settings)
         if camera_id in self._cameras:

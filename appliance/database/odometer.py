@@ -1,4 +1,4 @@
-"""The seconds for which the device has run, in all. Everything that expires does so by this.
+"""The seconds for which the device has run, in all. What outlasts a restart expires by this.
 
 The wall clock may step by years, and the monotonic one starts over at each boot.
 """

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import msgspec
 
+from appliance.clock import now_ms
 from appliance.database import archive, files
 from appliance.database.archive import Copier, Manifest, Progress
 from appliance.database.backups import Summary
@@ -71,8 +72,11 @@ def _unpack(
 
 
 def _skip_versions(restored: Path, live: Path) -> None:
-    """Followers have seen versions from after the backup, and would ignore them a second time."""
-    version = 0
+    """Followers have seen versions from after the backup, and would ignore them a second time.
+
+    The clock only ever adds to the leap, so that one backup restored twice leaps differently.
+    """
+    version = min(1000 * now_ms(), 2**52)
     for path in (live, restored):
         with suppress(sqlite3.Error), closing(open_existing(path)) as database:
             version = max(version, *database.execute("SELECT version FROM identity").fetchone())
@@ -119,6 +123,7 @@ def _swap_in(scratch: Path, data: DataFolder) -> None:
     for suffix in ("-wal", "-shm"):
         Path(f"{live}{suffix}").unlink(missing_ok=True)
     (scratch / archive.DATABASE).replace(live)
+    data.restored_settings.unlink(missing_ok=True)
     with suppress(FileNotFoundError):
         (scratch / archive.SETTINGS).replace(data.restored_settings)
     sync(data.path)

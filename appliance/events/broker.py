@@ -11,11 +11,12 @@ import msgspec
 import trio
 
 from appliance import VERSION, mqtt
+from appliance.errors import Refusal, Unavailable
 from appliance.events.event import DeviceEvent, EventType, States
 from appliance.events.outbox import MQTT, Outbox
 from appliance.ids import LONGEST_ID
 from appliance.settings.links import MqttSettings
-from appliance.trouble import keep_trying
+from appliance.trouble import Trouble, keep_trying
 
 Messages = Iterator[tuple[str, bytes]]
 
@@ -24,6 +25,7 @@ class Herald:
     def __init__(self, settings: MqttSettings, device: str, name: str, outbox: Outbox) -> None:
         self._settings, self._device, self._name, self._outbox = settings, device, name, outbox
         self._root = f"{settings.prefix}/{device}"
+        self._trouble = Trouble("Describing the cameras to the broker")
         self._states: States = {}
         self._changed = trio.Event()
 
@@ -51,14 +53,19 @@ class Herald:
     async def _describe(self, link: mqtt.Link) -> None:
         """The broker keeps the list of cameras, so that one removed meanwhile is cleared too."""
         listing, known = f"{self._root}/cameras", set[str]()
-        with suppress(KeyError, msgspec.DecodeError):
+        with suppress(KeyError, msgspec.DecodeError, Unavailable):
             known = msgspec.json.decode((await link.fetch([listing], 1))[listing], type=set[str])
         while True:
             states, self._changed = self._states, trio.Event()
             gone = [camera for camera in known - states.keys() if 0 < len(camera) <= LONGEST_ID]
             messages = [(topic, b"") for camera in gone for topic, _ in self._about(camera, None)]
             messages += [each for camera in states for each in self._about(camera, states[camera])]
-            await link.publish([*messages, (listing, msgspec.json.encode([*states]))], retain=True)
+            messages.append((listing, msgspec.json.encode([*states])))
+            try:
+                await link.publish(messages, retain=True)
+            except Refusal as refusal:  # A broker that forbids these may still take the events.
+                if not link.lost:
+                    self._trouble.report(refusal)
             known = set(states)
             await self._changed.wait()
 

@@ -7,6 +7,7 @@ import trio
 from appliance.cameras.registry import Cameras
 from appliance.database.connection import Database
 from appliance.database.odometer import Odometer
+from appliance.events import lookout
 from appliance.events.event import EventType
 from appliance.events.outbox import MQTT, Outbox
 from appliance.events.witness import Witness
@@ -38,7 +39,7 @@ class Dispatch:
         """The libraries for sending are loaded only where they are needed."""
         self.witness.device, on_change = device, None
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(self.outbox.run)
+            await nursery.start(self.outbox.run)
             for name, webhook in self._webhooks.items():
                 from appliance.events import webhooks
 
@@ -50,4 +51,4 @@ class Dispatch:
                 nursery.start_soon(herald.run)
                 on_change = herald.show
             if self.outbox.receivers:
-                await self.witness.watch(cameras, on_change)
+                await lookout.watch(cameras, device, self.outbox, on_change)

@@ -13,7 +13,10 @@ class EventType(StrEnum):
 
 
 class DeviceEvent(Struct, omit_defaults=True):
-    """`age` is in seconds, at the moment of sending. Unlike `time`, it needs no right clock."""
+    """`age` is in seconds, at the moment of sending, by a clock that cannot be wrong.
+
+    An event from before the last start has none: nobody knows for how long the device was off.
+    """
 
     id: str
     event_type: EventType  # Home Assistant looks for this name.

@@ -7,7 +7,7 @@ from functools import partial
 
 import msgspec
 import trio
-from peewee import Select
+from peewee import Select, fn
 
 from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
@@ -71,7 +71,12 @@ class Outbox:
             self._unwritten.append(_Unwritten(event, person, self._odometer.now(), now_ms()))
             self._arrival.set()
 
-    async def run(self) -> None:
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        newest = OUTBOX.select(fn.max(OUTBOX.c.key))
+        self._last_of_earlier_runs = (await self._database.read(lambda tx: tx.column(newest)))[
+            0
+        ] or 0
+        task_status.started()
         try:
             while True:
                 await self._arrival.wait()
@@ -95,16 +100,17 @@ class Outbox:
     async def deliver(self, name: str, send: Callable[[DeviceEvent], Awaitable[None]]) -> None:
         """Until `send` raises. An event is removed only after `send` has returned."""
         receiver, own = self.receivers[name], OUTBOX.c
-        query = _queue_of(name).select(own.key, own.person, own.event, own.reading, own.created_at)
+        query = _queue_of(name).select(own.key, own.person, own.event, own.reading)
         query = query.order_by(own.key).limit(_BATCH)
         while True:
             receiver.arrival, done = trio.Event(), 0
             rows = await self._database.read(partial(Transaction.rows, query=query))
             try:
-                for key, person, text, reading, created_at in rows:
+                for key, person, text, reading in rows:
                     if person is None or person in self._roster.persons:
                         event = msgspec.json.decode(text, type=DeviceEvent)
-                        event.age = self._odometer.since(reading, created_at)
+                        if key > self._last_of_earlier_runs:
+                            event.age = self._odometer.now() - reading
                         await send(event)
                         self._metrics.events_sent.labels(name).inc()
                         receiver.trouble.clear()

@@ -1,4 +1,4 @@
-"""Tells one camera's visits apart."""
+"""Tells visits apart."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,6 +13,7 @@ _STRANGER_SECONDS = 2.0  # Most who will be named have been by then.
 
 @dataclass
 class Visit:
+    camera: str
     person: int | None
     began_at: float
     seen_at: float
@@ -25,7 +26,7 @@ class Visits:
     """A visit is one person on one track. A face that gets no name is a stranger's visit."""
 
     def __init__(self) -> None:
-        self._by_track: dict[int, Visit] = {}
+        self._by_track: dict[tuple[str, int], Visit] = {}
 
     def step(self, scene: Scene) -> Iterator[tuple[Visit, Observation]]:
         """The visits that this frame shows well enough to report, and that are not yet done."""
@@ -33,16 +34,22 @@ class Visits:
         known = {t: v for t, v in self._by_track.items() if now - v.seen_at < _FORGET_SECONDS}
         self._by_track = known
         for seen in scene.faces:
-            person, visit = seen.identity.person if seen.identity else None, known.get(seen.track)
+            person, visit = (
+                seen.identity.person if seen.identity else None,
+                known.get((scene.camera, seen.track)),
+            )
             if visit is None or person not in (None, visit.person):
-                visit = known[seen.track] = self._resumed(person, now) or Visit(person, now, now)
+                visit = known[scene.camera, seen.track] = (
+                    self._resumed(new := Visit(scene.camera, person, now, now)) or new
+                )
             visit.seen_at = now
             is_stranger = now - visit.began_at >= _STRANGER_SECONDS and not seen.flaw
             if not visit.pictured and person == visit.person and (person or is_stranger):
                 yield visit, seen
 
-    def _resumed(self, person: int | None, now: float) -> Visit | None:
-        for visit in self._by_track.values():
-            if person and visit.person == person and now - visit.seen_at < _BREAK_SECONDS:
-                return visit
+    def _resumed(self, new: Visit) -> Visit | None:
+        for old in self._by_track.values():
+            is_same = new.person and (old.camera, old.person) == (new.camera, new.person)
+            if is_same and new.seen_at - old.seen_at < _BREAK_SECONDS:
+                return old
         return None

@@ -1,15 +1,12 @@
 """Turns what the cameras see into events and snapshots: one for a visit, not one for a frame."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
-
-import trio
+from typing import Any
 
 from appliance.access.keys import new_key
 from appliance.cameras.feed import Moment
-from appliance.clock import iso, now_ms
-from appliance.events.event import DeviceEvent, EventType, States
+from appliance.clock import iso
+from appliance.events.event import DeviceEvent, EventType
 from appliance.events.outbox import Outbox
 from appliance.events.visits import Visits
 from appliance.library.history import History, Snapshot
@@ -18,11 +15,6 @@ from appliance.persons.roster import Roster
 from appliance.settings.schema import LibrarySettings
 from pipeline.messages import Match, Observation
 from pipeline.photos.cutting import alone
-
-if TYPE_CHECKING:
-    from appliance.cameras.camera import Camera
-
-_LOOK_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,12 +37,10 @@ class Witness:
         self.device = ""
         self._settings, self._roster = settings, roster
         self._history, self._outbox = history, outbox
-        self._visits: dict[str, Visits] = {}
+        self._visits = Visits()
 
     def see(self, moment: Moment) -> None:
-        camera = moment.scene.camera
-        visits = self._visits.get(camera) or self._visits.setdefault(camera, Visits())
-        for visit, seen in visits.step(moment.scene):
+        for visit, seen in self._visits.step(moment.scene):
             match = seen.identity
             if not (self._roster.knows(match) if match else self._settings.strangers):
                 continue
@@ -69,34 +59,6 @@ class Witness:
             self._announce(event_id, EventType.VERIFIED, moment, match, liveness=ending.liveness)
         source = Source.VERIFIED if match else Source.UNVERIFIED
         self._picture(event_id, source, ending.person, moment, ending.face)
-
-    async def watch(
-        self, cameras: Iterable["Camera"], on_change: Callable[[States], None] | None
-    ) -> None:
-        """Reports cameras going up and down. One that is only starting is neither."""
-        states: States = {}
-        while True:
-            before, states, problems = states, {}, {}
-            for camera in cameras:
-                problem = camera.health.problem if camera.settings.active else "it is paused"
-                is_known = camera.health.running or problem
-                states[camera.id] = camera.health.running if is_known else before.get(camera.id)
-                problems[camera.id] = problem
-            for name in before.keys() - states.keys():
-                self._visits.pop(name, None)
-                if before[name]:
-                    self._report(name, "it was removed")
-            for name, is_up in states.items():
-                if is_up != before.get(name):
-                    self._report(name, None if is_up else problems[name])
-            if on_change and states != before:
-                on_change(states)
-            await trio.sleep(_LOOK_SECONDS)
-
-    def _report(self, camera: str, problem: str | None) -> None:
-        kind = EventType.CAMERA_DOWN if problem else EventType.CAMERA_UP
-        event = DeviceEvent(new_key(16), kind, iso(now_ms()), self.device, camera, problem=problem)
-        self._outbox.put(event)
 
     def _announce(
         self, event_id: str, kind: EventType, moment: Moment, match: Match, **more: Any

@@ -83,8 +83,7 @@ class Applier:
         owner, person = owners.key_of(tx, record.owner), records.find(tx, record.id)
         is_this = (FOLLOWED.c.owner == owner) & (FOLLOWED.c.id == record.id)
         if person and person.owner != owner:
-            outcome.left_alone += [] if record.deleted else [record.id]
-            outcome.unchanged += record.deleted
+            outcome.left_alone.append(record.id)
         else:
             self._check_room(tx, record, person, difference)
             born = tx.column(FOLLOWED.select(FOLLOWED.c.born).where(is_this))

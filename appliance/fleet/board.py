@@ -16,13 +16,23 @@ from appliance.fleet.changes import Entry
 from appliance.fleet.signing import Signer
 
 SHELF = 128  # slots
+WINDOW = 64  # topics at a time; brokers queue from 100 to 1,000 messages for a client
 
 
 class Head(Struct, tag="limen head 1"):
-    """All up to `version` is on the broker. `shelves` has the version of each one's last change."""
+    """All up to `version` is on the broker. `shelves` has the version of each one's last change.
+
+    The records of the `withheld` slots are too large for the broker.
+    """
 
     version: int = 0
     shelves: dict[int, int] = {}
+    withheld: dict[int, Entry] = {}
+
+    @property
+    def shortfall(self) -> str:
+        names = ", ".join([repr(each.id) for each in self.withheld.values()][:5])
+        return f"{len(self.withheld)} records are too large for the broker, such as {names}"
 
 
 class Shelf(Struct, tag="limen shelf 1"):

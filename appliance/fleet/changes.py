@@ -1,6 +1,8 @@
 """The records of the device's own people, in the order of their versions."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 from msgspec import Struct
 from peewee import Select, fn
@@ -45,10 +47,26 @@ class Entry(Struct, array_like=True):
     size: int
 
 
+Sized = TypeVar("Sized", Record, Entry)
+
+
+def batches(items: Iterable[Sized], most: int) -> Iterator[list[Sized]]:
+    """Each ends at `most` items, or with the one that passes `PAGE_BYTES`."""
+    batch: list[Sized] = []
+    for item in items:
+        batch.append(item)
+        if len(batch) == most or sum(each.size for each in batch) >= PAGE_BYTES:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
 def page(tx: Transaction, signer: Signer, since: int, limit: int) -> Page:
     if since > (newest := versions.current(tx)):
         raise Conflict(
-            f"This device is at version {newest}, so the cursor {since} is another's. Start from 0."
+            f"This device is only at version {newest}, so the cursor {since} is not of its data. "
+            "Start again from 0; on a follower, with `limen fleet forget`."
         )
     own = CHANGE.c
     query = CHANGE.select(own.slot, own.id, own.version, own.born, own.deleted)

@@ -1,7 +1,6 @@
 """A follower's side of a group: fetches from the broker what it lacks."""
 
 import math
-from collections.abc import Iterator
 from functools import partial
 
 import msgspec
@@ -12,12 +11,11 @@ from appliance.database.connection import Database, Transaction
 from appliance.errors import Invalid
 from appliance.fleet import board, owners
 from appliance.fleet.applying import Applier
-from appliance.fleet.board import Head, Shelf
-from appliance.fleet.changes import PAGE_BYTES, Entry
+from appliance.fleet.board import WINDOW, Head, Shelf
+from appliance.fleet.changes import Entry, batches
 from appliance.fleet.group import Group
 from appliance.fleet.record import Record
 
-WINDOW = 64  # topics at a time; brokers queue from 100 to 1,000 messages for a client
 _PATIENCE_SECONDS = 5
 _SLOWEST_BYTES_A_SECOND = 50_000
 _RETRY_SECONDS = 2, 300
@@ -54,12 +52,16 @@ class Follower:
         cursor = await self._database.read(partial(owners.cursor_of, public_key=self._owner))
         if head.version <= cursor:
             return
-        faults: list[str] = []
+        faults = [head.shortfall] if head.withheld else []
         due = [number for number, version in head.shelves.items() if version > cursor]
         for start in range(0, len(due), WINDOW):
             entries = await self._entries(link, head, due[start : start + WINDOW], faults)
-            for window in _windows(await self._database.read(partial(self._lacking, entries))):
-                await self._fetch(link, window, faults)
+            lacking = await self._database.read(partial(self._lacking, entries))
+            lacking = [each for each in lacking if each.slot not in head.withheld]
+            # Deletions first, and by themselves: they are what a door must not be late with.
+            for has_photos in (False, True):
+                for window in batches((e for e in lacking if bool(e.size) == has_photos), WINDOW):
+                    await self._fetch(link, window, faults)
         if faults:
             raise Invalid(faults[0])
         await self._database.write(lambda tx: owners.trust(tx, self._owner, None, head.version))
@@ -82,10 +84,8 @@ class Follower:
         return entries
 
     def _lacking(self, entries: list[Entry], tx: Transaction) -> list[Entry]:
-        """Deletions first, as they are what a door must not be late with."""
         held = owners.versions(tx, owners.key_of(tx, self._owner), [each.id for each in entries])
-        lacking = (each for each in entries if each.version > held.get(each.id, 0))
-        return sorted(lacking, key=lambda each: each.size > 0)
+        return [each for each in entries if each.version > held.get(each.id, 0)]
 
     async def _fetch(self, link: mqtt.Link, window: list[Entry], faults: list[str]) -> None:
         topics = {self._topics.record(entry.slot): entry for entry in window}
@@ -110,14 +110,3 @@ class Follower:
 
 def _patience(size: int) -> float:
     return _PATIENCE_SECONDS + size / _SLOWEST_BYTES_A_SECOND
-
-
-def _windows(entries: list[Entry]) -> Iterator[list[Entry]]:
-    window: list[Entry] = []
-    for entry in entries:
-        window.append(entry)
-        if len(window) == WINDOW or sum(each.size for each in window) >= PAGE_BYTES:
-            yield window
-            window = []
-    if window:
-        yield window

@@ -1,7 +1,6 @@
 """The owner's side of a group: keeps the broker's copy of its people up to date."""
 
 import logging
-from contextlib import suppress
 from functools import partial
 
 import msgspec
@@ -11,8 +10,9 @@ from appliance import mqtt
 from appliance.database.connection import Database
 from appliance.errors import Invalid, TooLarge
 from appliance.fleet import board, changes
-from appliance.fleet.board import SHELF, Head, Shelf, Topics
+from appliance.fleet.board import SHELF, WINDOW, Head, Shelf
 from appliance.fleet.group import Group
+from appliance.fleet.record import Record
 from appliance.fleet.signing import Signer
 from appliance.persons import versions
 from appliance.persons.directory import Persons
@@ -25,62 +25,92 @@ _PAGE = 256
 class Publisher:
     def __init__(self, group: Group, signer: Signer, database: Database, persons: Persons) -> None:
         self._group, self._signer, self._database, self._persons = group, signer, database, persons
-        self._topics: Topics = group.topics
+        self._topics = group.topics
 
     async def attend(self, link: mqtt.Link) -> None:
         """It goes on from what the broker has, so one that has forgotten all gets it all again."""
-        head = await self._head_on(link)
-        # The broker is ahead only of a database that was put back by hand.
-        await self._database.write(lambda tx: versions.advance_to(tx, head.version))
-        is_told, oversized = False, set[int]()
+        head, is_told = await self._starting_point(link), False
         while True:
             changed = self._persons.changed
             page = await self._database.read(
                 partial(changes.page, signer=self._signer, since=head.version, limit=_PAGE)
             )
             if page.records or not is_told:
-                oversized -= page.records.keys()
-                oversized |= await self._publish(link, head, page)
+                await self._publish(link, head, page)
                 is_told = True
             self._group.version = head.version
-            if oversized:
-                self._group.trouble.report(f"{len(oversized)} records are too large for the broker")
+            if head.withheld:
+                self._group.trouble.report(head.shortfall)
             else:
                 self._group.trouble.clear()
             if not page.more:
                 del page
                 await changed.wait()
 
-    async def _head_on(self, link: mqtt.Link) -> Head:
-        payload = (await link.fetch([self._topics.head], 1)).get(self._topics.head)
-        with suppress(Invalid):
-            return board.unseal(payload, Head, self._signer.owner) if payload else Head()
-        log.warning("Another device has published to the group %s.", self._group.name)
-        return Head()
+    async def _starting_point(self, link: mqtt.Link) -> Head:
+        if not (payload := (await link.fetch([self._topics.head], 1)).get(self._topics.head)):
+            return Head()
+        try:
+            head = board.unseal(payload, Head, self._signer.owner)
+        except Invalid:
+            log.warning("Another device has published to the group %s.", self._group.name)
+            return Head()
+        # The broker is ahead only of a database that was put back by hand.
+        await self._database.write(lambda tx: versions.advance_to(tx, head.version))
+        if foreign := await self._foreign_slots(link, head):
+            log.info("The broker has changes that this device has lost. Publishing all again.")
+            for start in range(0, len(foreign), _PAGE):
+                slots = foreign[start : start + _PAGE]
+                await link.publish(
+                    [(self._topics.record(slot), b"") for slot in slots], retain=True
+                )
+            await link.publish([(self._topics.shelf(n), b"") for n in head.shelves], retain=True)
+            return Head()
+        # The broker may take larger messages by now.
+        head.version = min([head.version, *(each.version - 1 for each in head.withheld.values())])
+        return head
 
-    async def _publish(self, link: mqtt.Link, head: Head, page: changes.Page) -> set[int]:
-        """Records, shelves and head, in this order. Returns the slots of the oversized records."""
-        oversized = set()
+    async def _foreign_slots(self, link: mqtt.Link, head: Head) -> list[int]:
+        """Those whose record the database knows nothing of, as after a restore."""
+        numbers, foreign = list(head.shelves), []
+        for start in range(0, len(numbers), WINDOW):
+            topics = [self._topics.shelf(number) for number in numbers[start : start + WINDOW]]
+            for payload in (await link.fetch(topics, 5)).values():
+                try:
+                    shelf = board.unseal(payload, Shelf, self._signer.owner)
+                except Invalid:
+                    continue
+                own = {each.slot: each for each in await self._entries(shelf.number, 2**53)}
+                for entry in shelf.entries:
+                    mine = own.get(entry.slot)
+                    if mine is None or mine.id != entry.id or mine.version < entry.version:
+                        foreign.append(entry.slot)
+        return foreign
 
-        async def publish(slot: int, payload: bytes) -> None:
+    async def _entries(self, shelf: int, up_to: int) -> list[changes.Entry]:
+        slots = range(shelf * SHELF, (shelf + 1) * SHELF)
+        return await self._database.read(partial(changes.entries, slots=slots, up_to=up_to))
+
+    async def _publish(self, link: mqtt.Link, head: Head, page: changes.Page) -> None:
+        """Records, shelves and head, in this order."""
+
+        async def publish(slot: int, record: Record) -> None:
+            head.withheld.pop(slot, None)
             try:
-                await link.publish([(self._topics.record(slot), payload)], retain=True)
+                await link.publish(
+                    [(self._topics.record(slot), msgspec.json.encode(record))], retain=True
+                )
             except TooLarge:
-                oversized.add(slot)
+                head.withheld[slot] = changes.Entry(slot, record.id, record.version, record.size)
 
         async with trio.open_nursery() as nursery:
             for slot, record in page.records.items():
-                nursery.start_soon(publish, slot, msgspec.json.encode(record))
+                nursery.start_soon(publish, slot, record)
         shelves = []
         for number in {slot // SHELF for slot in page.records}:
-            slots = range(number * SHELF, (number + 1) * SHELF)
-            entries = await self._database.read(
-                partial(changes.entries, slots=slots, up_to=page.cursor)
-            )
-            shelf = Shelf(number, page.cursor, entries)
+            shelf = Shelf(number, page.cursor, await self._entries(number, page.cursor))
             shelves.append((self._topics.shelf(number), board.seal(shelf, self._signer)))
             head.shelves[number] = page.cursor
         await link.publish(shelves, retain=True)
         head.version = page.cursor
         await link.publish([(self._topics.head, board.seal(head, self._signer))], retain=True)
-        return oversized

@@ -9,6 +9,7 @@ from peewee import SQL, Select, fn
 from appliance.access.keys import digest, new_key
 from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
 from appliance.database.odometer import Odometer
 from appliance.errors import Conflict, NotFound
 from appliance.library import records
@@ -39,8 +40,8 @@ class Filled:
 
 
 class Collections:
-    def __init__(self, database: Database, odometer: Odometer) -> None:
-        self._database, self._odometer = database, odometer
+    def __init__(self, database: Database, erasure: Erasure, odometer: Odometer) -> None:
+        self._database, self._erasure, self._odometer = database, erasure, odometer
 
     async def all(self) -> list[Collection]:
         return await self._database.read(lambda tx: self._select(tx, COLLECTION.c.key > 0))
@@ -95,7 +96,7 @@ class Collections:
                 COLLECTION.delete().where(COLLECTION.c.key == self._get(tx, collection_id).key)
             )
 
-        await self._database.write(delete)
+        await self._erasure.delete(delete)
 
     async def share(self, collection_id: str, seconds: int | None) -> tuple[Filled, str | None]:
         """Ends any earlier link, and with `seconds` makes a new one. Returns its secret."""

@@ -1,12 +1,13 @@
 """Uploading, listing, changing and deleting images, and their pixels."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any
 
 from appliance.access.keys import new_key
 from appliance.clock import now_ms
+from appliance.darkroom import Darkroom
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files, OpenFile
@@ -15,13 +16,9 @@ from appliance.library import finding, records
 from appliance.library.finding import Criteria
 from appliance.library.records import Image, Source
 from appliance.library.tables import IMAGE
-from appliance.processes.vision_link import refusal_of
-from appliance.turns import Turns
 from pipeline.geometry import Size, fitted
 from pipeline.photos import variants
-from pipeline.photos.jpeg import MOST_BYTES, PhotoRefused
-
-T = TypeVar("T")
+from pipeline.photos.jpeg import MOST_BYTES
 
 
 class Variant(StrEnum):
@@ -44,7 +41,7 @@ class Images:
     def __init__(self, most_mb: int, database: Database, files: Files, erasure: Erasure) -> None:
         self._most_mb, self._database, self._files = most_mb, database, files
         self._erasure = erasure
-        self._turns = Turns("images", most_waiting=64)
+        self._darkroom = Darkroom()
 
     async def page(self, criteria: Criteria, limit: int, offset: int) -> tuple[list[Image], bool]:
         """Also whether there are more."""
@@ -62,7 +59,7 @@ class Images:
         """The file is kept as it came."""
         if len(data) > MOST_BYTES:
             raise TooLarge(f"The image is over {MOST_BYTES >> 20} MB.")
-        facts = await self._worked(lambda: variants.examine(data))
+        facts = await self._darkroom.run(lambda: variants.examine(data))
 
         def add(tx: Transaction) -> Image:
             if records.bytes_used(tx, by_uploads=True) + len(data) > self._most_mb << 20:
@@ -107,10 +104,4 @@ class Images:
     async def variant(self, image: Image, variant: Variant) -> bytes:
         """A JPEG. It is made when asked for, so that there is no copy to store or to erase."""
         with closing(await self.original(image)) as file:
-            return await self._worked(lambda: variants.smaller(file.whole(), variant.side))
-
-    async def _worked(self, work: Callable[[], T]) -> T:
-        try:
-            return await self._turns.run(work)
-        except PhotoRefused as refusal:
-            raise refusal_of(refusal) from None
+            return await self._darkroom.run(lambda: variants.smaller(file.whole(), variant.side))

@@ -22,5 +22,5 @@ class Library:
         metrics: Metrics,
     ) -> None:
         self.images = Images(settings.uploads_mb, database, files, erasure)
-        self.collections = Collections(database, odometer)
+        self.collections = Collections(database, erasure, odometer)
         self.history = History(settings, database, files, erasure, odometer, metrics)

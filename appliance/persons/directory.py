@@ -58,7 +58,7 @@ class Persons:
     async def rewrite(
         self, work: Callable[[Transaction, Difference], T], *, frees: bool = False
     ) -> T:
-        """Every change comes through here. What it deletes has left the disk when this returns.
+        """Adds and deletes persons and photos. What it deletes has left the disk when this returns.
 
         One that `frees` space may use the reserve of a full disk.
         """

@@ -9,12 +9,13 @@ from typing import TypeVar
 import trio
 
 from appliance import errors
+from appliance.darkroom import REFUSALS
 from appliance.metrics import Metrics
 from appliance.processes.supervisor import VISION, Child
 from appliance.settings.schema import Settings
 from pipeline import messages, topics
 from pipeline.bus import Bus, Sender
-from pipeline.messages import Answer, Command, Fault
+from pipeline.messages import Answer, Command
 from pipeline.orders import VisionOrders
 from pipeline.photos import jpeg
 from pipeline.trio_bus import TrioReceiver
@@ -22,16 +23,6 @@ from pipeline.trio_bus import TrioReceiver
 A = TypeVar("A", bound=Answer)
 
 _MOST_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
-_REFUSALS: dict[Fault, type[errors.Refusal]] = {
-    Fault.EMPTY: errors.Invalid,
-    Fault.UNREADABLE: errors.Unreadable,
-    Fault.TOO_LARGE: errors.TooLarge,
-    Fault.NO_USABLE_FACE: errors.Unusable,
-}
-
-
-def refusal_of(refused: jpeg.PhotoRefused) -> errors.Refusal:
-    return _REFUSALS[refused.fault](str(refused))
 
 
 @dataclass
@@ -113,7 +104,7 @@ class VisionLink:
         try:
             await trio.to_thread.run_sync(jpeg.check_header, order.jpeg)
         except jpeg.PhotoRefused as refusal:
-            raise refusal_of(refusal) from None
+            raise REFUSALS[refusal.fault](str(refusal)) from None
         if (queued := len(self._requests)) >= self._limits.photo_queue and not urgent:
             raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
 
@@ -129,7 +120,7 @@ class VisionLink:
         if isinstance(request.answer, kind):
             return request.answer
         if isinstance(request.answer, messages.Refused):
-            raise _REFUSALS[request.answer.fault](request.answer.reason)
+            raise REFUSALS[request.answer.fault](request.answer.reason)
         if request.done.is_set():
             raise errors.Unavailable("Recognition failed twice while it had this photo.")
         seconds = self._limits.photo_seconds

@@ -9,8 +9,8 @@ from msgspec import Meta, structs
 
 from appliance.events.event import EventType
 from appliance.settings.section import Section
+from drivers.address import HIDDEN
 
-_HIDDEN = "***"
 _WORD = "[A-Za-z0-9_-]{1,50}"
 OWNER_KEY = "[0-9a-f]{64}"
 
@@ -51,7 +51,7 @@ class MqttSettings(Section, frozen=True):
         return bool(self.tls or self.ca or self.certificate)
 
     def shown(self) -> dict[str, object]:
-        return structs.asdict(self) | {"password": self.password and _HIDDEN}
+        return structs.asdict(self) | {"password": self.password and HIDDEN}
 
 
 class WebhookSettings(Section, frozen=True):
@@ -82,8 +82,8 @@ class WebhookSettings(Section, frozen=True):
 
     def shown(self) -> dict[str, object]:
         parts = urlsplit(self.url)
-        url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}/{_HIDDEN}"
-        return structs.asdict(self) | {"url": url, "secret": _HIDDEN * 6}
+        url = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}/{HIDDEN}"
+        return structs.asdict(self) | {"url": url, "secret": HIDDEN * 6}
 
 
 class FleetSettings(Section, frozen=True):

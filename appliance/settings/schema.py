@@ -16,7 +16,7 @@ from appliance.ids import checked_id
 from appliance.mail.addresses import is_address
 from appliance.settings.links import FleetSettings, MqttSettings, WebhookSettings, check_word
 from appliance.settings.section import Seconds, Section
-from drivers.address import CameraAddress, without_password
+from drivers.address import HIDDEN, CameraAddress, without_password
 
 MOST_CAMERAS = 16
 LONGEST_SITTING = 600
@@ -129,7 +129,7 @@ class SmtpSettings(Section, frozen=True):
             raise ValueError("The username and the password must be ASCII")
 
     def shown(self) -> dict[str, object]:
-        return structs.asdict(self) | {"password": self.password and "***"}
+        return structs.asdict(self) | {"password": self.password and HIDDEN}
 
 
 class Limits(Section, frozen=True):

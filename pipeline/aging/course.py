@@ -1,7 +1,7 @@
-"""When each sign of age comes, and for whom. Every constant of timing and extent is here.
+"""When each sign of age comes, and for whom.
 
-Those marked *measured* follow a published finding; docs/aging.md lists the sources. All others
-are *chosen*, by eye, against photos of older people.
+A constant marked *measured* follows the published finding beside it, as summarised at second hand.
+All others are chosen by eye, against photos of older people.
 """
 
 from dataclasses import dataclass

@@ -5,6 +5,7 @@ from enum import Enum
 from msgspec import Struct
 
 YOUNGEST, OLDEST = 6, 65  # in the photo
+HEIGHTS_CM, WEIGHTS_KG, BMIS, MULTIPLIERS = (92, 213), (23, 136), (16, 39), (0, 1.5)
 
 
 class Gender(Enum):

@@ -1,4 +1,4 @@
-"""The one decoder of users' photos."""
+"""Checks and decodes users' JPEGs."""
 
 import io
 import math

@@ -28,13 +28,18 @@ def _choice(kind: type[Gender | Ethnicity | BmiFunc]) -> "click.Choice[str]":
 )
 @click.option("--gender", required=True, type=_choice(Gender))
 @click.option("--ethnicity", default=Ethnicity.CAUCASIAN.value, type=_choice(Ethnicity))
-@click.option("--height", type=click.FloatRange(92, 213), help="In cm, with --weight.")
-@click.option("--weight", type=click.FloatRange(23, 136), help="In kg, with --height.")
+@click.option("--height", type=click.FloatRange(*wishes.HEIGHTS_CM), help="In cm, with --weight.")
+@click.option("--weight", type=click.FloatRange(*wishes.WEIGHTS_KG), help="In kg, with --height.")
 @click.option("--smoking", type=_SHARE, default=0.0)
 @click.option("--sun", type=_SHARE, default=0.0)
-@click.option("--bmi", type=click.FloatRange(16, 39), help="The BMI that is reached.")
+@click.option("--bmi", type=click.FloatRange(*wishes.BMIS), help="The BMI that is reached.")
 @click.option("--bmi-func", default=BmiFunc.LINEAR.value, type=_choice(BmiFunc))
-@click.option("--multiplier", type=click.FloatRange(0, 1.5), default=1.0, help="The pace of aging.")
+@click.option(
+    "--multiplier",
+    type=click.FloatRange(*wishes.MULTIPLIERS),
+    default=1.0,
+    help="The pace of aging.",
+)
 @click.option(
     "--output",
     "-o",

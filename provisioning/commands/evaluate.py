@@ -51,7 +51,7 @@ def evaluate(
     import cv2
 
     from pipeline.evaluation.samples import embed_subjects
-    from provisioning import evaluation
+    from provisioning import evaluation, evaluation_text
     from provisioning.error_plot import error_plot
 
     cv2.setNumThreads(1)
@@ -62,7 +62,7 @@ def evaluate(
             advance(len(subjects), len(people))
 
     report, trial = evaluation.evaluate(subjects, stranger_rate / 100, enrolled)
-    print_json(report) if as_json else click.echo(evaluation.describe(report))
+    print_json(report) if as_json else click.echo(evaluation_text.describe(report))
     try:
         plot.write_bytes(error_plot(trial, report.suggestion.threshold))
     except OSError as error:

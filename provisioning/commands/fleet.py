@@ -76,7 +76,9 @@ def sync(url: str, ca: str | None, key: str | None, as_json: bool, target: Targe
     from limen_client import Limen
 
     url = url.strip().rstrip("/")
-    if not re.fullmatch(r"https?://[\w.:\[\]-]+(/[\w./~-]*)?", url, re.ASCII):
+    if not re.fullmatch(
+        r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?(/[\w./~-]*)?", url, re.ASCII
+    ):
         raise Invalid("--from takes a URL such as https://door.local:9943, without a password.")
     if not re.fullmatch("[!-~]+", token := os.environ.get("LIMEN_TOKEN", "").strip()):
         raise Invalid("Set LIMEN_TOKEN to a token of the other device, with the role operator.")

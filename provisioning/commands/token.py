@@ -1,10 +1,12 @@
 """`limen token`."""
 
 from datetime import datetime
+from pathlib import Path
 
 import click
 
 from appliance.access.roles import Role
+from appliance.database.folder import DataFolder
 from provisioning.commands.common import (
     Target,
     device_options,
@@ -69,6 +71,9 @@ def revoke(name: str, target: Target) -> None:
 
     from appliance.access.tokens import Tokens
 
-    with open_database(target.settings()) as database:
+    settings = target.settings()
+    if not (folder := DataFolder(Path(settings.data))).free_mb:
+        folder.tend_reserve()  # A full disk must not keep a token alive.
+    with open_database(settings) as database:
         trio.run(Tokens(database).revoke, name)
     click.echo(f"Revoked {name}.")

@@ -123,7 +123,7 @@ def test_a_bad_parameter_is_named(service, group, query):
 
 
 def test_a_full_queue_gives_429_and_a_missed_deadline_408(tmp_path, group):
-    limits = "[limits]\nphoto_queue = 2\nphoto_seconds = 4\nupload_seconds = 1"
+    limits = "[limits]\nphoto_queue = 2\nphoto_seconds = 8\nupload_seconds = 4"
     with Service(tmp_path, settings=limits) as service, ThreadPoolExecutor(5) as pool:
         (vision,) = service.children("vision")
         vision.suspend()

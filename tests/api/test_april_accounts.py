@@ -1,5 +1,4 @@
 import re
-import socket
 import ssl
 from concurrent.futures import ThreadPoolExecutor
 from email import message_from_bytes, policy
@@ -10,7 +9,7 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from harness.april import PASSWORD, April, fresh_email, mails_to, refusal
-from harness.service import Service, limen
+from harness.service import PATIENCE, Service, free_port, limen
 from provisioning.install.certificate import make_certificate
 
 FOREIGN = {"Origin": "http://foreign.example"}
@@ -226,8 +225,7 @@ class Inbox:
 
 @pytest.fixture(scope="module")
 def mailing(folder):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
 
     def authenticate(server, session, envelope, mechanism, login):
         return AuthResult(success=login.password == SMTP_PASSWORD.encode())
@@ -252,6 +250,7 @@ def mailing(folder):
         password = "{SMTP_PASSWORD}"
     """
     trust = {"SSL_CERT_FILE": str(certificate)}
+    server.ready_timeout = PATIENCE
     server.start()
     try:
         with Service(folder / "mailing", settings=settings, environment=trust) as service:

@@ -3,6 +3,7 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import pytest
 from PIL import Image
 
 from harness import faces
@@ -180,6 +181,7 @@ def test_documents_are_paged_ordered_and_filtered(user):
         assert refusal(user.get(path, params=query), *query) == 400
 
 
+@pytest.mark.alone
 def test_no_route_of_a_document_serves_another_user(service, user):
     other, document = April.user(service), user.document()
     result = user.aged(document)["uri"]

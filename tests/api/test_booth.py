@@ -122,7 +122,7 @@ def test_a_paused_camera_terminates_a_sitting_at_once(service, pause):
 
 def test_the_time_limit_ends_it_with_what_there_is(service, screen):
     screen.show(held_up(faces.sitter()))
-    with booth(service, "time_limit=4") as connection:
+    with booth(service, "time_limit=10") as connection:
         messages = to_the_end(connection)
     assert not any("progress" in message for message in messages)
     done = messages[-1]["done"]

@@ -38,6 +38,7 @@ def service(folder, screen):
 def page(browser, service, screen):
     screen.show(faces.room())
     service.http.delete("/api/persons")
+    service.http.delete("/api/device/cameras/%3Cb%3E2%2F2%3C%2Fb%3E")
     with watched_page(browser, service.url, **LAPTOP, timezone_id=ZONE) as page:
         page.goto(f"/#token={service.token}")
         expect(page.get_by_role("heading", name="Live")).to_be_visible()
@@ -119,10 +120,13 @@ def test_a_camera_is_added_mended_watched_paused_and_removed(page, service, scre
     press(page, "Save")
     expect(card.locator(".box.known")).to_have_text(MARKUP)
     expect(card).to_contain_text(re.compile(r"Running.*480 . 270 . [1-9]\d* fps"))
-    canvas, box = card.locator("canvas").bounding_box(), card.locator(".box").bounding_box()
-    assert (box["x"] + box["width"] / 2 - canvas["x"]) / canvas["width"] == pytest.approx(
-        0.5, abs=0.04
-    )
+    # In one step, as each frame brings a new box.
+    middle = """card => {
+        const placeOf = selector => card.querySelector(selector).getBoundingClientRect();
+        const [all, box] = [placeOf("canvas"), placeOf(".box")];
+        return (box.x + box.width / 2 - all.x) / all.width;
+    }"""
+    assert card.evaluate(middle) == pytest.approx(0.5, abs=0.04)
 
     card.get_by_role("button", name="Pause").click()
     expect(card.locator("canvas")).to_be_hidden()

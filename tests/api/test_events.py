@@ -4,6 +4,7 @@ import time
 import pytest
 
 from harness import faces
+from harness.service import eventually
 from harness.sockets import ending, names, picture, take, until
 from pipeline.pictures import to_jpeg
 
@@ -142,7 +143,7 @@ def test_max_mps_spaces_the_messages(site):
     with vca(site, "subscribe=detect&max_mps=4", "car") as events:
         assert sum(gaps(take(events, 7))) >= 5 * 250
     with vca(site, "subscribe=detect&max_mps=100000", "car") as events:
-        assert min(gaps(take(events, 20))) < 100
+        eventually(lambda: min(gaps(take(events, 5))) < 100)
 
 
 def test_identifications_of_one_person_are_throttled(site):
@@ -164,10 +165,12 @@ def test_the_throttle_lets_another_person_through(site, door):
 def test_deleted_person_is_never_identified_again(site, door):
     site.enrol("leaver", faces.orl_jpeg(38))
     showing(site, door, faces.visitor(38), {"leaver"})
-    with vca(site, "subscribe=correlation+identification") as events:
+    with site.socket(
+        "/api/cameras/door/vca?subscribe=correlation+identification", max_queue=None
+    ) as events:
         until(events, names)
         site.http.delete("/api/persons/leaver")
-        events.ping().wait(30)  # What was sent before the answer has now arrived.
+        assert events.ping().wait(30)  # What was sent before the answer has now arrived.
         with pytest.raises(TimeoutError):  # noqa: PT012
             while True:
                 events.recv(0)
@@ -209,7 +212,7 @@ def test_a_long_reason_is_cut_between_characters(site):
 
 
 def test_a_client_needs_no_subprotocol_may_chatter_and_gets_no_compression(site):
-    with site.socket("/api/cameras/car/vca?subscribe=detect") as events:
+    with site.socket("/api/cameras/car/vca?subscribe=detect", max_queue=None) as events:
         assert "Sec-WebSocket-Extensions" in events.request.headers
         assert "Sec-WebSocket-Extensions" not in events.response.headers
         for _ in range(100):

@@ -8,7 +8,7 @@ import pytest
 from harness import faces
 from harness.broker import MOSQUITTO, Broker, Listener
 from harness.fleet import crowd, follower_of, owner_on
-from harness.service import Screen, eventually, people_on
+from harness.service import Screen, eventually, limen, people_on
 from harness.sockets import until
 
 
@@ -126,3 +126,30 @@ def test_what_was_tampered_with_or_replayed_on_the_broker_is_refused(tmp_path):
             owner.enrol("small", faces.orl_jpeg(5))
             eventually(lambda: people_on(follower).get("small") == ["1"])
             assert "too large for the broker" in group(owner)["problem"]
+
+
+def test_a_restored_owner_clears_the_broker_and_a_record_that_was_too_large_is_sent_later(tmp_path):
+    keeping = f"allow_anonymous true\npersistence true\npersistence_location {tmp_path}/\n"
+    with Broker(tmp_path, keeping + "max_packet_size 30000") as broker:
+        with owner_on(broker, tmp_path / "a") as owner:
+            owner.enrol("kept", faces.orl_jpeg(1))
+            limen("backup", tmp_path / "b.zip", *owner.flags, check=True)
+            owner.enrol("lost", faces.orl_jpeg(2))
+            eventually(lambda: group(owner)["version"] == 4)
+        limen("restore", tmp_path / "b.zip", *owner.flags, check=True)
+        with owner:
+            eventually(lambda: (group(owner)["version"] or 0) > 4)
+            with Listener(broker, "limen/fleet/doors/people/#") as seen:
+                seen.retain("limen/fleet/doors/people/end", b"of what was retained")
+                eventually(lambda: "limen/fleet/doors/people/end" in seen.latest)
+            assert [topic.rpartition("/")[2] for topic in seen.latest] == ["1", "end"]
+
+            owner.enrol("large", faces.sitter_jpeg())
+            with follower_of(owner, broker, tmp_path / "b") as follower:
+                eventually(lambda: "such as 'large'" in (group(follower)["problem"] or ""))
+                assert people_on(follower)["kept"] == ["1"]
+                broker.stop()
+                settings = tmp_path / "mosquitto.conf"
+                settings.write_text(settings.read_text().replace("max_packet_size 30000", ""))
+                broker.start()
+                eventually(lambda: people_on(follower) == {"kept": ["1"], "large": ["1"]})

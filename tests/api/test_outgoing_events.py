@@ -102,7 +102,7 @@ def test_a_dead_receiver_loses_nothing_and_holds_up_no_other(tmp_path, screen):
             service.start()
             eventually(lambda: len(hook.events()) == 4)  # and the camera, which is up again
             assert [event["id"] for event in hook.events()[:3]] == expected
-            assert hook.events()[0]["age"] >= 1
+            assert ["age" in event for event in hook.events()] == [False, False, False, True]
             eventually(lambda: receivers(service)["webhook door"]["waiting"] == 0)
 
 
@@ -152,6 +152,9 @@ def test_mqtt_over_tls_with_discovery_availability_and_a_removed_camera(
                     (t[1], json.loads(config)["name"]): json.loads(config) for t, config in found
                 }
 
+            eventually(
+                lambda: len(entities()) == 4 and "limen/gate/cameras/down/state" in seen.latest
+            )
             events, state = (
                 entities()["event", "a/b #+"],
                 entities()["binary_sensor", "down camera"],
@@ -185,7 +188,7 @@ def test_events_wait_for_a_broker_that_is_down_or_refuses_them(tmp_path, screen,
     rules = tmp_path / "acl"
     rules.write_text("topic limen/+/status\ntopic limen/+/cameras\ntopic limen/+/cameras/+/state\n")
     broker = Broker(tmp_path, f"allow_anonymous true\nacl_file {rules}")
-    with Service(tmp_path, {"c": screen.url}, broker.section + 'discovery = ""') as service:
+    with Service(tmp_path, {"c": screen.url}, broker.section) as service:
         service.enrol("one", faces.orl_jpeg(1))
         screen.show(faces.visitor(1, 3))
         with service.socket("/api/cameras/c/vca") as events:
@@ -196,8 +199,9 @@ def test_events_wait_for_a_broker_that_is_down_or_refuses_them(tmp_path, screen,
             eventually(lambda: "refused limen/" in (receivers(service)["mqtt"]["problem"] or ""))
             assert receivers(service)["mqtt"]["waiting"] == 2
             with Listener(broker) as seen:
-                rules.write_text("topic #\n")
+                rules.write_text("topic limen/#\n")
                 broker.process.send_signal(signal.SIGHUP)
                 eventually(lambda: seen.events("identified") and seen.events("camera_up"))
-                assert not any("homeassistant" in topic for topic in seen.latest)
+                eventually(lambda: "refused homeassistant/" in service.log)
+                assert receivers(service)["mqtt"]["problem"] is None
     assert "Traceback" not in service.log

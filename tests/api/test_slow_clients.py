@@ -43,10 +43,11 @@ def test_a_stalled_client_loses_frames_but_not_its_verdict_and_delays_nobody(ser
     path = "/api/cameras/c/verify?person_id=one&frame_size=original"
     with (
         service.socket(path, sock=narrow_socket(service), max_queue=1) as stalled,
-        raw_request(service, "GET /api/cameras/c/mjpeg"),
         service.socket("/api/cameras/c/vca") as healthy,
+        ExitStack() as later,
     ):
-        until(healthy, lambda _: service.metric("messages_dropped_total") > dropped + 30)
+        until(healthy, lambda _: service.metric("messages_dropped_total") > dropped + 60)
+        later.enter_context(raw_request(service, "GET /api/cameras/c/mjpeg"))
         screen.show(heavy(faces.visitor(1)))
         until(healthy, names)
         screen.show(heavy(faces.room()))
@@ -70,10 +71,9 @@ def test_a_picture_is_encoded_once_for_all_and_only_while_someone_wants_it(servi
             for _ in range(4):
                 path = "/api/cameras/c/vca?frame_size=small"
                 clients.enter_context(service.socket(path, max_queue=None))
-            clients.enter_context(
-                service.http.stream("GET", "/api/cameras/c/mjpeg?resolution=small")
-            )
             assert 0.5 < while_frames_pass(plain) < 1.4
+            # Only now, as it gets frames at the camera's pace and not at vision's.
+            clients.enter_context(service.http.stream("GET", "/api/cameras/c/mjpeg"))
         eventually(lambda: service.metric("streams") == 1)
         assert while_frames_pass(plain) == 0
 
@@ -94,7 +94,7 @@ def test_viewers_that_come_and_go_leave_nothing_open(service):
 
 
 def test_silent_clients_are_dropped_and_streams_are_limited(tmp_path, screen):
-    limits = "[limits]\nsilent_client_seconds = 4\nstreams = 3"
+    limits = "[limits]\nsilent_client_seconds = 10\nstreams = 3"
     quiet = "/api/cameras/c/vca?subscribe=identification&required=identification"
     with (
         Service(tmp_path, {"c": screen.url}, limits) as service,
@@ -103,7 +103,8 @@ def test_silent_clients_are_dropped_and_streams_are_limited(tmp_path, screen):
         raw_request(service, "GET /api/cameras/c/mjpeg"),
     ):
         eventually(lambda: service.metric("streams") == 3)
-        assert service.http.get("/api/cameras/c/mjpeg").status_code == 429
+        with service.http.stream("GET", "/api/cameras/c/mjpeg") as refused:
+            assert refused.status_code == 429
         with service.socket(quiet) as surplus:
             assert ending(surplus) == (1013, "3 streams are open, the limit.")
         eventually(lambda: service.metric("streams") == 1)

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import os
+import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -134,7 +135,9 @@ def test_sync_says_what_is_wrong(owner, follower, tmp_path):
     assert "not the one given" in sync(follower, owner, "--key", "0" * 64).stderr
     assert "own key" in sync(owner, owner).stderr
     follower.http.put(f"/api/sync/owners/{'0' * 64}", json={"url": owner.url})
-    assert "another key than before" in sync(follower, owner).stderr
+    assert f"fleet forget {'0' * 64}" in sync(follower, owner, "--key", owner.key).stderr
+    forget_all(follower)
+    assert "takes a URL" in limen("sync", "--from", "http://127.0.0.1:99x", *follower.flags).stderr
     assert sync(follower, owner, "--key", owner.key).returncode == 0
 
 
@@ -257,7 +260,14 @@ def test_an_owner_that_is_restored_from_a_backup_is_still_followed(follower, tmp
         owner.http.put("/api/persons/lost")
         owner.http.delete("/api/persons/lost")
         apply(follower, changes(owner, page["cursor"])["records"])
+        cursor = changes(owner)["cursor"]
     assert people_on(follower) == {"later": ["1"]}
+
+    shutil.rmtree(owner.data)  # a new card, and the same backup
+    limen("restore", tmp_path / "empty.zip", *owner.flags, check=True)
+    with owner:
+        owner.http.put("/api/persons/last")
+        assert [record["id"] for record in changes(owner, cursor)["records"]] == ["last"]
 
 
 def test_people_from_before_the_fleet_get_records_and_an_old_backup_is_restored(tmp_path):

@@ -21,6 +21,8 @@ from appliance.aging.statuses import Progress, Status
 from appliance.aging.studio import Studio
 from appliance.aging.tables import TRANSFER, USER
 from appliance.database.connection import Database, Transaction
+from appliance.database.erasure import Erasure
+from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.migrations import MIGRATIONS
 from appliance.database.odometer import HOUR, WEEK, Odometer
@@ -49,12 +51,15 @@ def boot(tmp_path):
         clock = Clock()
         odometer = Odometer(clock)
         await database.read(odometer.load)
+        erasure = Erasure(folder, database, Files(folder, database))
         chosen = Settings(aging=AgingSettings(**settings))
-        studio = Studio(chosen, folder, database, passwords.Passwords(), Metrics(), odometer)
+        studio = Studio(
+            chosen, folder, database, erasure, passwords.Passwords(), Metrics(), odometer
+        )
 
         async def run_for(seconds):
             clock.now += seconds
-            await sweep(database, odometer)
+            await sweep(database, erasure, odometer)
 
         return SimpleNamespace(**vars(studio), run=studio.run, run_for=run_for, database=database)
 
@@ -120,6 +125,7 @@ async def test_a_temporary_password_and_remember_me_expire(boot, tmp_path):
     [({"step_seconds": 0.001}, Status.POINT_DETECTION_FAILED), ({}, Status.AGING_FAILED)],
     ids=["past its deadline", "out of storage"],
 )
+@pytest.mark.alone
 async def test_a_job_that_cannot_end_well_ends_failed(boot, settings, outcome):
     device = await boot()
     user = await new_user(device)

@@ -28,7 +28,9 @@ def build(tmp_path, **environment):
 
 @pytest.fixture(autouse=True)
 def checkout(tmp_path):
-    unwanted = shutil.ignore_patterns(".venv*", ".git", ".*cache", "__pycache__", "files", "out")
+    unwanted = shutil.ignore_patterns(
+        ".venv*", ".git", ".*cache", ".hypothesis", ".schemathesis", "__pycache__", "files", "out"
+    )
     shutil.copytree(ROOT, tmp_path / "checkout", ignore=unwanted)
 
 

@@ -85,3 +85,7 @@ def test_any_password_as_typed_reaches_the_camera_and_is_never_shown(odd, place)
     assert unquote(urlsplit(address.target).password) == password
     assert without_password(url) == f"rtsp://admin:***@{place}"
     assert "SECRET" not in repr(address)
+
+
+def test_options_after_a_hidden_parameter_are_still_shown():
+    assert without_password("http://h/v?pwd=a#b#rotation=90") == "http://h/v?pwd=***#rotation=90"

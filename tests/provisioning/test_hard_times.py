@@ -9,6 +9,7 @@ from contextlib import suppress
 import pytest
 
 from harness import faces
+from harness.library import Library
 from harness.service import Screen, Service, eventually, limen
 from harness.sockets import names, take, until
 
@@ -54,6 +55,7 @@ def test_with_the_disk_full_recognition_goes_on_and_nothing_is_damaged(tmp_path,
     with Service(tmp_path, {"c": screen.url}, f"limits.free_space_mb = {floor}") as service:
         for number, name in enumerate(("one", "two"), 1):
             service.enrol(name, faces.orl_jpeg(number))
+        eventually(Library(service).images)  # or storing the visit would race the filling
         fill(small_disk)
         for answer in (
             service.http.post("/api/persons/one/photos", content=faces.sitter_jpeg()),

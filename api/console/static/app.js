@@ -117,7 +117,10 @@ addEventListener("hashchange", () => {
   if (location.hash.startsWith("#token=")) start();
   else if (session) route({ focus: true });
 });
-addEventListener("signedout", () => session && showSignIn("Your session has ended."));
+addEventListener("signedout", () => {
+  sessionStorage.clear(); // with the login to the store
+  if (session) showSignIn("Your session has ended.");
+});
 // A file that misses its drop zone would replace the page.
 for (const name of ["dragover", "drop"]) addEventListener(name, (event) => event.preventDefault());
 start();

@@ -13,7 +13,7 @@ export function feed(camera, signal, onEvent = () => {}) {
   const [boxes, words] = [h(".boxes"), h("p", "Waiting for a picture")];
   const stage = h(".stage", canvas, boxes);
   const element = h(".feed.blank", stage, words);
-  let [connection, staleness, isDrawing] = [null, null, false];
+  let [connection, staleness, refusal, isDrawing] = [null, null, null, false];
 
   async function draw(event) {
     if (!event.frame || isDrawing) return;
@@ -35,14 +35,18 @@ export function feed(camera, signal, onEvent = () => {}) {
     connection?.abort();
     if (signal.aborted || document.hidden) return;
     const mine = (connection = new AbortController());
-    const again = () => setTimeout(() => mine.signal.aborted || connect(), 2000);
+    const again = (reason) => {
+      fill(words, (refusal = reason));
+      setTimeout(() => mine.signal.aborted || connect(), 2000);
+    };
+    setTimeout(() => mine.signal.aborted || (refusal = null), 3000); // It has lasted, so it was not refused.
     stream(camera, "vca", PARAMETERS, mine.signal, (event) => (draw(event), onEvent(event)), again);
   }
 
   connect();
   signal.addEventListener("abort", connect);
   document.addEventListener("visibilitychange", connect, { signal });
-  return { element, say: (text) => fill(words, text) };
+  return { element, say: (text) => fill(words, refusal ?? text) };
 }
 
 function box(face, known, { width, height }) {

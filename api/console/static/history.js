@@ -57,7 +57,7 @@ export default async function visits(page, { rest }) {
     h(".row.filters", field("Day", day), field("Camera", camera), field("Person", who), suggestions),
     list.element,
   );
-  await list.reload();
+  await list.load();
 }
 
 function tile(image, reload) {

@@ -27,8 +27,8 @@ export default async function people(page, { signal, rest }) {
   }
 
   /** A person who is new, and whose photo is refused, is not left behind. */
-  async function enrolByName(files) {
-    log.clear();
+  async function enrolByName(files, isFirst = true) {
+    if (isFirst) log.clear();
     for (const file of files) {
       await log.attempt(file.name, async () => {
         const url = path`/api/persons/${file.name.replace(/\.[^.]*$/, "") || file.name}`;
@@ -52,7 +52,7 @@ export default async function people(page, { signal, rest }) {
     h(".row.filters", search, total),
     list.element,
   );
-  await list.reload();
+  await list.load();
 }
 
 function tile(id) {

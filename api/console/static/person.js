@@ -45,8 +45,8 @@ export async function person(page, id, signal) {
     return h(".tile", picture(`${own}/jpeg`, "", `Photo ${index + 1}`), when, photo.autoSampled && badge("Sampled"), deleting);
   }
 
-  async function enrol(files) {
-    log.clear();
+  async function enrol(files, isFirst = true) {
+    if (isFirst) log.clear();
     for (const file of files) await log.attempt(file.name, () => call("POST", `${url}/photos`, { body: file }));
     if (!signal.aborted) await showPhotos();
   }

@@ -36,7 +36,7 @@ export async function catalogue(section, context) {
   const search = input("search", { type: "search", placeholder: "Search", "aria-label": "Search products", oninput: debounced(list.reload) });
   const type = select("type", [["", "All types"], ...typeOptions()], { "aria-label": "Type", onchange: list.reload });
   fill(section, h(".row.filters", search, type), list.element);
-  await list.reload();
+  await list.load();
 }
 
 async function offer(product, { account, signIn }) {
@@ -74,7 +74,7 @@ export async function purchases(section) {
   const show = (all) => (all.length ? h(".tiles.covers", all.map(one)) : empty("You have bought nothing yet"));
   const list = pagedList(pageOf(`${own()}/purchases`, () => ({ info: "more" })), show);
   fill(section, list.element);
-  await list.reload();
+  await list.load();
 }
 
 function play(purchase) {

@@ -13,7 +13,7 @@ export async function products(section) {
   const show = (all) => (all.length ? h(".tiles.covers", all.map(one)) : empty("You have no products yet"));
   const list = pagedList(pageOf(`${own()}/products`, () => ({ unpublished: true, info: "more" })), show);
   fill(section, h(".row", button([icon("add"), "New product"], () => editor({}, list.reload), { kind: "primary" })), list.element);
-  await list.reload();
+  await list.load();
 }
 
 function editor(product, reload) {

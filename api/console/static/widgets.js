@@ -16,6 +16,11 @@ export function report(error) {
   else notify(error.message, "bad");
 }
 
+/** When the control that had the focus is gone, the keyboard goes on from the heading. */
+function keepFocus() {
+  if (document.activeElement === document.body) document.querySelector("h1")?.focus({ preventScroll: true });
+}
+
 /** Not `disabled`, which would throw the keyboard's focus away. */
 async function working(control, work, onError) {
   if (control.ariaBusy) return;
@@ -26,6 +31,7 @@ async function working(control, work, onError) {
     onError(error);
   } finally {
     control.ariaBusy = null;
+    setTimeout(keepFocus, 50); // once a closed dialog has left the page
   }
 }
 
@@ -44,7 +50,8 @@ export function form(fields, action, submit, ...more) {
     event.preventDefault();
     fill(fault);
     const values = Object.fromEntries(new FormData(element));
-    working(go, () => submit(values), (error) => fill(fault, error.name !== "AbortError" && error.message));
+    const show = (error) => (element.isConnected && error.name !== "AbortError" ? fill(fault, error.message) : report(error));
+    working(go, () => submit(values), show);
   };
   const element = h("form.stack", { onsubmit }, fields, fault, h(".row", go, more));
   return element;
@@ -94,9 +101,15 @@ export function confirmThen(title, consequence, action, work) {
   });
 }
 
-/** Takes files that are dropped on it, or chosen by click or keyboard. */
+/** Takes files that are dropped on it, or chosen by click or keyboard. `take` is told if nothing was under way. */
 export function dropZone(words, hint, take, { multiple = true } = {}) {
-  const hand = (files) => files.length && working(zone, () => take(files), report);
+  let queue = Promise.resolve();
+  let waiting = 0;
+  function hand(files) {
+    if (!files.length) return;
+    const isFirst = ++waiting === 1;
+    queue = queue.then(() => working(zone, () => take(files, isFirst), report)).then(() => waiting--);
+  }
   const onchange = () => {
     hand([...chooser.files]);
     chooser.value = "";
@@ -159,7 +172,7 @@ export function pagedList(load, show) {
     fill(foot, page.more && button("Show more", () => fetchFrom(items.length)));
     if (offset) list.querySelectorAll(".tile")[offset]?.focus();
   }
-  return { element: h(".stack", list, foot), reload: () => fetchFrom(0).catch(report) };
+  return { element: h(".stack", list, foot), load: () => fetchFrom(0), reload: () => fetchFrom(0).catch(report) };
 }
 
 export function debounced(work) {
