@@ -329,7 +329,6 @@ MIGRATIONS: Sequence[Migration] = (
             receiver TEXT NOT NULL,
             person INTEGER REFERENCES person ON DELETE CASCADE,
             reading INTEGER NOT NULL,
-            created_at INTEGER NOT NULL,
             event BLOB NOT NULL
         )""",
         "CREATE INDEX outbox_receiver ON outbox (receiver)",

@@ -9,7 +9,6 @@ import msgspec
 import trio
 from peewee import Select, fn
 
-from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
 from appliance.database.odometer import Odometer
 from appliance.database.tables import OUTBOX, PERSON
@@ -36,7 +35,6 @@ class _Unwritten:
     event: DeviceEvent
     person: int | None
     reading: int
-    created_at: int
 
 
 class Outbox:
@@ -68,7 +66,7 @@ class Outbox:
             for name in names:
                 self._metrics.events_dropped.labels(name).inc()
         elif names:
-            self._unwritten.append(_Unwritten(event, person, self._odometer.now(), now_ms()))
+            self._unwritten.append(_Unwritten(event, person, self._odometer.now()))
             self._arrival.set()
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
@@ -133,9 +131,8 @@ class Outbox:
                 is_theirs = PERSON.c.key == each.person
                 if each.person is None or tx.count(PERSON.select().where(is_theirs)):
                     row = {"event": msgspec.json.encode(each.event), "person": each.person}
-                    when = {"reading": each.reading, "created_at": each.created_at}
                     for name in self._takers(each.event):
-                        tx.insert(OUTBOX, receiver=name, **row, **when)
+                        tx.insert(OUTBOX, receiver=name, reading=each.reading, **row)
             return {name: self._trim(tx, name) for name in self.receivers}
 
         if batch := self._unwritten[:]:
