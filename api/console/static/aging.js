@@ -6,14 +6,25 @@ import { button, checkbox, dropZone, field, form, heading, input, select } from 
 
 const DOCUMENTS = "/AprilAPI/users/admin@localhost/documents";
 const SAMPLE = "/AprilAPI/images/sample_eileen";
-const WEIGHTS = [["", "Stays as it is"], [19, "Slim"], [28, "Overweight"], [35, "Obese"]];
+const WEIGHTS = [
+  ["", "Stays as it is"],
+  [19, "Slim"],
+  [28, "Overweight"],
+  [35, "Obese"],
+];
 const PROGRESS = { point_detection_pending: "Finding the face…", match_pending: "Fitting the face…" };
-const FAILURES = { point_detection_failed: "No face was found in this photo.", match_failed: "The face could not be fitted. Try a photo from the front." };
+const FAILURES = {
+  point_detection_failed: "No face was found in this photo.",
+  match_failed: "The face could not be fitted. Try a photo from the front.",
+};
 
 export default function aging(page, { signal }) {
   const [preview, result] = [h("img.whole", { alt: "The chosen photo", src: SAMPLE }), h(".stack")];
   const age = input("age", { type: "number", min: 6, max: 65, required: true, value: 42 });
-  const gender = select("gender", [["female", "Female"], ["male", "Male"]]);
+  const gender = select("gender", [
+    ["female", "Female"],
+    ["male", "Male"],
+  ]);
   const status = h("span.muted", { role: "status" });
   let file = null;
 
@@ -47,7 +58,11 @@ export default function aging(page, { signal }) {
     dropZone("Choose another photo", hint, choose, { multiple: false }),
     h(".row.filters", field("Age in the photo", age), field("Sex", gender)),
   );
-  const lives = h(".stack", lifestyleFields("a", "First life", false), lifestyleFields("b", "Second life", true));
+  const lives = h(
+    ".stack",
+    lifestyleFields("a", "First life", false),
+    lifestyleFields("b", "Second life", true),
+  );
   const settings = form(h(".halves", photo, lives), "Age this face", start, status);
   fill(page, heading("Aging"), settings, result);
 }
@@ -61,7 +76,12 @@ async function headIn(file, preview) {
   const { top, right, bottom, left } = first.detect.face;
   const [x, y, reach] = [(left + right) / 2, (top + bottom) / 2, Math.max(1.05 * (bottom - top), 64)];
   const { naturalWidth: width, naturalHeight: height } = preview;
-  const edges = [(y - 1.1 * reach) / height, (x + reach) / width, (y + 0.9 * reach) / height, (x - reach) / width];
+  const edges = [
+    (y - 1.1 * reach) / height,
+    (x + reach) / width,
+    (y + 0.9 * reach) / height,
+    (x - reach) / width,
+  ];
   return edges.map((edge) => Math.min(Math.max(edge, 0), 1));
 }
 
@@ -82,7 +102,9 @@ function lifestyleOf(values, side) {
 
 function described({ smoking, sunExposure, bmi }) {
   const weight = bmi && WEIGHTS.find(([value]) => value === bmi)[1].toLowerCase();
-  return [smoking ? "Smoking" : "No smoking", sunExposure ? "much sun" : "little sun", weight].filter(Boolean).join(", ");
+  return [smoking ? "Smoking" : "No smoking", sunExposure ? "much sun" : "little sun", weight]
+    .filter(Boolean)
+    .join(", ");
 }
 
 /** Gives each life's pictures by age. They live in the browser only, as all else is removed again. */
@@ -99,12 +121,20 @@ async function render(file, document, sequences, signal, say) {
     const url = local((await call("POST", DOCUMENTS, { json })).uri);
     made.unshift(url);
     await call("POST", `${url}/detectMatchAge`, { json: { sequenceType: "Max72", sequences } });
-    for (let status; (status = (await get(`${url}/status`)).status) !== "aging_complete"; await pause(0.4, signal)) {
-      if (status.endsWith("failed")) throw new Error(FAILURES[status] ?? "Aging has failed. The device's log says why.");
+    for (
+      let status;
+      (status = (await get(`${url}/status`)).status) !== "aging_complete";
+      await pause(0.4, signal)
+    ) {
+      if (status.endsWith("failed"))
+        throw new Error(FAILURES[status] ?? "Aging has failed. The device's log says why.");
       say(PROGRESS[status] ?? "Aging…");
     }
     say("Fetching the pictures…");
-    const fetched = async ({ age, uri }) => ({ age, url: urlOf(await (await request("GET", local(uri))).blob(), signal) });
+    const fetched = async ({ age, uri }) => ({
+      age,
+      url: urlOf(await (await request("GET", local(uri))).blob(), signal),
+    });
     const [result] = await get(`${url}/results`);
     return await Promise.all(result.sequences.map(({ images }) => Promise.all(images.map(fetched))));
   } finally {
@@ -115,19 +145,34 @@ async function render(file, document, sequences, signal, say) {
 function comparison(pictures, lives) {
   const [images, shown] = [lives.map(() => h("img.whole")), h("output")];
   const last = pictures[0].length - 1;
-  const slider = h("input", { type: "range", min: 0, max: last, value: last, "aria-label": "Age", oninput: show });
+  const slider = h("input", {
+    type: "range",
+    min: 0,
+    max: last,
+    value: last,
+    "aria-label": "Age",
+    oninput: show,
+  });
 
   function show() {
     const { age } = pictures[0][slider.value];
     fill(shown, `Age ${age}`);
     slider.ariaValueText = `${age} years`;
-    images.forEach((image, side) => Object.assign(image, { src: pictures[side][slider.value].url, alt: `${described(lives[side])}, at ${age}` }));
+    images.forEach((image, side) =>
+      Object.assign(image, {
+        src: pictures[side][slider.value].url,
+        alt: `${described(lives[side])}, at ${age}`,
+      }),
+    );
   }
 
   show();
   return h(
     "section.card.stack.comparison",
-    h(".pair", images.map((image, side) => h("figure", image, h("figcaption", described(lives[side]))))),
+    h(
+      ".pair",
+      images.map((image, side) => h("figure", image, h("figcaption", described(lives[side])))),
+    ),
     h(".slider", shown, slider),
     h("small", "An illustration of typical changes, and no prediction."),
   );

@@ -42,7 +42,10 @@ function showSignIn(fault) {
   session = null;
   leave();
   const token = input("token", { type: "password", required: true, autocomplete: "current-password" });
-  const hint = ["To make one, run this on the device:", h("code", "sudo limen token create NAME --role admin")];
+  const hint = [
+    "To make one, run this on the device:",
+    h("code", "sudo limen token create NAME --role admin"),
+  ];
   const signing = form(field("Device token", token, hint), "Sign in", async (values) => {
     await signIn(values.token);
     showShell();

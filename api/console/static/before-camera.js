@@ -29,38 +29,42 @@ export async function cameraDialog(title, fields, run) {
   const names = (await cameras()).filter((camera) => camera.running).map((camera) => camera.id);
   if (!names.length) throw new Error("No camera is running. Add one under Live.");
 
-  dialog(title, ({ close, signal }) => {
-    const [view, overlay, below] = [h(""), h(".overlay"), h(".stack")];
-    const prompt = h("p.prompt", { role: "status" });
-    let [watching, running] = [];
-    const stop = () => (watching?.abort(), running?.abort());
-    signal.addEventListener("abort", stop);
+  dialog(
+    title,
+    ({ close, signal }) => {
+      const [view, overlay, below] = [h(""), h(".overlay"), h(".stack")];
+      const prompt = h("p.prompt", { role: "status" });
+      let [watching, running] = [];
+      const stop = () => (watching?.abort(), running?.abort());
+      signal.addEventListener("abort", stop);
 
-    function say(content, kind = "plain") {
-      fill(prompt, content).className = `prompt ${kind}`;
-    }
+      function say(content, kind = "plain") {
+        fill(prompt, content).className = `prompt ${kind}`;
+      }
 
-    function watch() {
-      stop();
-      watching = new AbortController();
-      fill(view, feed(camera.value, watching.signal).element);
-      [overlay, below].forEach((each) => fill(each));
-      say("Stand before the camera, then start.");
-    }
+      function watch() {
+        stop();
+        watching = new AbortController();
+        fill(view, feed(camera.value, watching.signal).element);
+        [overlay, below].forEach((each) => fill(each));
+        say("Stand before the camera, then start.");
+      }
 
-    const camera = select("camera", names, { onchange: watch });
-    const controls = form(h(".row.filters", field("Camera", camera), fields), "Start", (values) => {
-      running?.abort();
-      running = new AbortController();
-      [overlay, below].forEach((each) => fill(each));
-      fill(start, "Start again").className = "plain";
-      const mine = running;
-      run(values, { signal: mine.signal, end: () => mine.abort(), say, overlay, below, close });
-    });
-    controls.classList.add("inline");
-    const start = controls.querySelector("button");
-    start.autofocus = true;
-    watch();
-    return [h(".viewer", view, overlay), prompt, below, controls];
-  }, { wide: true });
+      const camera = select("camera", names, { onchange: watch });
+      const controls = form(h(".row.filters", field("Camera", camera), fields), "Start", (values) => {
+        running?.abort();
+        running = new AbortController();
+        [overlay, below].forEach((each) => fill(each));
+        fill(start, "Start again").className = "plain";
+        const mine = running;
+        run(values, { signal: mine.signal, end: () => mine.abort(), say, overlay, below, close });
+      });
+      controls.classList.add("inline");
+      const start = controls.querySelector("button");
+      start.autofocus = true;
+      watch();
+      return [h(".viewer", view, overlay), prompt, below, controls];
+    },
+    { wide: true },
+  );
 }

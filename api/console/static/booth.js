@@ -5,7 +5,12 @@ import { POSES, cameraDialog, poseIcon } from "./before-camera.js";
 import { fill, h, icon } from "./dom.js";
 import { button, counted, field, select } from "./widgets.js";
 
-const AREAS = [["cross", "Five poses"], ["horizontal", "Three poses"], ["allInnerPoses", "Nine poses"], ["forwardTurn", "Front only"]];
+const AREAS = [
+  ["cross", "Five poses"],
+  ["horizontal", "Three poses"],
+  ["allInnerPoses", "Nine poses"],
+  ["forwardTurn", "Front only"],
+];
 const SECONDS = 60;
 
 export function boothDialog(person, enrol) {
@@ -31,7 +36,10 @@ export function boothDialog(person, enrol) {
       const isWhole = description === "complete";
       const count = counted(photos.length, "photo");
       const why = description === "terminated" ? "The camera has stopped" : "Time is up";
-      view.say(isWhole ? [icon("check"), "All poses are taken."] : `${why}, with ${count}.`, isWhole ? "good" : "warn");
+      view.say(
+        isWhole ? [icon("check"), "All poses are taken."] : `${why}, with ${count}.`,
+        isWhole ? "good" : "warn",
+      );
       if (!photos.length) return;
       const files = photos.map((photo, at) => new File([base64Jpeg(photo)], `Booth photo ${at + 1}`));
       const keep = button(`Enrol ${count}`, () => (view.close(), enrol(files)), { kind: "primary" });

@@ -2,10 +2,28 @@
 
 import { call, get, path, poll, query, request, urlOf } from "./api.js";
 import { fill, h, icon } from "./dom.js";
-import { badge, button, checkbox, confirmThen, counted, dateAndTime, dialog, field, form, heading, input, notify, select } from "./widgets.js";
+import {
+  badge,
+  button,
+  checkbox,
+  confirmThen,
+  counted,
+  dateAndTime,
+  dialog,
+  field,
+  form,
+  heading,
+  input,
+  notify,
+  select,
+} from "./widgets.js";
 
 const TOKENS = "/api/device/tokens";
-const ROLES = [["viewer", "Viewer: watches and verifies"], ["operator", "Operator: also enrols"], ["admin", "Admin: everything"]];
+const ROLES = [
+  ["viewer", "Viewer: watches and verifies"],
+  ["operator", "Operator: also enrols"],
+  ["admin", "Admin: everything"],
+];
 const size = (megabytes) => (megabytes < 1024 ? `${megabytes} MB` : `${(megabytes / 1024).toFixed(1)} GB`);
 
 export default async function device(page, { signal, session }) {
@@ -16,16 +34,26 @@ export default async function device(page, { signal, session }) {
   async function refresh() {
     const [state, links] = await Promise.all([get("/api/device"), get("/api/sync")]);
     const holds = `${counted(state.persons, "person", "people")}, ${counted(state.photos, "photo")}`;
-    fill(about, state.ready ? badge("Ready", "good") : badge("Starting", "warn"), ` Limen ${state.version} · up for ${duration(state.uptimeSeconds)} · ${holds}`);
+    fill(
+      about,
+      state.ready ? badge("Ready", "good") : badge("Starting", "warn"),
+      ` Limen ${state.version} · up for ${duration(state.uptimeSeconds)} · ${holds}`,
+    );
     fill(gauges, gaugesOf(state));
-    fill(lastBackup, state.newestBackup ? `The last daily backup is from ${dateAndTime(state.newestBackup)}.` : "There is no daily backup on this device.");
+    fill(
+      lastBackup,
+      state.newestBackup
+        ? `The last daily backup is from ${dateAndTime(state.newestBackup)}.`
+        : "There is no daily backup on this device.",
+    );
     // Only on a change, or the key could not be selected.
     if (drawn === (drawn = JSON.stringify([links, state.receivers]))) return;
     fill(fleet, fleetOf(links));
     fill(events, receiversOf(state.receivers));
   }
 
-  const card = (title, action, ...content) => h("section.card.stack", h(".row.apart", h("h2", title), action), content);
+  const card = (title, action, ...content) =>
+    h("section.card.stack", h(".row.apart", h("h2", title), action), content);
   fill(
     page,
     heading("Device", h("a.button", { href: "/reference" }, "API reference")),
@@ -34,7 +62,11 @@ export default async function device(page, { signal, session }) {
     gauges,
     h(
       ".halves",
-      h(".stack", card("Tokens", tokens.adding, tokens.element), card("Backup", null, lastBackup, backupForm(signal))),
+      h(
+        ".stack",
+        card("Tokens", tokens.adding, tokens.element),
+        card("Backup", null, lastBackup, backupForm(signal)),
+      ),
       h(".stack", card("Fleet", null, fleet), card("Events", null, events)),
     ),
   );
@@ -42,7 +74,11 @@ export default async function device(page, { signal, session }) {
 }
 
 function duration(seconds) {
-  const [length, unit] = [[86400, "day"], [3600, "hour"], [60, "minute"]].find(([each]) => seconds >= each) ?? [1, "second"];
+  const [length, unit] = [
+    [86400, "day"],
+    [3600, "hour"],
+    [60, "minute"],
+  ].find(([each]) => seconds >= each) ?? [1, "second"];
   return counted(Math.floor(seconds / length), unit);
 }
 
@@ -55,9 +91,22 @@ function gaugesOf({ machine, freeMegabytes }) {
       h("meter", { value: share, low: high, high: (1 + high) / 2, optimum: 0, "aria-label": title }),
       h("small", note),
     );
-  const { load, cores, celsius, memoryMegabytes: memory, freeMemoryMegabytes: spare, diskMegabytes: disk } = machine;
+  const {
+    load,
+    cores,
+    celsius,
+    memoryMegabytes: memory,
+    freeMemoryMegabytes: spare,
+    diskMegabytes: disk,
+  } = machine;
   return [
-    gauge("Load", `${Math.round((100 * load) / cores)}%`, `of ${counted(cores, "core")}, in the last minute`, load / cores, 0.8),
+    gauge(
+      "Load",
+      `${Math.round((100 * load) / cores)}%`,
+      `of ${counted(cores, "core")}, in the last minute`,
+      load / cores,
+      0.8,
+    ),
     celsius === null
       ? gauge("Temperature", "–", "This machine has no sensor", 0, 0.8)
       : gauge("Temperature", `${Math.round(celsius)} °C`, "A Pi slows down from 80 °C", celsius / 90, 0.78),
@@ -70,20 +119,38 @@ const item = (title, note, mark) => h("li", h(".about", h("strong", title), h("s
 
 function fleetOf({ key, owners, groups }) {
   const group = ({ name, owner, version, problem }) =>
-    item(`${owner ? "Follows" : "Publishes"} the group ${name}`, problem ?? (version !== null && `at version ${version}`), problem ? badge("Problem", "bad") : version === null ? badge("Connecting", "warn") : badge("Connected", "good"));
+    item(
+      `${owner ? "Follows" : "Publishes"} the group ${name}`,
+      problem ?? (version !== null && `at version ${version}`),
+      problem
+        ? badge("Problem", "bad")
+        : version === null
+          ? badge("Connecting", "warn")
+          : badge("Connected", "good"),
+    );
   const owner = ({ key, url, persons, cursor, leftOut }) =>
-    item(`${counted(persons, "person", "people")} from ${url ?? `${key.slice(0, 12)}…`}`, `up to version ${cursor}${leftOut.length ? `; left out here: ${leftOut.join(", ")}` : ""}`);
+    item(
+      `${counted(persons, "person", "people")} from ${url ?? `${key.slice(0, 12)}…`}`,
+      `up to version ${cursor}${leftOut.length ? `; left out here: ${leftOut.join(", ")}` : ""}`,
+    );
   const rows = [...groups.map(group), ...owners.map(owner)];
   return [
-    rows.length ? h("ul.items", rows) : h("p.muted", "This device takes people from no other, and publishes no group."),
+    rows.length
+      ? h("ul.items", rows)
+      : h("p.muted", "This device takes people from no other, and publishes no group."),
     h(".field", h("span", "Its key, for followers"), h("code.secret", key)),
   ];
 }
 
 function receiversOf(receivers) {
-  if (!receivers.length) return h("p.muted", "No broker or webhook is set up. They are named in the settings file.");
+  if (!receivers.length)
+    return h("p.muted", "No broker or webhook is set up. They are named in the settings file.");
   const one = ({ name, waiting, problem }) =>
-    item(name, [`${counted(waiting, "event")} waiting`, problem].filter(Boolean).join("; "), problem ? badge("Problem", "bad") : badge("Fine", "good"));
+    item(
+      name,
+      [`${counted(waiting, "event")} waiting`, problem].filter(Boolean).join("; "),
+      problem ? badge("Problem", "bad") : badge("Fine", "good"),
+    );
   return h("ul.items", receivers.map(one));
 }
 
@@ -91,19 +158,29 @@ function tokenList(session) {
   const element = h("ul.items");
 
   function one({ name, role, createdAt }) {
-    const consequence = name === session.token ? "You are signed in with it, and will be signed out." : "Whatever uses it stops working at once.";
+    const consequence =
+      name === session.token
+        ? "You are signed in with it, and will be signed out."
+        : "Whatever uses it stops working at once.";
     const revoke = () =>
       confirmThen(`Revoke ${name}?`, consequence, "Revoke", async () => {
         await call("DELETE", TOKENS + path`/${name}`);
         await reload();
       });
-    return item(name, `${role} · ${dateAndTime(createdAt)}`, button("Revoke", revoke, { kind: "quiet", label: `Revoke ${name}` }));
+    return item(
+      name,
+      `${role} · ${dateAndTime(createdAt)}`,
+      button("Revoke", revoke, { kind: "quiet", label: `Revoke ${name}` }),
+    );
   }
 
   const reload = async () => fill(element, (await get(TOKENS)).map(one));
   const add = () =>
     dialog("New token", ({ close }) => {
-      const fields = [field("Name", input("name", { required: true, maxlength: 50, placeholder: "kiosk" })), field("Role", select("role", ROLES))];
+      const fields = [
+        field("Name", input("name", { required: true, maxlength: 50, placeholder: "kiosk" })),
+        field("Role", select("role", ROLES)),
+      ];
       return form(fields, "Create", async (json) => {
         const { token } = await call("POST", TOKENS, { json });
         close();
@@ -123,16 +200,26 @@ function showSecret(name, token) {
       if (document.execCommand("copy")) fill(copying, "Copied");
     };
     const copying = button("Copy", copy, { kind: "primary" });
-    return [h("p", "Copy it now. It cannot be shown again."), secret, h(".row", copying, button("Done", close))];
+    return [
+      h("p", "Copy it now. It cannot be shown again."),
+      secret,
+      h(".row", copying, button("Done", close)),
+    ];
   });
 }
 
 function backupForm(signal) {
   const warning = h("small", "A backup holds faces and passwords, and is not encrypted.");
-  return form([checkbox("files", "With the history's pictures and the store's media", true), warning], "Download a backup", async (values) => {
-    const answer = await request("POST", `/api/device/backup${query({ files: "files" in values })}`, { signal });
-    const download = answer.headers.get("Content-Disposition").match(/"(.*)"/)[1];
-    h("a", { href: urlOf(await answer.blob(), signal), download }).click();
-    notify(`${download} is in your downloads.`);
-  });
+  return form(
+    [checkbox("files", "With the history's pictures and the store's media", true), warning],
+    "Download a backup",
+    async (values) => {
+      const answer = await request("POST", `/api/device/backup${query({ files: "files" in values })}`, {
+        signal,
+      });
+      const download = answer.headers.get("Content-Disposition").match(/"(.*)"/)[1];
+      h("a", { href: urlOf(await answer.blob(), signal), download }).click();
+      notify(`${download} is in your downloads.`);
+    },
+  );
 }

@@ -24,7 +24,10 @@ export function feed(camera, signal, onEvent = () => {}) {
     element.style.setProperty("--shape", width / height);
     canvas.getContext("2d").drawImage(bitmap, 0, 0);
     bitmap.close();
-    fill(boxes, Object.values(event.detects).map((face) => box(face, event.identifications[face.id], event.frame.meta)));
+    fill(
+      boxes,
+      Object.values(event.detects).map((face) => box(face, event.identifications[face.id], event.frame.meta)),
+    );
     // A frozen picture must not pass for a live one.
     element.classList.remove("blank");
     clearTimeout(staleness);

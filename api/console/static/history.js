@@ -2,7 +2,22 @@
 
 import { call, cameras, get, local, path, query } from "./api.js";
 import { fill, h, icon } from "./dom.js";
-import { badge, breakable, button, confirmThen, dateAndTime, debounced, dialog, empty, field, heading, input, pagedList, picture, select } from "./widgets.js";
+import {
+  badge,
+  breakable,
+  button,
+  confirmThen,
+  dateAndTime,
+  debounced,
+  dialog,
+  empty,
+  field,
+  heading,
+  input,
+  pagedList,
+  picture,
+  select,
+} from "./widgets.js";
 
 const IMAGES = "/api/media-manager/v0/images";
 const PAGE = 60;
@@ -22,7 +37,11 @@ function selectorOf(day) {
 
 export default async function visits(page, { rest }) {
   async function load(offset) {
-    const filters = { created: day.value ? selectorOf(day.value) : null, camera: camera.value || null, person: who.value.trim() || null };
+    const filters = {
+      created: day.value ? selectorOf(day.value) : null,
+      camera: camera.value || null,
+      person: who.value.trim() || null,
+    };
     const { images, more } = await get(IMAGES + query({ ...filters, limit: PAGE, offset }));
     return { items: images, more };
   }
@@ -30,7 +49,8 @@ export default async function visits(page, { rest }) {
   function show(images) {
     const isFiltered = day.value || camera.value || who.value.trim();
     if (!images.length && isFiltered) return empty("No visits match", "Try another day, camera or person.");
-    if (!images.length) return empty("No visits yet", "Each time a camera names someone, a snapshot appears here.");
+    if (!images.length)
+      return empty("No visits yet", "Each time a camera names someone, a snapshot appears here.");
     const days = new Map();
     for (const image of new Map(images.map((each) => [each.id, each])).values()) {
       const name = new Date(image.created_at).toLocaleDateString([], { dateStyle: "full" });
@@ -40,8 +60,13 @@ export default async function visits(page, { rest }) {
   }
 
   async function suggest() {
-    const ids = await get(`/api/persons${query({ filter_by_person_id_substring: who.value.trim(), limit: 10 })}`);
-    fill(suggestions, ids.map((value) => h("option", { value })));
+    const ids = await get(
+      `/api/persons${query({ filter_by_person_id_substring: who.value.trim(), limit: 10 })}`,
+    );
+    fill(
+      suggestions,
+      ids.map((value) => h("option", { value })),
+    );
   }
 
   const list = pagedList(load, show);
@@ -50,7 +75,13 @@ export default async function visits(page, { rest }) {
   const camera = select("camera", [["", "All cameras"], ...names], { onchange: list.reload });
   const suggestions = h("datalist", { id: "people" });
   const oninput = debounced(() => (list.reload(), suggest().catch(() => {})));
-  const who = input("person", { type: "search", list: "people", placeholder: "Anyone", value: rest[0], oninput });
+  const who = input("person", {
+    type: "search",
+    list: "people",
+    placeholder: "Anyone",
+    value: rest[0],
+    oninput,
+  });
   fill(
     page,
     heading("History", button("Refresh", list.reload)),
@@ -82,10 +113,16 @@ function details(image, reload) {
         close();
         await reload();
       });
-    const page = image.person && h("a.button", { href: `#/people/${encodeURIComponent(image.person)}` }, "Open person");
+    const page =
+      image.person && h("a.button", { href: `#/people/${encodeURIComponent(image.person)}` }, "Open person");
     return [
       h("img.whole", { src: local(image.variants[1].url), alt: image.name }),
-      h("p", badge(...SOURCES[image.source]), " ", [dateAndTime(image.created_at), image.camera].filter(Boolean).join(" · ")),
+      h(
+        "p",
+        badge(...SOURCES[image.source]),
+        " ",
+        [dateAndTime(image.created_at), image.camera].filter(Boolean).join(" · "),
+      ),
       h(".row", page, button([icon("trash"), "Delete"], remove, { kind: "risky" })),
     ];
   });

@@ -3,13 +3,30 @@
 import { call, cameras, get, path, poll } from "./api.js";
 import { fill, h, icon } from "./dom.js";
 import { feed } from "./feed.js";
-import { badge, button, checkbox, confirmThen, dialog, empty, field, form, heading, input, select } from "./widgets.js";
+import {
+  badge,
+  button,
+  checkbox,
+  confirmThen,
+  dialog,
+  empty,
+  field,
+  form,
+  heading,
+  input,
+  select,
+} from "./widgets.js";
 
 const ALL = "/api/device/cameras";
 const urlOf = (id) => path`/api/device/cameras/${id}`;
 
 export default async function live(page, { signal, may }) {
-  const [grid, nothing, fault, recent] = [h(".cameras"), h(""), h("p.fault", { role: "alert" }), seenList(may)];
+  const [grid, nothing, fault, recent] = [
+    h(".cameras"),
+    h(""),
+    h("p.fault", { role: "alert" }),
+    seenList(may),
+  ];
   const cards = new Map();
 
   async function refresh() {
@@ -17,7 +34,7 @@ export default async function live(page, { signal, may }) {
     const states = may("admin") ? await get(ALL) : await cameras();
     if (signal.aborted) return;
     for (const [id, card] of cards) {
-      if (!states.some((state) => state.id === id)) card.remove(), cards.delete(id);
+      if (!states.some((state) => state.id === id)) (card.remove(), cards.delete(id));
     }
     for (const state of states) {
       if (!cards.has(state.id)) {
@@ -30,10 +47,11 @@ export default async function live(page, { signal, may }) {
     fill(nothing, !states.length && empty("There are no cameras yet", advice));
   }
 
-  const add = () => cameraDialog(null, async (id) => {
-    await refresh();
-    cards.get(id)?.element.scrollIntoView({ block: "nearest" });
-  });
+  const add = () =>
+    cameraDialog(null, async (id) => {
+      await refresh();
+      cards.get(id)?.element.scrollIntoView({ block: "nearest" });
+    });
   const adding = may("admin") && button([icon("add"), "Add camera"], add, { kind: "primary" });
   fill(page, heading("Live", adding), fault, grid, nothing, recent.element);
   await poll(1, signal, refresh, (error) => fill(fault, error?.message));
@@ -51,7 +69,10 @@ function cameraCard(id, signal, refresh, note) {
     await refresh();
   };
   const pausing = button("Pause", toggle, { kind: "quiet" });
-  const controls = refresh && [pausing, button("Edit", () => cameraDialog(state, refresh), { kind: "quiet" })];
+  const controls = refresh && [
+    pausing,
+    button("Edit", () => cameraDialog(state, refresh), { kind: "quiet" }),
+  ];
   const element = h(
     "section.card.camera",
     { "aria-label": `Camera ${id}` },
@@ -71,7 +92,10 @@ function cameraCard(id, signal, refresh, note) {
           : ["Down", "bad", `No picture: ${state.problem ?? "the camera is down"}.`];
     if (words !== shown) fill(health, badge((shown = words), kind));
     picture.say(why);
-    fill(rate, state.frameSize ? `${state.frameSize.join(" × ")} · ${Math.round(state.fps)} fps` : state.settings?.url);
+    fill(
+      rate,
+      state.frameSize ? `${state.frameSize.join(" × ")} · ${Math.round(state.fps)} fps` : state.settings?.url,
+    );
     fill(pausing, isActive ? "Pause" : "Resume");
   }
   return { element, update, remove: () => (removed.abort(), element.remove()) };
@@ -81,7 +105,10 @@ function cameraDialog(camera, done) {
   const now = camera?.settings ?? {};
   dialog(camera ? `Edit ${camera.id}` : "Add a camera", ({ close }) => {
     const kinds = "rtsp://user:password@host/path, http://… for MJPEG, v4l2:/dev/video0 or picamera2:0";
-    const turns = [["", "As it comes"], ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`])];
+    const turns = [
+      ["", "As it comes"],
+      ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`]),
+    ];
     const fields = [
       !camera && field("Name", input("id", { required: true, maxlength: 50, placeholder: "door" })),
       field("Address", input("url", { required: true, value: now.url }), kinds),
@@ -103,12 +130,22 @@ function cameraDialog(camera, done) {
     }
 
     const remove = () =>
-      confirmThen(`Remove ${camera.id}?`, "Its streams are closed. Its history stays.", "Remove", async () => {
-        await call("DELETE", urlOf(camera.id));
-        close();
-        await done();
-      });
-    return form(fields, camera ? "Save" : "Add", save, camera && button("Remove camera", remove, { kind: "risky" }));
+      confirmThen(
+        `Remove ${camera.id}?`,
+        "Its streams are closed. Its history stays.",
+        "Remove",
+        async () => {
+          await call("DELETE", urlOf(camera.id));
+          close();
+          await done();
+        },
+      );
+    return form(
+      fields,
+      camera ? "Save" : "Add",
+      save,
+      camera && button("Remove camera", remove, { kind: "risky" }),
+    );
   });
 }
 
@@ -126,9 +163,12 @@ function seenList(may) {
         list.prepend(rows.get(personId));
         element.hidden = false;
       }
-      fill(rows.get(personId).lastChild, `${event.camera} · ${new Date(event.timestamp).toLocaleTimeString()}`);
+      fill(
+        rows.get(personId).lastChild,
+        `${event.camera} · ${new Date(event.timestamp).toLocaleTimeString()}`,
+      );
     }
-    for (const [id, row] of [...rows].slice(0, -12)) row.remove(), rows.delete(id);
+    for (const [id, row] of [...rows].slice(0, -12)) (row.remove(), rows.delete(id));
   }
   return { element, note };
 }

@@ -3,7 +3,21 @@
 import { call, path, query, request } from "./api.js";
 import { fill, h, icon } from "./dom.js";
 import { enrolmentLog, person } from "./person.js";
-import { breakable, button, counted, debounced, dialog, dropZone, empty, field, form, heading, input, pagedList, picture } from "./widgets.js";
+import {
+  breakable,
+  button,
+  counted,
+  debounced,
+  dialog,
+  dropZone,
+  empty,
+  field,
+  form,
+  heading,
+  input,
+  pagedList,
+  picture,
+} from "./widgets.js";
 
 const PAGE = 48;
 const pageOf = (id) => `#/people/${encodeURIComponent(id)}`;
@@ -32,7 +46,9 @@ export default async function people(page, { signal, rest }) {
     for (const file of files) {
       await log.attempt(file.name, async () => {
         const url = path`/api/persons/${file.name.replace(/\.[^.]*$/, "") || file.name}`;
-        const isNew = await call("PUT", url).catch((error) => (error.status === 409 ? false : Promise.reject(error)));
+        const isNew = await call("PUT", url).catch((error) =>
+          error.status === 409 ? false : Promise.reject(error),
+        );
         await call("POST", `${url}/photos`, { body: file }).catch(async (error) => {
           if (isNew) await call("DELETE", url);
           throw error;
@@ -43,7 +59,12 @@ export default async function people(page, { signal, rest }) {
   }
 
   const list = pagedList(load, show);
-  const search = input("search", { type: "search", placeholder: "Search", "aria-label": "Search people", oninput: debounced(list.reload) });
+  const search = input("search", {
+    type: "search",
+    placeholder: "Search",
+    "aria-label": "Search people",
+    oninput: debounced(list.reload),
+  });
   fill(
     page,
     heading("People", button([icon("add"), "Add person"], addDialog, { kind: "primary" })),
@@ -56,12 +77,19 @@ export default async function people(page, { signal, rest }) {
 }
 
 function tile(id) {
-  const portrait = picture(`/api/device/persons/${encodeURIComponent(id)}/portrait`, id.match(/\w/)?.[0].toUpperCase() ?? "?");
+  const portrait = picture(
+    `/api/device/persons/${encodeURIComponent(id)}/portrait`,
+    id.match(/\w/)?.[0].toUpperCase() ?? "?",
+  );
   return h("a.tile", { href: pageOf(id) }, portrait, h("strong", breakable(id)));
 }
 
 function addDialog() {
-  const id = field("Id", input("id", { required: true, maxlength: 50 }), "A name or a number, in ASCII. Apps are told this id.");
+  const id = field(
+    "Id",
+    input("id", { required: true, maxlength: 50 }),
+    "A name or a number, in ASCII. Apps are told this id.",
+  );
   dialog("Add a person", () =>
     form(id, "Add", async (values) => {
       location.hash = pageOf((await call("PUT", path`/api/persons/${values.id.trim()}`)).id);

@@ -4,7 +4,17 @@ import { call, get, path } from "./api.js";
 import { boothDialog } from "./booth.js";
 import { fill, h, icon } from "./dom.js";
 import { verifyDialog } from "./verify.js";
-import { badge, button, confirmThen, dateAndTime, dropZone, empty, heading, notify, picture } from "./widgets.js";
+import {
+  badge,
+  button,
+  confirmThen,
+  dateAndTime,
+  dropZone,
+  empty,
+  heading,
+  notify,
+  picture,
+} from "./widgets.js";
 
 /** Says of each file whether it was enrolled, and if not, why. */
 export function enrolmentLog() {
@@ -28,7 +38,9 @@ export async function person(page, id, signal) {
   const [{ creationTime }, photos, log] = [await get(url), h(""), enrolmentLog()];
 
   async function showPhotos() {
-    const all = await Promise.all((await get(`${url}/photos`)).map((photo) => get(url + path`/photos/${photo}`)));
+    const all = await Promise.all(
+      (await get(`${url}/photos`)).map((photo) => get(url + path`/photos/${photo}`)),
+    );
     const advice = "Until there is one, this person is not recognised.";
     fill(photos, all.length ? h(".tiles", all.map(photoTile)) : empty("No photos yet", advice));
   }
@@ -42,28 +54,48 @@ export async function person(page, id, signal) {
       });
     const when = h("small", new Date(photo.creationTime).toLocaleDateString([], { dateStyle: "medium" }));
     const deleting = button(icon("trash"), remove, { kind: "quiet", label: `Delete photo ${index + 1}` });
-    return h(".tile", picture(`${own}/jpeg`, "", `Photo ${index + 1}`), when, photo.autoSampled && badge("Sampled"), deleting);
+    return h(
+      ".tile",
+      picture(`${own}/jpeg`, "", `Photo ${index + 1}`),
+      when,
+      photo.autoSampled && badge("Sampled"),
+      deleting,
+    );
   }
 
   async function enrol(files, isFirst = true) {
     if (isFirst) log.clear();
-    for (const file of files) await log.attempt(file.name, () => call("POST", `${url}/photos`, { body: file }));
+    for (const file of files)
+      await log.attempt(file.name, () => call("POST", `${url}/photos`, { body: file }));
     if (!signal.aborted) await showPhotos();
   }
 
   const erase = () =>
-    confirmThen(`Delete ${id}?`, "Their photos and their history are erased. This cannot be undone.", "Delete", async () => {
-      await call("DELETE", url);
-      notify(`${id} was deleted.`);
-      location.hash = "#/people";
-    });
+    confirmThen(
+      `Delete ${id}?`,
+      "Their photos and their history are erased. This cannot be undone.",
+      "Delete",
+      async () => {
+        await call("DELETE", url);
+        notify(`${id} was deleted.`);
+        location.hash = "#/people";
+      },
+    );
 
   await showPhotos();
   fill(
     page,
     h("a.back", { href: "#/people" }, icon("back"), "People"),
-    heading(id, button("Photo booth", () => boothDialog(id, enrol), { kind: "primary" }), button("Verify", () => verifyDialog(id))),
-    h("p.muted", `Added ${dateAndTime(creationTime)} · `, h("a", { href: `#/history/${encodeURIComponent(id)}` }, "Their visits")),
+    heading(
+      id,
+      button("Photo booth", () => boothDialog(id, enrol), { kind: "primary" }),
+      button("Verify", () => verifyDialog(id)),
+    ),
+    h(
+      "p.muted",
+      `Added ${dateAndTime(creationTime)} · `,
+      h("a", { href: `#/history/${encodeURIComponent(id)}` }, "Their visits"),
+    ),
     dropZone("Drop photos here, or choose them", "JPEGs of this person alone, facing the camera.", enrol),
     log.element,
     photos,

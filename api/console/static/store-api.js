@@ -37,7 +37,13 @@ export const typeOptions = () => Object.entries(TYPES).map(([name, { words }]) =
 export const cover = (id, type) => picture(mediaUrl(`/products/${id}/thumbnail`), icon(TYPES[type].icon));
 
 // Browsers have their own names for some of the store's media types.
-const MEDIA_TYPES = { "audio/mp3": "audio/mpeg", "audio/x-m4a": "audio/mp4", "audio/midi": "audio/mid", "audio/aiff": "audio/x-aiff", "video/x-m4v": "video/mp4" };
+const MEDIA_TYPES = {
+  "audio/mp3": "audio/mpeg",
+  "audio/x-m4a": "audio/mp4",
+  "audio/midi": "audio/mid",
+  "audio/aiff": "audio/x-aiff",
+  "video/x-m4v": "video/mp4",
+};
 
 /** Not `fetch`, which cannot say how far an upload is. */
 export function upload(method, url, file, signal, onProgress) {
@@ -46,9 +52,13 @@ export function upload(method, url, file, signal, onProgress) {
     const sending = new XMLHttpRequest();
     sending.open(method, `/store${url}`);
     sending.setRequestHeader("Token", login().token);
-    sending.setRequestHeader("Content-Type", MEDIA_TYPES[file.type] ?? (file.type || "application/octet-stream"));
+    sending.setRequestHeader(
+      "Content-Type",
+      MEDIA_TYPES[file.type] ?? (file.type || "application/octet-stream"),
+    );
     sending.upload.onprogress = ({ loaded, total }) => onProgress(loaded / (total || 1));
-    sending.onload = () => (sending.status < 300 ? resolve() : reject(new Refusal(sending.status, sending.responseText)));
+    sending.onload = () =>
+      sending.status < 300 ? resolve() : reject(new Refusal(sending.status, sending.responseText));
     sending.onerror = () => reject(new Refusal(0, UNREACHABLE));
     signal.addEventListener("abort", () => (sending.abort(), reject(signal.reason)));
     sending.send(file);

@@ -3,16 +3,46 @@
 import { fill, h, icon } from "./dom.js";
 import { TYPES, own, shop, typeOptions, upload } from "./store-api.js";
 import { pageOf, priced, tile } from "./store-customer.js";
-import { badge, button, checkbox, confirmThen, dialog, empty, field, form, input, notify, pagedList, select } from "./widgets.js";
+import {
+  badge,
+  button,
+  checkbox,
+  confirmThen,
+  dialog,
+  empty,
+  field,
+  form,
+  input,
+  notify,
+  pagedList,
+  select,
+} from "./widgets.js";
 
 export async function products(section) {
   function one(product) {
     const mark = product.published ? badge("Published", "good") : badge("Draft", "warn");
-    return tile(product.id, product.type, product.title, priced(product.price), () => editor(product, list.reload), mark);
+    return tile(
+      product.id,
+      product.type,
+      product.title,
+      priced(product.price),
+      () => editor(product, list.reload),
+      mark,
+    );
   }
   const show = (all) => (all.length ? h(".tiles.covers", all.map(one)) : empty("You have no products yet"));
-  const list = pagedList(pageOf(`${own()}/products`, () => ({ unpublished: true, info: "more" })), show);
-  fill(section, h(".row", button([icon("add"), "New product"], () => editor({}, list.reload), { kind: "primary" })), list.element);
+  const list = pagedList(
+    pageOf(`${own()}/products`, () => ({ unpublished: true, info: "more" })),
+    show,
+  );
+  fill(
+    section,
+    h(
+      ".row",
+      button([icon("add"), "New product"], () => editor({}, list.reload), { kind: "primary" }),
+    ),
+    list.element,
+  );
   await list.load();
 }
 
@@ -20,9 +50,16 @@ function editor(product, reload) {
   let id = product.id; // Once it is made, another try after a fault changes it, and makes no second.
   const closed = dialog(id ? `Edit ${product.title}` : "New product", ({ close, signal }) => {
     const price = (name, value) => input(name, { type: "number", min: 0, value, placeholder: "Not offered" });
-    const [rent, progress] = [price("rent", product.price?.rent), h("progress", { hidden: true, "aria-label": "Upload" })];
+    const [rent, progress] = [
+      price("rent", product.price?.rent),
+      h("progress", { hidden: true, "aria-label": "Upload" }),
+    ];
     const media = input("media", { type: "file" });
-    const type = select("type", typeOptions(), { value: product.type, disabled: Boolean(id), onchange: suit });
+    const type = select("type", typeOptions(), {
+      value: product.type,
+      disabled: Boolean(id),
+      onchange: suit,
+    });
 
     function suit() {
       media.accept = TYPES[type.value].accept;
@@ -37,7 +74,8 @@ function editor(product, reload) {
       type.disabled = true;
       const advance = (value) => Object.assign(progress, { hidden: false, value });
       try {
-        if (values.cover.size) await upload("PUT", `/products/${id}/thumbnail`, values.cover, signal, advance);
+        if (values.cover.size)
+          await upload("PUT", `/products/${id}/thumbnail`, values.cover, signal, advance);
         if (values.media.size) await upload("POST", `/products/${id}`, values.media, signal, advance);
       } finally {
         progress.hidden = true;
@@ -48,15 +86,25 @@ function editor(product, reload) {
     }
 
     const remove = () =>
-      confirmThen(`Delete ${product.title}?`, "It leaves the store. Those who have bought it keep it.", "Delete", async () => {
-        await shop("DELETE", `/products/${id}`);
-        close();
-      });
+      confirmThen(
+        `Delete ${product.title}?`,
+        "It leaves the store. Those who have bought it keep it.",
+        "Delete",
+        async () => {
+          await shop("DELETE", `/products/${id}`);
+          close();
+        },
+      );
     suit();
     const fields = [
       field("Title", input("title", { required: true, maxlength: 500, value: product.title })),
       field("Description", h("textarea", { name: "description", rows: 3, value: product.description })),
-      h(".row.filters", field("Type", type), field("Price to buy", price("buy", product.price?.buy)), field("Price to rent", rent)),
+      h(
+        ".row.filters",
+        field("Type", type),
+        field("Price to buy", price("buy", product.price?.buy)),
+        field("Price to rent", rent),
+      ),
       field(id ? "New media file" : "Media file", media),
       field("Cover picture", input("cover", { type: "file", accept: "image/png,image/jpeg,image/gif" })),
       checkbox("published", "Publish it", product.published ?? true),

@@ -5,11 +5,18 @@ import { cameraDialog, poseIcon } from "./before-camera.js";
 import { h, icon } from "./dom.js";
 import { checkbox, field, select } from "./widgets.js";
 
-const STRICTNESS = [["low", "Low"], ["normal", "Normal"], ["high", "High"]];
+const STRICTNESS = [
+  ["low", "Low"],
+  ["normal", "Normal"],
+  ["high", "High"],
+];
 const SECONDS = 45;
 
 export function verifyDialog(person) {
-  const fields = [field("Strictness", select("threshold", STRICTNESS, { value: "normal" })), checkbox("liveness", "Check liveness")];
+  const fields = [
+    field("Strictness", select("threshold", STRICTNESS, { value: "normal" })),
+    checkbox("liveness", "Check liveness"),
+  ];
   return cameraDialog(`Verify ${person}`, fields, (values, { signal, end, say }) => {
     const finish = (content, kind) => (say(content, kind), end());
     const timer = setTimeout(() => finish(`Not verified within ${SECONDS} s.`, "bad"), SECONDS * 1000);
@@ -18,7 +25,11 @@ export function verifyDialog(person) {
     function take({ challenge, verified, terminated }) {
       if (challenge) {
         const where = `${challenge.failure ? "Starting over · " : ""}step ${challenge.step} of ${challenge.steps}`;
-        say([poseIcon(challenge.namedPosition), h("span.instruction", challenge.instruction), h("small", where)]);
+        say([
+          poseIcon(challenge.namedPosition),
+          h("span.instruction", challenge.instruction),
+          h("small", where),
+        ]);
       }
       if (verified) {
         const score = `score ${verified.correlation.toFixed(2)}, and ${verified.threshold.toFixed(2)} is needed`;
@@ -28,7 +39,12 @@ export function verifyDialog(person) {
     }
 
     say("Looking for them…");
-    const parameters = { person_id: person, subscribe: "", threshold_name: values.threshold, liveness: "liveness" in values };
+    const parameters = {
+      person_id: person,
+      subscribe: "",
+      threshold_name: values.threshold,
+      liveness: "liveness" in values,
+    };
     stream(values.camera, "verify", parameters, signal, take, (reason) => finish(reason, "bad"));
   });
 }

@@ -50,7 +50,8 @@ export function form(fields, action, submit, ...more) {
     event.preventDefault();
     fill(fault);
     const values = Object.fromEntries(new FormData(element));
-    const show = (error) => (element.isConnected && error.name !== "AbortError" ? fill(fault, error.message) : report(error));
+    const show = (error) =>
+      element.isConnected && error.name !== "AbortError" ? fill(fault, error.message) : report(error);
     working(go, () => submit(values), show);
   };
   const element = h("form.stack", { onsubmit }, fields, fault, h(".row", go, more));
@@ -72,7 +73,11 @@ export function checkbox(name, label, checked = false) {
 /** An option is a value, or a value and its words. */
 export function select(name, options, props = {}) {
   const pairs = options.map((each) => (Array.isArray(each) ? each : [each, each]));
-  return h("select", { name, ...props }, pairs.map(([value, words]) => h("option", { value }, words)));
+  return h(
+    "select",
+    { name, ...props },
+    pairs.map(([value, words]) => h("option", { value }, words)),
+  );
 }
 
 /** Its `signal` is aborted when it closes. `content` is given that signal and `close`. */
@@ -141,7 +146,10 @@ export function picture(src, fallback, alt = "") {
 
 /** Lets a long id break after an underscore, a dot or a slash, rather than anywhere. */
 export function breakable(text) {
-  return text.match(/[^_./@]*[_./@]*/g).filter(Boolean).map((part) => [part, h("wbr")]);
+  return text
+    .match(/[^_./@]*[_./@]*/g)
+    .filter(Boolean)
+    .map((part) => [part, h("wbr")]);
 }
 
 export function heading(title, ...actions) {
@@ -172,7 +180,11 @@ export function pagedList(load, show) {
     fill(foot, page.more && button("Show more", () => fetchFrom(items.length)));
     if (offset) list.querySelectorAll(".tile")[offset]?.focus();
   }
-  return { element: h(".stack", list, foot), load: () => fetchFrom(0), reload: () => fetchFrom(0).catch(report) };
+  return {
+    element: h(".stack", list, foot),
+    load: () => fetchFrom(0),
+    reload: () => fetchFrom(0).catch(report),
+  };
 }
 
 export function debounced(work) {
@@ -183,5 +195,7 @@ export function debounced(work) {
   };
 }
 
-export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString()} ${count === 1 ? one : many}`;
-export const dateAndTime = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+export const counted = (count, one, many = `${one}s`) =>
+  `${count.toLocaleString()} ${count === 1 ? one : many}`;
+export const dateAndTime = (time) =>
+  new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
