@@ -13,7 +13,7 @@ from api.april.uris import USER
 from api.april.views import Uniform, UserView
 from api.context import device, peer_address
 from api.operations import operation
-from appliance.aging.users import Standing
+from appliance.aging.users import Standing, folded
 from appliance.errors import Invalid
 
 routes = Blueprint("april_accounts", __name__)
@@ -26,7 +26,7 @@ async def create_user(form: Form[NewUser]) -> Uniform:
     """Sign up, as a user or as a guest."""
     access.check_origin()
     new, accounts = await form.read(), device().aging.accounts
-    email, code = new.email.strip().lower(), new.promo_code
+    email, code = folded(new.email), new.promo_code
     if new.is_guest:
         if code:
             raise Invalid("A guest cannot apply a promo code.")

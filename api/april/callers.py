@@ -12,7 +12,7 @@ from api.access import Handler, Rule
 from api.april.uris import PREFIX
 from api.context import device, peer_address
 from appliance.access.roles import Role
-from appliance.aging.users import ADMIN_EMAIL, Standing, User
+from appliance.aging.users import ADMIN_EMAIL, Standing, User, folded
 from appliance.errors import Forbidden, NotFound, Refusal, Unauthenticated
 
 SESSION_COOKIE, MEMORY_COOKIE = "JSESSIONID", "REMEMBER_ME"
@@ -48,7 +48,7 @@ def current() -> Caller:
 
 def may_act_for(email: str) -> bool:
     user = current().user
-    return user.standing is Standing.ADMIN or user.email == email.strip().lower()
+    return user.standing is Standing.ADMIN or user.email == folded(email)
 
 
 async def subject(email: str, refusal: type[Refusal] = NotFound) -> User:

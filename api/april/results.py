@@ -15,7 +15,7 @@ from api.operations import operation
 from appliance.aging.archive import zipped
 from appliance.aging.results import FIELDS, ORDERS
 from appliance.aging.statuses import Progress
-from appliance.aging.users import Standing
+from appliance.aging.users import Standing, folded
 from appliance.errors import NotFound
 from appliance.ids import number_in
 
@@ -51,7 +51,7 @@ async def of_document(email: str, document: str) -> list[ResultView]:
 async def retrieve(email: str, document: str, result: str) -> ResultView:
     """Read a result. Its number cannot be guessed, so its URI can be shared."""
     found = await device().aging.results.get(email, number_in(document), number_in(result))
-    return ResultView.of(email.strip().lower(), found)
+    return ResultView.of(folded(email), found)
 
 
 @routes.get(f"{_RESULT}.zip")

@@ -141,7 +141,7 @@ class Accounts:
 def _checked(email: str) -> str:
     if not is_address(email.strip()):
         raise Invalid("email must be an ASCII address such as name@example.com.")
-    return email.strip().lower()
+    return users.folded(email)
 
 
 def _agings(tx: Transaction, user: User) -> int:

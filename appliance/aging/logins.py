@@ -34,7 +34,7 @@ class Logins:
             return user
         if user and is_temporary:
             return await self._adopt(user, password, address)
-        name, hashed = f"april {email.strip().lower()}", user.password if user else None
+        name, hashed = f"april {users.folded(email)}", user.password if user else None
         if not await self._passwords.verify(hashed, password, name, address) or user is None:
             raise Unauthenticated("The email or the password is wrong.")
         if not user.active:

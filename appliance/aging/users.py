@@ -37,6 +37,11 @@ class User:
         return self.expires is not None and self.expires <= now
 
 
+def folded(email: str) -> str:
+    """The same for every way to write one address."""
+    return email.strip().lower()
+
+
 def select(tx: Transaction, where: object) -> list[User]:
     names = "key", "email", "role", "active", "tokens", "generation", "expires", "password"
     rows = tx.rows(USER.select(*(getattr(USER.c, name) for name in names)).where(where))
@@ -44,7 +49,7 @@ def select(tx: Transaction, where: object) -> list[User]:
 
 
 def find(tx: Transaction, email: str) -> User | None:
-    return next(iter(select(tx, USER.c.email == email.strip().lower())), None)
+    return next(iter(select(tx, USER.c.email == folded(email))), None)
 
 
 def by_key(tx: Transaction, key: int) -> User | None:

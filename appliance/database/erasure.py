@@ -14,7 +14,7 @@ from appliance.database import archive
 from appliance.database.connection import Database, Transaction
 from appliance.database.files import Files
 from appliance.database.folder import KEPT, DataFolder
-from appliance.database.inspection import open_existing
+from appliance.database.inspection import has_table, open_existing
 from appliance.errors import Refusal
 
 log = logging.getLogger(__name__)
@@ -82,6 +82,6 @@ def _delete_from(copy: Path, persons: Collection[str]) -> list[str]:
         database.executescript("PRAGMA foreign_keys = 1; PRAGMA secure_delete = 1")
         with database:
             database.executemany("DELETE FROM person WHERE id = ?", [(each,) for each in persons])
-        if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'file'").fetchone():
+        if not has_table(database, "file"):
             return []
         return [name for (name,) in database.execute("SELECT name FROM file WHERE unused = 1")]

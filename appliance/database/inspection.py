@@ -22,6 +22,12 @@ def open_existing(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=10)
 
 
+def has_table(database: sqlite3.Connection, name: str) -> bool:
+    """A copy that an earlier release made lacks the later tables."""
+    found = database.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (name,))
+    return found.fetchone() is not None
+
+
 def inspect_database(path: Path) -> Contents:
     """Reads every page. Raises `Unreadable` unless this release could run on the file."""
     try:
@@ -37,7 +43,7 @@ def inspect_database(path: Path) -> Contents:
                 "FROM person"
             ).fetchone()
             files = {}
-            if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'file'").fetchone():
+            if has_table(database, "file"):
                 files = dict(database.execute("SELECT name, bytes FROM file WHERE unused = 0"))
     except sqlite3.Error as error:
         raise Unreadable(f"The database is damaged ({error}).") from None

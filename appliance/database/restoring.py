@@ -16,7 +16,7 @@ from appliance.database import archive, files
 from appliance.database.archive import Copier, Manifest, Progress
 from appliance.database.backups import Summary
 from appliance.database.folder import KEPT, DataFolder, sync
-from appliance.database.inspection import inspect_database, open_existing
+from appliance.database.inspection import has_table, inspect_database, open_existing
 from appliance.errors import Unreadable
 
 _VERSIONS_SKIPPED = 10**9
@@ -81,7 +81,7 @@ def _skip_versions(restored: Path, live: Path) -> None:
         with suppress(sqlite3.Error), closing(open_existing(path)) as database:
             version = max(version, *database.execute("SELECT version FROM identity").fetchone())
     with closing(open_existing(restored)) as database, database:
-        if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'identity'").fetchone():
+        if has_table(database, "identity"):
             database.execute("UPDATE identity SET version = ?", (version + _VERSIONS_SKIPPED,))
 
 

@@ -11,10 +11,11 @@ from peewee import Select, fn
 
 from appliance.database.connection import Database, Transaction
 from appliance.database.odometer import Odometer
-from appliance.database.tables import OUTBOX, PERSON
+from appliance.database.tables import OUTBOX
 from appliance.errors import Refusal
 from appliance.events.event import DeviceEvent, EventType
 from appliance.metrics import Metrics
+from appliance.persons.records import is_gone
 from appliance.persons.roster import Roster
 from appliance.trouble import Trouble
 
@@ -128,8 +129,7 @@ class Outbox:
         def write(tx: Transaction) -> dict[str, int]:
             self._odometer.save(tx)
             for each in batch:
-                is_theirs = PERSON.c.key == each.person
-                if each.person is None or tx.count(PERSON.select().where(is_theirs)):
+                if not is_gone(tx, each.person):
                     row = {"event": msgspec.json.encode(each.event), "person": each.person}
                     for name in self._takers(each.event):
                         tx.insert(OUTBOX, receiver=name, reading=each.reading, **row)

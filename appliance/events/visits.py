@@ -34,14 +34,11 @@ class Visits:
         known = {t: v for t, v in self._by_track.items() if now - v.seen_at < _FORGET_SECONDS}
         self._by_track = known
         for seen in scene.faces:
-            person, visit = (
-                seen.identity.person if seen.identity else None,
-                known.get((scene.camera, seen.track)),
-            )
+            person = seen.identity.person if seen.identity else None
+            visit = known.get((scene.camera, seen.track))
             if visit is None or person not in (None, visit.person):
-                visit = known[scene.camera, seen.track] = (
-                    self._resumed(new := Visit(scene.camera, person, now, now)) or new
-                )
+                new = Visit(scene.camera, person, now, now)
+                visit = known[scene.camera, seen.track] = self._resumed(new) or new
             visit.seen_at = now
             is_stranger = now - visit.began_at >= _STRANGER_SECONDS and not seen.flaw
             if not visit.pictured and person == visit.person and (person or is_stranger):

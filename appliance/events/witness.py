@@ -47,9 +47,9 @@ class Witness:
             if match and not visit.announced:
                 self._announce(visit.id, EventType.IDENTIFIED, moment, match)
             visit.announced = True
-            if not visit.pictured:  # If this frame is gone already, the next will do.
-                source = Source.IDENTIFIED if match else Source.STRANGER
-                visit.pictured = self._picture(visit.id, source, visit.person, moment, seen)
+            source = Source.IDENTIFIED if match else Source.STRANGER
+            # If this frame is gone already, the next will do.
+            visit.pictured = self._picture(visit.id, source, visit.person, moment, seen)
 
     def note(self, ending: Ending) -> None:
         event_id, moment, match = new_key(16), ending.moment, ending.match

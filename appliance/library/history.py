@@ -10,12 +10,12 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.odometer import DAY, HOUR, Odometer
-from appliance.database.tables import PERSON
 from appliance.errors import NotFound, Refusal
 from appliance.library import records
 from appliance.library.records import Source
 from appliance.library.tables import IMAGE
 from appliance.metrics import Metrics
+from appliance.persons.records import is_gone
 from appliance.settings.schema import LibrarySettings
 from appliance.trouble import Trouble
 from pipeline.pictures import Pixels, to_jpeg
@@ -95,8 +95,7 @@ class History:
         jpeg, source = await trio.to_thread.run_sync(to_jpeg, snapshot.pixels), snapshot.source
 
         def add(tx: Transaction) -> None:
-            is_theirs = PERSON.c.key == snapshot.person
-            if snapshot.person is not None and not tx.count(PERSON.select().where(is_theirs)):
+            if is_gone(tx, snapshot.person):
                 raise NotFound
             stamp = time.strftime("%Y%m%d-%H%M%S", time.gmtime(snapshot.taken_at // 1000))
             records.add(

@@ -57,6 +57,11 @@ def find(tx: Transaction, person_id: str) -> Person | None:
     return Person(*row) if row else None
 
 
+def is_gone(tx: Transaction, key: int | None) -> bool:
+    """Whether the person has been deleted since the key was read. None stands for nobody."""
+    return key is not None and not tx.count(PERSON.select().where(PERSON.c.key == key))
+
+
 def person(tx: Transaction, person_id: str) -> Person:
     if (found := find(tx, person_id)) is None:
         raise NotFound(f"Unknown person: {person_id}")
