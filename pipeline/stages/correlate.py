@@ -16,6 +16,7 @@ from pipeline.messages import Demand, Flaw, Match, Observation, Reading, Scene
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
 from pipeline.recogniser import Recogniser
+from pipeline.stages.identify import MIN_MATCHES
 from pipeline.stages.look import Look
 
 MOST_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
@@ -24,7 +25,6 @@ _RETRY_SECONDS = (0.0, 0.1, 0.1, 0.2, 0.2, 0.4)  # after so many looks that matc
 _FORGET_SECONDS = 2.0
 _NEAR = 0.08  # below the threshold, yet worth a look at every change
 _ANOTHER_PERSON = 0.35  # between two embeddings of one track, moments apart
-_LEAST_MATCHES = 3  # what the identify stage needs
 
 
 @dataclass
@@ -93,7 +93,7 @@ class Correlate:
 
         for seen, memory in pairs:
             if not memory.flaw and (memory.read_at == now or seen.track in unchanged):
-                seen.matches = self._ranked(memory, max(demand.matches, _LEAST_MATCHES))
+                seen.matches = self._ranked(memory, max(demand.matches, MIN_MATCHES))
             if seen.matches and seen.matches[0].score > scene.threshold - _NEAR:
                 memory.misses = 0
             seen.track, seen.flaw = memory.number, memory.flaw

@@ -1,9 +1,11 @@
 """The identify stage: decides whose name a track carries."""
 
+import math
 from dataclasses import dataclass
 
 from pipeline.messages import Match, Observation, Scene
 
+MIN_MATCHES = 3  # that each face must come with, if the gallery holds so many people
 _CLEAR_LEAD = 0.1
 _WINS_TO_TAKE_OVER = 2
 _FORGET_SECONDS = 5.0
@@ -35,21 +37,26 @@ class Identify:
         return scene
 
     def _decide(self, seen: Observation, threshold: float, now: float) -> Match | None:
-        passing = [match for match in seen.matches if match.score >= threshold]
-        if claim := self._claims.get(seen.track):
-            claim.seen_at = now
-        if not passing:
+        passing = {match.person: match for match in seen.matches if match.score >= threshold}
+        best = next(iter(passing.values()), None)
+        if best:
+            self._claims.setdefault(seen.track, _Claim(best.person, now))
+        if (claim := self._claims.get(seen.track)) is None:
             return None
-        best = passing[0]
-        claim = self._claims.setdefault(seen.track, _Claim(best.person, now))
-        for match in passing:
-            if match.person == claim.person and match.score > best.score - _CLEAR_LEAD:
-                claim.challenger = None
-                return match
+        claim.seen_at = now
+        if best is None or best.score < _score_of(claim.person, seen.matches) + _CLEAR_LEAD:
+            claim.challenger = None
+            return passing.get(claim.person)
         if claim.challenger != best.person:
             claim.challenger, claim.wins = best.person, 0
         claim.wins += seen.fresh
         if claim.wins < _WINS_TO_TAKE_OVER:
             return None
-        claim.person = best.person
+        self._claims[seen.track] = _Claim(best.person, now)
         return best
+
+
+def _score_of(person: int, matches: list[Match]) -> float:
+    """Someone who is missing from a full list may be just behind its last."""
+    unlisted = matches[-1].score if len(matches) >= MIN_MATCHES else -math.inf
+    return next((match.score for match in matches if match.person == person), unlisted)

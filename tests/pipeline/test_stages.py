@@ -155,6 +155,17 @@ def test_a_clear_and_repeated_lead_corrects_the_name():
     assert decisions({1: 0.42}, {2: 0.8, 1: 0.42}, {2: 0.8, 1: 0.42}) == [1, None, 2]
 
 
+def test_a_close_rival_does_not_take_a_name_that_has_dipped_below_the_threshold():
+    assert decisions({1: 0.6}, *[{2: 0.41, 1: 0.39}] * 3, {1: 0.5}) == [1, None, None, None, 1]
+    assert decisions({1: 0.6}, *[{2: 0.41, 3: 0.4, 4: 0.39}] * 3) == [1, None, None, None]
+
+
+@pytest.mark.parametrize("between", [{}, {2: 0.3, 1: 0.1}, {3: 0.8, 2: 0.1, 1: 0.1}])
+def test_wins_count_only_when_they_follow_each_other(between):
+    lead = {2: 0.8, 1: 0.2}
+    assert decisions({1: 0.6}, lead, between, lead, lead) == [1, None, None, None, 2]
+
+
 def test_a_still_scene_runs_no_network(rig, monkeypatch):
     noise = np.random.default_rng(0)
 
