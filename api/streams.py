@@ -59,7 +59,7 @@ class Streams:
         if self._closing:
             stream.end(GOING_AWAY)
         try:
-            with stream.scope, stream.camera.on_stop(stream.end_if_removed):
+            with stream.scope, stream.camera.stopped.connected(stream.end_if_removed):
                 yield
         finally:
             self._open.remove(stream)

@@ -11,6 +11,7 @@ from api.operations import Reply, operation
 from api.uploads import Json
 from appliance.access.roles import Role
 from appliance.cameras.camera import Camera
+from appliance.settings.schema import StrictnessName
 from pipeline.geometry import Size
 
 routes = Blueprint("device_cameras", __name__)
@@ -27,6 +28,7 @@ class CameraFields(Struct, forbid_unknown_fields=True):
     fps: float | UnsetType | None = UNSET
     rotation: int | UnsetType | None = UNSET
     mirror: bool | UnsetType | None = UNSET
+    min_strictness: StrictnessName | UnsetType = UNSET
 
 
 class _Settings(Json[CameraFields]):

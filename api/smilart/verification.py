@@ -13,7 +13,8 @@ from api.smilart.sockets import Channel, Close, camera_socket
 from appliance.access.roles import Role
 from appliance.cameras.feed import Feed, Moment, Needs
 from appliance.errors import NotFound
-from appliance.verification.attempt import Attempt, Claim, Verified
+from appliance.events.witness import Verified
+from appliance.verification.attempt import Attempt, Claim
 from appliance.verification.liveness import Challenge
 from appliance.verification.thresholds import Strictness
 from limen_client import wire
@@ -43,13 +44,11 @@ async def verify(channel: Channel, query: Params[VerificationQuery]) -> None:
     )
     composer = Composer(channel, naming, subscribed, bounds, asked.detect_face == "jpeg")
     rate = options.message_rate(asked.max_mps)
-    # A client may ask for liveness, but cannot waive what the camera demands.
-    liveness = asked.liveness or channel.camera.settings.liveness
 
     feed = Feed(Needs(composer.needs_pixels), rate, device().metrics, lambda _: bool(subscribed))
     try:
         likeness = await persons.likeness(asked.person_id)
-        claim = Claim(likeness, _strictness(asked.threshold_name), liveness)
+        claim = Claim(likeness, _strictness(asked.threshold_name), asked.liveness)
         with device().verifier.running(channel.camera, claim, feed) as attempt:
             await _report(attempt, composer)
     except NotFound as error:
@@ -81,9 +80,8 @@ async def _report(attempt: Attempt, composer: Composer) -> None:
             event.verified = composer.naming.identification(
                 news.match, news.threshold, str(news.face.track)
             )
-            if event.verified:
+            if attempt.stands(news):
                 return await channel.send(event)
-            attempt.resume()  # The photo that matched has just been deleted.
         else:
             event = channel.event()
             event.terminated = {}

@@ -138,7 +138,7 @@ class Booths:
         if not camera.settings.active:
             sitting.terminate()
         try:
-            with camera.watched_by(sitting), camera.on_stop(sitting.terminate):
+            with camera.watched_by(sitting), camera.stopped.connected(sitting.terminate):
                 yield
         finally:
             if self._current.get(camera.id) is sitting:

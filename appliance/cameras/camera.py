@@ -15,6 +15,7 @@ from appliance.metrics import Metrics
 from appliance.processes.supervisor import CAPTURE, Child
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import CameraSettings
+from appliance.signals import Signal
 from pipeline.frames import FrameReader
 from pipeline.messages import CameraReport, Demand, ForgetCamera, FrameNotice, Scene
 from pipeline.orders import CaptureOrders
@@ -43,6 +44,8 @@ class Camera:
         self.settings = settings
         self.health = Health(camera_id)
         self.removed = False
+        self.configured = Signal()
+        self.stopped = Signal()  # paused or removed
         self._wiring = wiring
         self._metrics = metrics = wiring.metrics
         self._child: Child | None = None
@@ -52,7 +55,6 @@ class Camera:
         self._recent: dict[tuple[str, int], Frame] = {}
         self._watchers: list[Watcher] = []
         self._viewers: dict[Mailbox[Frame], Pace] = {}
-        self._on_stop: list[Callable[[], None]] = []
         self._handled = metrics.frames_handled.labels(camera_id)
         self._dropped = metrics.frames_dropped.labels(camera_id)
         self._latency = metrics.frame_latency.labels(camera_id)
@@ -75,23 +77,16 @@ class Camera:
 
     def configure(self, settings: CameraSettings) -> None:
         before, self.settings = self.settings, settings
-        if replace(before, liveness=settings.liveness) != settings:
+        rules = {"liveness": settings.liveness, "min_strictness": settings.min_strictness}
+        if replace(before, **rules) != settings:
             self._interrupt(for_good=not settings.active)
-            self._update_demand()
+        self.configured.emit()
+        self._update_demand()
 
     def remove(self) -> None:
         self.removed = True
         self._interrupt(for_good=True)
         self._metrics.forget_camera(self.id)
-
-    @contextmanager
-    def on_stop(self, callback: Callable[[], None]) -> Iterator[None]:
-        """Calls back when the camera is paused or removed."""
-        self._on_stop.append(callback)
-        try:
-            yield
-        finally:
-            self._on_stop.remove(callback)
 
     @contextmanager
     def watched_by(self, watcher: Watcher) -> Iterator[None]:
@@ -152,8 +147,7 @@ class Camera:
         self._run.cancel()
         self._child, self.health = None, Health(self.id)
         if for_good:
-            for callback in self._on_stop:
-                callback()
+            self.stopped.emit()
 
     def _update_demand(self) -> None:
         needs = [watcher.needs for watcher in self._watchers]

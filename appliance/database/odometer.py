@@ -28,7 +28,10 @@ class Odometer:
         self._start_at(tx.column(ODOMETER.select(ODOMETER.c.seconds))[0])
 
     def now(self) -> int:
-        return int(self._clock() - self._origin)
+        return self.ago(0)
+
+    def ago(self, seconds: float) -> int:
+        return int(self._clock() - seconds - self._origin)
 
     def save(self, tx: Transaction) -> None:
         tx.update(ODOMETER, ODOMETER.c.seconds < self.now(), seconds=self.now())

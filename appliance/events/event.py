@@ -13,7 +13,7 @@ class EventType(StrEnum):
 
 
 class DeviceEvent(Struct, omit_defaults=True):
-    """`age` is in seconds, at the moment of sending, by a clock that cannot be wrong.
+    """`age` is the seconds from the frame's capture to sending, by a clock that cannot be wrong.
 
     An event from before the last start has none: nobody knows for how long the device was off.
     """
@@ -26,6 +26,8 @@ class DeviceEvent(Struct, omit_defaults=True):
     age: int | None = None
     person: str | None = None
     score: float | None = None
+    threshold: float | None = None
+    threshold_name: str | None = None
     liveness: bool | None = None
     problem: str | None = None
 

@@ -60,14 +60,17 @@ class Outbox:
         self._arrival = trio.Event()
         self._trouble = Trouble("The outbox")
 
-    def put(self, event: DeviceEvent, person: int | None = None) -> None:
-        """Never waits. An event about a person goes with them, if they are deleted."""
+    def put(self, event: DeviceEvent, person: int | None = None, *, age: float = 0) -> None:
+        """Never waits. An event about a person goes with them, if they are deleted.
+
+        `age` is how many seconds ago it happened.
+        """
         names = self._takers(event)
         if len(self._unwritten) >= MOST_UNWRITTEN:
             for name in names:
                 self._metrics.events_dropped.labels(name).inc()
         elif names:
-            self._unwritten.append(_Unwritten(event, person, self._odometer.now()))
+            self._unwritten.append(_Unwritten(event, person, self._odometer.ago(age)))
             self._arrival.set()
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:

@@ -13,19 +13,21 @@ from appliance.library.history import History, Snapshot
 from appliance.library.records import Source
 from appliance.persons.roster import Roster
 from appliance.settings.schema import LibrarySettings
+from appliance.verification.thresholds import Strictness
 from pipeline.messages import Match, Observation
 from pipeline.photos.cutting import alone
 
 
 @dataclass(frozen=True)
-class Ending:
-    """How a verification ended. Without a `match` it failed, and `face` was the last in view."""
+class Verified:
+    """A verification's success, with the rules under which it was decided."""
 
-    person: int
-    liveness: bool
     moment: Moment
     face: Observation
-    match: Match | None
+    match: Match
+    threshold: float
+    strictness: Strictness
+    liveness: bool
 
 
 class Witness:
@@ -45,29 +47,39 @@ class Witness:
             if not (self._roster.knows(match) if match else self._settings.strangers):
                 continue
             if match and not visit.announced:
-                self._announce(visit.id, EventType.IDENTIFIED, moment, match)
+                threshold = moment.scene.threshold
+                self._announce(visit.id, EventType.IDENTIFIED, moment, match, threshold)
             visit.announced = True
             source = Source.IDENTIFIED if match else Source.STRANGER
             # If this frame is gone already, the next will do.
             visit.pictured = self._picture(visit.id, source, visit.person, moment, seen)
 
-    def note(self, ending: Ending) -> None:
-        event_id, moment, match = new_key(16), ending.moment, ending.match
-        if ending.person not in self._roster.persons:
-            return
-        if match:
-            self._announce(event_id, EventType.VERIFIED, moment, match, liveness=ending.liveness)
-        source = Source.VERIFIED if match else Source.UNVERIFIED
-        self._picture(event_id, source, ending.person, moment, ending.face)
+    def note_success(self, verified: Verified) -> None:
+        event_id, moment, match = new_key(16), verified.moment, verified.match
+        rules = {"threshold_name": verified.strictness.name.lower(), "liveness": verified.liveness}
+        self._announce(event_id, EventType.VERIFIED, moment, match, verified.threshold, **rules)
+        self._picture(event_id, Source.VERIFIED, match.person, moment, verified.face)
+
+    def note_failure(self, person: int, last_seen: Moment) -> None:
+        """Of a verification of `person`. `last_seen` is a late frame with a face in it."""
+        if person in self._roster.persons:
+            face = last_seen.scene.faces[0]
+            self._picture(new_key(16), Source.UNVERIFIED, person, last_seen, face)
 
     def _announce(
-        self, event_id: str, kind: EventType, moment: Moment, match: Match, **more: Any
+        self,
+        event_id: str,
+        kind: EventType,
+        moment: Moment,
+        match: Match,
+        threshold: float,
+        **more: Any,
     ) -> None:
         time, camera = iso(moment.frame.timestamp), moment.scene.camera
-        who = {"person": self._roster.persons[match.person], "score": round(match.score, 4), **more}
-        self._outbox.put(
-            DeviceEvent(event_id, kind, time, self.device, camera, **who), match.person
-        )
+        event = DeviceEvent(event_id, kind, time, self.device, camera, **more)
+        event.person = self._roster.persons[match.person]
+        event.score, event.threshold = round(match.score, 4), round(threshold, 4)
+        self._outbox.put(event, match.person, age=moment.frame.notice.age())
 
     def _picture(
         self, event_id: str, source: Source, person: int | None, moment: Moment, seen: Observation

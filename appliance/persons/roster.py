@@ -5,6 +5,7 @@ from weakref import WeakValueDictionary
 from appliance.persons.likeness import Likeness
 from appliance.persons.records import Difference, Template
 from appliance.processes.vision_link import VisionLink
+from appliance.signals import Signal
 from pipeline.messages import AddTemplates, Match, RemoveTemplates
 
 
@@ -18,6 +19,7 @@ class Roster:
     def __init__(self, vision: VisionLink) -> None:
         self.persons: dict[int, str] = {}
         self.photos: dict[int, str] = {}
+        self.persons_deleted = Signal()
         self._vision = vision
         self._held: WeakValueDictionary[int, Likeness] = WeakValueDictionary()
 
@@ -41,6 +43,8 @@ class Roster:
             self._remove_photos(difference.photos_gone)
         for key in difference.persons_gone:
             del self.persons[key]
+        if difference.persons_gone:
+            self.persons_deleted.emit()
 
     def add_templates(self, templates: list[Template]) -> None:
         for template in templates:

@@ -89,10 +89,8 @@ def _problems(raw: object, kind: inspect.Type, where: str) -> Iterator[str]:
         for item in raw:
             yield from _problems(item, kind.item_type, where)
     elif not isinstance(raw, dict):
-        if isinstance(kind, inspect.EnumType):
-            choices = [member.value for member in kind.cls]
-            if raw not in choices:
-                yield f"{where.rstrip('.')} must be one of {', '.join(choices)}, not {raw!r}"
+        if (choices := _choices(kind)) and raw not in choices:
+            yield f"{where.rstrip('.')} must be one of {', '.join(choices)}, not {raw!r}"
     elif isinstance(kind, inspect.DictType):
         for key, value in raw.items():
             yield from _problems(value, kind.value_type, f"{where}{key}.")
@@ -109,6 +107,12 @@ def _problems(raw: object, kind: inspect.Type, where: str) -> Iterator[str]:
             msgspec.convert(raw, kind.cls)
         except msgspec.ValidationError as error:
             yield _plain(error, where)
+
+
+def _choices(kind: inspect.Type) -> list[str]:
+    if isinstance(kind, inspect.EnumType):
+        return [member.value for member in kind.cls]
+    return list(map(str, kind.values)) if isinstance(kind, inspect.LiteralType) else []
 
 
 def _plain(error: msgspec.ValidationError, where: str) -> str:

@@ -21,6 +21,7 @@ from drivers.address import HIDDEN, CameraAddress, without_password
 MOST_CAMERAS = 16
 LONGEST_SITTING = 600
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+StrictnessName = Literal["low", "normal", "high"]
 
 
 class CameraSettings(Section, frozen=True, omit_defaults=True):
@@ -31,6 +32,7 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
     fps: float | None = None
     rotation: int | None = None
     mirror: bool | None = None
+    min_strictness: StrictnessName = "low"
 
     def __post_init__(self) -> None:
         _ = self.address

@@ -8,10 +8,10 @@ import trio
 from appliance.database.connection import Database, Transaction
 from appliance.database.tables import SWITCH
 from appliance.errors import Refusal
+from appliance.events.witness import Verified
 from appliance.persons.directory import Persons
 from appliance.persons.likeness import Likeness
 from appliance.processes.vision_link import VisionLink
-from appliance.verification.attempt import Verified
 from appliance.verification.sampling import displaced_by
 from pipeline import scoring
 from pipeline.models.network import Floats

@@ -8,13 +8,14 @@ from msgspec.structs import replace
 
 from appliance.cameras.feed import Feed, Moment, Needs
 from appliance.errors import NotFound
+from appliance.events.witness import Verified
 from appliance.persons.likeness import Likeness
 from appliance.persons.roster import Roster
+from appliance.settings.schema import CameraSettings
 from appliance.verification.judge import Judgement, judge
 from appliance.verification.liveness import Challenge, Liveness
 from appliance.verification.thresholds import Strictness
 from pipeline import scoring
-from pipeline.messages import Match, Observation
 from pipeline.pictures import Picture
 
 
@@ -25,14 +26,6 @@ class Claim:
     liveness: bool
 
 
-@dataclass(frozen=True)
-class Verified:
-    moment: Moment
-    face: Observation
-    match: Match
-    threshold: float
-
-
 class Terminated:
     """Another verification was started on the same camera."""
 
@@ -41,18 +34,35 @@ class Attempt:
     """A watcher. Its outcome is decided as frames arrive, however slowly the client reads."""
 
     def __init__(
-        self, claim: Claim, feed: Feed, roster: Roster, adaptive: Callable[[], bool]
+        self,
+        claim: Claim,
+        feed: Feed,
+        roster: Roster,
+        adaptive: Callable[[], bool],
+        on_verified: Callable[[Verified], None],
     ) -> None:
-        self.needs = Needs(embeddings=True, poses=claim.liveness)
         self.mailbox = feed.mailbox
         self.outcome: Verified | Terminated | None = None
         self.last_seen: Moment | None = None  # with a face, and its pixels
-        self._claim, self._feed, self._roster, self._adaptive = claim, feed, roster, adaptive
+        self._likeness, self._strictness = claim.likeness, claim.strictness
+        self._feed, self._roster = feed, roster
+        self._adaptive, self._on_verified = adaptive, on_verified
         self._liveness = Liveness() if claim.liveness else None
         self._announced: Challenge | None = None
         self._person_id = roster.persons[claim.likeness.person]
         self._started_at = time.monotonic()
         self._superseded = False
+
+    @property
+    def needs(self) -> Needs:
+        return Needs(embeddings=True, poses=self._liveness is not None)
+
+    def obey(self, camera: CameraSettings) -> None:
+        """Take on the camera's rules where they are stricter. A client cannot waive them."""
+        self._strictness = self._strictness.at_least(Strictness[camera.min_strictness.upper()])
+        if camera.liveness and self._liveness is None:
+            self._liveness = Liveness()
+        self.mailbox.nudge()
 
     def offer(self, moment: Moment) -> None:
         frame, scene = moment.frame, moment.scene
@@ -78,7 +88,9 @@ class Attempt:
             face = max(matching, key=lambda seen: passing[seen.track].score, default=None)
         if face:
             picture()
-            self.outcome = Verified(moment, face, passing[face.track], judged[face.track].threshold)
+            match, threshold = passing[face.track], judged[face.track].threshold
+            self.outcome = Verified(moment, face, match, threshold, *self._rules)
+            self._on_verified(self.outcome)
         else:
             last = self.last_seen
             is_due = not last or scene.frame.captured_at - last.scene.frame.captured_at > 1
@@ -92,16 +104,19 @@ class Attempt:
         self.outcome = self.outcome or Terminated()
         self.mailbox.nudge()
 
-    def resume(self) -> None:
-        """Take back an outcome that has not been delivered."""
-        self.outcome = Terminated() if self._superseded else None
-        self._liveness = self._liveness and Liveness()
+    def stands(self, verified: Verified) -> bool:
+        """Whether it may still be sent: its photo is enrolled, and the rules are unchanged."""
+        is_current = (verified.strictness, verified.liveness) == self._rules
+        return is_current and self._roster.knows(verified.match)
 
     async def next(self) -> Moment | Challenge | Verified | Terminated:
         """Moments and challenges, then the outcome. Raises `NotFound` if the person is deleted."""
         while True:
-            if self._claim.likeness.person not in self._roster.persons:
+            if self._likeness.person not in self._roster.persons:
                 raise NotFound(f"Unknown person: {self._person_id}")
+            if isinstance(self.outcome, Verified) and not self.stands(self.outcome):
+                self.outcome = Terminated() if self._superseded else None
+                self._liveness = self._liveness and Liveness()
             if self.outcome:
                 return self.outcome
             if self._liveness and self._liveness.challenge is not self._announced:
@@ -110,8 +125,12 @@ class Attempt:
             if moment := await self.mailbox.get_or_wake():
                 return moment
 
+    @property
+    def _rules(self) -> tuple[Strictness, bool]:
+        return self._strictness, self._liveness is not None
+
     def _judge(self, embedding: bytes, moment: Moment) -> Judgement:
-        claim, scene = self._claim, moment.scene
+        scene = moment.scene
         samples_of = scene.camera if self._adaptive() else None
         probe = scoring.unpack(embedding)[0]
-        return judge(claim.likeness, probe, claim.strictness, scene.resemblance, samples_of)
+        return judge(self._likeness, probe, self._strictness, scene.resemblance, samples_of)

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 
 from appliance.cameras.camera import Camera
 from appliance.cameras.feed import Feed
-from appliance.events.witness import Ending, Witness
+from appliance.events.witness import Verified, Witness
 from appliance.metrics import Metrics
 from appliance.persons.roster import Roster
 from appliance.verification.adaptive import Adaptive
-from appliance.verification.attempt import Attempt, Claim, Verified
+from appliance.verification.attempt import Attempt, Claim
 
 
 class Verifier:
@@ -23,21 +22,26 @@ class Verifier:
 
     @contextmanager
     def running(self, camera: Camera, claim: Claim, feed: Feed) -> Iterator[Attempt]:
-        attempt = Attempt(claim, feed, self._roster, lambda: self._adaptive.active)
+        def announce(verified: Verified) -> None:
+            self._witness.note_success(verified)
+            self._adaptive.consider(claim.likeness, verified)
+
+        attempt = Attempt(claim, feed, self._roster, lambda: self._adaptive.active, announce)
+        attempt.obey(camera.settings)
         if earlier := self._current.get(camera.id):
             earlier.terminate()
         self._current[camera.id] = attempt
         try:
-            with camera.watched_by(attempt):
+            with (
+                camera.watched_by(attempt),
+                camera.configured.connected(lambda: attempt.obey(camera.settings)),
+                self._roster.persons_deleted.connected(attempt.mailbox.nudge),
+            ):
                 yield attempt
         finally:
             if self._current.get(camera.id) is attempt:
                 del self._current[camera.id]
-            ending = partial(Ending, claim.likeness.person, claim.liveness)
-            if isinstance(verified := attempt.outcome, Verified):
-                self._witness.note(ending(verified.moment, verified.face, verified.match))
-                self._adaptive.consider(claim.likeness, verified)
-            elif last := attempt.last_seen:
-                self._witness.note(ending(last, last.scene.faces[0], None))
+            if attempt.last_seen and not isinstance(attempt.outcome, Verified):
+                self._witness.note_failure(claim.likeness.person, attempt.last_seen)
             outcome = type(attempt.outcome).__name__.lower() if attempt.outcome else "abandoned"
             self._metrics.verifications.labels(outcome).inc()

@@ -3,12 +3,13 @@
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from appliance.errors import Conflict
 from appliance.settings.loading import anchored_url
+from appliance.settings.schema import StrictnessName
 from drivers.address import KINDS
 from provisioning.commands.common import Target, device_options, json_option, print_json
 
@@ -28,6 +29,11 @@ def describe(camera: dict[str, Any]) -> str:
 
 def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in (
+        click.option(
+            "--min-strictness",
+            type=click.Choice(get_args(StrictnessName), case_sensitive=False),
+            help="Verify at least this strictly, whatever a client asks for.",
+        ),
         click.option(
             "--liveness/--no-liveness", default=None, help="Check liveness in every verification."
         ),

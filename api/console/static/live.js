@@ -3,6 +3,7 @@
 import { call, cameras, get, path, poll } from "./api.js";
 import { fill, h, icon } from "./dom.js";
 import { feed } from "./feed.js";
+import { STRICTNESS } from "./verify.js";
 import {
   badge,
   button,
@@ -115,6 +116,11 @@ function cameraDialog(camera, done) {
       field("Rotation", select("rotation", turns, { value: now.rotation || "" })),
       checkbox("mirror", "Mirror the picture", now.mirror),
       checkbox("liveness", "Check liveness in every verification", now.liveness),
+      field(
+        "Minimum strictness",
+        select("min_strictness", STRICTNESS, { value: now.min_strictness ?? "low" }),
+        "An app that asks for a laxer verification gets this one.",
+      ),
     ];
 
     async function save(values) {
@@ -122,8 +128,13 @@ function cameraDialog(camera, done) {
       if (!camera && (await get(ALL)).some((each) => each.id === id)) {
         throw new Error(`There is a camera named ${id} already.`);
       }
-      const json = { url: values.url.trim(), liveness: "liveness" in values };
-      Object.assign(json, { rotation: Number(values.rotation) || null, mirror: "mirror" in values || null });
+      const json = {
+        url: values.url.trim(),
+        rotation: Number(values.rotation) || null,
+        mirror: "mirror" in values || null,
+        liveness: "liveness" in values,
+        min_strictness: values.min_strictness,
+      };
       await call(camera ? "PATCH" : "PUT", urlOf(id), { json });
       close();
       await done(id);

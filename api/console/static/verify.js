@@ -5,7 +5,7 @@ import { cameraDialog, poseIcon } from "./before-camera.js";
 import { h, icon } from "./dom.js";
 import { checkbox, field, select } from "./widgets.js";
 
-const STRICTNESS = [
+export const STRICTNESS = [
   ["low", "Low"],
   ["normal", "Normal"],
   ["high", "High"],

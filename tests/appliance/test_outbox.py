@@ -1,0 +1,51 @@
+"""The outbox on a real database, with receivers that are plain functions."""
+
+import time
+from contextlib import closing
+
+import pytest
+import trio
+
+from appliance.cameras.feed import Moment
+from appliance.cameras.frame import Frame
+from appliance.database.connection import Database
+from appliance.database.odometer import Odometer
+from appliance.events.event import EventType
+from appliance.events.outbox import Outbox
+from appliance.events.witness import Verified, Witness
+from appliance.metrics import Metrics
+from appliance.persons import records
+from appliance.persons.roster import Roster
+from appliance.settings.schema import LibrarySettings
+from appliance.verification.thresholds import Strictness
+from pipeline.geometry import Box, Face
+from pipeline.messages import FrameNotice, Match, Observation, Scene
+
+
+@pytest.fixture
+def database(tmp_path):
+    with closing(Database(tmp_path / "limen.db")) as database:
+        yield database
+
+
+async def test_the_age_of_an_event_counts_from_the_capture_of_its_frame(database, nursery):
+    roster, metrics = Roster(None), Metrics()
+    person = await database.write(lambda tx: records.add_person(tx, "one"))
+    roster.persons[person.key], roster.photos[1] = "one", "photo"
+    odometer = Odometer()
+    outbox = Outbox({"lock": list(EventType)}, 10, database, odometer, roster, metrics)
+    await nursery.start(outbox.run)
+
+    notice = FrameNotice("door", 1, time.monotonic() - 100, "", 0, (1, 1), (), False, False)
+    match = Match(person.key, 1, 0.7)
+    seen = Observation(1, Face(Box(0, 0, 1, 1), (), 1), identity=match)
+    moment = Moment(Frame(notice, None, metrics), Scene(notice, [seen]))
+    witness = Witness(LibrarySettings(record=False), roster, None, outbox)
+    witness.see(moment)
+    witness.note_success(Verified(moment, seen, match, 0.4, Strictness.HIGH, False))
+
+    sending, sent = trio.open_memory_channel(0)
+    nursery.start_soon(outbox.deliver, "lock", sending.send)
+    for kind in (EventType.IDENTIFIED, EventType.VERIFIED):
+        event = await sent.receive()
+        assert (event.event_type, event.age >= 99) == (kind, True)
