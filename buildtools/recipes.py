@@ -1,10 +1,11 @@
-"""Turns the two ONNX networks into TFLite."""
+"""Turns the networks into TFLite files that every supported runtime can run."""
 
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from buildtools.custom_operators import with_builtin_operators
 from buildtools.onnx_graph import Node, OnnxGraph, Weights
 from buildtools.tflite_writer import Tensor, TfliteWriter
 
@@ -29,7 +30,11 @@ def sface(path: Path, *, int8: bool = True) -> bytes:
     return translation.writer.finish([translation.embedding("fc1")])
 
 
-RECIPES: dict[str, Callable[[Path], bytes]] = {"yunet": yunet, "sface": sface}
+RECIPES: dict[str, Callable[[Path], bytes]] = {
+    "yunet": yunet,
+    "sface": sface,
+    "builtin_operators": with_builtin_operators,
+}
 
 
 class _Translation:

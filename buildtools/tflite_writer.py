@@ -32,6 +32,16 @@ def _table(kind: str, **fields: object) -> Any:
     return table
 
 
+def operator_code(code: int, version: int) -> Any:
+    return _table("OperatorCode", builtinCode=code, deprecatedBuiltinCode=code, version=version)
+
+
+def packed(model: Any) -> bytes:
+    builder = flatbuffers.Builder(0)
+    builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
+    return bytes(builder.Output())
+
+
 def _activation(relu: bool) -> int:
     kinds = schema.ActivationFunctionType
     return int(kinds.RELU if relu else kinds.NONE)
@@ -42,7 +52,7 @@ class TfliteWriter:
         self._buffers = [_table("Buffer")]
         self._tensors: list[Any] = []
         self._operators: list[Any] = []
-        self._codes: list[int] = []
+        self._codes: list[tuple[int, int]] = []  # with their versions
         self.input = self._tensor(input_shape)
 
     def convolve(
@@ -55,7 +65,7 @@ class TfliteWriter:
         if stride > 1:
             # At stride 2, SAME pads after the picture only; ONNX pads on both sides.
             x, padding = self._pad(x, size // 2), schema.Padding.VALID
-        options = {
+        options: dict[str, Any] = {
             "padding": padding,
             "strideW": stride,
             "strideH": stride,
@@ -66,16 +76,18 @@ class TfliteWriter:
             options["depthMultiplier"] = 1
             return self._op(_Op.DEPTHWISE_CONV_2D, operands, shape, "DepthwiseConv2D", **options)
         kernel = (self._int8 if int8 else self._floats)(weights.transpose(0, 2, 3, 1))
-        return self._op(_Op.CONV_2D, [x, kernel, self._floats(bias)], shape, "Conv2D", **options)
+        operands = [x, kernel, self._floats(bias)]
+        # Version 5 brought a scale for each channel. A runtime that lacks it refuses the file.
+        version = 5 if int8 else 1
+        return self._op(_Op.CONV_2D, operands, shape, "Conv2D", version, **options)
 
     def dense(self, x: Tensor, weights: Weights, bias: Weights, *, int8: bool) -> Tensor:
         """`weights` are (out, h * w * c), in the order in which `x` lies in memory."""
-        flat_shape = (1, weights.shape[1])
-        flat = self._op(
-            _Op.RESHAPE, [x, self._constant(np.array(flat_shape, np.int32))], flat_shape
-        )
-        operands = [flat, (self._int8 if int8 else self._floats)(weights), self._floats(bias)]
-        return self._op(_Op.FULLY_CONNECTED, operands, (1, len(weights)), "FullyConnected")
+        # As a 1x1 convolution. Given a scale for each channel, the FULLY_CONNECTED of
+        # tflite_runtime 2.14 reports no error, and returns its bias for every input.
+        x = self._reshape(x, (1, 1, 1, weights.shape[1]))
+        x = self.convolve(x, weights[..., None, None], bias, stride=1, relu=False, int8=int8)
+        return self._reshape(x, (1, len(weights)))
 
     def prelu(self, x: Tensor, slopes: Weights) -> Tensor:
         return self._op(_Op.PRELU, [x, self._floats(slopes.reshape(1, 1, -1))], x.shape)
@@ -92,7 +104,7 @@ class TfliteWriter:
     def halve(self, x: Tensor) -> Tensor:
         """A 2x2 max pool."""
         _, height, width, channels = x.shape
-        window = {"strideW": 2, "strideH": 2, "filterWidth": 2, "filterHeight": 2}
+        window: dict[str, Any] = {"strideW": 2, "strideH": 2, "filterWidth": 2, "filterHeight": 2}
         shape = (1, height // 2, width // 2, channels)
         return self._op(
             _Op.MAX_POOL_2D, [x], shape, "Pool2D", padding=schema.Padding.VALID, **window
@@ -115,16 +127,14 @@ class TfliteWriter:
             inputs=[self.input.index],
             outputs=[tensor.index for tensor in outputs],
         )
-        codes = [
-            _table("OperatorCode", builtinCode=code, deprecatedBuiltinCode=code, version=1)
-            for code in self._codes
-        ]
+        codes = [operator_code(*each) for each in self._codes]
         model = _table(
             "Model", version=3, operatorCodes=codes, subgraphs=[graph], buffers=self._buffers
         )
-        builder = flatbuffers.Builder(0)
-        builder.Finish(model.Pack(builder), file_identifier=b"TFL3")
-        return bytes(builder.Output())
+        return packed(model)
+
+    def _reshape(self, x: Tensor, shape: tuple[int, ...]) -> Tensor:
+        return self._op(_Op.RESHAPE, [x, self._constant(np.array(shape, np.int32))], shape)
 
     def _pad(self, x: Tensor, by: int) -> Tensor:
         amounts = self._constant(np.array([[0, 0], [by, by], [by, by], [0, 0]], np.int32))
@@ -137,14 +147,15 @@ class TfliteWriter:
         inputs: list[Tensor],
         shape: tuple[int, ...],
         options_kind: str | None = None,
+        version: int = 1,
         **options: object,
     ) -> Tensor:
-        if code not in self._codes:
-            self._codes.append(code)
+        if (code, version) not in self._codes:
+            self._codes.append((code, version))
         output = self._tensor(shape)
         operator = _table(
             "Operator",
-            opcodeIndex=self._codes.index(code),
+            opcodeIndex=self._codes.index((code, version)),
             inputs=[tensor.index for tensor in inputs],
             outputs=[output.index],
         )
