@@ -16,6 +16,7 @@ except ImportError:
     from tflite_runtime.interpreter import Interpreter
 
 Floats = NDArray[np.float32]
+RUNTIME: str = Interpreter.__module__.partition(".")[0]
 
 
 _first_network, _greeted = threading.Lock(), False
