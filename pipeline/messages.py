@@ -185,6 +185,12 @@ class Heartbeat(Struct, frozen=True, tag=True):
     """Sent every second for as long as no stage is stuck."""
 
 
+class SelfTestFailed(Struct, frozen=True, tag=True):
+    """Sent in place of every heartbeat, by a vision that serves nothing."""
+
+    problem: str
+
+
 Command = Demand | ForgetCamera | AddTemplates | RemoveTemplates | Barrier | Enrol | Analyse
 Answer = Barrier | Enrolled | Analysed | Refused
-Reply = Answer | Heartbeat
+Reply = Answer | Heartbeat | SelfTestFailed

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 import cv2
 
@@ -26,7 +26,9 @@ from pipeline.messages import (
     Heartbeat,
     RemoveTemplates,
     Scene,
+    SelfTestFailed,
 )
+from pipeline.models import self_test
 from pipeline.orders import VisionOrders
 from pipeline.photos.desk import PhotoDesk
 from pipeline.stages.correlate import Correlate
@@ -125,10 +127,21 @@ class Vision:
             del self._busy_since[desk], order
 
 
+def _refuse_service(bus: Bus, problem: str) -> NoReturn:
+    """Stays alive and drops every command, as a restart would meet the same fault."""
+    commands, replies = bus.receiver(topics.COMMANDS), bus.sender(topics.REPLIES)
+    while True:
+        replies.send(SelfTestFailed(problem))
+        commands.wait(_HEARTBEAT_SECONDS)
+
+
 def main() -> None:
     orders = take_orders(VisionOrders)
     cv2.setNumThreads(1)
-    Vision(Bus(Path(orders.bus)), Gallery(orders.threshold)).run()
+    bus = Bus(Path(orders.bus))
+    if problem := self_test.find_problem(self_test.DETECTOR, self_test.MESH, self_test.EMBEDDER):
+        _refuse_service(bus, problem)
+    Vision(bus, Gallery(orders.threshold)).run()
 
 
 if __name__ == "__main__":

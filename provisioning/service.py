@@ -51,7 +51,13 @@ async def running_service(
         entrances += map(Entrance, control)
         streams = Streams(device)
         server = Server(create_app(device, streams), settings.limits.silent_client_seconds)
+        urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
+
+        def status() -> str:
+            return f"STATUS={device.vision.problem or f'Listening on {urls}'}"
+
         device.vision.on_progress = notifier.pipeline_progressed
+        device.vision.on_problem_change = lambda: notifier.send(status())
 
         async def stop_on_signal() -> None:
             await anext(signals)
@@ -65,9 +71,8 @@ async def running_service(
                 background.start_soon(_announce, settings, addresses)
             async with trio.open_nursery() as serving:
                 serving.start_soon(server.serve, entrances, stop)
-                urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
                 log.info("Listening on %s, with data in %s", urls or "no port", settings.data)
-                notifier.send("READY=1", f"STATUS=Listening on {urls}")
+                notifier.send("READY=1", status())
                 yield Service(device, addresses, stop)
                 log.info("Stopping.")
                 notifier.send("STOPPING=1")

@@ -39,13 +39,14 @@ class DeviceState(Struct, rename="camel"):
     newest_backup: int | None  # Unix ms
     cameras: list[CameraState]
     receivers: list[ReceiverState]
+    problem: str | None  # why recognition is out of order
 
 
 @routes.get("/healthz")
 @public
 @operation(200, also=503)
 async def readiness() -> Reply[Readiness]:
-    """Say whether vision runs and holds the gallery. Cameras have no say in it."""
+    """Say whether vision has passed its self-test and holds the gallery. Cameras have no say."""
     ready = device().vision.ready
     return Reply(Readiness(ready), status=200 if ready else 503)
 
@@ -73,6 +74,7 @@ async def status() -> DeviceState:
             ReceiverState(n, waiting[n], each.trouble.problem)
             for n, each in outbox.receivers.items()
         ],
+        own.vision.problem,
     )
 
 

@@ -1,6 +1,7 @@
 """The main process's line to vision, which outlives vision's restarts."""
 
 import itertools
+import logging
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
@@ -20,6 +21,8 @@ from pipeline.orders import VisionOrders
 from pipeline.photos import jpeg
 from pipeline.trio_bus import TrioReceiver
 
+log = logging.getLogger(__name__)
+
 A = TypeVar("A", bound=Answer)
 
 _MOST_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
@@ -38,7 +41,9 @@ class VisionLink:
 
     def __init__(self, bus: Bus, settings: Settings, metrics: Metrics) -> None:
         self.ready = False
+        self.problem: str | None = None  # why vision serves nothing, until a run of it is ready
         self.on_progress: Callable[[], None] = lambda: None
+        self.on_problem_change: Callable[[], None] = lambda: None
         self._bus = bus
         self._limits = settings.limits
         orders = VisionOrders(str(bus.folder), settings.recognition.threshold)
@@ -105,6 +110,7 @@ class VisionLink:
             await trio.to_thread.run_sync(jpeg.check_header, order.jpeg)
         except jpeg.PhotoRefused as refusal:
             raise REFUSALS[refusal.fault](str(refusal)) from None
+        self._require_no_problem()
         if (queued := len(self._requests)) >= self._limits.photo_queue and not urgent:
             raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
 
@@ -121,10 +127,27 @@ class VisionLink:
             return request.answer
         if isinstance(request.answer, messages.Refused):
             raise REFUSALS[request.answer.fault](request.answer.reason)
+        self._require_no_problem()
         if request.done.is_set():
             raise errors.Unavailable("Recognition failed twice while it had this photo.")
         seconds = self._limits.photo_seconds
         raise errors.TimedOut(f"The photo was not processed within {seconds:g} s.")
+
+    def _require_no_problem(self) -> None:
+        if self.problem:
+            raise errors.Unavailable(f"Recognition is out of order. {self.problem}")
+
+    def _set_problem(self, problem: str | None) -> None:
+        if problem == self.problem:
+            return
+        self.problem = problem
+        self.on_problem_change()
+        if problem:
+            log.error("Limen recognises nobody. %s Run `limen doctor`.", problem)
+            for waiting in self._requests.values():
+                waiting.done.set()
+        else:
+            log.info("The networks pass their self-test again.")
 
     def _connect(self) -> None:
         self._sender = self._bus.sender(topics.COMMANDS)
@@ -137,11 +160,15 @@ class VisionLink:
             self.send(request.order)
 
     def _take(self, reply: messages.Reply) -> None:
-        if isinstance(reply, messages.Heartbeat):
+        if isinstance(reply, messages.Heartbeat | messages.SelfTestFailed):
+            # A failed self-test counts as life, here and for systemd: no restart would cure it.
             self._child.shows_life()
             self.on_progress()
+            if isinstance(reply, messages.SelfTestFailed):
+                self._set_problem(reply.problem)
         elif reply.request == self._barrier:
             self.ready = True
+            self._set_problem(None)
             for waiting in self._requests.values():
                 self._attempt(waiting)
         elif request := self._requests.get(reply.request):

@@ -1,10 +1,11 @@
 """The aging process. It runs only when no other wants the processor."""
 
+import logging
 import os
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,15 +16,23 @@ from pipeline.child import take_orders
 
 if TYPE_CHECKING:
     from pipeline.aging.fitting import Fitter
+    from pipeline.models.self_test import Check
     from pipeline.pictures import Pixels
+
+log = logging.getLogger(__name__)
 
 # The picture libraries are imported late: even loading them is to happen at low priority.
 
 
 class Worker:
     def answer(self, task: messages.Task) -> Iterator[messages.Answer]:
+        from pipeline.models.self_test import DETECTOR, MESH, SEGMENTER
         from pipeline.photos.jpeg import PhotoRefused, decode
 
+        needed = [SEGMENTER] if isinstance(task, messages.Age) else [DETECTOR, MESH]
+        if not all(map(_passes, needed)):
+            yield messages.Failed()
+            return
         try:
             pixels = decode(task.jpeg).picture.pixels
         except PhotoRefused:
@@ -70,6 +79,15 @@ class Worker:
                 aged = renderer.render(age, lifestyle, task.ages[-1])
                 jpeg = None if np.array_equal(aged, pixels) else to_jpeg(aged, QUALITY)
                 yield messages.Rendered(sequence, age, jpeg)
+
+
+@cache
+def _passes(check: "Check") -> bool:
+    from pipeline.models.self_test import find_problem
+
+    if problem := find_problem(check):
+        log.error("Aging jobs fail. %s Run `limen doctor`.", problem)
+    return problem is None
 
 
 def step_back() -> None:

@@ -26,9 +26,12 @@ def status(as_json: bool, target: Target) -> None:
     elif state is None:
         click.echo(f"Limen is not running on {settings.data}. Start it: sudo systemctl start limen")
     else:
-        readiness = "ready" if state["ready"] else "starting"
+        fault = state.get("problem")  # A service that was started before an upgrade may lack it.
+        readiness = "ready" if state["ready"] else "out of order" if fault else "starting"
         uptime = timedelta(seconds=state["uptimeSeconds"])
         click.echo(f"Limen {state['version']} is {readiness}, and has been up for {uptime}.")
+        if fault:
+            click.echo(f"Problem: {fault} Run `limen doctor`.")
         click.echo(f"People:  {state['persons']}, with {state['photos']} photos")
         click.echo(f"Disk:    {state['freeMegabytes']:,} MB free in {settings.data}")
         cameras = "\n         ".join(map(describe, state["cameras"]))

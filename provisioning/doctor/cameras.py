@@ -32,13 +32,17 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
         yield judged("service", running, "running" if running else "stopped", remedy, serious=False)
         with connect(settings) as client:
             state = _settled(client)
-            if not state["ready"]:
+            if problem := state.get("problem"):
+                remedy = "Once the models pass, run `sudo systemctl restart limen`."
+                yield Finding("vision", "failed", problem, remedy)
+            elif not state["ready"]:
                 yield Finding("vision", "failed", "it does not become ready", _JOURNAL)
             if not state["cameras"]:
                 yield Finding("cameras", "warning", "there are none", "Run `limen camera add`.")
             for number, camera in enumerate(state["cameras"], 1):
                 name = re.sub(r"[^\w-]", "_", camera["id"])
-                yield _camera(client, camera, snapshots / f"{number}-{name}.jpg")
+                file = snapshots / f"{number}-{name}.jpg"
+                yield _camera(client, camera, file, count_faces=state["ready"])
     except Refusal as refusal:
         yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Mend that first.")
 
@@ -50,12 +54,13 @@ def _settled(client: Limen) -> Any:
         starting = (
             c["settings"]["active"] and not (c["fps"] or c["problem"]) for c in state["cameras"]
         )
-        if (state["ready"] and not any(starting)) or time.monotonic() > deadline:
+        vision_started = state["ready"] or state.get("problem")
+        if (vision_started and not any(starting)) or time.monotonic() > deadline:
             return state
         time.sleep(0.2)
 
 
-def _camera(client: Limen, camera: dict[str, Any], file: Path) -> Finding:
+def _camera(client: Limen, camera: dict[str, Any], file: Path, *, count_faces: bool) -> Finding:
     check, name = f"camera {camera['id']}", camera["id"]
     if not camera["settings"]["active"]:
         return Finding(check, "warning", "paused", f"Run `limen camera resume {name}`.")
@@ -67,7 +72,7 @@ def _camera(client: Limen, camera: dict[str, Any], file: Path) -> Finding:
 
     file.write_bytes(jpeg)
     give_to_caller(file)
-    faces = len(client.analyse(jpeg))
+    faces = len(client.analyse(jpeg)) if count_faces else "not known"
     detail = "{}x{}".format(*camera["frameSize"])
     detail += f" at {camera['fps']:g} fps, faces in view: {faces}; snapshot in {file}"
     level = np.mean(np.asarray(cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)))

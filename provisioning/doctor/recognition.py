@@ -6,40 +6,32 @@ from collections.abc import Iterator
 
 import cv2
 
-from pipeline import scoring
 from pipeline.finder import FaceFinder
-from pipeline.models.network import Floats
-from pipeline.photos.enrolment import enrol
+from pipeline.models import self_test
+from pipeline.models.network import RUNTIME
 from pipeline.pictures import BgrPicture
 from pipeline.recogniser import Recogniser
 from provisioning import sample
 from provisioning.doctor.findings import Finding, judged
 
-_REINSTALL = "Install Limen again: pip install --force-reinstall, with its wheel."
+_REINSTALL = (
+    "Install Limen again, which also brings ai-edge-litert: pip install --force-reinstall, with "
+    "its wheel. Then run `sudo systemctl restart limen`."
+)
 _SLOW_MS = 400
 
 
 def check_recognition() -> Iterator[Finding]:
     cv2.setNumThreads(1)
-    try:
-        finder, recogniser, picture = FaceFinder(), Recogniser(), BgrPicture(sample.portrait())
-
-        def recognise() -> Floats:
-            return recogniser.embed(recogniser.align(picture, finder.search(picture)[0]))
-
-        template = enrol(sample.enrolment_photo(), finder, recogniser).template
-        score = scoring.score(template, recognise())
-    except Exception as error:  # A damaged model can fail in any way at all.
-        yield Finding("models", "failed", f"they cannot be run: {error}", _REINSTALL)
+    if problem := self_test.find_problem(*self_test.ALL):
+        yield Finding("models", "failed", problem, _REINSTALL)
         return
-    yield judged("models", score > 0.9, f"the sample portrait scores {score:.2f}", _REINSTALL)
-
-    times = []
-    for _ in range(7):
-        start = time.perf_counter()
-        recognise()
-        times.append(1000 * (time.perf_counter() - start))
-    took = statistics.median(times)
+    try:
+        took = _milliseconds_to_recognise()
+    except Exception as error:  # The libraries around the networks can be damaged too.
+        yield Finding("models", "failed", f"they fail on the sample portrait: {error}", _REINSTALL)
+        return
+    yield Finding("models", "ok", f"all give their known answers on {RUNTIME}")
     yield judged(
         "speed",
         took < _SLOW_MS,
@@ -48,3 +40,13 @@ def check_recognition() -> Iterator[Finding]:
         "a weak power supply. A lower --fps on the cameras also helps.",
         serious=False,
     )
+
+
+def _milliseconds_to_recognise() -> float:
+    finder, recogniser, picture = FaceFinder(), Recogniser(), BgrPicture(sample.portrait())
+    times = []
+    for _ in range(7):
+        start = time.perf_counter()
+        recogniser.embed(recogniser.align(picture, finder.search(picture)[0]))
+        times.append(1000 * (time.perf_counter() - start))
+    return statistics.median(times)

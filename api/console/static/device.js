@@ -29,6 +29,7 @@ const size = (megabytes) => (megabytes < 1024 ? `${megabytes} MB` : `${(megabyte
 export default async function device(page, { signal, session }) {
   const [about, gauges, fault] = [h("p.muted"), h(".gauges"), h("p.fault", { role: "alert" })];
   const [fleet, events, lastBackup, tokens] = [h(".stack"), h(".stack"), h("p.muted"), tokenList(session)];
+  const problem = h("p.fault");
   let drawn;
 
   async function refresh() {
@@ -36,9 +37,10 @@ export default async function device(page, { signal, session }) {
     const holds = `${counted(state.persons, "person", "people")}, ${counted(state.photos, "photo")}`;
     fill(
       about,
-      state.ready ? badge("Ready", "good") : badge("Starting", "warn"),
+      readinessOf(state),
       ` Limen ${state.version} · up for ${duration(state.uptimeSeconds)} · ${holds}`,
     );
+    fill(problem, state.problem && `Limen recognises nobody. ${state.problem}`);
     fill(gauges, gaugesOf(state));
     fill(
       lastBackup,
@@ -58,6 +60,7 @@ export default async function device(page, { signal, session }) {
     page,
     heading("Device", h("a.button", { href: "/reference" }, "API reference")),
     about,
+    problem,
     fault,
     gauges,
     h(
@@ -71,6 +74,11 @@ export default async function device(page, { signal, session }) {
     ),
   );
   await Promise.all([tokens.reload(), poll(3, signal, refresh, (error) => fill(fault, error?.message))]);
+}
+
+function readinessOf({ ready, problem }) {
+  if (problem) return badge("Out of order", "bad");
+  return ready ? badge("Ready", "good") : badge("Starting", "warn");
 }
 
 function duration(seconds) {
