@@ -26,7 +26,7 @@ class Stream:
     camera: Camera
     connection: Connection
     token: int | None
-    answers_pings: bool
+    is_websocket: bool
     ending: tuple[int, str] | None = None
     scope: trio.CancelScope = field(default_factory=trio.CancelScope)
 
@@ -44,6 +44,7 @@ class Stream:
 class Streams:
     def __init__(self, device: Device) -> None:
         self._tokens, self._limits = device.tokens, device.settings.limits
+        self._vision = device.vision
         self._open: set[Stream] = set()
         self._closing = False
         device.metrics.streams.set_function(lambda: len(self._open))
@@ -58,6 +59,7 @@ class Streams:
         self._open.add(stream)
         if self._closing:
             stream.end(GOING_AWAY)
+        self._end_if_out_of_order(stream)
         try:
             with stream.scope, stream.camera.stopped.connected(stream.end_if_removed):
                 yield
@@ -75,7 +77,8 @@ class Streams:
         while True:
             await trio.sleep(min(_CHECK_SECONDS, patience / 3))
             for stream in self._open:
-                if stream.answers_pings and stream.connection.silent_for() > patience:
+                self._end_if_out_of_order(stream)
+                if stream.is_websocket and stream.connection.silent_for() > patience:
                     stream.connection.abort()
             if by_token := [stream for stream in self._open if stream.token is not None]:
                 try:
@@ -86,3 +89,8 @@ class Streams:
                 for stream in by_token:
                     if stream.token not in valid:
                         stream.end(REVOKED)
+
+    def _end_if_out_of_order(self, stream: Stream) -> None:
+        """A WebSocket would stay silent for ever. MJPEG needs no recognition, and goes on."""
+        if stream.is_websocket and self._vision.problem:
+            stream.end((1011, self._vision.problem))

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 USUAL: tuple[str, ...] = ("cpu", "tracking", "photo", "load", "gallery", "memory")
-USUAL += ("accuracy", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
+USUAL += ("accuracy", "visits", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
 USUAL += ("library", "fleet")
 ON_REQUEST = ("calibrate",)
 

@@ -1,35 +1,61 @@
-"""Error rates, by the code of `limen evaluate`, above all on people not used for calibration."""
+"""Error rates, by the code of `limen evaluate`, on people who were not used for calibration."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
+from appliance.verification.thresholds import Strictness
 from benchmarks import datasets
-from benchmarks.calibrate import CHILDREN
+from harness.degradations import DEGRADATIONS
 from harness.faces import blurred, enlarged, read
 from pipeline.evaluation.samples import Subject
+from pipeline.evaluation.trials import Trials
 from pipeline.finder import FaceFinder
 from pipeline.photos.enrolment import prominence
 from pipeline.pictures import BgrPicture, Pixels
 from pipeline.recogniser import Recogniser
 from provisioning.evaluation import evaluate
-from provisioning.evaluation_text import describe, table
-
-
-def _unseen(subjects: list[Subject]) -> list[Subject]:
-    return [subject for subject in subjects if not datasets.is_for_calibration(subject)]
+from provisioning.evaluation_text import describe, one_in, percent, table
 
 
 def run(data: Path) -> None:
     sets = {
-        "LFW, the half not used for calibration": _unseen(datasets.lfw(data)),
-        "LFW, whole": datasets.lfw(data),
+        "LFW": datasets.lfw(data),
         "ORL": datasets.orl(),
         "FG-NET adults, years apart": datasets.fgnet(data, range(18, 100)),
-        "FG-NET children, years apart, unseen half": _unseen(datasets.fgnet(data, CHILDREN)),
+        "FG-NET children, years apart": datasets.fgnet(data, range(13)),
     }
     for title, subjects in sets.items():
         print(f"\n--- {title}\n{describe(evaluate(subjects)[0], most_listed=3)}")
+    _by_group("FairFace", datasets.fairface(data))
+    for condition in DEGRADATIONS:
+        _degraded(condition, datasets.degraded_lfw(data, condition), sets["LFW"])
     _poor_faces(data)
+
+
+def _by_group(title: str, groups: dict[str, list[Subject]]) -> None:
+    group_of = {subject.name: name for name, group in groups.items() for subject in group}
+    everyone = [subject for group in groups.values() for subject in group]
+    report, _ = evaluate(everyone, enrolled=1000, groups=group_of)
+    print(f"\n--- {title}\n{describe(report, most_listed=3)}")
+
+
+def _degraded(condition: str, subjects: list[Subject], clear: list[Subject]) -> None:
+    """Without the help of `Gallery.resemblance`, as most who are enrolled are not degraded."""
+    templates = {subject.name: subject.template for subject in clear}
+    enrolled_clear = [
+        replace(subject, template=templates[subject.name])
+        for subject in subjects
+        # If the first photo was refused, it is a probe, and would meet its own template.
+        if all(path != min(path.parent.iterdir()) for path, _ in subject.problems)
+    ]
+    threshold = Strictness.NORMAL.threshold(1, 0)
+    for name, each in ((f"both {condition}", subjects), ("  enrolled clear", enrolled_clear)):
+        same, different = Trials(each).pairs()
+        print(
+            f"LFW, {name}: {one_in(different.share_from(threshold))} of {len(different):,} "
+            f"impostors accepted, {percent(1 - same.share_from(threshold))} of own photos rejected"
+        )
 
 
 def _poor_faces(data: Path) -> None:

@@ -11,6 +11,7 @@ from benchmarks import datasets
 from pipeline import scoring
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Trials
+from pipeline.evidence import Probe
 from pipeline.models.network import Floats
 from provisioning.evaluation_text import one_in, table
 
@@ -32,11 +33,11 @@ def _trial(subjects: list[Subject], outsiders: list[Floats], camera: str | None)
         likeness.add(Template(1, 0, scoring.pack(subject.template)))
 
         def passes(face: Floats, claimed: Likeness = likeness) -> bool:
-            return bool(judge(claimed, face, Strictness.NORMAL, resemblance, camera).passing)
+            return bool(judge(claimed, Probe(face), Strictness.NORMAL, resemblance, camera).passing)
 
         for key, face in enumerate(_usable(subject), 1):
             rejections.append(not passes(face))
-            doomed = displaced_by(likeness, _CAMERA, scoring.comparable(face), resemblance)
+            doomed = displaced_by(likeness, _CAMERA, scoring.normalised(face), resemblance)
             if not rejections[-1] and doomed is not None:
                 for photo in doomed:
                     likeness.remove(photo)
@@ -52,8 +53,7 @@ def _trial(subjects: list[Subject], outsiders: list[Floats], camera: str | None)
 
 
 def run(data: Path) -> None:
-    lfw = [s for s in datasets.lfw(data) if not datasets.is_for_calibration(s)]
-    outsiders = [e for s in lfw for e in (s.first, *s.probes) if e is not None]
+    outsiders = [each for subject in datasets.lfw(data) for each in subject.embeddings]
     rows = []
     for ages in (range(13, 100), range(100)):
         subjects = [s for s in datasets.fgnet(data, ages) if s.template is not None]

@@ -1,37 +1,110 @@
-"""Writes pipeline/calibration.json from one half of the people. `accuracy` checks the other."""
+"""Writes the cohort and the calibration, from people whom `accuracy` then leaves out."""
 
-import json
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from statistics import NormalDist
 
 import msgspec
 import numpy as np
 
 from benchmarks import datasets
+from harness.degradations import DEGRADATIONS
 from pipeline import scoring
+from pipeline.cohort import Cohort
 from pipeline.evaluation.samples import Subject
-from pipeline.evaluation.trials import Trials
+from pipeline.models.network import Floats
+from pipeline.scoring import unit
 
-CHILDREN = range(13)
-_RATES = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
+_CREDIT = (
+    "Statistics of FairFace (Kärkkäinen and Joo 2021, CC BY 4.0) and of Labeled Faces in the Wild "
+    "(Huang, Ramesh, Berg and Learned-Miller 2007). This covers cohort.npz too."
+)
+_DAMPED_SHARE = 0.1  # of the directions; damping more of them rejects more of people's own photos
+_AXES = 32
+_CLUSTERS = 5  # of each degradation, so that its severe cases are a population of their own
+_MIN_PEOPLE = 150  # in a population, so that its statistics show nobody
+_FOLDS = 4
+_RATES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
+# Fixes the scale on which sites have set `recognition.threshold`. Raising it would weaken them.
+_SCORE_AT_ONE_IN_10000 = 0.335
 
 
-def _mean_embedding(subjects: list[Subject]) -> list[float]:
-    found = [e for s in subjects for e in (s.first, *s.probes[:3]) if e is not None]
-    return [round(float(value), 4) for value in np.mean(found, axis=0)]
+def _embeddings(subjects: Iterable[Subject]) -> Floats:
+    return np.array([each for subject in subjects for each in subject.embeddings])
+
+
+def _clusters(faces: Floats) -> list[Floats]:
+    """By spherical k-means, from a seeded start."""
+    centres = np.random.default_rng(0).choice(faces, _CLUSTERS, replace=False)
+    for _ in range(30):
+        nearest = (faces @ centres.T).argmax(axis=1)
+        clusters = [faces[nearest == number] for number in range(_CLUSTERS)]
+        centres = unit(np.array([cluster.mean(axis=0) for cluster in clusters]))
+    return clusters
+
+
+def _fit(groups: list[Floats], degraded: list[Floats]) -> Cohort:
+    everyone = np.concatenate(groups)
+    centre = everyone.mean(axis=0)
+    # Where a degradation takes all faces says nothing of who they are, so that is damped too.
+    drifts = np.array([faces.mean(axis=0) - centre for faces in degraded])
+    variances, ways = np.linalg.eigh(np.cov(everyone.T) + drifts.T @ drifts)
+    damping = np.minimum(1, np.sqrt(np.quantile(variances, 1 - _DAMPED_SHARE) / variances))
+    none = np.zeros(0, np.float32)
+    cohort = Cohort(centre, (ways * damping) @ ways.T, none, none, none)
+
+    populations = [unit(cohort.whitened(group)) for group in groups]
+    populations += [c for each in degraded for c in _clusters(unit(cohort.whitened(each)))]
+    if (smallest := min(map(len, populations))) < _MIN_PEOPLE:
+        raise SystemExit(f"A population has only {smallest} people, and needs {_MIN_PEOPLE}.")
+    axes, rests = [], []
+    for faces in populations:
+        variances, ways = np.linalg.eigh(np.cov(faces.T))
+        rests.append(variances[:-_AXES].mean())
+        axes.append((ways[:, -_AXES:] * np.sqrt(variances[-_AXES:] - rests[-1])).T)
+    means = np.array([faces.mean(axis=0) for faces in populations])
+    return replace(cohort, means=means, axes=np.concatenate(axes), variances=np.array(rests))
+
+
+def _impostor_scores(cohort: Cohort, subjects: list[Subject]) -> Floats:
+    """Of each photo against the templates of the others, before the shift."""
+    usable = [s for s in subjects if s.template is not None and s.first is not None]
+    probes = unit(cohort.whitened(np.array([subject.first for subject in usable])))
+    templates = unit(cohort.whitened(np.array([subject.template for subject in usable])))
+    scores = probes @ templates.T - cohort.offsets(probes)[:, None] - cohort.offsets(templates)
+    return np.asarray(scores[~np.eye(len(usable), dtype=bool)])
 
 
 def run(data: Path) -> None:
-    adults = list(filter(datasets.is_for_calibration, datasets.lfw(data)))
-    children = list(filter(datasets.is_for_calibration, datasets.fgnet(data, CHILDREN)))
-    directions = [_mean_embedding(adults), _mean_embedding(children)]
-    shared = scoring.basis(directions)
-    # LFW has a few people under two names, who would pass for the rarest false accepts.
-    doubles = {name for name, _, _ in Trials(adults, shared).lookalikes(0.6)}
-    _, impostors = Trials([s for s in adults if s.name not in doubles], shared).pairs()
-    thresholds = [impostors.threshold_for(rate) for rate in _RATES]
-    slope, at_10000 = np.polyfit(-np.log10(_RATES) - 4, thresholds, 1).tolist()
-    calibration = scoring.Calibration(round(at_10000, 4), round(slope, 4), directions)
-    fields = [f' "{k}": {json.dumps(v)}' for k, v in msgspec.structs.asdict(calibration).items()]
-    scoring.CALIBRATION_FILE.write_text("{\n" + ",\n".join(fields) + "\n}\n")
-    print(f"{len(adults)} adults, {len(children)} children; thresholds {thresholds} at {_RATES}")
-    print(f"Fitted: {at_10000:.4f} at 1 in 10,000, and {slope:.4f} for each decade")
+    groups = list(map(_embeddings, datasets.fairface(data, calibration=True).values()))
+    lfw = datasets.lfw(data, calibration=True)
+    degraded = [datasets.degraded_cohort(data, condition) for condition in DEGRADATIONS]
+
+    def without(left_out: list[Subject]) -> Cohort:
+        names = {subject.name for subject in left_out}
+        clear, *others = (
+            _embeddings(s for s in subjects if s.name not in names) for subjects in (lfw, *degraded)
+        )
+        return _fit([*groups, clear], others)
+
+    # The curve is measured on LFW, as FairFace does not say which photos show the same person. A
+    # face scores lower against a cohort that holds it, so each fold is left out in its turn.
+    folds = [lfw[start::_FOLDS] for start in range(_FOLDS)]
+    scores = np.concatenate([_impostor_scores(without(fold), fold) for fold in folds])
+    standard = NormalDist().inv_cdf
+    thresholds = np.quantile(scores, np.subtract(1, _RATES))
+    deviation, mean = np.polyfit([standard(1 - rate) for rate in _RATES], thresholds, 1).tolist()
+    shift = _SCORE_AT_ONE_IN_10000 - mean - deviation * standard(1 - 1e-4)
+
+    median = float(np.median(scores))
+
+    cohort = without([])
+    cohort.save()
+    figures = (round(figure, 4) for figure in (shift, mean + shift, deviation, median + shift))
+    calibration = scoring.Calibration(_CREDIT, *figures)
+    scoring.CALIBRATION_FILE.write_bytes(
+        msgspec.json.format(msgspec.json.encode(calibration)) + b"\n"
+    )
+    print(f"{len(cohort.means)} populations, of {sum(map(len, groups)) + len(lfw)} people")
+    print(f"Scores of {np.round(thresholds + shift, 3)} at the rates {_RATES}: {calibration}")

@@ -6,27 +6,81 @@ import re
 import zlib
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from harness import faces
+from harness.degradations import DEGRADATIONS, Degrader
 from pipeline.evaluation.samples import Subject, embed_subjects
 from pipeline.photos.jpeg import read_file
+from pipeline.scoring import unit
 from provisioning.people_folder import read_people
 
 OUT = Path(__file__).parent / "out"
 _PIPELINE = Path(__file__).parent.parent / "pipeline"
+_DEGRADER = Degrader()
+_DOUBLE = 0.65  # the cosine of two embeddings, without the mean of all
+
+People = dict[str, list[Path]]
 
 
-def is_for_calibration(subject: Subject) -> bool:
-    """Splits people in two by name. The other half is for checking."""
-    return zlib.crc32(subject.name.encode()) % 2 == 0
+def _is_for_calibration(name: str, photos: list[Path]) -> bool:
+    """Half of those who have one photo. Everyone else is held out, for measuring."""
+    return len(photos) == 1 and zlib.crc32(name.encode()) % 2 == 0
 
 
-def lfw(data: Path) -> list[Subject]:
-    return _embedded("lfw", read_people(data / "lfw"))
+def _split(folder: Path, *, calibration: bool) -> People:
+    people = read_people(folder).items()
+    return {n: photos for n, photos in people if _is_for_calibration(n, photos) == calibration}
 
 
-def fgnet_photos(data: Path, ages: range) -> dict[str, list[Path]]:
+def lfw(data: Path, *, calibration: bool = False) -> list[Subject]:
+    return _embedded("lfw", _split(data / "lfw", calibration=calibration))
+
+
+def fairface(data: Path, *, calibration: bool = False) -> dict[str, list[Subject]]:
+    """By group. Each photo counts as a person, so those that seem to have a double are left out."""
+    groups = _fairface_with_doubles(data, calibration=calibration)
+    other_half = _fairface_with_doubles(data, calibration=not calibration)
+    everyone = [s for half in (groups, other_half) for group in half.values() for s in group]
+    found = [subject for subject in everyone if subject.embeddings]
+    embeddings = np.array([subject.embeddings[0] for subject in found])
+    centred = unit(embeddings - embeddings.mean(axis=0))
+    doubles = {
+        subject.name
+        for subject, face in zip(found, centred, strict=True)
+        if np.count_nonzero(centred @ face > _DOUBLE) > 1
+    }
+    return {name: [s for s in group if s.name not in doubles] for name, group in groups.items()}
+
+
+def _fairface_with_doubles(data: Path, *, calibration: bool) -> dict[str, list[Subject]]:
+    return {
+        group.name: _embedded("fairface", _split(group, calibration=calibration))
+        for group in sorted((data / "fairface").iterdir())
+    }
+
+
+def degraded_lfw(data: Path, condition: str) -> list[Subject]:
+    """Two photos each of those who have several, who are all held out."""
+    people = {n: photos[:2] for n, photos in read_people(data / "lfw").items() if len(photos) > 1}
+    return _embedded(f"lfw {condition}", people, partial(_DEGRADER.read, condition))
+
+
+def degraded_cohort(data: Path, condition: str) -> list[Subject]:
+    """All of LFW's people for calibration, and two in five of FairFace's."""
+    people = _split(data / "lfw", calibration=True)
+    turn = list(DEGRADATIONS).index(condition)
+    for group in sorted((data / "fairface").iterdir()):
+        members = enumerate(_split(group, calibration=True).items())
+        people |= dict(member for number, member in members if (number + turn) % 5 < 2)
+    read = partial(_DEGRADER.read, condition)
+    return _embedded(f"cohort {condition}", people, read, enrol=False)
+
+
+def fgnet_photos(data: Path, ages: range) -> People:
     """The photos of each person at those ages, the youngest first."""
     people = defaultdict(list)
     for path in sorted((data / "fgnet").iterdir()):
@@ -54,17 +108,27 @@ def pose_photos(data: Path) -> dict[tuple[int, int, int, int], Path]:
     return photos
 
 
+def pose_series(data: Path, condition: str | None) -> dict[tuple[int, int], Subject]:
+    """By person and series, with all photos as probes, in the order in which they were taken."""
+    series = defaultdict(list)
+    for (person, number, _, _), path in pose_photos(data).items():
+        series[person, number].append(path)
+    read = partial(_DEGRADER.read, condition) if condition else read_file
+    people = {str(key): paths for key, paths in series.items()}
+    return dict(zip(series, _embedded(f"pose {condition}", people, read, enrol=False), strict=True))
+
+
 def _embedded(
-    name: str, people: dict[str, list[Path]], read: Callable[[Path], bytes] = read_file
+    name: str, people: People, read: Callable[[Path], bytes] = read_file, *, enrol: bool = True
 ) -> list[Subject]:
     """Embedded again whenever the files, or the code that makes embeddings, have changed."""
     patterns = ["finder.py", "pictures.py", "quality.py", "recogniser.py", "models/**/*.*"]
-    patterns += ["photos/*.py", "evaluation/samples.py"]
+    patterns += ["photos/*.py", "evaluation/samples.py", "../harness/degradations.py"]
     code = [f for p in patterns for f in sorted(_PIPELINE.glob(p)) if f.suffix != ".pyc"]
     digest = hashlib.sha256(b"".join([repr(people).encode(), *(f.read_bytes() for f in code)]))
     cache = OUT / f"{name}-{digest.hexdigest()[:12]}.pickle"
     if not cache.exists():
         OUT.mkdir(exist_ok=True)
-        cache.write_bytes(pickle.dumps(list(embed_subjects(people, read))))
+        cache.write_bytes(pickle.dumps(list(embed_subjects(people, read, enrol=enrol))))
     subjects: list[Subject] = pickle.loads(cache.read_bytes())
     return subjects

@@ -80,7 +80,7 @@ def _photo(seed: int, path: Path) -> list[tuple[str, str]]:
 
 def run(data: Path) -> None:
     usable = [s.name for s in datasets.lfw(data) if s.template is not None and not s.problems]
-    paths = [min((data / "lfw" / name).iterdir()) for name in usable[::22][:100]]
+    paths = [min((data / "lfw" / name).iterdir()) for name in usable[::14][:100]]
     # Not forked: OpenCV's locks would be copied as they stand.
     with ProcessPoolExecutor(None, get_context("spawn"), cv2.setNumThreads, (1,)) as pool:
         heads = [(person, series) for person in range(1, 8) for series in (1, 2)]

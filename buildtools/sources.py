@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import tomllib
 import zipfile
 from dataclasses import dataclass
@@ -72,7 +73,7 @@ def fetch(source: Source) -> Path:
 def write_whole(path: Path, content: bytes) -> None:
     """Write so that a concurrent or interrupted build never sees half a file."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    partial = path.with_name(f".{path.name}.{threading.get_native_id()}")
     partial.write_bytes(content)
     partial.replace(path)
 

@@ -15,6 +15,7 @@ from appliance.verification.liveness import Failure, Liveness
 from appliance.verification.thresholds import Strictness
 from harness.rig import CAMERA, Rig
 from pipeline import scoring
+from pipeline.evidence import Evidence
 from pipeline.finder import FaceFinder
 from pipeline.head_pose import DIRECTIONS
 from pipeline.messages import Demand
@@ -89,7 +90,7 @@ def face_the_challenges(
 
     Returns whether it passed, the failures on the way, and the furthest step that it reached.
     """
-    likeness, liveness = Likeness(1), Liveness(random.Random(seed))
+    likeness, liveness, evidence = Likeness(1), Liveness(random.Random(seed)), Evidence()
     likeness.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
     rig.demands[CAMERA] = Demand(CAMERA, embeddings=True, poses=True)
     rig.now += 5
@@ -104,7 +105,8 @@ def face_the_challenges(
             seen.track
             for seen in faces
             if seen.embedding
-            and judge(likeness, scoring.unpack(seen.embedding)[0], Strictness.NORMAL, 0).passing
+            and (probe := evidence.add(seen.track, scoring.unpack(seen.embedding)[0], rig.now))
+            and judge(likeness, probe, Strictness.NORMAL, 0).passing
         ]
         if liveness.step(rig.now, faces, matching, lambda shown=pixels: BgrPicture(shown)):  # type: ignore[misc]
             return True, failures, before.step

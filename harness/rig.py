@@ -27,8 +27,8 @@ def as_frame(pixels: Pixels) -> RawFrame:
 
 
 class Rig:
-    def __init__(self, fps: float = 25.0) -> None:
-        self.gallery = Gallery()
+    def __init__(self, fps: float = 25.0, threshold: float | None = None) -> None:
+        self.gallery = Gallery(threshold)
         self.demands: dict[str, Demand] = {}
         self.now = 0.0
         self._step = 1 / fps

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline import scoring
+from pipeline.evidence import Probe
 from pipeline.messages import Match
-from pipeline.models import TEMPLATE_LENGTH
 from pipeline.models.network import Floats
 
 _BLOCK = 4000  # templates
@@ -46,8 +46,8 @@ class Gallery:
     def resemblance(self) -> float:
         """How much more alike the people here score than people in general.
 
-        Photos of one age group, or from one studio, all score higher against each other, and so
-        will the strangers of that site. Every threshold is raised by this much.
+        Photos from one camera or studio, or of one family, share what the cohort cannot know of,
+        and so will the strangers of that site. Every threshold is raised by this much.
         """
         if (known := self._resemblance) is None:
             with self._lock:
@@ -58,7 +58,9 @@ class Gallery:
         """`templates` are (n, 128). No photo may be here already."""
         if not photos:
             return
-        columns = scoring.comparable(templates).T
+        # In pieces, as normalising takes ten times the memory of its result.
+        pieces = np.array_split(templates, -(-len(templates) // 500))
+        columns = np.concatenate([scoring.normalised(piece) for piece in pieces]).T
         keys = np.column_stack([persons, photos])
         with self._lock:
             done = 0
@@ -66,7 +68,7 @@ class Gallery:
                 start = len(self)
                 block, at = divmod(start, _BLOCK)
                 if block == len(self._blocks):
-                    self._blocks.append(np.zeros((TEMPLATE_LENGTH, _BLOCK), np.float32))
+                    self._blocks.append(np.zeros((scoring.NORMALISED_LENGTH, _BLOCK), np.float32))
                     self._keys.append(np.zeros((_BLOCK, 2), np.int64))
                 count = min(_BLOCK - at, len(photos) - done)
                 self._blocks[block][:, at : at + count] = columns[:, done : done + count]
@@ -83,33 +85,37 @@ class Gallery:
                     self._fill_gap(place)
             self._changed()
 
-    def search(self, embedding: Floats, count: int) -> list[Match]:
+    def search(self, probe: Probe, count: int) -> list[Match]:
         """The best photo of each of the `count` most similar people, the best first."""
-        probe = scoring.comparable(embedding)
         with self._lock:
             size = len(self)
-            scores = np.full(-(-size // _GROUP) * _GROUP, -2, np.float32)
+            scores = np.full(-(-size // _GROUP) * _GROUP, -np.inf, np.float32)
             for block, start in zip(self._blocks, range(0, size, _BLOCK), strict=True):
                 used = min(_BLOCK, size - start)
-                np.matmul(probe, block[:, :used], out=scores[start : start + used])
+                scores[start : start + used] = scoring.scores(probe.newest, block[:, :used].T)
             wanted = 2 * count
-            while len(best := self._best_people(scores, wanted)) < count and wanted < size:
+            while len(best := self._best_people(probe, scores, wanted)) < count and wanted < size:
                 wanted *= 8
             return best[:count]
 
-    def _best_people(self, scores: Floats, photos: int) -> list[Match]:
-        """The people of the best `photos` scores."""
-        photos = min(photos, len(self))
-        floor = -1.5
+    def _best_people(self, probe: Probe, scores: Floats, photos: int) -> list[Match]:
+        """The people of the best `photos` of the newest frame's `scores`, by all the evidence."""
+        if not (photos := min(photos, len(self))):
+            return []
+        floor = np.finfo(np.float32).min
         if photos * _GROUP < len(scores):
             # The n best groups hold n scores at least this high, so nothing lower can count.
             floor = np.partition(scores.reshape(_GROUP, -1).max(axis=0), -photos)[-photos]
         places = np.flatnonzero(scores >= floor)
+        places = places[np.argsort(-scores[places], kind="stable")[:photos]]
+        candidates = [divmod(place, _BLOCK) for place in places.tolist()]
+        gathered = probe.scores(np.array([self._blocks[b][:, at] for b, at in candidates]))
         best: dict[int, Match] = {}
-        for place in places[np.argsort(-scores[places], kind="stable")[:photos]].tolist():
-            person, photo = self._keys[place // _BLOCK][place % _BLOCK].tolist()
+        for number in np.argsort(-gathered, kind="stable").tolist():
+            block, at = candidates[number]
+            person, photo = self._keys[block][at].tolist()
             if person not in best:
-                best[person] = Match(person, photo, min(float(scores[place]), 1.0))
+                best[person] = Match(person, photo, float(gathered[number]))
         return list(best.values())
 
     def _fill_gap(self, place: int) -> None:
@@ -133,7 +139,10 @@ class Gallery:
         if len(by_person) < 5:
             return 0.0
         sample = np.array(list(by_person.values()))
-        scores = (sample @ sample.T)[np.triu_indices(len(sample), 1)]
-        # The median, less two of its standard errors: chance alone should raise nothing.
-        excess = float(np.median(scores)) - 0.23 / math.sqrt(len(scores))
+        scores = scoring.scores(sample, sample)[np.triu_indices(len(sample), 1)]
+        # Chance alone should raise nothing, so two standard errors are taken off the median. They
+        # come from the pairs, and from each person, who is in many pairs.
+        error = math.hypot(0.115 / math.sqrt(len(scores)), 0.028 / math.sqrt(len(sample)))
+        median = float(np.median(scores)) - 2 * error
+        excess = median - scoring.CALIBRATION.impostor_median
         return min(max(excess, 0.0), _MOST_RESEMBLANCE)

@@ -1,14 +1,15 @@
 """The figures of `limen evaluate`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 from msgspec import Struct
 
 from appliance.errors import Invalid
 from appliance.verification.thresholds import Strictness
 from pipeline.evaluation.samples import Subject
-from pipeline.evaluation.trials import Identification, Trials
+from pipeline.evaluation.trials import Identification, Scores, Trials
 from provisioning.commands.common import printable
 
 _USUAL_SIZES = (10, 100, 600, 1000)
@@ -30,6 +31,16 @@ class VerificationRow(Struct, rename="camel"):
     stated_rate: float
     false_accepts: float
     false_rejects: float
+
+
+class GroupRow(Struct, rename="camel"):
+    """Impostors are of the same group. The gallery is that of the suggestion, of all groups."""
+
+    name: str
+    people: int
+    impostor_pairs: int
+    verification: list[VerificationRow]
+    identification: IdentificationRow
 
 
 class Suggestion(Struct, rename="camel"):
@@ -54,12 +65,19 @@ class Report(Struct, rename="camel"):
     suggestion: Suggestion
     lookalikes: list[tuple[str, str, float]]
     problems: list[tuple[str, str]]
+    groups: list[GroupRow]
 
 
 def evaluate(
-    subjects: Sequence[Subject], stranger_rate: float = 0.01, enrolled: int | None = None
+    subjects: Sequence[Subject],
+    stranger_rate: float = 0.01,
+    enrolled: int | None = None,
+    groups: Mapping[str, str] | None = None,
 ) -> tuple[Report, Identification]:
-    """Also returns the trial behind the suggestion: that with `enrolled`, or with everyone."""
+    """Also returns the trial behind the suggestion: that with `enrolled`, or with everyone.
+
+    `groups` gives the group of each subject's name.
+    """
     problems = [(printable(path), why) for subject in subjects for path, why in subject.problems]
     if sum(subject.template is not None for subject in subjects) < 2:
         example = " For example, {}: {}".format(*problems[0]) if problems else ""
@@ -74,30 +92,49 @@ def evaluate(
 
     same, different = trials.pairs()
     resemblance = trials.gallery().resemblance
-    verification = []
-    for strictness in Strictness:
-        threshold = strictness.threshold(1, resemblance)
-        rates = different.share_from(threshold), 1 - same.share_from(threshold)
-        name = strictness.name.lower()
-        verification.append(VerificationRow(name, threshold, strictness.value, *rates))
-
     report = Report(
         people,
         trials.photos,
         trials.probes,
         len(different),
-        [
-            IdentificationRow(
-                size, r.threshold, r.strangers_named, r.named_rightly, r.named_wrongly
-            )
-            for size, r in results.items()
-        ],
-        verification,
+        [_identification_row(result) for result in results.values()],
+        _verification_rows(same, different, resemblance),
         _suggest(results[planned], stranger_rate, trials.photos),
         [(printable(a), printable(b), s) for a, b, s in trials.lookalikes(_SAME_PERSON)[:100]],
         problems,
+        _group_rows(trials, groups, planned, resemblance) if groups else [],
     )
     return report, results[planned]
+
+
+def _identification_row(result: Identification) -> IdentificationRow:
+    rates = result.strangers_named, result.named_rightly, result.named_wrongly
+    return IdentificationRow(result.enrolled, result.threshold, *rates)
+
+
+def _verification_rows(
+    same: Scores, different: Scores, resemblance: float
+) -> list[VerificationRow]:
+    rows = []
+    for strictness in Strictness:
+        threshold = strictness.threshold(1, resemblance)
+        rates = different.share_from(threshold), 1 - same.share_from(threshold)
+        rows.append(VerificationRow(strictness.name.lower(), threshold, strictness.value, *rates))
+    return rows
+
+
+def _group_rows(
+    trials: Trials, groups: Mapping[str, str], enrolled: int, resemblance: float
+) -> list[GroupRow]:
+    """A group in which nobody could be enrolled has no row."""
+    rows = []
+    for group in dict.fromkeys(groups[name] for name in trials.names):
+        members = np.flatnonzero([groups[name] == group for name in trials.names])
+        same, different = trials.pairs(members)
+        verification = _verification_rows(same, different, resemblance)
+        named = _identification_row(trials.identification(enrolled, members))
+        rows.append(GroupRow(printable(group), len(members), len(different), verification, named))
+    return rows
 
 
 def _suggest(result: Identification, rate: float, photos: int) -> Suggestion:

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from provisioning.evaluation import Report, Suggestion
+from provisioning.evaluation import GroupRow, IdentificationRow, Report, Suggestion
+
+_RATES = "strangers named", "named rightly", "named wrongly"
 
 
 def percent(share: float) -> str:
@@ -11,6 +13,8 @@ def percent(share: float) -> str:
 
 
 def one_in(share: float) -> str:
+    if math.isnan(share):
+        return "-"
     return f"1 in {float(f'{1 / share:.2g}'):,.0f}" if share else "none"
 
 
@@ -22,15 +26,8 @@ def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 def describe(report: Report, most_listed: int = 10) -> str:
     identification = table(
-        ("enrolled", "threshold", "strangers named", "named rightly", "named wrongly"),
-        [
-            (
-                r.enrolled,
-                f"{r.threshold:.3f}",
-                *map(percent, (r.strangers_named, r.named_rightly, r.named_wrongly)),
-            )
-            for r in report.identification
-        ],
+        ("enrolled", "threshold", *_RATES),
+        [(r.enrolled, f"{r.threshold:.3f}", *_rates(r)) for r in report.identification],
     )
     verification = table(
         ("name", "threshold", "stated", "impostors accepted", "own photos rejected"),
@@ -50,6 +47,8 @@ def describe(report: Report, most_listed: int = 10) -> str:
         f"Identification ({report.photos:,} photos tried as strangers)\n{identification}",
         f"Verification ({report.impostor_pairs:,} impostor pairs)\n{verification}",
     ]
+    if report.groups:
+        sections += _by_group(report.groups)
     if not report.probes:
         sections.append("Nobody has a second photo, so only errors on strangers were measured.")
     alike = [f"{one} and {other} ({score:.2f})" for one, other, score in report.lookalikes]
@@ -60,6 +59,36 @@ def describe(report: Report, most_listed: int = 10) -> str:
         if lines:
             sections.append("\n  ".join([title, *lines]))
     return "\n\n".join([*sections, _advice(report.suggestion)])
+
+
+def _by_group(groups: list[GroupRow]) -> list[str]:
+    verification = table(
+        ("group", "people", "pairs", *(row.name for row in groups[0].verification)),
+        [
+            (
+                group.name,
+                f"{group.people:,}",
+                f"{group.impostor_pairs:,}",
+                *(
+                    f"{one_in(row.false_accepts)} ({percent(row.false_rejects)})"
+                    for row in group.verification
+                ),
+            )
+            for group in groups
+        ],
+    )
+    identification = table(
+        ("group", *_RATES), [(group.name, *_rates(group.identification)) for group in groups]
+    )
+    return [
+        f"Verification within each group: impostors accepted (own photos rejected)\n{verification}",
+        f"Identification by group, with {groups[0].identification.enrolled:,} enrolled from all "
+        f"groups\n{identification}",
+    ]
+
+
+def _rates(row: IdentificationRow) -> list[str]:
+    return [percent(rate) for rate in (row.strangers_named, row.named_rightly, row.named_wrongly)]
 
 
 def _advice(best: Suggestion) -> str:

@@ -24,6 +24,23 @@ def read_people(folder: Path) -> dict[str, list[Path]]:
     return people
 
 
+def read_groups(folder: Path) -> dict[str, dict[str, list[Path]]]:
+    """A folder of people for each group. People are named GROUP/PERSON."""
+    try:
+        entries = _entries(folder)
+    except OSError as error:
+        raise Invalid(f"{folder} cannot be read: {error.strerror}.") from None
+    if not (groups := [entry for entry in entries if entry.is_dir()]):
+        raise Invalid(f"{folder} holds no groups. Give it a folder of people for each group.")
+    for entry in entries:
+        if entry.suffix.lower() in (".jpg", ".jpeg") and entry not in groups:
+            raise Invalid(f"{entry} is in no group. Move it into the folder of one.")
+    return {
+        group.name: {f"{group.name}/{name}": files for name, files in read_people(group).items()}
+        for group in groups
+    }
+
+
 def _entries(folder: Path) -> list[Path]:
     visible = [
         entry

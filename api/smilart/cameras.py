@@ -70,7 +70,7 @@ async def stream_mjpeg(camera_id: str, query: Params[MjpegQuery]) -> Response:
 class _Mjpeg(ResponseBody):
     def __init__(self, camera: Camera, bounds: Size | None, per_second: int | None) -> None:
         self._camera, self._bounds, self._per_second = camera, bounds, per_second
-        self._streams, self._stream = streams(), new_stream(camera, answers_pings=False)
+        self._streams, self._stream = streams(), new_stream(camera, is_websocket=False)
         self._open = ExitStack()
 
     async def __aenter__(self) -> AsyncIterator[bytes]:

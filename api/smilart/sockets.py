@@ -77,15 +77,15 @@ def camera_socket(subprotocol: str) -> Callable[[Handler], Callable[..., Awaitab
     return wrap
 
 
-def new_stream(camera: Camera, *, answers_pings: bool) -> Stream:
+def new_stream(camera: Camera, *, is_websocket: bool) -> Stream:
     scope: Any = caller().scope
-    return Stream(camera, scope["state"][STATE_KEY], g.grant.token, answers_pings)
+    return Stream(camera, scope["state"][STATE_KEY], g.grant.token, is_websocket)
 
 
 async def _run(handler: Callable[[Channel], Awaitable[None]], camera_id: str) -> tuple[int, str]:
     """Returns the close code and its reason."""
     try:
-        stream = new_stream(_camera(camera_id), answers_pings=True)
+        stream = new_stream(_camera(camera_id), is_websocket=True)
         streams().check_room()
         with streams().holding(stream):
             await handler(Channel(stream.camera))

@@ -89,7 +89,7 @@ class Album:
 
     def _sitter_of(self, embedding: Floats, reading: Reading) -> Sitter:
         distance = head_pose.distance_from_typical(reading.pose, Position.FORWARD)
-        scores = {sitter: scoring.score(sitter.anchor, embedding) for sitter in self._sitters}
+        scores = {sitter: scoring.similarity(sitter.anchor, embedding) for sitter in self._sitters}
         alike = [sitter for sitter, score in scores.items() if score >= SAME_PERSON]
         if not alike:
             if len(self._sitters) >= _MOST_SITTERS:

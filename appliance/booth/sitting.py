@@ -110,7 +110,7 @@ class Sitting:
 
     async def _passes(self, shot: Shot, sitter: Sitter) -> bool:
         """Tries a real enrolment, which must find this very face, and not a neighbour's."""
-        if scoring.score(shot.embedding, sitter.anchor) < SAME_PERSON:
+        if scoring.similarity(shot.embedding, sitter.anchor) < SAME_PERSON:
             return False
         if shot.jpeg is None:
             jpeg = await trio.to_thread.run_sync(to_jpeg, shot.pixels, 95)
@@ -118,7 +118,7 @@ class Sitting:
                 enrolled = await self._vision.enrol(jpeg, urgent=True)
             except (Unusable, TimedOut):
                 return False
-            if scoring.score(scoring.unpack(enrolled.template)[0], shot.embedding) < 0.8:
+            if scoring.similarity(scoring.unpack(enrolled.template)[0], shot.embedding) < 0.8:
                 return False
             shot.jpeg = enrolled.photo
         return True

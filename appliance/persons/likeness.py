@@ -1,13 +1,21 @@
 """One person's templates, for comparing a face with that person alone."""
 
+import numpy as np
+
 from appliance.persons.records import Template
 from pipeline import scoring
+from pipeline.evidence import Probe
 from pipeline.messages import Match
 from pipeline.models.network import Floats
 
 
+def stacked(templates: dict[int, Floats]) -> Floats:
+    """(n, 129), also when there are none."""
+    return np.array(list(templates.values()), np.float32).reshape(-1, scoring.NORMALISED_LENGTH)
+
+
 class Likeness:
-    """Templates are `scoring.comparable`, by the keys of their photos."""
+    """Templates are `scoring.normalised`, by the keys of their photos."""
 
     def __init__(self, person: int) -> None:
         self.person = person
@@ -19,13 +27,13 @@ class Likeness:
 
     def add(self, template: Template) -> None:
         into = self.enrolled if template.camera is None else self.sampled(template.camera)
-        into[template.photo] = scoring.comparable(scoring.unpack(template.values)[0])
+        into[template.photo] = scoring.normalised(scoring.unpack(template.values)[0])
 
     def remove(self, photo: int) -> None:
         for templates in (self.enrolled, *self._sampled.values()):
             templates.pop(photo, None)
 
-    def matches(self, probe: Floats, templates: dict[int, Floats]) -> list[Match]:
-        """Of a comparable `probe` with each of `templates`, the best first."""
-        scores = [(min(float(each @ probe), 1.0), photo) for photo, each in templates.items()]
+    def matches(self, probe: Probe, templates: dict[int, Floats]) -> list[Match]:
+        """Of `probe` with each of `templates`, the best first."""
+        scores = zip(probe.scores(stacked(templates)).tolist(), templates, strict=True)
         return [Match(self.person, photo, score) for score, photo in sorted(scores, reverse=True)]

@@ -68,7 +68,7 @@ class Adaptive:
         def displaced(embedding: bytes) -> list[int] | None:
             if era != self._era:
                 return None
-            return displaced_by(likeness, scene.camera, _comparable(embedding), scene.resemblance)
+            return displaced_by(likeness, scene.camera, _normalised(embedding), scene.resemblance)
 
         if picture is None or seen.embedding is None or displaced(seen.embedding) is None:
             return
@@ -79,5 +79,5 @@ class Adaptive:
         await self._persons.add_sample(likeness.person, scene.camera, enrolled, displace)
 
 
-def _comparable(embedding: bytes) -> Floats:
-    return scoring.comparable(scoring.unpack(embedding)[0])
+def _normalised(embedding: bytes) -> Floats:
+    return scoring.normalised(scoring.unpack(embedding)[0])

@@ -16,6 +16,8 @@ from appliance.verification.judge import Judgement, judge
 from appliance.verification.liveness import Challenge, Liveness
 from appliance.verification.thresholds import Strictness
 from pipeline import scoring
+from pipeline.evidence import Evidence
+from pipeline.messages import Scene
 from pipeline.pictures import Picture
 
 
@@ -48,6 +50,7 @@ class Attempt:
         self._feed, self._roster = feed, roster
         self._adaptive, self._on_verified = adaptive, on_verified
         self._liveness = Liveness() if claim.liveness else None
+        self._evidence = Evidence()
         self._announced: Challenge | None = None
         self._person_id = roster.persons[claim.likeness.person]
         self._started_at = time.monotonic()
@@ -68,8 +71,12 @@ class Attempt:
         frame, scene = moment.frame, moment.scene
         if self.outcome or scene.frame.captured_at < self._started_at:
             return
-        # Matches are with the claimed person only, and from this very frame only.
-        judged = {s.track: self._judge(s.embedding, moment) for s in scene.faces if s.embedding}
+        # Matches are with the claimed person only, and of faces embedded from this very frame.
+        judged = {
+            seen.track: self._judge(seen.track, seen.embedding, scene)
+            for seen in scene.faces
+            if seen.embedding
+        }
         faces = [
             replace(s, matches=judged[s.track].matches if s.embedding else [], identity=None)
             for s in scene.faces
@@ -129,8 +136,7 @@ class Attempt:
     def _rules(self) -> tuple[Strictness, bool]:
         return self._strictness, self._liveness is not None
 
-    def _judge(self, embedding: bytes, moment: Moment) -> Judgement:
-        scene = moment.scene
+    def _judge(self, track: int, embedding: bytes, scene: Scene) -> Judgement:
         samples_of = scene.camera if self._adaptive() else None
-        probe = scoring.unpack(embedding)[0]
+        probe = self._evidence.add(track, scoring.unpack(embedding)[0], scene.frame.captured_at)
         return judge(self._likeness, probe, self._strictness, scene.resemblance, samples_of)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from appliance.persons.likeness import Likeness
+from appliance.persons.likeness import Likeness, stacked
 from appliance.verification.thresholds import Strictness
 from pipeline import scoring
+from pipeline.evidence import Probe
 from pipeline.messages import Match
 from pipeline.models.network import Floats
 
@@ -24,14 +25,14 @@ class Judgement:
 
 
 def is_confident(likeness: Likeness, face: Floats, resemblance: float) -> bool:
-    """Whether an enrolled photo vouches for a comparable `face`. A sample never can."""
+    """Whether an enrolled photo vouches for a normalised `face`. A sample never can."""
     needed = Strictness.HIGH.threshold(len(likeness.enrolled), resemblance) + _CONFIDENCE
-    return any(float(template @ face) >= needed for template in likeness.enrolled.values())
+    return bool((scoring.scores(face, stacked(likeness.enrolled)) >= needed).any())
 
 
 def judge(
     likeness: Likeness,
-    embedding: Floats,
+    probe: Probe,
     strictness: Strictness,
     resemblance: float,
     samples_of: str | None = None,
@@ -42,7 +43,6 @@ def judge(
     more. A sample counts only while an enrolled photo still vouches for it, so deleting a wrongly
     enrolled photo also disarms the samples that it let in.
     """
-    probe = scoring.comparable(embedding)
     offered = {} if samples_of is None else likeness.sampled(samples_of)
     samples = {key: t for key, t in offered.items() if is_confident(likeness, t, resemblance)}
     enrolled, sampled = likeness.matches(probe, likeness.enrolled), likeness.matches(probe, samples)

@@ -140,7 +140,7 @@ class Liveness:
         if (
             face is not None
             and self._face is not None
-            and scoring.score(self._face, face) < _SAME_FACE
+            and scoring.similarity(self._face, face) < _SAME_FACE
         ):
             return Failure.FACE_LOST
         return Failure.TOO_SLOW if now - self._asked_at > STEP_SECONDS else None

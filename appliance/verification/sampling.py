@@ -1,7 +1,5 @@
 """Which faces are worth keeping as samples."""
 
-import numpy as np
-
 from appliance.persons.likeness import Likeness
 from appliance.verification.judge import is_confident
 from pipeline.models.network import Floats
@@ -13,22 +11,24 @@ _NOTHING_NEW = 0.85
 def displaced_by(
     likeness: Likeness, camera: str, face: Floats, resemblance: float
 ) -> list[int] | None:
-    """The samples that make way for a comparable `face`; None if it is not to be kept.
+    """The samples that make way for a normalised `face`; None if it is not to be kept.
 
     The first to go is one that no enrolled photo vouches for any more. Then it is the one most like
     another photo, and of two such the older, so the set stays varied and follows slow change.
     """
     samples = likeness.sampled(camera)
     known = [*likeness.enrolled.values(), *samples.values()]
-    if (
-        not is_confident(likeness, face, resemblance)
-        or (np.array(known) @ face).max() > _NOTHING_NEW
-    ):
+    if not is_confident(likeness, face, resemblance) or _nearest(face, known) > _NOTHING_NEW:
         return None
 
     def redundancy(photo: int) -> tuple[bool, float, int]:
         sample = samples[photo]
-        nearest = max(float(other @ sample) for other in (*known, face) if other is not sample)
+        nearest = _nearest(sample, [other for other in (*known, face) if other is not sample])
         return not is_confident(likeness, sample, resemblance), round(nearest, 4), -photo
 
     return sorted(samples, key=redundancy)[MOST_SAMPLES - 1 :]
+
+
+def _nearest(face: Floats, others: list[Floats]) -> float:
+    """The highest similarity among normalised faces, whose last number is their offset."""
+    return max(float(face[:-1] @ other[:-1]) for other in others)

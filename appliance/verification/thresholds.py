@@ -4,9 +4,12 @@ from enum import Enum
 
 from pipeline import scoring
 
+# One photo gets this share of a named rate. The rest is for the further frames of a visit.
+_PHOTO_SHARE = 1 / 3
+
 
 class Strictness(Enum):
-    """The value is the share of impostors' photos that are let through."""
+    """The value is the share of impostors that are let through."""
 
     LOW = 1e-3
     NORMAL = 1e-4
@@ -17,4 +20,5 @@ class Strictness(Enum):
 
     def threshold(self, photos: int, resemblance: float, share: float = 1.0) -> float:
         """Each photo is a chance for an impostor, so they divide their `share` of the rate."""
-        return scoring.pair_threshold(share * self.value / max(photos, 1)) + resemblance
+        rate = _PHOTO_SHARE * share * self.value / max(photos, 1)
+        return scoring.pair_threshold(rate) + resemblance

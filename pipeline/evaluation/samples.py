@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from pipeline.finder import FaceFinder
@@ -28,6 +29,11 @@ class Subject:
     probes: list[Floats | None] = field(default_factory=list)
     problems: list[tuple[Path, str]] = field(default_factory=list)
 
+    @property
+    def embeddings(self) -> list[Floats]:
+        """Of all their photos in which a face could be named."""
+        return [each for each in (self.first, *self.probes) if each is not None]
+
 
 class _Networks(threading.local):
     def __init__(self) -> None:
@@ -35,19 +41,27 @@ class _Networks(threading.local):
 
 
 def embed_subjects(
-    people: Mapping[str, Sequence[Path]], read: Callable[[Path], bytes] = jpeg.read_file
+    people: Mapping[str, Sequence[Path]],
+    read: Callable[[Path], bytes] = jpeg.read_file,
+    *,
+    enrol: bool = True,
 ) -> Iterator[Subject]:
-    """In the order given, on up to four cores."""
-    networks = _Networks()
+    """In the order given, on up to four cores. Without `enrol`, every photo is a probe."""
+    embed = partial(_subject, read=read, networks=_Networks(), enrol=enrol)
     pool = ThreadPoolExecutor(min(4, len(os.sched_getaffinity(0))))
     try:
-        yield from pool.map(lambda name: _subject(name, people[name], read, networks), people)
+        yield from pool.map(embed, people, people.values())
     finally:
         pool.shutdown(cancel_futures=True)
 
 
 def _subject(
-    name: str, paths: Sequence[Path], read: Callable[[Path], bytes], networks: _Networks
+    name: str,
+    paths: Sequence[Path],
+    *,
+    read: Callable[[Path], bytes],
+    networks: _Networks,
+    enrol: bool,
 ) -> Subject:
     subject = Subject(name)
     for path in paths:
@@ -57,7 +71,7 @@ def _subject(
         except jpeg.PhotoRefused as refusal:
             subject.problems.append((path, str(refusal)))
             continue
-        if subject.template is None:
+        if enrol and subject.template is None:
             try:
                 done = enrolment.enrol(data, networks.finder, networks.recogniser)
                 subject.template, subject.first = done.template, probe

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from pipeline import scoring
 from pipeline.evaluation.samples import Subject
 from pipeline.gallery import Gallery
-from pipeline.models import TEMPLATE_LENGTH
 from pipeline.models.network import Floats
 
 _BINS = 1000  # scores are counted in steps of 0.001, from 0 to 1
 _CHUNK = 512
 _MOST_DRAWS = 200
+_OFFSET_OF_NO_FACE = 0.5  # so that such a photo scores below 0 against everyone
+
+People = NDArray[np.int64]
 
 
 class Scores:
@@ -55,23 +57,25 @@ class Identification:
 
 
 class Trials:
-    def __init__(self, subjects: Sequence[Subject], shared: Floats | None = None) -> None:
-        """`shared` replaces the calibrated directions, for calibration itself."""
+    """Compares the photos of subjects with their templates. People go by their place in `names`."""
+
+    def __init__(self, subjects: Sequence[Subject]) -> None:
         enrolled = [(s, s.template) for s in subjects if s.template is not None]
         self.names = [subject.name for subject, _ in enrolled]
         self._raw_templates = np.array([template for _, template in enrolled], np.float32)
-        blank = np.zeros(TEMPLATE_LENGTH, np.float32)
+        no_face = np.zeros(scoring.NORMALISED_LENGTH, np.float32)
+        no_face[-1] = _OFFSET_OF_NO_FACE
         rows = [
-            (number, is_probe, blank if embedding is None else embedding)
+            (number, is_probe, no_face if embedding is None else scoring.normalised(embedding))
             for number, (subject, _) in enumerate(enrolled)
             for is_probe, embeddings in ((False, [subject.first]), (True, subject.probes))
             for embedding in embeddings
         ]
         owners, is_probe, photos = zip(*rows, strict=True)
         self._owners, self._is_probe = np.array(owners), np.array(is_probe)
-        extra = () if shared is None else (shared,)
-        self._photos = scoring.comparable(np.array(photos), *extra)
-        self._templates = scoring.comparable(self._raw_templates, *extra)
+        self._photos = np.array(photos)
+        self._templates = np.array([scoring.normalised(each) for each in self._raw_templates])
+        self._everyone = np.arange(len(self.names))
 
     @property
     def photos(self) -> int:
@@ -87,28 +91,30 @@ class Trials:
         gallery.add(keys, keys, self._raw_templates[keys])
         return gallery
 
-    def pairs(self) -> tuple[Scores, Scores]:
+    def pairs(self, among: People | None = None) -> tuple[Scores, Scores]:
         """Each photo against each template: those of the same person, and those of others."""
         same, different = Scores(), Scores()
-        for scores, own, is_probe in self._against(np.arange(len(self.names))):
+        among = self._everyone if among is None else among
+        for scores, own, is_probe in self._against(among, among):
             same.add(scores[own & is_probe[:, None]])
             different.add(scores[~own])
         return same, different
 
-    def identification(self, enrolled: int, fixed: float | None = None) -> Identification:
-        """Over seeded random galleries of this size.
+    def identification(self, enrolled: int, tried: People | None = None) -> Identification:
+        """Over seeded random galleries of this size, with the photos of all or of those `tried`.
 
         Every photo serves as a stranger too, by leaving its own person out of the gallery.
         """
         people = len(self.names)
         draws = 1 if enrolled == people else min(_MOST_DRAWS, math.ceil(8 * people / enrolled))
         random = np.random.default_rng(enrolled)
+        tried = self._everyone if tried is None else tried
         strangers, members = Scores(), Scores()
         thresholds, named, right, wrong = [], 0, 0, 0
         for _ in range(draws):
             chosen = np.sort(random.choice(people, enrolled, replace=False))
-            thresholds.append(threshold := fixed or self.gallery(chosen.tolist()).threshold)
-            for scores, own, is_probe in self._against(chosen):
+            thresholds.append(threshold := self.gallery(chosen.tolist()).threshold)
+            for scores, own, is_probe in self._against(chosen, tried):
                 rival = np.where(own, -1, scores).max(axis=1)
                 strangers.add(rival)
                 named += int((rival >= threshold).sum())
@@ -117,25 +123,25 @@ class Trials:
                 members.add(np.where(mine > rival, mine, 0))
                 right += int(((mine > rival) & (mine >= threshold)).sum())
                 wrong += int(((mine <= rival) & (rival >= threshold)).sum())
-        tried = len(members) or math.nan
-        rates = named / len(strangers), right / tried, wrong / tried
+        own_photos = len(members) or math.nan
+        rates = named / len(strangers), right / own_photos, wrong / own_photos
         return Identification(enrolled, float(np.mean(thresholds)), *rates, strangers, members)
 
     def lookalikes(self, threshold: float) -> list[tuple[str, str, float]]:
         """Pairs of names whose enrolled photos reach `threshold`, the most alike first."""
         found = []
         for one, template in enumerate(self._templates):
-            scores = self._templates[:one] @ template
+            scores = scoring.scores(template, self._templates[:one])
             for other in np.flatnonzero(scores >= threshold).tolist():
                 found.append((self.names[other], self.names[one], float(scores[other])))
         return sorted(found, key=lambda pair: -pair[2])
 
     def _against(
-        self, chosen: NDArray[np.int64]
+        self, chosen: People, tried: People
     ) -> Iterator[tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]]:
         """For each chunk of photos: scores, which of them are with their own person, and probes."""
-        templates = self._templates[chosen].T
-        for start in range(0, self.photos, _CHUNK):
-            rows = slice(start, start + _CHUNK)
+        templates, photos = self._templates[chosen], np.flatnonzero(np.isin(self._owners, tried))
+        for start in range(0, len(photos), _CHUNK):
+            rows = photos[start : start + _CHUNK]
             own = self._owners[rows, None] == chosen
-            yield self._photos[rows] @ templates, own, self._is_probe[rows]
+            yield scoring.scores(self._photos[rows], templates), own, self._is_probe[rows]

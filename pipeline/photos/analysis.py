@@ -1,5 +1,6 @@
 """Who is in an uploaded photo."""
 
+from pipeline.evidence import Probe
 from pipeline.finder import SURVEY_SIDE, FaceFinder
 from pipeline.gallery import Gallery
 from pipeline.geometry import Face
@@ -28,7 +29,7 @@ def analyse(
         if order.matches:
             aligned = recogniser.align(picture, face)
             seen.flaw = aligned.flaw
-            seen.matches = gallery.search(recogniser.embed(aligned), order.matches)
+            seen.matches = gallery.search(Probe(recogniser.embed(aligned)), order.matches)
             if seen.matches and not seen.flaw and seen.matches[0].score >= threshold:
                 seen.identity = seen.matches[0]
         observations.append(seen)

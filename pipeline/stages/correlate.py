@@ -2,14 +2,16 @@
 
 Embedding is the dearest step, so its result is reused, but only on frames in which the face still
 looks the same. A face that does not is embedded again before it gets any match. That is why a
-newcomer can never inherit a name.
+newcomer can never inherit a name. Scores rest on all the embeddings of a visit: see `Evidence`.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pipeline import quality, scoring
+from pipeline.evidence import Evidence, Probe
 from pipeline.frames import FrameReader
 from pipeline.gallery import Gallery
 from pipeline.messages import Demand, Flaw, Match, Observation, Reading, Scene
@@ -25,6 +27,7 @@ _RETRY_SECONDS = (0.0, 0.1, 0.1, 0.2, 0.2, 0.4)  # after so many looks that matc
 _FORGET_SECONDS = 2.0
 _NEAR = 0.08  # below the threshold, yet worth a look at every change
 _ANOTHER_PERSON = 0.35  # between two embeddings of one track, moments apart
+_LOOKS_IN_DOUBT = 25  # a face that only the doubt keeps from a name is embedded on every frame
 
 
 @dataclass
@@ -38,6 +41,8 @@ class _Memory:
     flaw: Flaw | None = None
     reading: Reading | None = None
     embedding: Floats | None = None
+    probe: Probe | None = None
+    in_doubt: bool = False
     matches: list[Match] = field(default_factory=list)
     ranked_for: tuple[int, int] | None = None  # the gallery's revision, and the count
     misses: int = 0
@@ -54,6 +59,7 @@ class Correlate:
         self._recogniser = Recogniser()
         self._numbers = numbers
         self._memories: dict[str, dict[int, _Memory]] = {}
+        self._evidence: defaultdict[str, Evidence] = defaultdict(Evidence)
 
     def step(self, scene: Scene, frames: FrameReader, *, is_behind: bool = False) -> Scene | None:
         """Returns None if the frame was overwritten before it could be read.
@@ -96,12 +102,14 @@ class Correlate:
                 seen.matches = self._ranked(memory, max(demand.matches, MIN_MATCHES))
             if seen.matches and seen.matches[0].score > scene.threshold - _NEAR:
                 memory.misses = 0
+            memory.in_doubt = _is_in_doubt(memory.probe, seen.matches, scene.threshold)
             seen.track, seen.flaw = memory.number, memory.flaw
             seen.reading = memory.reading if demand.poses else None
         return scene
 
     def forget(self, camera: str) -> None:
         self._memories.pop(camera, None)
+        self._evidence.pop(camera, None)
 
     def _recall(self, scene: Scene) -> dict[int, _Memory]:
         now = scene.frame.captured_at
@@ -132,24 +140,28 @@ class Correlate:
             return
         before, memory.embedding = memory.embedding, self._recogniser.embed(aligned)
         memory.ranked_for = None
-        if before is not None and scoring.score(before, memory.embedding) < _ANOTHER_PERSON:
+        if before is not None and scoring.similarity(before, memory.embedding) < _ANOTHER_PERSON:
             memory.number, memory.misses = next(self._numbers), 1
+        memory.probe = self._evidence[demand.camera].add(memory.number, memory.embedding, now)
         seen.fresh = True
         if demand.embeddings:
             seen.embedding = scoring.pack(memory.embedding)
 
     def _ranked(self, memory: _Memory, count: int) -> list[Match]:
         wanted = self._gallery.revision, count
-        if memory.embedding is not None and memory.ranked_for != wanted:
-            memory.matches, memory.ranked_for = (
-                self._gallery.search(memory.embedding, count),
-                wanted,
-            )
+        if memory.probe and memory.ranked_for != wanted:
+            memory.matches, memory.ranked_for = self._gallery.search(memory.probe, count), wanted
         return memory.matches
 
 
+def _is_in_doubt(probe: Probe | None, matches: list[Match], threshold: float) -> bool:
+    if probe is None or not matches or probe.frames >= _LOOKS_IN_DOUBT:
+        return False
+    return threshold - probe.doubt <= matches[0].score < threshold
+
+
 def _is_due(memory: _Memory, unchanged: bool, demand: Demand, now: float) -> bool:
-    if demand.embeddings or demand.poses:
+    if demand.embeddings or demand.poses or memory.in_doubt:
         return True
     if unchanged:
         return now - memory.read_at >= _REFRESH_SECONDS

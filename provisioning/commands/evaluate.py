@@ -6,7 +6,7 @@ import click
 
 from appliance.errors import Invalid
 from provisioning.commands.common import json_option, print_json, progress
-from provisioning.people_folder import read_people
+from provisioning.people_folder import read_groups, read_people
 
 MOST_PHOTOS = 50_000
 
@@ -34,16 +34,29 @@ MOST_PHOTOS = 50_000
     show_default=True,
     help="Where to write the plot, as PNG.",
 )
+@click.option(
+    "--groups",
+    "has_groups",
+    is_flag=True,
+    help="FOLDER holds a folder of people for each group. Also report each group.",
+)
 @json_option
 def evaluate(
-    folder: Path, enrolled: int | None, stranger_rate: float, plot: Path, as_json: bool
+    folder: Path,
+    enrolled: int | None,
+    stranger_rate: float,
+    plot: Path,
+    has_groups: bool,
+    as_json: bool,
 ) -> None:
     """Measure error rates on your own photos, and suggest a threshold.
 
     FOLDER holds a folder of JPEGs for each person. Each person's first usable photo is enrolled,
     and the rest are tried. No service is needed, and nothing is stored.
     """
-    people = read_people(folder)
+    groups = read_groups(folder) if has_groups else {"": read_people(folder)}
+    people = {name: files for group in groups.values() for name, files in group.items()}
+    group_of = {name: group for group in groups for name in groups[group]} if has_groups else None
     if (photos := sum(map(len, people.values()))) > MOST_PHOTOS:
         raise Invalid(f"{folder} holds {photos} files, and the limit is {MOST_PHOTOS}.")
     if not plot.parent.is_dir():
@@ -61,7 +74,7 @@ def evaluate(
             subjects.append(subject)
             advance(len(subjects), len(people))
 
-    report, trial = evaluation.evaluate(subjects, stranger_rate / 100, enrolled)
+    report, trial = evaluation.evaluate(subjects, stranger_rate / 100, enrolled, group_of)
     print_json(report) if as_json else click.echo(evaluation_text.describe(report))
     try:
         plot.write_bytes(error_plot(trial, report.suggestion.threshold))

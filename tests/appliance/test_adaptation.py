@@ -11,8 +11,9 @@ from appliance.verification.judge import MOST_ADAPTATION, judge
 from appliance.verification.sampling import MOST_SAMPLES, displaced_by
 from appliance.verification.thresholds import Strictness
 from pipeline import scoring
+from pipeline.evidence import Probe
 
-_random = scoring.comparable(np.random.default_rng(0).standard_normal((20, 128), np.float32))
+_random = np.random.default_rng(0).standard_normal((20, 128), np.float32)
 ENROLLED, *OTHER = np.linalg.qr(_random.T)[0].T
 keys = itertools.count(1)
 
@@ -22,8 +23,14 @@ def face(score, towards=0):
     return (score * ENROLLED + (1 - score**2) ** 0.5 * OTHER[towards]).astype(np.float32)
 
 
+def plain(embeddings):
+    """Normalises without the cohort, so that a score is the cosine of the chosen angle."""
+    return np.insert(scoring.unit(embeddings), 128, 0, axis=-1)
+
+
 @pytest.fixture
-def likeness():
+def likeness(monkeypatch):
+    monkeypatch.setattr(scoring, "normalised", plain)
     likeness = Likeness(1)
     likeness.add(Template(1, 0, scoring.pack(ENROLLED)))
     return likeness
@@ -31,8 +38,8 @@ def likeness():
 
 def visit(likeness, embedding, camera="door"):
     """Verifies, and samples if the rules say so."""
-    passing = judge(likeness, embedding, Strictness.NORMAL, 0, camera).passing
-    if passing and (doomed := displaced_by(likeness, camera, embedding, 0)) is not None:
+    passing = judge(likeness, Probe(embedding), Strictness.NORMAL, 0, camera).passing
+    if passing and (doomed := displaced_by(likeness, camera, plain(embedding), 0)) is not None:
         for photo in doomed:
             likeness.remove(photo)
         likeness.add(Template(1, next(keys), scoring.pack(embedding), camera))
@@ -44,14 +51,14 @@ def test_a_sample_rescues_a_face_that_the_enrolled_photo_alone_would_reject(like
     visit(likeness, face(0.5))
     assert visit(likeness, face(0.3)).photo in likeness.sampled("door")
     assert not visit(likeness, face(0.3), "other camera")
-    assert not judge(likeness, face(0.3), Strictness.NORMAL, 0).passing
+    assert not judge(likeness, Probe(face(0.3)), Strictness.NORMAL, 0).passing
 
 
 def test_the_gallery_cannot_be_walked_to_another_person(likeness):
     floor = Strictness.NORMAL.threshold(1, 0) - MOST_ADAPTATION
     for score in np.arange(0.9, -0.01, -0.01):
         assert bool(visit(likeness, face(score))) == (score >= floor)
-    assert min(sample @ ENROLLED for sample in likeness.sampled("door").values()) > 0.42
+    assert min(sample[:-1] @ ENROLLED for sample in likeness.sampled("door").values()) > 0.42
 
 
 def test_a_narrow_pass_and_a_repeat_are_not_sampled(likeness):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline import scoring
+from pipeline.evidence import Probe
 from pipeline.gallery import Gallery
 
 
@@ -26,13 +27,13 @@ def test_search_equals_brute_force_through_adds_and_removals(size):
     gallery.remove(list(removed))
 
     for probe in vectors(5, seed=1):
-        scores = scoring.comparable(templates) @ scoring.comparable(probe)
+        scores = scoring.scores(scoring.normalised(probe), scoring.normalised(templates))
         expected = {}
         for photo in np.argsort(-scores).tolist():
             if photo not in removed:
                 expected.setdefault(int(persons[photo]), photo)
         for count in (1, 10, 100):
-            found = gallery.search(probe, count)
+            found = gallery.search(Probe(probe), count)
             assert [(m.person, m.photo) for m in found] == list(expected.items())[:count]
             assert found[0].score == pytest.approx(scores[found[0].photo], abs=1e-5)
 
@@ -40,7 +41,7 @@ def test_search_equals_brute_force_through_adds_and_removals(size):
 def test_one_person_with_many_close_photos_does_not_crowd_out_the_rest():
     gallery, probe = filled(vectors(500)), vectors(1, seed=9)
     gallery.add([999] * 100, list(range(1000, 1100)), probe + 0.1 * vectors(100, seed=3))
-    found = gallery.search(probe[0], 3)
+    found = gallery.search(Probe(probe[0]), 3)
     assert found[0].person == 999
     assert len({match.person for match in found}) == 3
 
@@ -48,7 +49,7 @@ def test_one_person_with_many_close_photos_does_not_crowd_out_the_rest():
 def test_an_emptied_gallery_matches_nobody():
     gallery = filled(vectors(3))
     gallery.remove([0, 1, 2, 77])
-    assert gallery.search(vectors(1)[0], 5) == []
+    assert gallery.search(Probe(vectors(1)[0]), 5) == []
 
 
 def test_the_threshold_rises_with_the_number_enrolled():

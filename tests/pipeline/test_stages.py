@@ -4,6 +4,7 @@ import pytest
 
 from harness import faces
 from harness.rig import CAMERA, Rig
+from pipeline import scoring
 from pipeline.geometry import Box, Face
 from pipeline.messages import Demand, Flaw, FrameNotice, Match, Observation, Scene
 from pipeline.pictures import to_jpeg
@@ -182,3 +183,15 @@ def test_a_small_face_in_a_large_frame_is_found_from_its_hint(rig):
     small = faces.enlarged(portrait()[:260, 100:360], 0.33)
     (seen,) = rig.show(faces.room((small, 700, 300), size=(1280, 720))).faces
     assert 30 < seen.face.box.side < 45
+
+
+def test_a_still_face_in_doubt_is_embedded_again_until_it_is_named(rig):
+    rig.demands[CAMERA] = Demand(CAMERA, embeddings=True)
+    (seen,) = rig.show(faces.visitor(1)).faces
+    score = scoring.score(scoring.unpack(seen.embedding)[0], rig.template(faces.orl_jpeg(1, 2)))
+
+    doubtful = Rig(threshold=score - 0.02)
+    doubtful.enrol(1, faces.orl_jpeg(1, 2))
+    names = [named(doubtful.show(faces.visitor(1))) for _ in range(25)]
+    assert (names[0], names[-1]) == ([None], [1])
+    assert not doubtful.show(faces.visitor(1)).faces[0].fresh

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -47,6 +48,34 @@ def test_json_is_for_scripts(people, tmp_path):
     assert (report["suggestion"]["enrolled"], len(report["problems"])) == (5, 1)
 
 
+def test_groups_are_reported_each_with_its_own_rates(tmp_path):
+    def add(group, name, person, shots):
+        (folder := tmp_path / "site" / group / name).mkdir(parents=True)
+        for shot in shots:
+            (folder / f"{shot}.jpg").write_bytes(faces.orl_jpeg(person, shot))
+
+    for number in (1, 2, 3):
+        add("varied", f"p{number}", number, (1, 2))
+        add("triplets", f"p{number}", 4, (number, number + 3))  # The names repeat, too.
+    report = json.loads(limen("evaluate", "site", "--groups", "--json", cwd=tmp_path).stdout)
+    found = {
+        group["name"]: (
+            group["people"],
+            group["impostorPairs"],
+            group["verification"][1]["falseAccepts"],
+            group["verification"][1]["falseRejects"],
+            group["identification"]["strangersNamed"],
+        )
+        for group in report["groups"]
+    }
+    assert found == {"varied": (3, 12, 0, 0, 0), "triplets": (3, 12, 1, 0, 1)}
+    text = limen("evaluate", "site", "--groups", cwd=tmp_path, check=True).stdout
+    assert re.search(r"triplets +3 +12 +1 in 1 \(0.00%\)", text)
+
+    (tmp_path / "site/stray.jpg").write_bytes(faces.orl_jpeg(9))
+    assert "stray.jpg is in no group" in limen("evaluate", "site", "--groups", cwd=tmp_path).stderr
+
+
 def test_too_little_to_measure_is_said_plainly(tmp_path):
     assert "holds no photos" in limen("evaluate", tmp_path).stderr
     (tmp_path / "a.jpg").write_bytes(b"junk")
@@ -54,7 +83,7 @@ def test_too_little_to_measure_is_said_plainly(tmp_path):
 
 
 def test_rates_equal_those_counted_by_hand():
-    a, b, c, d = scoring.comparable(np.random.default_rng(0).standard_normal((4, 128), np.float32))
+    a, b, c, d = scoring.unit(np.random.default_rng(0).standard_normal((4, 128), np.float32))
     subjects = [
         Subject("a", a, a, [a, None]),  # one named, one with no face
         Subject("b", b, b, [c]),  # looks just like c

@@ -13,6 +13,7 @@ from appliance.aging.worker_link import WorkerLink
 from harness import faces
 from harness.browser import LAPTOP, watched_page
 from harness.service import PATIENCE, Screen, Service, eventually, limen
+from harness.sockets import ending
 from harness.wrong_models import private_models, write_wrong
 from pipeline.aging import messages
 from pipeline.aging.wishes import Gender, Lifestyle, Sitter
@@ -62,9 +63,9 @@ def test_no_frame_is_looked_at_so_nobody_is_verified(broken):
 
     handled, captured = frames("handled"), frames("captured")
     with broken.socket("/api/cameras/door/verify?person_id=one", "verification") as connection:
-        eventually(lambda: frames("captured") > captured + 30)
-        with pytest.raises(TimeoutError):
-            connection.recv(0)
+        code, reason = ending(connection)
+    assert (code, CAUSE in reason) == (1011, True)
+    eventually(lambda: frames("captured") > captured + 30)
     assert frames("handled") == handled
 
 

@@ -1,0 +1,50 @@
+"""Statistics of many faces, which tell how high strangers will score against a given one.
+
+The cohort is made of populations, such as East Asian women, children, or faces in sunglasses. Of
+each, only a mean and a covariance are kept. `benchmarks/calibrate.py` makes them.
+"""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from pipeline.models.network import Floats
+
+COHORT_FILE = Path(__file__).with_name("cohort.npz")
+
+_DEVIATIONS = 3.7  # above the mean, which one stranger in 10,000 reaches
+_SHARPNESS = 40.0  # of the soft maximum over the populations
+_WEIGHT = 0.9  # The two faces of a pair each pay for what they share, so neither pays in full.
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """`p` populations. Each covariance is `r` main axes, and one variance for all other ways."""
+
+    centre: Floats  # (128,) the mean embedding
+    whitening: Floats  # (128, 128) damps the directions that tell groups apart, and not people
+    means: Floats  # (p, 128), of whitened embeddings of length one
+    axes: Floats  # (p * r, 128)
+    variances: Floats  # (p,)
+
+    @classmethod
+    def load(cls) -> Self:
+        with np.load(COHORT_FILE) as arrays:
+            return cls(**{name: values.astype(np.float32) for name, values in arrays.items()})
+
+    def save(self) -> None:
+        arrays = {name: values.astype(np.float16) for name, values in asdict(self).items()}
+        np.savez_compressed(COHORT_FILE, **arrays)
+
+    def whitened(self, embeddings: Floats) -> Floats:
+        return (embeddings - self.centre) @ self.whitening
+
+    def offsets(self, faces: Floats) -> Floats:
+        """For (..., 128) whitened faces of length one: how high their likeliest strangers score."""
+        along = (faces @ self.axes.T).reshape(*faces.shape[:-1], len(self.means), -1)
+        deviations = np.sqrt(np.einsum("...r,...r", along, along) + self.variances)
+        highs = faces @ self.means.T + np.float32(_DEVIATIONS) * deviations
+        soft_maximum = np.logaddexp.reduce(np.float32(_SHARPNESS) * highs, axis=-1) / _SHARPNESS
+        return np.asarray(_WEIGHT * soft_maximum, np.float32)
