@@ -27,7 +27,7 @@ _MIN_PEOPLE = 150  # in a population, so that its statistics show nobody
 _FOLDS = 4
 _RATES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4)
 # Fixes the scale on which sites have set `recognition.threshold`. Raising it would weaken them.
-_SCORE_AT_ONE_IN_10000 = 0.335
+_SCORE_AT_ONE_IN_10000 = 0.325
 
 
 def _embeddings(subjects: Iterable[Subject]) -> Floats:

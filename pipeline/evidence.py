@@ -72,7 +72,8 @@ class Evidence:
         recent[track] = _Gathered(origin, total, frames, scoring.directions(total), now)
         self._by_track = dict(list(recent.items())[-_MAX_TRACKS:])
 
-        mean, faces = total / frames, len({gathered.origin for gathered in recent.values()})
+        mean = total / np.float32(frames)
+        faces = len({gathered.origin for gathered in recent.values()})
         return Probe(embedding, mean, frames, _doubt(mean, frames, faces))
 
 
