@@ -58,7 +58,7 @@ def test_the_threshold_rises_with_the_number_enrolled():
 
 
 def test_the_threshold_rises_when_the_enrolled_resemble_each_other():
-    varied, alike = filled(vectors(50)), filled(vectors(50) + 0.35 * vectors(1, seed=5))
+    varied, alike = filled(vectors(50)), filled(vectors(50) + 0.25 * vectors(1, seed=5))
     assert varied.resemblance == 0
     assert alike.threshold - varied.threshold == pytest.approx(0.1, abs=0.03)
 
