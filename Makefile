@@ -3,14 +3,17 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py)
 
-.PHONY: demo test lint bench wheel clean
+.PHONY: demo test test-release lint bench wheel clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3 -m "not alone"
-	$(BIN)/pytest -m alone
+	$(BIN)/pytest -n 3 -m "not alone" --ignore tests/release
+	$(BIN)/pytest -m alone --ignore tests/release
+
+test-release: .venv/.dev
+	$(BIN)/pytest tests/release
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,0 +1,40 @@
+"""A fleet can be upgraded one device at a time, in any order."""
+
+import pytest
+
+from harness import faces
+from harness.broker import MOSQUITTO, Broker
+from harness.releases import TODAY, Device
+from harness.service import eventually, people_on
+
+
+@pytest.mark.parametrize("owner_is_old", [True, False], ids=["old owner", "old followers"])
+def test_followers_of_another_release_follow_by_mqtt_and_by_http(
+    old, owner_is_old, needs, tmp_path
+):
+    def catch_up(expected):
+        by_http.limen("sync", "--from", owner.url, LIMEN_TOKEN=owner.token)
+        assert people_on(by_http) == expected
+        eventually(lambda: people_on(by_mqtt) == expected)
+
+    needs(MOSQUITTO)
+    owners, followers = (old, TODAY) if owner_is_old else (TODAY, old)
+    with Broker(tmp_path) as broker:
+        owner = Device(owners, tmp_path / "a", settings=f'fleet.publish = "doors"{broker.section}')
+        follow = f'fleet.follow.doors = "{owner.limen("fleet", "key")}"{broker.section}'
+        with (
+            owner,
+            Device(followers, tmp_path / "b", settings=follow) as by_mqtt,
+            Device(followers, tmp_path / "c") as by_http,
+        ):
+            owner.enrol("p/1 #+", faces.orl_jpeg(1))
+            owner.enrol("leaves", faces.orl_jpeg(2))
+            catch_up({"p/1 #+": ["1"], "leaves": ["1"]})
+
+            owner.enrol("p/1 #+", faces.orl_jpeg(1, 5), "side")
+            owner.http.delete("/api/persons/leaves").raise_for_status()
+            catch_up({"p/1 #+": ["1", "side"]})
+            for follower in (by_mqtt, by_http):
+                assert follower.who(faces.orl_jpeg(1, 3)) == ["p/1 #+"]
+                assert follower.who(faces.orl_jpeg(2)) == [None]
+    assert not any("Traceback" in each.log for each in (owner, by_mqtt, by_http))
