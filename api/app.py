@@ -6,18 +6,19 @@ from quart import Response
 from quart_trio import QuartTrio
 from werkzeug.exceptions import HTTPException
 
-from api import access, cors, openapi
+from api import openapi
 from api.april.contract import APRIL
 from api.console.contract import CONSOLE, POLICY
-from api.context import caller
 from api.device.contract import DEVICE
-from api.downloads import Downloads
-from api.media.contract import LIBRARY, LIBRARY_PIXELS
-from api.paths import IdConverter
+from api.http import access, cors
+from api.http.context import caller
+from api.http.downloads import Downloads
+from api.http.paths import IdConverter
+from api.http.streams import Streams
+from api.http.uploads import UploadBudget
+from api.library.contract import LIBRARY, LIBRARY_PIXELS
 from api.smilart.contract import SMILART
 from api.store.contract import STORE
-from api.streams import Streams
-from api.uploads import UploadBudget
 from appliance.device import Device
 from appliance.errors import Refusal
 

@@ -13,9 +13,9 @@ import msgspec
 from quart import Quart, Response
 from werkzeug.routing import Rule as Route
 
-from api.access import rule_of
-from api.contracts import Contract
-from api.operations import Input, Operation, Pages, Reply
+from api.http.access import rule_of
+from api.http.contracts import Contract
+from api.http.operations import Input, Operation, Pages, Reply
 from appliance import VERSION
 
 Json = dict[str, Any]

@@ -11,26 +11,26 @@ from appliance.access.passwords import Passwords
 from appliance.access.sessions import Sessions
 from appliance.access.tokens import Tokens
 from appliance.access.trust import Trust
-from appliance.aging.studio import Studio
-from appliance.booth.sitting import Booths
+from appliance.aging.service import Studio
+from appliance.backup.live import LiveBackups, Surroundings
+from appliance.booth.session import Booths
 from appliance.cameras.registry import Cameras
 from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
-from appliance.database.live_backups import LiveBackups, Surroundings
-from appliance.database.odometer import Odometer
-from appliance.events.dispatch import Dispatch
+from appliance.database.uptime import Odometer
+from appliance.events.service import Dispatch
 from appliance.fleet.membership import Fleet
-from appliance.library.parts import Library
-from appliance.metrics import Metrics
+from appliance.library.service import Library
+from appliance.monitoring.metrics import Metrics
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import Settings
-from appliance.store.shop import Shop
+from appliance.store.service import Shop
 from appliance.verification.adaptive import Adaptive
 from appliance.verification.verifier import Verifier
-from pipeline.bus import Bus
+from pipeline.ipc.bus import Bus
 
 
 class Device:

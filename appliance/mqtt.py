@@ -15,7 +15,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from appliance.errors import TooLarge, Unavailable
 from appliance.settings.links import MqttSettings
-from appliance.tls import client_context
+from appliance.support.tls import client_context
 
 KEEPALIVE_SECONDS = 30
 _CONNECT_SECONDS = 10

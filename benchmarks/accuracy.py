@@ -4,18 +4,18 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from appliance.verification.thresholds import Strictness
 from benchmarks import datasets
 from harness.degradations import DEGRADATIONS
 from harness.faces import blurred, enlarged, read
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Trials
-from pipeline.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
+from pipeline.matching.strictness import Strictness
 from pipeline.photos.enrolment import prominence
 from pipeline.pictures import BgrPicture, Pixels
-from pipeline.recogniser import Recogniser
-from provisioning.evaluation import evaluate
-from provisioning.evaluation_text import describe, one_in, percent, table
+from provisioning.evaluation.report import evaluate
+from provisioning.evaluation.text import describe, one_in, percent, table
 
 
 def run(data: Path) -> None:

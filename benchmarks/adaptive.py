@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-from appliance.persons.likeness import Likeness
 from appliance.persons.records import Template
-from appliance.verification.judge import judge
+from appliance.persons.templates import Likeness
+from appliance.verification.decision import judge
 from appliance.verification.sampling import displaced_by
-from appliance.verification.thresholds import Strictness
 from benchmarks import datasets
-from pipeline import scoring
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Trials
-from pipeline.evidence import Probe
+from pipeline.matching import scoring
+from pipeline.matching.evidence import Probe
+from pipeline.matching.strictness import Strictness
 from pipeline.models.network import Floats
-from provisioning.evaluation_text import one_in, table
+from provisioning.evaluation.text import one_in, table
 
 _CAMERA = "door"
 

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from appliance.verification.thresholds import Strictness
 from benchmarks import datasets, site
 from harness import faces
-from pipeline import scoring
 from pipeline.aging.fitting import Fitter
+from pipeline.aging.options import Gender, Lifestyle, Sitter
 from pipeline.aging.renderer import Renderer
-from pipeline.aging.wishes import Gender, Lifestyle, Sitter
-from pipeline.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
 from pipeline.geometry import Box, Face
+from pipeline.matching import scoring
+from pipeline.matching.strictness import Strictness
 from pipeline.pictures import BgrPicture, Pixels
-from pipeline.recogniser import Recogniser
 
 _SIDE = 112
 _PACKAGES = "@vladmandic/face-api@1.7.15 @tensorflow/tfjs@4.22 @tensorflow/tfjs-backend-wasm@4.22"

@@ -10,11 +10,11 @@ import numpy as np
 
 from benchmarks import datasets
 from harness.degradations import DEGRADATIONS
-from pipeline import scoring
-from pipeline.cohort import Cohort
 from pipeline.evaluation.samples import Subject
+from pipeline.matching import scoring
+from pipeline.matching.cohort import Cohort
+from pipeline.matching.scoring import unit
 from pipeline.models.network import Floats
-from pipeline.scoring import unit
 
 _CREDIT = (
     "Statistics of FairFace (Kärkkäinen and Joo 2021, CC BY 4.0) and of Labeled Faces in the Wild "

@@ -12,7 +12,7 @@ from benchmarks import clips, peers, site
 from harness import faces
 from harness.service import Service
 from pipeline.pictures import resized
-from provisioning.evaluation_text import table
+from provisioning.evaluation.text import table
 
 
 def _frames_in(path: Path) -> int:

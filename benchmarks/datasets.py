@@ -14,9 +14,9 @@ import numpy as np
 from harness import faces
 from harness.degradations import DEGRADATIONS, Degrader
 from pipeline.evaluation.samples import Subject, embed_subjects
+from pipeline.matching.scoring import unit
 from pipeline.photos.jpeg import read_file
-from pipeline.scoring import unit
-from provisioning.people_folder import read_people
+from provisioning.people.folder import read_people
 
 OUT = Path(__file__).parent / "out"
 _PIPELINE = Path(__file__).parent.parent / "pipeline"

@@ -13,9 +13,9 @@ from harness.broker import Broker, Listener
 from harness.fleet import crowd, follower_of, owner_on
 from harness.service import Screen, Service, eventually, limen
 from harness.sockets import until
-from pipeline.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
 from pipeline.photos.enrolment import enrol
-from pipeline.recogniser import Recogniser
 
 PEOPLE = 10_000
 

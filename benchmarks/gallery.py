@@ -12,9 +12,9 @@ from benchmarks import site
 from benchmarks.timing import median_ms
 from harness import faces
 from harness.service import Service
-from pipeline import scoring
-from pipeline.evidence import Probe
-from pipeline.gallery import Gallery
+from pipeline.matching import scoring
+from pipeline.matching.evidence import Probe
+from pipeline.matching.gallery import Gallery
 from pipeline.models import TEMPLATE_MODEL
 
 PHOTOS = 100_000

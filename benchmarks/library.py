@@ -5,7 +5,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-from appliance.clock import now_ms
+from appliance.support.clock import now_ms
 from benchmarks import site
 from benchmarks.timing import median_ms
 from harness import faces

@@ -13,8 +13,8 @@ import numpy as np
 from appliance.verification.liveness import STEP_SECONDS
 from benchmarks import datasets
 from harness import faces
-from harness.puppets import SIZE, Puppet, face_the_challenges, held_up
 from harness.rig import Rig
+from harness.synthetic_heads import SIZE, Puppet, face_the_challenges, held_up
 from pipeline.pictures import Pixels
 
 _ORDERS = 8

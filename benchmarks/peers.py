@@ -11,7 +11,7 @@ import onnx
 from benchmarks.site import PEOPLE, SCRATCH
 from buildtools.onnx_graph import OnnxGraph
 from harness import faces
-from pipeline.finder import MIN_SCORE
+from pipeline.faces.finder import MIN_SCORE
 from pipeline.geometry import fitted
 from pipeline.pictures import Pixels
 

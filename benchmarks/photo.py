@@ -7,14 +7,14 @@ import numpy as np
 from benchmarks import peers, site
 from benchmarks.timing import median_ms
 from harness import faces
-from pipeline.finder import FaceFinder
-from pipeline.gallery import Gallery
-from pipeline.messages import MOST_FACES, Analyse
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
+from pipeline.ipc.messages import MOST_FACES, Analyse
+from pipeline.matching.gallery import Gallery
 from pipeline.photos.analysis import analyse
 from pipeline.photos.jpeg import Photo
 from pipeline.pictures import BgrPicture, Pixels, to_jpeg
-from pipeline.recogniser import Recogniser
-from provisioning.evaluation_text import table
+from provisioning.evaluation.text import table
 
 
 def run(data: Path) -> None:

@@ -6,8 +6,8 @@ from pathlib import Path
 from benchmarks import datasets
 from harness import faces
 from harness.rig import CAMERA, Rig
-from pipeline.head_pose import DIRECTIONS, Position
-from pipeline.messages import Demand
+from pipeline.faces.head_pose import DIRECTIONS, Position
+from pipeline.ipc.messages import Demand
 
 
 def _sign(angle: int) -> int:

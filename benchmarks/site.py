@@ -18,8 +18,8 @@ from websockets.exceptions import ConnectionClosed
 
 from harness import faces
 from harness.service import Service, eventually
-from pipeline.finder import FaceFinder
-from pipeline.photos.cutting import cut
+from pipeline.faces.finder import FaceFinder
+from pipeline.photos.crops import cut
 from pipeline.pictures import BgrPicture
 
 PEOPLE = 1000

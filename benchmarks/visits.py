@@ -9,17 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from appliance.verification.thresholds import Strictness
 from benchmarks import datasets
 from harness import faces
 from harness.degradations import DEGRADATIONS
 from harness.rig import CAMERA, Rig
-from pipeline import scoring
 from pipeline.evaluation.samples import Subject
-from pipeline.evidence import Evidence, Probe
-from pipeline.messages import Demand
+from pipeline.ipc.messages import Demand
+from pipeline.matching import scoring
+from pipeline.matching.evidence import Evidence, Probe
+from pipeline.matching.strictness import Strictness
 from pipeline.models.network import Floats
-from provisioning.evaluation_text import one_in, percent, table
+from provisioning.evaluation.text import one_in, percent, table
 
 _FPS = 25
 _MIN_FRAMES = 15  # of a track in a clip

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from harness.faces import enlarged, read
-from pipeline.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder
 from pipeline.geometry import Box
 from pipeline.models.mesh import FaceMesh, Mesh
 from pipeline.photos.enrolment import prominence

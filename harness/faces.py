@@ -11,7 +11,7 @@ import numpy as np
 
 from buildtools.sources import fetch, read_manifest
 from pipeline.pictures import Pixels, to_jpeg
-from provisioning.sample import portrait
+from provisioning.demo.sample import portrait
 
 _ORL_SHAPE = (112, 92)
 _ORL_HEADER = b"P5\n92 112\n255\n"

@@ -9,7 +9,7 @@ import numpy as np
 
 from harness.broker import Broker
 from harness.service import Service, limen
-from pipeline import scoring
+from pipeline.matching import scoring
 from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
 
 

@@ -6,15 +6,15 @@ import av
 
 from drivers.frame import RawFrame
 from drivers.video import raw_frame
-from pipeline.finder import FaceFinder
-from pipeline.frames import FrameReader
-from pipeline.gallery import Gallery
-from pipeline.messages import Demand, Scene
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
+from pipeline.ipc.messages import Demand, Scene
+from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.ring_writer import RingWriter
+from pipeline.matching.gallery import Gallery
 from pipeline.models.network import Floats
 from pipeline.photos.enrolment import enrol
 from pipeline.pictures import Pixels
-from pipeline.recogniser import Recogniser
-from pipeline.ring import RingWriter
 from pipeline.stages.correlate import Correlate
 from pipeline.stages.detect import Detect
 from pipeline.stages.identify import Identify

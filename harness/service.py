@@ -20,7 +20,7 @@ import psutil
 from websockets.sync.client import connect
 from websockets.typing import Subprotocol
 
-from appliance.access.roles import Role
+from appliance.settings.roles import Role
 from pipeline.pictures import Pixels
 
 T = TypeVar("T")
@@ -73,9 +73,9 @@ def mjpeg_parts(response: httpx.Response) -> Iterator[bytes]:
 
 def routes_of(folder: Path) -> list[tuple[str, str, Role | None]]:
     """The method, path and role of every route. The method of a WebSocket is WS."""
-    from api.access import rule_of
     from api.app import create_app
-    from api.streams import Streams
+    from api.http.access import rule_of
+    from api.http.streams import Streams
     from appliance.device import open_device
     from appliance.settings.loading import load_settings
 

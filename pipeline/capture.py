@@ -6,13 +6,13 @@ from pathlib import Path
 from drivers import open_camera
 from drivers.address import CameraAddress
 from drivers.frame import CameraError
-from pipeline import topics
 from pipeline.backoff import Backoff
-from pipeline.bus import Bus
-from pipeline.child import take_orders
-from pipeline.messages import CameraReport
-from pipeline.orders import CaptureOrders
-from pipeline.ring import RingWriter
+from pipeline.ipc import topics
+from pipeline.ipc.bus import Bus
+from pipeline.ipc.child import take_orders
+from pipeline.ipc.child_config import CaptureOrders
+from pipeline.ipc.messages import CameraReport
+from pipeline.ipc.ring_writer import RingWriter
 
 REPORT_SECONDS = 0.5
 _MOST_FAILURES = 200

@@ -11,12 +11,11 @@ from typing import NoReturn, TypeVar
 
 import cv2
 
-from pipeline import scoring, topics
-from pipeline.bus import Bus
-from pipeline.child import take_orders
-from pipeline.frames import FrameReader
-from pipeline.gallery import Gallery
-from pipeline.messages import (
+from pipeline.ipc import topics
+from pipeline.ipc.bus import Bus
+from pipeline.ipc.child import take_orders
+from pipeline.ipc.child_config import VisionOrders
+from pipeline.ipc.messages import (
     AddTemplates,
     Analyse,
     Barrier,
@@ -28,9 +27,11 @@ from pipeline.messages import (
     Scene,
     SelfTestFailed,
 )
+from pipeline.ipc.ring_reader import FrameReader
+from pipeline.matching import scoring
+from pipeline.matching.gallery import Gallery
 from pipeline.models import self_test
-from pipeline.orders import VisionOrders
-from pipeline.photos.desk import PhotoDesk
+from pipeline.photos.processor import PhotoDesk
 from pipeline.stages.correlate import Correlate
 from pipeline.stages.detect import Detect
 from pipeline.stages.identify import Identify

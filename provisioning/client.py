@@ -65,7 +65,7 @@ def connect(settings: Settings, *, start: bool = True) -> Iterator[Limen]:
 
 @contextmanager
 def _stand_in(settings: Settings, client: Limen) -> Iterator[None]:
-    command = [sys.executable, "-P", "-m", "provisioning.stand_in"]
+    command = [sys.executable, "-P", "-m", "provisioning.service.offline"]
     with (
         tempfile.TemporaryFile("w+") as log,
         subprocess.Popen(

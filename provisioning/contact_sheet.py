@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from pipeline.aging.options import Lifestyle
 from pipeline.aging.renderer import Renderer
-from pipeline.aging.wishes import Lifestyle
 from pipeline.geometry import Box
 from pipeline.models.network import Floats
 from pipeline.pictures import BgrPicture

@@ -15,9 +15,9 @@ from playwright.sync_api import expect
 
 from harness import faces
 from harness.browser import MARKUP, watched_page
-from harness.puppets import solid_head
 from harness.service import PATIENCE, Screen, Service, eventually
 from harness.sockets import until
+from harness.synthetic_heads import solid_head
 
 ROOT = Path(__file__).parent.parent
 MOVES = {"camera": (0, 0), "left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}

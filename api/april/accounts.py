@@ -2,8 +2,6 @@
 
 from quart import Blueprint, request
 
-from api import access
-from api.access import public
 from api.april import callers, uris
 from api.april.callers import admits
 from api.april.fields import Args, Form
@@ -11,8 +9,10 @@ from api.april.forms import Activation, NewUser, PageQuery
 from api.april.paging import Paginated, Paging
 from api.april.uris import USER
 from api.april.views import Uniform, UserView
-from api.context import device, peer_address
-from api.operations import operation
+from api.http import access
+from api.http.access import public
+from api.http.context import device, peer_address
+from api.http.operations import operation
 from appliance.aging.users import Standing, folded
 from appliance.errors import Invalid
 

@@ -8,7 +8,7 @@ from api.april import uris
 from appliance.aging.details import Details, Share
 from appliance.errors import Invalid
 from pipeline.aging.messages import Points
-from pipeline.aging.wishes import BMIS, MULTIPLIERS, BmiFunc, Lifestyle, SequenceType
+from pipeline.aging.options import BMIS, MULTIPLIERS, BmiFunc, Lifestyle, SequenceType
 
 
 class NewDocument(Struct, rename="camel"):

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from quart import after_this_request, g, request
 from quart.typing import ResponseTypes
 
-from api import access
-from api.access import Handler, Rule
 from api.april.uris import PREFIX
-from api.context import device, peer_address
-from appliance.access.roles import Role
+from api.http import access
+from api.http.access import Handler, Rule
+from api.http.context import device, peer_address
 from appliance.aging.users import ADMIN_EMAIL, Standing, User, folded
 from appliance.errors import Forbidden, NotFound, Refusal, Unauthenticated
+from appliance.settings.roles import Role
 
 SESSION_COOKIE, MEMORY_COOKIE = "JSESSIONID", "REMEMBER_ME"
 

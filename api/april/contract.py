@@ -2,12 +2,12 @@
 
 from quart import Response
 
-from api import replies
 from api.april import accounts, documents, images, logins, promotions, results, steps
 from api.april.uris import PREFIX
 from api.april.views import Uniform
-from api.context import caller
-from api.contracts import Contract, Failure
+from api.http import replies
+from api.http.context import caller
+from api.http.contracts import Contract, Failure
 
 
 def _report(failure: Failure) -> Response:

@@ -10,12 +10,12 @@ from api.april.forms import PageQuery
 from api.april.paging import Paginated, Paging
 from api.april.uris import DOCUMENT, USER
 from api.april.views import DocumentView, StatusView
-from api.context import device
-from api.operations import Reply, operation
-from api.uploads import Json
+from api.http.context import device
+from api.http.operations import Reply, operation
+from api.http.uploads import Json
 from appliance.aging.documents import FIELDS
 from appliance.aging.users import Standing
-from appliance.ids import number_in
+from appliance.support.ids import number_in
 
 routes = Blueprint("april_documents", __name__)
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 from msgspec import inspect
 from quart import request
 
-from api.operations import Input, type_info
-from api.uploads import FORM, form_body
+from api.http.operations import Input, type_info
+from api.http.uploads import FORM, form_body
 from appliance.errors import Invalid
 
 T = TypeVar("T")

@@ -2,18 +2,18 @@
 
 from quart import Blueprint, Response, request
 
-from api.access import public
 from api.april import callers, uris
 from api.april.callers import admits
 from api.april.fields import Args
 from api.april.forms import Sizing
 from api.april.views import UploadView
-from api.context import device
-from api.operations import JSON, Reply, operation
-from api.uploads import Jpeg
+from api.http.access import public
+from api.http.context import device
+from api.http.operations import JSON, Reply, operation
+from api.http.uploads import Jpeg
 from appliance.aging.images import LARGEST_SIDE
 from appliance.aging.users import Standing
-from appliance.ids import is_number
+from appliance.support.ids import is_number
 
 routes = Blueprint("april_images", __name__)
 

@@ -2,16 +2,16 @@
 
 from quart import Blueprint, request
 
-from api import access
-from api.access import public
 from api.april import callers
 from api.april.callers import MEMORY_COOKIE, SESSION_COOKIE, admits
 from api.april.fields import Form
 from api.april.forms import Login, PasswordChange
 from api.april.uris import USER
 from api.april.views import Uniform
-from api.context import device, peer_address
-from api.operations import operation
+from api.http import access
+from api.http.access import public
+from api.http.context import device, peer_address
+from api.http.operations import operation
 from appliance.aging.logins import REMEMBER_SECONDS
 from appliance.aging.users import Standing
 from appliance.errors import Invalid, Unauthenticated

@@ -8,8 +8,8 @@ from api.april.fields import Form
 from api.april.forms import NewPromoCode, TokenTransfer
 from api.april.uris import USER
 from api.april.views import PromotionView, Uniform
-from api.context import device
-from api.operations import operation
+from api.http.context import device
+from api.http.operations import operation
 from appliance.aging.promotions import PromoCode
 from appliance.aging.users import Standing
 from appliance.errors import Invalid, Unauthenticated

@@ -2,7 +2,6 @@
 
 from quart import Blueprint, Response
 
-from api.access import public
 from api.april import callers, uris
 from api.april.callers import admits
 from api.april.fields import Args
@@ -10,14 +9,15 @@ from api.april.forms import PageQuery
 from api.april.paging import Paginated, Paging
 from api.april.uris import DOCUMENT, USER
 from api.april.views import ResultView
-from api.context import device
-from api.operations import operation
+from api.http.access import public
+from api.http.context import device
+from api.http.operations import operation
 from appliance.aging.archive import zipped
 from appliance.aging.results import FIELDS, ORDERS
 from appliance.aging.statuses import Progress
 from appliance.aging.users import Standing, folded
 from appliance.errors import NotFound
-from appliance.ids import number_in
+from appliance.support.ids import number_in
 
 routes = Blueprint("april_results", __name__)
 _RESULT = f"{DOCUMENT}/results/<id:result>"

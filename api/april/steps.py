@@ -6,11 +6,11 @@ from api.april import callers, uris
 from api.april.bodies import AgingRequest, FeaturePoints
 from api.april.callers import admits
 from api.april.uris import DOCUMENT
-from api.context import device
-from api.operations import Reply, operation
-from api.uploads import Json
+from api.http.context import device
+from api.http.operations import Reply, operation
+from api.http.uploads import Json
 from appliance.aging.users import Standing, User
-from appliance.ids import number_in
+from appliance.support.ids import number_in
 
 routes = Blueprint("april_steps", __name__)
 

@@ -3,7 +3,7 @@
 import re
 from urllib.parse import quote, unquote, urlsplit
 
-from api.context import device, origin
+from api.http.context import device, origin
 from appliance.errors import Invalid
 
 PREFIX = "/AprilAPI"

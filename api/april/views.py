@@ -9,7 +9,7 @@ from appliance.aging.details import Details
 from appliance.aging.records import AgedSequence, Document, Result
 from appliance.aging.statuses import Progress, Status
 from appliance.aging.users import Standing, User
-from pipeline.aging.wishes import BmiFunc, SequenceType
+from pipeline.aging.options import BmiFunc, SequenceType
 
 
 class Uniform(Struct):

@@ -8,10 +8,10 @@ from typing import Any
 import trio
 from quart import Blueprint, Response, current_app
 
-from api.access import public
-from api.contracts import Contract
-from api.downloads import not_modified, revalidated
-from api.operations import operation
+from api.http.access import public
+from api.http.contracts import Contract
+from api.http.downloads import not_modified, revalidated
+from api.http.operations import operation
 from appliance.errors import NotFound
 
 routes = Blueprint("console", __name__)

@@ -5,12 +5,12 @@ import time
 from msgspec import Struct
 from quart import Blueprint, Response
 
-from api.access import requires
-from api.context import device
-from api.downloads import download
-from api.operations import operation
-from api.query import Params
-from appliance.access.roles import Role
+from api.http.access import requires
+from api.http.context import device
+from api.http.downloads import download
+from api.http.operations import operation
+from api.http.query import Params
+from appliance.settings.roles import Role
 
 routes = Blueprint("backup", __name__)
 

@@ -5,12 +5,12 @@ from typing import Any, Self
 from msgspec import UNSET, Struct, UnsetType
 from quart import Blueprint
 
-from api.access import requires
-from api.context import device
-from api.operations import Reply, operation
-from api.uploads import Json
-from appliance.access.roles import Role
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import Reply, operation
+from api.http.uploads import Json
 from appliance.cameras.camera import Camera
+from appliance.settings.roles import Role
 from appliance.settings.schema import StrictnessName
 from pipeline.geometry import Size
 

@@ -5,13 +5,13 @@ import time
 from msgspec import Struct
 from quart import Blueprint, Response
 
-from api.access import public, requires
-from api.context import device
 from api.device.cameras import CameraState
-from api.operations import Reply, operation
+from api.http.access import public, requires
+from api.http.context import device
+from api.http.operations import Reply, operation
 from appliance import VERSION
-from appliance.access.roles import Role
-from appliance.vitals import Vitals, read_vitals
+from appliance.monitoring.vitals import Vitals, read_vitals
+from appliance.settings.roles import Role
 
 routes = Blueprint("health", __name__)
 

@@ -2,11 +2,11 @@
 
 from quart import Blueprint, Response
 
-from api import replies
-from api.access import requires
-from api.context import device
-from api.operations import operation
-from appliance.access.roles import Role
+from api.http import replies
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import operation
+from appliance.settings.roles import Role
 
 routes = Blueprint("portraits", __name__)
 

@@ -6,13 +6,13 @@ from msgspec import Struct
 from quart import Blueprint, request
 from werkzeug.http import dump_cookie
 
-from api import access
-from api.access import Rule, public
-from api.context import device
-from api.operations import Reply, operation
-from api.uploads import Json
-from appliance.access.roles import Role
+from api.http import access
+from api.http.access import Rule, public
+from api.http.context import device
+from api.http.operations import Reply, operation
+from api.http.uploads import Json
 from appliance.errors import Forbidden, Unauthenticated
+from appliance.settings.roles import Role
 
 routes = Blueprint("sessions", __name__)
 _SESSION = "/api/device/session"

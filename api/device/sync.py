@@ -6,17 +6,17 @@ from typing import Annotated
 from msgspec import Meta, Struct
 from quart import Blueprint
 
-from api.access import requires
-from api.context import device
-from api.operations import operation
-from api.query import Params
-from api.uploads import Json
-from appliance.access.roles import Role
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import operation
+from api.http.query import Params
+from api.http.uploads import Json
 from appliance.errors import NotFound
 from appliance.fleet.changes import Changes
 from appliance.fleet.outcome import Outcome
 from appliance.fleet.record import MOST_RECORD_BYTES, Record, Version
 from appliance.settings.links import OWNER_KEY
+from appliance.settings.roles import Role
 
 routes = Blueprint("sync", __name__)
 _OWNER = "/api/sync/owners/<id:key>"

@@ -3,11 +3,11 @@
 from msgspec import Struct
 from quart import Blueprint
 
-from api.access import requires
-from api.context import device
-from api.operations import operation
-from api.uploads import Json
-from appliance.access.roles import Role
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import operation
+from api.http.uploads import Json
+from appliance.settings.roles import Role
 
 routes = Blueprint("tokens", __name__)
 

@@ -2,18 +2,18 @@
 
 from quart import Blueprint
 
-from api import uploads
-from api.access import requires
-from api.context import device
-from api.operations import operation
-from api.query import Params
+from api.http import uploads
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import operation
+from api.http.query import Params
 from api.smilart import views
-from api.smilart.naming import Naming
+from api.smilart.match_resolver import Naming
 from api.smilart.options import AnalysisQuery
-from appliance.access.roles import Role
 from appliance.cameras.frame import Jpeg
+from appliance.settings.roles import Role
 from limen_client import wire
-from pipeline.messages import Analysed
+from pipeline.ipc.messages import Analysed
 
 routes = Blueprint("analysis", __name__)
 

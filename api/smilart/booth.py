@@ -2,18 +2,18 @@
 
 from quart import Blueprint
 
-from api.access import requires
-from api.context import device
-from api.query import Params
-from api.smilart.composer import Composer
-from api.smilart.naming import Naming
+from api.http.access import requires
+from api.http.context import device
+from api.http.query import Params
+from api.smilart.match_resolver import Naming
+from api.smilart.message_builder import Composer
 from api.smilart.options import BoothQuery
 from api.smilart.sockets import Channel, Close, camera_socket
-from appliance.access.roles import Role
-from appliance.booth.sitting import Done, Progress, Sitting
+from appliance.booth.session import Done, Progress, Sitting
 from appliance.cameras.feed import Feed, Moment, Needs
 from appliance.cameras.frame import Jpeg
 from appliance.errors import Conflict
+from appliance.settings.roles import Role
 from limen_client import wire
 
 routes = Blueprint("booth", __name__)

@@ -8,15 +8,15 @@ from quart import Blueprint, Response, request
 from quart.wrappers.response import ResponseBody
 from werkzeug.exceptions import NotAcceptable
 
-from api.access import requires
-from api.context import device, streams
-from api.operations import Reply, operation
-from api.query import Params
+from api.http.access import requires
+from api.http.context import device, streams
+from api.http.operations import Reply, operation
+from api.http.query import Params
 from api.smilart import views
 from api.smilart.options import FRAME_SIZES, MjpegQuery
 from api.smilart.sockets import new_stream
-from appliance.access.roles import Role
 from appliance.cameras.camera import Camera
+from appliance.settings.roles import Role
 from limen_client import wire
 from pipeline.geometry import Size
 

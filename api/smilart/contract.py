@@ -1,6 +1,6 @@
 """The Smilart routes. An error there is one sentence of plain text."""
 
-from api.contracts import Contract
+from api.http.contracts import Contract
 from api.smilart import adaptive, analysis, booth, cameras, events, persons, photos, verification
 
 _PARTS = persons, photos, cameras, events, verification, booth, analysis, adaptive

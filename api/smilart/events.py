@@ -4,18 +4,18 @@ import math
 
 from quart import Blueprint
 
-from api.access import requires
-from api.context import device
-from api.query import Params, current_query
+from api.http.access import requires
+from api.http.context import device
+from api.http.query import Params, current_query
 from api.smilart import options
-from api.smilart.composer import Composer
-from api.smilart.naming import Naming
+from api.smilart.match_resolver import Naming
+from api.smilart.message_builder import Composer
 from api.smilart.options import EventsQuery
 from api.smilart.sockets import Channel, camera_socket
-from appliance.access.roles import Role
 from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.settings.roles import Role
 from limen_client import wire
-from pipeline.messages import Observation
+from pipeline.ipc.messages import Observation
 
 routes = Blueprint("events", __name__)
 _KINDS = ("frame", "detect", "correlation", "identification")

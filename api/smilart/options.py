@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from appliance.booth.areas import Area
+from appliance.settings.booth_areas import Area
 from appliance.settings.schema import LONGEST_SITTING
 from pipeline.geometry import Size
-from pipeline.messages import MOST_FACES, MOST_MATCHES
+from pipeline.ipc.messages import MOST_FACES, MOST_MATCHES
 
 FrameSize = Literal["small", "medium", "large", "original"]
 FRAME_SIZES: dict[FrameSize, Size | None] = {

@@ -2,13 +2,13 @@
 
 from quart import Blueprint
 
-from api.access import requires
-from api.context import device
-from api.operations import Reply, operation
-from api.query import Params
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import Reply, operation
+from api.http.query import Params
 from api.smilart import views
 from api.smilart.options import PersonsQuery
-from appliance.access.roles import Role
+from appliance.settings.roles import Role
 from limen_client.wire import Person, media_type
 
 routes = Blueprint("persons", __name__)

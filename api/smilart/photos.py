@@ -2,13 +2,13 @@
 
 from quart import Blueprint, Response
 
-from api.access import requires
-from api.context import device
-from api.operations import operation
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import operation
+from api.http.uploads import Jpeg
 from api.smilart import views
-from api.uploads import Jpeg
-from appliance.access.roles import Role
 from appliance.errors import Invalid, Unreadable
+from appliance.settings.roles import Role
 from limen_client.wire import Photo, media_type
 
 routes = Blueprint("photos", __name__)

@@ -10,14 +10,14 @@ import msgspec
 import trio
 from quart import g, websocket
 
-from api.connections import STATE_KEY
-from api.context import caller, device, streams
-from api.operations import Operation, inputs_of
-from api.query import BadEntry, Params
-from api.streams import Stream
+from api.http.connections import STATE_KEY
+from api.http.context import caller, device, streams
+from api.http.operations import Operation, inputs_of
+from api.http.query import BadEntry, Params
+from api.http.streams import Stream
 from appliance.cameras.camera import Camera
-from appliance.clock import now_ms
 from appliance.errors import NotFound, Overloaded
+from appliance.support.clock import now_ms
 from limen_client import wire
 
 log = logging.getLogger(__name__)

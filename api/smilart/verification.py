@@ -2,23 +2,23 @@
 
 from quart import Blueprint
 
-from api.access import requires
-from api.context import device
-from api.query import Params
+from api.http.access import requires
+from api.http.context import device
+from api.http.query import Params
 from api.smilart import options
-from api.smilart.composer import Composer
-from api.smilart.naming import Naming
+from api.smilart.match_resolver import Naming
+from api.smilart.message_builder import Composer
 from api.smilart.options import VerificationQuery
 from api.smilart.sockets import Channel, Close, camera_socket
-from appliance.access.roles import Role
 from appliance.cameras.feed import Feed, Moment, Needs
 from appliance.errors import NotFound
-from appliance.events.witness import Verified
+from appliance.events.recorder import Verified
+from appliance.settings.roles import Role
 from appliance.verification.attempt import Attempt, Claim
 from appliance.verification.liveness import Challenge
-from appliance.verification.thresholds import Strictness
 from limen_client import wire
-from pipeline.head_pose import Position
+from pipeline.faces.head_pose import Position
+from pipeline.matching.strictness import Strictness
 
 routes = Blueprint("verification", __name__)
 _INSTRUCTIONS = {

@@ -4,15 +4,15 @@ from urllib.parse import quote
 
 from quart import Blueprint
 
-from api import access
-from api.access import public
-from api.context import device, peer_address
-from api.operations import Pages, Reply, operation
-from api.query import Params
+from api.http import access
+from api.http.access import public
+from api.http.context import device, peer_address
+from api.http.operations import Pages, Reply, operation
+from api.http.query import Params
 from api.store import PREFIX
 from api.store.bodies import AccountChange, AccountsQuery, Credentials, CreditOrder, NewAccount
 from api.store.callers import actor, admits
-from api.store.loose import Loose
+from api.store.lenient_json import Loose
 from api.store.views import AccountView, TokenView, moment, shown
 from appliance.store.countries import countries
 from appliance.store.parties import Party

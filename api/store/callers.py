@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 from quart import g, request
 
-from api import access
-from api.access import TOKEN_PARAMETER, Handler, Rule
-from api.context import device
-from appliance.access.roles import Role
+from api.http import access
+from api.http.access import TOKEN_PARAMETER, Handler, Rule
+from api.http.context import device
 from appliance.errors import Forbidden, Unauthenticated
+from appliance.settings.roles import Role
 from appliance.store.parties import Actor, Party
 
 _BAD_TOKEN = "The token is unknown, has expired, or was ended by a ban or a new password."

@@ -2,8 +2,8 @@
 
 from quart import Response
 
-from api import replies
-from api.contracts import Contract, Failure
+from api.http import replies
+from api.http.contracts import Contract, Failure
 from api.store import PREFIX, accounts, products, purchases
 from api.store.views import StoreError
 

@@ -2,22 +2,22 @@
 
 from quart import Blueprint, Response, request
 
-from api.context import device
-from api.downloads import download
-from api.operations import Pages, Reply, operation
-from api.query import Params
+from api.http.context import device
+from api.http.downloads import download
+from api.http.operations import Pages, Reply, operation
+from api.http.query import Params
+from api.http.uploads import Stream
 from api.store.accounts import location_of
 from api.store.bodies import NewProduct, NewRating, ProductChange, ProductsQuery
 from api.store.callers import actor, admits
-from api.store.loose import Loose
+from api.store.lenient_json import Loose
 from api.store.views import Created, ProductView, RatingView, shown
-from api.uploads import Stream
 from appliance.errors import Invalid
-from appliance.ids import number_in
 from appliance.store.catalogue import Criteria, Place, Product
 from appliance.store.genres import MEDIA_TYPES, THUMBNAIL_TYPES, Genre
 from appliance.store.media import Upload
 from appliance.store.parties import Party
+from appliance.support.ids import number_in
 
 routes = Blueprint("store_products", __name__)
 _OWN = "/accounts/<id:provider>/products"

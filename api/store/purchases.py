@@ -2,19 +2,19 @@
 
 from quart import Blueprint, Response
 
-from api.context import device
-from api.downloads import download
-from api.operations import Pages, operation
-from api.query import Params
+from api.http.context import device
+from api.http.downloads import download
+from api.http.operations import Pages, operation
+from api.http.query import Params
 from api.store.bodies import Basket, PurchasesQuery
 from api.store.callers import actor, admits
-from api.store.loose import Loose
+from api.store.lenient_json import Loose
 from api.store.views import PurchaseView, shown
 from appliance.errors import Invalid
-from appliance.ids import number_in
 from appliance.store.genres import MEDIA_TYPES
 from appliance.store.parties import Party
 from appliance.store.purchases import Deal
+from appliance.support.ids import number_in
 
 routes = Blueprint("store_purchases", __name__)
 _PURCHASES = "/accounts/<id:customer>/purchases"

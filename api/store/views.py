@@ -6,7 +6,7 @@ from typing import Self, TypeVar
 
 from msgspec import Struct
 
-from api.operations import Pages
+from api.http.operations import Pages
 from appliance.store.catalogue import Product
 from appliance.store.genres import Genre
 from appliance.store.parties import Account, Party

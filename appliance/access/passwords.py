@@ -8,10 +8,10 @@ from collections import OrderedDict
 import argon2
 import trio
 
-from appliance.access.keys import digest
-from appliance.access.rates import Rate
 from appliance.errors import Invalid
-from appliance.turns import Turns
+from appliance.support.keys import digest
+from appliance.support.rate_limiter import Rate
+from appliance.support.serial_executor import Turns
 
 SHORTEST, LONGEST = 6, 256
 MOST_FAILURES_FOR_A_NAME, MOST_FAILURES = 10, 100  # from one address, in `THROTTLE_SECONDS`

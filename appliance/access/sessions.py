@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from appliance.access.keys import digest, new_key
+from appliance.support.keys import digest, new_key
 
 IDLE_SECONDS = 30 * 60
 MOST_SESSIONS, MOST_FOR_ONE_USER = 10_000, 16

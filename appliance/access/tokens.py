@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from appliance.access.keys import digest, new_key
-from appliance.access.roles import Role
-from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
 from appliance.database.tables import TOKEN
 from appliance.errors import Conflict, NotFound
-from appliance.ids import checked_id
+from appliance.settings.roles import Role
+from appliance.support.clock import now_ms
+from appliance.support.ids import checked_id
+from appliance.support.keys import digest, new_key
 
 MOST_TOKENS = 1000
 

@@ -4,8 +4,8 @@ import ipaddress
 import socket
 from urllib.parse import urlsplit
 
-from appliance.access.roles import Role
 from appliance.errors import Forbidden
+from appliance.settings.roles import Role
 from appliance.settings.schema import AccessSettings
 
 

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 
-from appliance.access.keys import digest, new_key
 from appliance.access.passwords import Passwords, checked_password
-from appliance.access.rates import Rate
-from appliance.aging import letters, promotions, records, users
+from appliance.aging import mail_texts, promotions, records, users
 from appliance.aging.listing import Listing, Page
 from appliance.aging.tables import RESULT, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
-from appliance.database.odometer import WEEK, Odometer
+from appliance.database.uptime import WEEK, Odometer
 from appliance.errors import Conflict, Forbidden, Invalid, NotFound, Refusal
-from appliance.mail.addresses import is_address
-from appliance.mail.post import Post
+from appliance.mail.mailer import Post
 from appliance.settings.schema import AgingSettings
+from appliance.support.email_addresses import is_address
+from appliance.support.keys import digest, new_key
+from appliance.support.rate_limiter import Rate
 
 
 class Accounts:
@@ -91,7 +91,7 @@ class Accounts:
         await self._database.read(check)
         hashed = await self._passwords.hash(password)
         # The mail goes first, so that its failure leaves nothing to undo.
-        letter = letters.activation(link(access_key), required=self.need_activation)
+        letter = mail_texts.activation(link(access_key), required=self.need_activation)
         await self._post.send(email, *letter)
         await self._database.write(insert)
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from pipeline.aging.wishes import (
+from pipeline.aging.options import (
     HEIGHTS_CM,
     OLDEST,
     WEIGHTS_KG,

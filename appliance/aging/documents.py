@@ -15,7 +15,7 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.errors import Conflict, Forbidden, Invalid, NotFound
 from pipeline.aging.messages import Points
-from pipeline.aging.wishes import Ethnicity, Gender
+from pipeline.aging.options import Ethnicity, Gender
 
 MOST_DOCUMENTS, MOST_OF_A_GUEST = 1000, 20
 # To filter and to order by. Each is also the name of its column.

@@ -8,7 +8,7 @@ from appliance.aging.images import IS_UNUSED
 from appliance.aging.tables import IMAGE, REMEMBERED, TEMPORARY, USER
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
-from appliance.database.odometer import HOUR, Odometer
+from appliance.database.uptime import HOUR, Odometer
 from appliance.errors import Refusal
 
 log = logging.getLogger(__name__)

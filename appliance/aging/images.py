@@ -10,15 +10,15 @@ import peewee
 from appliance.aging import users
 from appliance.aging.tables import DOCUMENT, IMAGE, IMAGE_FILE
 from appliance.aging.users import Standing, User
-from appliance.darkroom import Darkroom
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
-from appliance.database.odometer import WEEK, Odometer
+from appliance.database.uptime import WEEK, Odometer
 from appliance.errors import Conflict, Invalid, NotFound, StorageFull
-from appliance.ids import is_number
+from appliance.support.ids import is_number
+from appliance.support.image_worker import Darkroom
 from pipeline.geometry import Size
-from pipeline.photos import prints
+from pipeline.photos import renditions
 from pipeline.photos.jpeg import PhotoRefused
 
 MOST_UNUSED_UPLOADS = 100  # of one user
@@ -59,7 +59,7 @@ class Images:
 
     async def upload(self, user: User, data: bytes) -> Image:
         self._folder.require_space()
-        jpeg = await self._darkroom.run(lambda: prints.normalised(data))
+        jpeg = await self._darkroom.run(lambda: renditions.normalised(data))
 
         def insert(tx: Transaction) -> Image:
             self.require_space(tx, len(jpeg))
@@ -94,7 +94,7 @@ class Images:
         )
         kind, jpeg = await self._database.read(lambda tx: tx.row(query)) or (None, None)
         if kind == Kind.SAMPLE.value:
-            return await self._darkroom.run(prints.sample)
+            return await self._darkroom.run(renditions.sample)
         is_whole = isinstance(jpeg, bytes) and jpeg[:2] + jpeg[-2:] == b"\xff\xd8\xff\xd9"
         return jpeg if is_whole else None
 
@@ -106,17 +106,19 @@ class Images:
 
         def draw() -> bytes:
             if box is None:
-                return prints.missing()
+                return renditions.missing()
             with suppress(PhotoRefused):
-                return prints.resized(jpeg or b"", box, padded=padded)
-            return prints.resized(prints.missing(), box, padded=padded)
+                return renditions.resized(jpeg or b"", box, padded=padded)
+            return renditions.resized(renditions.missing(), box, padded=padded)
 
         return await self._darkroom.run(draw)
 
     async def copy(self, image: Image, bounds: tuple[float, float, float, float] | None) -> bytes:
         if (jpeg := await self.content(image.name)) is None:
             raise Invalid("The image can no longer be read. Upload it again.")
-        return await self._darkroom.run(lambda: prints.cropped(jpeg, bounds)) if bounds else jpeg
+        return (
+            await self._darkroom.run(lambda: renditions.cropped(jpeg, bounds)) if bounds else jpeg
+        )
 
     async def remove(self, reference: str, caller: User) -> None:
         image = await self.find(reference, caller)

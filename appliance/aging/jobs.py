@@ -10,7 +10,7 @@ from appliance.aging.users import User
 from appliance.database.connection import Database, Transaction
 from appliance.errors import Invalid
 from pipeline.aging.messages import Points
-from pipeline.aging.wishes import Lifestyle, SequenceType
+from pipeline.aging.options import Lifestyle, SequenceType
 
 T = TypeVar("T")
 

@@ -1,15 +1,15 @@
 """Proving who one is: by password, by session, or by being remembered."""
 
-from appliance.access.keys import digest, new_key
 from appliance.access.passwords import Passwords, checked_password
 from appliance.access.sessions import MOST_FOR_ONE_USER, Sessions
-from appliance.aging import letters, users
+from appliance.aging import mail_texts, users
 from appliance.aging.tables import REMEMBERED, TEMPORARY, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
-from appliance.database.odometer import HOUR, WEEK, Odometer
+from appliance.database.uptime import HOUR, WEEK, Odometer
 from appliance.errors import Conflict, Invalid, Unauthenticated
-from appliance.mail.post import Post
+from appliance.mail.mailer import Post
+from appliance.support.keys import digest, new_key
 
 REMEMBER_SECONDS = 2 * WEEK
 
@@ -103,7 +103,7 @@ class Logins:
 
     async def send_temporary_password(self, user: User) -> None:
         password = new_key(10)
-        await self._post.send(_with_password(user).email, *letters.temporary_password(password))
+        await self._post.send(_with_password(user).email, *mail_texts.temporary_password(password))
 
         def store(tx: Transaction) -> None:
             key, expires = users.current(tx, user).key, self._odometer.after(tx, HOUR)

@@ -7,14 +7,14 @@ A transfer's code is a number, and a promo code has a letter, so one route can t
 import re
 from dataclasses import dataclass
 
-from appliance.access.keys import new_key
-from appliance.access.rates import Rate
 from appliance.aging import users
 from appliance.aging.tables import PROMO_CODE, REDEMPTION, TRANSFER, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.errors import Conflict, Invalid, NotFound
-from appliance.ids import is_number, number_in
+from appliance.support.ids import is_number, number_in
+from appliance.support.keys import new_key
+from appliance.support.rate_limiter import Rate
 
 MOST_TOKENS = 1_000_000  # in one transfer or code
 MOST_USES = 1_000_000

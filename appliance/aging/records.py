@@ -12,7 +12,7 @@ from appliance.aging.users import User
 from appliance.database.connection import Transaction
 from appliance.errors import Forbidden, NotFound
 from pipeline.aging.messages import Points
-from pipeline.aging.wishes import BmiFunc, Lifestyle, SequenceType
+from pipeline.aging.options import BmiFunc, Lifestyle, SequenceType
 
 
 @dataclass(frozen=True)

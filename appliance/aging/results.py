@@ -12,7 +12,7 @@ from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.errors import Conflict, Forbidden, NotFound
-from pipeline.aging.wishes import BmiFunc, Lifestyle, SequenceType
+from pipeline.aging.options import BmiFunc, Lifestyle, SequenceType
 
 MOST_OF_A_DOCUMENT, MOST_OF_A_GUEST = 50, 20
 ORDERS = ("status", "sequenceType")

@@ -13,7 +13,7 @@ from appliance.aging.tables import RESULT
 from appliance.aging.worker_link import WorkerLink, WorkerLost
 from appliance.database.connection import Database, Transaction
 from appliance.errors import Refusal, StorageFull
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from pipeline.aging import messages
 
 log = logging.getLogger(__name__)

@@ -11,15 +11,15 @@ from msgspec.structs import replace
 from appliance.cameras.feed import Mailbox, Moment, Pace, Watcher
 from appliance.cameras.frame import Frame
 from appliance.cameras.health import Health
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from appliance.processes.supervisor import CAPTURE, Child
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import CameraSettings
-from appliance.signals import Signal
-from pipeline.frames import FrameReader
-from pipeline.messages import CameraReport, Demand, ForgetCamera, FrameNotice, Scene
-from pipeline.orders import CaptureOrders
-from pipeline.trio_bus import TrioReceiver
+from appliance.support.signals import Signal
+from pipeline.ipc.child_config import CaptureOrders
+from pipeline.ipc.messages import CameraReport, Demand, ForgetCamera, FrameNotice, Scene
+from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.trio_bus import TrioReceiver
 
 _STALE_SECONDS = 3.0
 _FRAMES_SHARED = 4  # a frame reaches MJPEG viewers before its event reaches the others

@@ -9,8 +9,8 @@ from typing import Generic, Protocol, TypeVar
 import trio
 
 from appliance.cameras.frame import Frame
-from appliance.metrics import Metrics
-from pipeline.messages import Scene
+from appliance.monitoring.metrics import Metrics
+from pipeline.ipc.messages import Scene
 
 T = TypeVar("T")
 

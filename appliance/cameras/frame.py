@@ -7,12 +7,12 @@ from functools import cached_property
 
 import trio
 
-from appliance.clock import wall_ms
-from appliance.metrics import Metrics
-from pipeline.frames import FrameReader
+from appliance.monitoring.metrics import Metrics
+from appliance.support.clock import wall_ms
 from pipeline.geometry import Face, Size, fitted
-from pipeline.messages import FrameNotice
-from pipeline.photos.cutting import cut
+from pipeline.ipc.messages import FrameNotice
+from pipeline.ipc.ring_reader import FrameReader
+from pipeline.photos.crops import cut
 from pipeline.pictures import Picture, to_jpeg
 
 

@@ -6,7 +6,7 @@ import math
 import trio
 
 from pipeline.geometry import Size
-from pipeline.messages import CameraReport
+from pipeline.ipc.messages import CameraReport
 
 log = logging.getLogger(__name__)
 

@@ -11,16 +11,16 @@ from appliance.cameras.camera import Camera, Wiring
 from appliance.cameras.feed import Moment
 from appliance.database.connection import Database
 from appliance.errors import Conflict, Invalid, NotFound
-from appliance.ids import checked_id
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.loading import parse
 from appliance.settings.schema import MOST_CAMERAS, CameraSettings
+from appliance.support.ids import checked_id
 from drivers.address import HIDDEN
-from pipeline import topics
-from pipeline.bus import Bus
-from pipeline.messages import CameraReport, FrameNotice, Scene
-from pipeline.trio_bus import TrioReceiver
+from pipeline.ipc import topics
+from pipeline.ipc.bus import Bus
+from pipeline.ipc.messages import CameraReport, FrameNotice, Scene
+from pipeline.ipc.trio_bus import TrioReceiver
 
 T = TypeVar("T", CameraReport, FrameNotice, Scene)
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import trio
 
-from appliance.database import archive
+from appliance.backup import archive
 from appliance.database.connection import Database, Transaction
 from appliance.database.files import Files
 from appliance.database.folder import KEPT, DataFolder

@@ -17,11 +17,11 @@ from typing import IO, TypeVar
 
 import trio
 
-from appliance.access.keys import new_key
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder, flocked, sync
 from appliance.database.tables import FILE
 from appliance.errors import Invalid, StorageFull, Unavailable
+from appliance.support.keys import new_key
 
 log = logging.getLogger(__name__)
 

@@ -10,14 +10,14 @@ import trio
 from peewee import Select, fn
 
 from appliance.database.connection import Database, Transaction
-from appliance.database.odometer import Odometer
 from appliance.database.tables import OUTBOX
+from appliance.database.uptime import Odometer
 from appliance.errors import Refusal
 from appliance.events.event import DeviceEvent, EventType
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from appliance.persons.records import is_gone
 from appliance.persons.roster import Roster
-from appliance.trouble import Trouble
+from appliance.support.fault_state import Trouble
 
 MQTT = "mqtt"  # the name of that receiver
 MOST_UNWRITTEN = 1000

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from appliance.access.keys import new_key
-from pipeline.messages import Observation, Scene
+from appliance.support.keys import new_key
+from pipeline.ipc.messages import Observation, Scene
 
 _FORGET_SECONDS = 5.0
 _BREAK_SECONDS = 0.5  # A track that breaks and is found again so soon is the same visit.

@@ -15,8 +15,8 @@ from appliance.errors import Unavailable
 from appliance.events.event import DeviceEvent
 from appliance.events.outbox import Outbox
 from appliance.settings.links import WebhookSettings
-from appliance.tls import client_context
-from appliance.trouble import keep_trying
+from appliance.support.fault_state import keep_trying
+from appliance.support.tls import client_context
 
 ANSWER_SECONDS = 10
 logging.getLogger("httpx").setLevel(logging.WARNING)  # It would log each URL, secret and all.

@@ -16,7 +16,7 @@ from appliance.persons import records
 from appliance.persons.directory import MOST_PERSONS, MOST_PHOTOS, Persons
 from appliance.persons.records import Difference, Person
 from appliance.processes.vision_link import VisionLink
-from pipeline.messages import Enrolled
+from pipeline.ipc.messages import Enrolled
 from pipeline.models import TEMPLATE_MODEL
 
 

@@ -9,9 +9,9 @@ import trio
 from appliance import mqtt
 from appliance.database.connection import Database, Transaction
 from appliance.errors import Invalid
-from appliance.fleet import board, owners
+from appliance.fleet import broker_layout, owners
 from appliance.fleet.applying import Applier
-from appliance.fleet.board import WINDOW, Head, Shelf
+from appliance.fleet.broker_layout import WINDOW, Head, Shelf
 from appliance.fleet.changes import Entry, batches
 from appliance.fleet.group import Group
 from appliance.fleet.record import Record
@@ -37,7 +37,7 @@ class Follower:
             try:
                 if not payload:
                     raise Invalid("its owner has published nothing")
-                await self._catch_up(link, board.unseal(payload, Head, self._owner))
+                await self._catch_up(link, broker_layout.unseal(payload, Head, self._owner))
                 trouble.clear()
                 pause = 0
             except Invalid as fault:
@@ -75,7 +75,7 @@ class Follower:
             try:
                 if not found.get(topic):
                     raise Invalid(f"the broker lacks {topic}")
-                shelf = board.unseal(found[topic], Shelf, self._owner)
+                shelf = broker_layout.unseal(found[topic], Shelf, self._owner)
                 if shelf.number != number or shelf.version < head.shelves[number]:
                     raise Invalid(f"{topic} is out of date")
                 entries += shelf.entries

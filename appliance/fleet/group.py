@@ -1,7 +1,7 @@
 """A group on the broker, as this device sees it."""
 
-from appliance.fleet.board import Topics
-from appliance.trouble import Trouble
+from appliance.fleet.broker_layout import Topics
+from appliance.support.fault_state import Trouble
 
 
 class Group:

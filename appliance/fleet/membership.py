@@ -5,7 +5,6 @@ from functools import partial
 
 import trio
 
-from appliance.access.keys import new_key
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict
@@ -18,7 +17,8 @@ from appliance.persons import versions
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import Settings
-from appliance.trouble import keep_trying
+from appliance.support.fault_state import keep_trying
+from appliance.support.keys import new_key
 
 
 @dataclass(frozen=True)

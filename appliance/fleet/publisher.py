@@ -9,8 +9,8 @@ import trio
 from appliance import mqtt
 from appliance.database.connection import Database
 from appliance.errors import Invalid, TooLarge
-from appliance.fleet import board, changes
-from appliance.fleet.board import SHELF, WINDOW, Head, Shelf
+from appliance.fleet import broker_layout, changes
+from appliance.fleet.broker_layout import SHELF, WINDOW, Head, Shelf
 from appliance.fleet.group import Group
 from appliance.fleet.record import Record
 from appliance.fleet.signing import Signer
@@ -51,7 +51,7 @@ class Publisher:
         if not (payload := (await link.fetch([self._topics.head], 1)).get(self._topics.head)):
             return Head()
         try:
-            head = board.unseal(payload, Head, self._signer.owner)
+            head = broker_layout.unseal(payload, Head, self._signer.owner)
         except Invalid:
             log.warning("Another device has published to the group %s.", self._group.name)
             return Head()
@@ -77,7 +77,7 @@ class Publisher:
             topics = [self._topics.shelf(number) for number in numbers[start : start + WINDOW]]
             for payload in (await link.fetch(topics, 5)).values():
                 try:
-                    shelf = board.unseal(payload, Shelf, self._signer.owner)
+                    shelf = broker_layout.unseal(payload, Shelf, self._signer.owner)
                 except Invalid:
                     continue
                 own = {each.slot: each for each in await self._entries(shelf.number, 2**53)}
@@ -109,8 +109,10 @@ class Publisher:
         shelves = []
         for number in {slot // SHELF for slot in page.records}:
             shelf = Shelf(number, page.cursor, await self._entries(number, page.cursor))
-            shelves.append((self._topics.shelf(number), board.seal(shelf, self._signer)))
+            shelves.append((self._topics.shelf(number), broker_layout.seal(shelf, self._signer)))
             head.shelves[number] = page.cursor
         await link.publish(shelves, retain=True)
         head.version = page.cursor
-        await link.publish([(self._topics.head, board.seal(head, self._signer))], retain=True)
+        await link.publish(
+            [(self._topics.head, broker_layout.seal(head, self._signer))], retain=True
+        )

@@ -10,9 +10,9 @@ from msgspec import Meta, Struct
 
 from appliance.errors import Invalid
 from appliance.fleet import signing
-from appliance.ids import checked_id
 from appliance.persons.records import MOST_PHOTOS_EACH
 from appliance.settings.links import OWNER_KEY
+from appliance.support.ids import checked_id
 from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
 
 MOST_RECORD_BYTES = 240 << 20  # as JSON; the most and the largest photos need less

@@ -6,16 +6,16 @@ from typing import Any
 
 from peewee import SQL, Select, fn
 
-from appliance.access.keys import digest, new_key
-from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
-from appliance.database.odometer import Odometer
+from appliance.database.uptime import Odometer
 from appliance.errors import Conflict, NotFound
 from appliance.library import records
 from appliance.library.images import new_id
 from appliance.library.records import Image
 from appliance.library.tables import COLLECTION, IMAGE, MEMBER
+from appliance.support.clock import now_ms
+from appliance.support.keys import digest, new_key
 
 MOST_COLLECTIONS = MOST_MEMBERS = 1000
 _NO_LINK = "This link has expired, was revoked, or never existed."

@@ -9,15 +9,15 @@ import trio
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
-from appliance.database.odometer import DAY, HOUR, Odometer
+from appliance.database.uptime import DAY, HOUR, Odometer
 from appliance.errors import NotFound, Refusal
 from appliance.library import records
 from appliance.library.records import Source
 from appliance.library.tables import IMAGE
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from appliance.persons.records import is_gone
 from appliance.settings.schema import LibrarySettings
-from appliance.trouble import Trouble
+from appliance.support.fault_state import Trouble
 from pipeline.pictures import Pixels, to_jpeg
 
 MOST_WAITING = 32

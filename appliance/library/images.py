@@ -5,17 +5,17 @@ from contextlib import closing
 from enum import StrEnum
 from typing import Any
 
-from appliance.access.keys import new_key
-from appliance.clock import now_ms
-from appliance.darkroom import Darkroom
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files, OpenFile
 from appliance.errors import StorageFull, TooLarge
-from appliance.library import finding, records
-from appliance.library.finding import Criteria
+from appliance.library import records, search
 from appliance.library.records import Image, Source
+from appliance.library.search import Criteria
 from appliance.library.tables import IMAGE
+from appliance.support.clock import now_ms
+from appliance.support.image_worker import Darkroom
+from appliance.support.keys import new_key
 from pipeline.geometry import Size, fitted
 from pipeline.photos import variants
 from pipeline.photos.jpeg import MOST_BYTES
@@ -47,7 +47,7 @@ class Images:
         """Also whether there are more."""
 
         def read(tx: Transaction) -> tuple[list[Image], bool]:
-            keys = finding.keys(tx, criteria, limit + 1, offset)
+            keys = search.keys(tx, criteria, limit + 1, offset)
             return records.load(tx, keys[:limit]), len(keys) > limit
 
         return await self._database.read(read)

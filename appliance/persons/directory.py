@@ -13,13 +13,13 @@ from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
 from appliance.database.tables import PERSON
 from appliance.errors import Conflict, Refusal
-from appliance.ids import checked_id
 from appliance.persons import records, versions
-from appliance.persons.likeness import Likeness
 from appliance.persons.records import Difference, Person, Photo, Template
 from appliance.persons.roster import Roster
+from appliance.persons.templates import Likeness
 from appliance.processes.vision_link import VisionLink
-from pipeline.messages import Enrolled
+from appliance.support.ids import checked_id
+from pipeline.ipc.messages import Enrolled
 
 log = logging.getLogger(__name__)
 

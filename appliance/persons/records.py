@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 from peewee import fn
 
-from appliance.clock import now_ms
 from appliance.database.connection import Transaction
 from appliance.database.tables import PERSON, PHOTO, PHOTO_FILE
 from appliance.errors import Conflict, NotFound
-from pipeline.messages import Enrolled
+from appliance.support.clock import now_ms
+from pipeline.ipc.messages import Enrolled
 from pipeline.models import TEMPLATE_MODEL
 
 MOST_PHOTOS_EACH = 100

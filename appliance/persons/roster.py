@@ -2,11 +2,11 @@
 
 from weakref import WeakValueDictionary
 
-from appliance.persons.likeness import Likeness
 from appliance.persons.records import Difference, Template
+from appliance.persons.templates import Likeness
 from appliance.processes.vision_link import VisionLink
-from appliance.signals import Signal
-from pipeline.messages import AddTemplates, Match, RemoveTemplates
+from appliance.support.signals import Signal
+from pipeline.ipc.messages import AddTemplates, Match, RemoveTemplates
 
 
 class Roster:

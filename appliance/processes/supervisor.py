@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import msgspec
 import trio
 
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from pipeline.backoff import Backoff
 
 log = logging.getLogger(__name__)

@@ -10,16 +10,16 @@ from typing import TypeVar
 import trio
 
 from appliance import errors
-from appliance.darkroom import REFUSALS
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from appliance.processes.supervisor import VISION, Child
 from appliance.settings.schema import Settings
-from pipeline import messages, topics
-from pipeline.bus import Bus, Sender
-from pipeline.messages import Answer, Command
-from pipeline.orders import VisionOrders
+from appliance.support.image_worker import REFUSALS
+from pipeline.ipc import messages, topics
+from pipeline.ipc.bus import Bus, Sender
+from pipeline.ipc.child_config import VisionOrders
+from pipeline.ipc.messages import Answer, Command
+from pipeline.ipc.trio_bus import TrioReceiver
 from pipeline.photos import jpeg
-from pipeline.trio_bus import TrioReceiver
 
 log = logging.getLogger(__name__)
 

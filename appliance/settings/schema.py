@@ -9,13 +9,13 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field, structs
 
-from appliance.access.roles import Role
-from appliance.booth.areas import Area
 from appliance.errors import Invalid
-from appliance.ids import checked_id
-from appliance.mail.addresses import is_address
+from appliance.settings.booth_areas import Area
 from appliance.settings.links import FleetSettings, MqttSettings, WebhookSettings, check_word
+from appliance.settings.roles import Role
 from appliance.settings.section import Seconds, Section
+from appliance.support.email_addresses import is_address
+from appliance.support.ids import checked_id
 from drivers.address import HIDDEN, CameraAddress, without_password
 
 MOST_CAMERAS = 16

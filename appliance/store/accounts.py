@@ -5,8 +5,6 @@ from collections.abc import AsyncIterator, Collection, Mapping
 from typing import Any
 
 from appliance.access.passwords import Passwords
-from appliance.access.rates import Rate
-from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict, Forbidden, Invalid
@@ -16,6 +14,8 @@ from appliance.store.countries import countries
 from appliance.store.paging import Window, pages
 from appliance.store.parties import Account, Actor, Party
 from appliance.store.tables import ACCOUNT, LOGIN
+from appliance.support.clock import now_ms
+from appliance.support.rate_limiter import Rate
 
 LONGEST_USER = 64
 _COMMON = {"email", "password", "banned"}

@@ -2,11 +2,11 @@
 
 from enum import StrEnum
 
-from appliance.clock import now_ms
 from appliance.database.connection import Transaction
 from appliance.errors import TooLarge, Unaffordable
 from appliance.store.parties import Actor
 from appliance.store.tables import ACCOUNT, LEDGER
+from appliance.support.clock import now_ms
 
 MOST_CREDITS = 2**53 - 1  # the largest number that every JSON parser keeps exact
 

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from appliance.access.keys import digest, new_key
 from appliance.access.passwords import Passwords
-from appliance.clock import now_ms
 from appliance.database.connection import Database, Transaction
-from appliance.database.odometer import HOUR, Odometer
+from appliance.database.uptime import HOUR, Odometer
 from appliance.errors import Forbidden, Unauthenticated
 from appliance.store import parties
 from appliance.store.parties import Actor, Party
 from appliance.store.tables import ACCOUNT, LOGIN
+from appliance.support.clock import now_ms
+from appliance.support.keys import digest, new_key
 
 TOKEN_SECONDS = 12 * HOUR
 MOST_FOR_ONE_ACCOUNT = 100

@@ -11,7 +11,7 @@ from appliance.database import files
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files, OpenFile
-from appliance.database.odometer import HOUR, Odometer
+from appliance.database.uptime import HOUR, Odometer
 from appliance.errors import Forbidden, Invalid, NotFound, Overloaded, Refusal, TooLarge
 from appliance.store import catalogue
 from appliance.store.catalogue import Place

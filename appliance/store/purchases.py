@@ -6,11 +6,10 @@ from enum import StrEnum
 
 from peewee import Select
 
-from appliance.clock import now_ms
 from appliance.database.connection import Database, Row, Transaction
 from appliance.database.files import Files, OpenFile
 from appliance.database.folder import DataFolder
-from appliance.database.odometer import HOUR, Odometer
+from appliance.database.uptime import HOUR, Odometer
 from appliance.errors import Conflict, Gone, Invalid, NotFound
 from appliance.store import catalogue, ledger
 from appliance.store.catalogue import Product
@@ -18,6 +17,7 @@ from appliance.store.genres import Genre
 from appliance.store.paging import Window, pages
 from appliance.store.parties import Actor
 from appliance.store.tables import PRODUCT, PURCHASE
+from appliance.support.clock import now_ms
 
 RENTAL_SECONDS = 48 * HOUR
 MOST_FOR_ONE_ACCOUNT = 100_000

@@ -8,14 +8,14 @@ import trio
 from appliance.database.connection import Database, Transaction
 from appliance.database.tables import SWITCH
 from appliance.errors import Refusal
-from appliance.events.witness import Verified
+from appliance.events.recorder import Verified
 from appliance.persons.directory import Persons
-from appliance.persons.likeness import Likeness
+from appliance.persons.templates import Likeness
 from appliance.processes.vision_link import VisionLink
 from appliance.verification.sampling import displaced_by
-from pipeline import scoring
+from pipeline.matching import scoring
 from pipeline.models.network import Floats
-from pipeline.photos.cutting import region_around
+from pipeline.photos.crops import region_around
 from pipeline.pictures import Pixels, to_jpeg
 
 log = logging.getLogger(__name__)

@@ -8,16 +8,16 @@ from msgspec.structs import replace
 
 from appliance.cameras.feed import Feed, Moment, Needs
 from appliance.errors import NotFound
-from appliance.events.witness import Verified
-from appliance.persons.likeness import Likeness
+from appliance.events.recorder import Verified
 from appliance.persons.roster import Roster
+from appliance.persons.templates import Likeness
 from appliance.settings.schema import CameraSettings
-from appliance.verification.judge import Judgement, judge
+from appliance.verification.decision import Judgement, judge
 from appliance.verification.liveness import Challenge, Liveness
-from appliance.verification.thresholds import Strictness
-from pipeline import scoring
-from pipeline.evidence import Evidence
-from pipeline.messages import Scene
+from pipeline.ipc.messages import Scene
+from pipeline.matching import scoring
+from pipeline.matching.evidence import Evidence
+from pipeline.matching.strictness import Strictness
 from pipeline.pictures import Picture
 
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 
-from pipeline import scoring
+from pipeline.faces.head_pose import DIRECTIONS, Position
+from pipeline.faces.parallax import View
 from pipeline.geometry import Pose
-from pipeline.head_pose import DIRECTIONS, Position
-from pipeline.messages import Observation, Reading
+from pipeline.ipc.messages import Observation, Reading
+from pipeline.matching import scoring
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
-from pipeline.solidity import View
 
 # Three turns, of which at least one is sideways and one is up. Down is never asked for: the nose
 # then hides against the lips, and the person loses sight of the prompts.

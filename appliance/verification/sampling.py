@@ -1,7 +1,7 @@
 """Which faces are worth keeping as samples."""
 
-from appliance.persons.likeness import Likeness
-from appliance.verification.judge import is_confident
+from appliance.persons.templates import Likeness
+from appliance.verification.decision import is_confident
 from pipeline.models.network import Floats
 
 MOST_SAMPLES = 5  # for each person and camera

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 from appliance.cameras.camera import Camera
 from appliance.cameras.feed import Feed
-from appliance.events.witness import Verified, Witness
-from appliance.metrics import Metrics
+from appliance.events.recorder import Verified, Witness
+from appliance.monitoring.metrics import Metrics
 from appliance.persons.roster import Roster
 from appliance.verification.adaptive import Adaptive
 from appliance.verification.attempt import Attempt, Claim

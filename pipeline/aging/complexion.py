@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from pipeline.aging import landmarks
-from pipeline.aging.course import Sign
 from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
 from pipeline.aging.landmarks import SIDES
+from pipeline.aging.progression import Sign
 from pipeline.aging.regions import Regions
 
 Tint = tuple[float, float, float]  # how much each of blue, green and red changes

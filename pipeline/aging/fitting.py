@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder
 from pipeline.geometry import Box, Face, Point
 from pipeline.models.mesh import FaceMesh, Mesh
 from pipeline.models.network import Floats

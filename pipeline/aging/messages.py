@@ -5,7 +5,7 @@ import struct
 import msgspec
 from msgspec import Struct
 
-from pipeline.aging.wishes import Lifestyle, Sitter
+from pipeline.aging.options import Lifestyle, Sitter
 
 LENGTH = struct.Struct("!I")
 # Feature points by name, from 0 to 1: x from the left, and y from the bottom.

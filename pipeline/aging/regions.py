@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.aging import landmarks
 from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
 from pipeline.aging.landmarks import SIDES
-from pipeline.models.figure import figure
+from pipeline.models.segmenter import figure
 
 
 class Regions:

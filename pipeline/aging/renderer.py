@@ -6,10 +6,10 @@ import cv2
 import numpy as np
 
 from pipeline.aging import complexion, relief, shape
-from pipeline.aging.course import Sign, amounts
 from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
+from pipeline.aging.options import Gender, Lifestyle, Sitter
+from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.regions import Regions
-from pipeline.aging.wishes import Gender, Lifestyle, Sitter
 from pipeline.pictures import Pixels
 
 _COARSE = 3  # displacements are smooth, and are kept at a third of the sheet's resolution

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pipeline.aging import course, landmarks
-from pipeline.aging.course import Sign
+from pipeline.aging import landmarks, progression
 from pipeline.aging.frame import FaceFrame, Layer, ramp
 from pipeline.aging.landmarks import SIDES
+from pipeline.aging.progression import Sign
 
 
 def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Layer, Layer]]:
@@ -27,7 +27,7 @@ def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Layer, Layer]]:
     near_head = ramp(np.hypot(x / 74, (y - 25) / (chin - 22)), 1.5, 1.0)
 
     # The red of the lips rolls inwards, towards the line of the mouth.
-    thinning = min(course.LIP_LENGTHENING, 0.4 * (upper - top))
+    thinning = min(progression.LIP_LENGTHENING, 0.4 * (upper - top))
     lips = thinning * ramp(y, upper, top - 0.1) * ramp(y, nose, top - 2)
     lips -= (
         0.27 * (bottom - lower) * ramp(y, lower, bottom + 0.1) * ramp(y, bottom + 16, bottom + 2)
@@ -35,16 +35,16 @@ def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Layer, Layer]]:
     yield Sign.LONG_LIP, still, lips * ramp(np.abs(x), 32, 10) + 1.2 * frame.patch(0, upper, 34, 16)
 
     tip = frame.patch(0, nose, 17, 13)
-    yield Sign.LONG_NOSE, 0.09 * x * tip, course.NOSE_LENGTHENING * tip
+    yield Sign.LONG_NOSE, 0.09 * x * tip, progression.NOSE_LENGTHENING * tip
 
     radius = np.hypot(x, y + 5) + 1e-3
-    strain = course.GROWTH_STRAIN * (1 + (y + 5) / radius) * near_head * ramp(y, -25, 25)
+    strain = progression.GROWTH_STRAIN * (1 + (y + 5) / radius) * near_head * ramp(y, -25, 25)
     yield Sign.GROWTH, 0.15 * strain * x + 0.2 * x * tip, strain * (y + 5) + 1.8 * tip
     jaw = ramp(y, 45, chin - 20) * near_head
     yield Sign.MANHOOD, 0.04 * x * jaw, 2.0 * jaw
 
     # Around eyes and lips that stay as they are.
-    full = ramp(y, -15, 55) * near_head * course.CHEEK_PER_BMI
+    full = ramp(y, -15, 55) * near_head * progression.CHEEK_PER_BMI
     yield (
         Sign.WEIGHT,
         np.sign(x) * ramp(np.abs(x), 22, 62) * full,
@@ -53,10 +53,10 @@ def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Layer, Layer]]:
 
     for side in SIDES:
         (lid_x, lid), (_, under) = frame.at(side.upper_lid), frame.at(side.lower_lid)
-        closing = min(course.EYE_NARROWING, 0.22 * (under - lid))
+        closing = min(progression.EYE_NARROWING, 0.22 * (under - lid))
         hood = frame.patch(lid_x + side.sign * 4, lid - 2, 15, 5.5)
         outer_brow = frame.patch(*frame.at(side.brow[0]), 13, 10)
-        inner_brow = course.INNER_BROW_RISE * frame.patch(*frame.at(side.brow[4]), 9, 7)
+        inner_brow = progression.INNER_BROW_RISE * frame.patch(*frame.at(side.brow[4]), 9, 7)
         yield Sign.HEAVY_LIDS, still, 1.35 * closing * hood + 2.2 * outer_brow - inner_brow
 
         eye = frame.patch(lid_x, (lid + under) / 2, 19, 11)
@@ -66,6 +66,6 @@ def movements(frame: FaceFrame) -> Iterator[tuple[Sign, Layer, Layer]]:
 
         corner_x, corner_y = frame.at(side.mouth_corner)
         yield Sign.MOUTH_FOLDS, still, 1.6 * frame.patch(corner_x + side.sign * 2, corner_y, 9, 9)
-        jowl = course.JOWL_DROP * frame.patch(*frame.at(side.jowl), 17, 21)
+        jowl = progression.JOWL_DROP * frame.patch(*frame.at(side.jowl), 17, 21)
         cheek = 2.2 * frame.patch(side.sign * 40, 38, 17, 19)
         yield Sign.JOWLS, side.sign * 0.6 * jowl, jowl + cheek

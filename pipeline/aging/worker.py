@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from pipeline.aging import messages
-from pipeline.child import take_orders
+from pipeline.ipc.child import take_orders
 
 if TYPE_CHECKING:
     from pipeline.aging.fitting import Fitter
@@ -69,7 +69,7 @@ class Worker:
         import numpy as np
 
         from pipeline.aging.renderer import Renderer
-        from pipeline.photos.prints import QUALITY
+        from pipeline.photos.renditions import QUALITY
         from pipeline.pictures import to_jpeg
 
         mesh = np.frombuffer(task.mesh, "<f4").reshape(-1, 3).copy()

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from pipeline.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
 from pipeline.models.network import Floats
 from pipeline.photos import enrolment, jpeg
 from pipeline.photos.analysis import search_photo
-from pipeline.recogniser import Recogniser
 
 
 @dataclass

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline import scoring
 from pipeline.evaluation.samples import Subject
-from pipeline.gallery import Gallery
+from pipeline.matching import scoring
+from pipeline.matching.gallery import Gallery
 from pipeline.models.network import Floats
 
 _BINS = 1000  # scores are counted in steps of 0.001, from 0 to 1

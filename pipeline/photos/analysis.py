@@ -1,14 +1,14 @@
 """Who is in an uploaded photo."""
 
-from pipeline.evidence import Probe
-from pipeline.finder import SURVEY_SIDE, FaceFinder
-from pipeline.gallery import Gallery
+from pipeline.faces.finder import SURVEY_SIDE, FaceFinder
+from pipeline.faces.recogniser import Recogniser
 from pipeline.geometry import Face
-from pipeline.messages import MOST_FACES, Analyse, Analysed, Observation
+from pipeline.ipc.messages import MOST_FACES, Analyse, Analysed, Observation
+from pipeline.matching.evidence import Probe
+from pipeline.matching.gallery import Gallery
 from pipeline.photos import jpeg
-from pipeline.photos.cutting import cut
+from pipeline.photos.crops import cut
 from pipeline.pictures import Picture
-from pipeline.recogniser import Recogniser
 
 
 def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline import quality
-from pipeline.finder import FaceFinder
+from pipeline.faces import quality
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
 from pipeline.geometry import Face, Size, fitted
-from pipeline.messages import Fault, Flaw
+from pipeline.ipc.messages import Fault, Flaw
 from pipeline.models.network import Floats
 from pipeline.photos import jpeg
 from pipeline.photos.analysis import search_photo
-from pipeline.photos.cutting import cut
+from pipeline.photos.crops import cut
 from pipeline.pictures import BgrPicture, to_jpeg
-from pipeline.recogniser import Recogniser
 
 LARGEST_STORED = (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)
 _MOST_STORED_BYTES = 1_500_000

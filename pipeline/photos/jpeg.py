@@ -13,7 +13,7 @@ from PIL import ExifTags, Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from pipeline.geometry import Size, fitted
-from pipeline.messages import Fault
+from pipeline.ipc.messages import Fault
 from pipeline.pictures import BgrPicture
 
 MOST_BYTES = 32 << 20

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from PIL import ExifTags, Image
 
 from pipeline.geometry import Size, fitted
-from pipeline.messages import Fault
+from pipeline.ipc.messages import Fault
 from pipeline.photos import jpeg
 from pipeline.photos.jpeg import PARSE_ERRORS, PhotoRefused
 

@@ -10,16 +10,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from pipeline import quality, scoring
-from pipeline.evidence import Evidence, Probe
-from pipeline.frames import FrameReader
-from pipeline.gallery import Gallery
-from pipeline.messages import Demand, Flaw, Match, Observation, Reading, Scene
+from pipeline.faces import quality
+from pipeline.faces.recogniser import Recogniser
+from pipeline.ipc.messages import Demand, Flaw, Match, Observation, Reading, Scene
+from pipeline.ipc.ring_reader import FrameReader
+from pipeline.matching import scoring
+from pipeline.matching.evidence import Evidence, Probe
+from pipeline.matching.gallery import Gallery
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
-from pipeline.recogniser import Recogniser
+from pipeline.stages.appearance import Look
 from pipeline.stages.identify import MIN_MATCHES
-from pipeline.stages.look import Look
 
 MOST_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
 _REFRESH_SECONDS = 2.0

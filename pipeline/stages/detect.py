@@ -9,10 +9,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pipeline.finder import FaceFinder
-from pipeline.frames import FrameReader
+from pipeline.faces.finder import FaceFinder
 from pipeline.geometry import Face, Size, distinct
-from pipeline.messages import Demand, FrameNotice, Observation, Scene
+from pipeline.ipc.messages import Demand, FrameNotice, Observation, Scene
+from pipeline.ipc.ring_reader import FrameReader
 from pipeline.pictures import Picture
 from pipeline.stages.motion import Glance
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from pipeline.messages import Match, Observation, Scene
+from pipeline.ipc.messages import Match, Observation, Scene
 
 MIN_MATCHES = 3  # that each face must come with, if the gallery holds so many people
 _CLEAR_LEAD = 0.1

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from appliance.errors import Unusable
-from pipeline.aging import wishes
-from pipeline.aging.wishes import BmiFunc, Ethnicity, Gender, Lifestyle, Sitter
+from pipeline.aging import options
+from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, Sitter
 
 _COLUMNS = 5
 _SHARE = click.FloatRange(0, 1)
@@ -23,20 +23,20 @@ def _choice(kind: type[Gender | Ethnicity | BmiFunc]) -> "click.Choice[str]":
     "--age",
     "own",
     required=True,
-    type=click.IntRange(wishes.YOUNGEST, wishes.OLDEST),
+    type=click.IntRange(options.YOUNGEST, options.OLDEST),
     help="In the photo.",
 )
 @click.option("--gender", required=True, type=_choice(Gender))
 @click.option("--ethnicity", default=Ethnicity.CAUCASIAN.value, type=_choice(Ethnicity))
-@click.option("--height", type=click.FloatRange(*wishes.HEIGHTS_CM), help="In cm, with --weight.")
-@click.option("--weight", type=click.FloatRange(*wishes.WEIGHTS_KG), help="In kg, with --height.")
+@click.option("--height", type=click.FloatRange(*options.HEIGHTS_CM), help="In cm, with --weight.")
+@click.option("--weight", type=click.FloatRange(*options.WEIGHTS_KG), help="In kg, with --height.")
 @click.option("--smoking", type=_SHARE, default=0.0)
 @click.option("--sun", type=_SHARE, default=0.0)
-@click.option("--bmi", type=click.FloatRange(*wishes.BMIS), help="The BMI that is reached.")
+@click.option("--bmi", type=click.FloatRange(*options.BMIS), help="The BMI that is reached.")
 @click.option("--bmi-func", default=BmiFunc.LINEAR.value, type=_choice(BmiFunc))
 @click.option(
     "--multiplier",
-    type=click.FloatRange(*wishes.MULTIPLIERS),
+    type=click.FloatRange(*options.MULTIPLIERS),
     default=1.0,
     help="The pace of aging.",
 )

@@ -17,7 +17,7 @@ from provisioning.commands.common import (
 )
 
 if TYPE_CHECKING:
-    from appliance.database.backups import Summary
+    from appliance.backup.making import Summary
 
 
 @click.command()
@@ -38,19 +38,19 @@ def backup(
 
     DESTINATION is a new file, or a folder in which to make a numbered one.
     """
-    from appliance.database import backups
+    from appliance.backup import making
 
     settings = target.settings()
-    file = backups.next_backup(destination) if destination.is_dir() else destination
+    file = making.next_backup(destination) if destination.is_dir() else destination
     if file.exists():
         raise Conflict(f"{file} exists. Choose another name, or name a folder.")
     data = DataFolder(Path(settings.data), settings.limits.free_space_mb)
     with progress("Backing up") as advance:
-        saved = backups.back_up(
+        saved = making.back_up(
             data, target.settings_file, file, advance, with_files=not without_files
         )
     give_to_caller(file)
-    for _, old in backups.numbered_backups(file.parent)[:-keep] if keep else ():
+    for _, old in making.numbered_backups(file.parent)[:-keep] if keep else ():
         old.unlink()
     if as_json:
         counts = {"persons": saved.contents.persons, "photos": saved.contents.photos}
@@ -72,7 +72,7 @@ def restore(archive: Path, check: bool, target: Target) -> None:
     in files.before-restore. The settings file is not replaced: the backup's is put in the data
     folder.
     """
-    from appliance.database import restoring
+    from appliance.backup import restoring
 
     data = DataFolder(Path(target.settings().data))
     if not check:

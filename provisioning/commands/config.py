@@ -21,12 +21,12 @@ def check(file: Path | None, as_json: bool, target: Target) -> None:
     """Check the settings, and print all that are in effect, less passwords."""
     import tomli_w
 
-    from appliance.tls import client_context
+    from appliance.support.tls import client_context
 
     target = Target(file or target.config, target.data)
     settings = target.settings()
     if settings.tls:
-        from provisioning.listeners import tls_context
+        from provisioning.service.listeners import tls_context
 
         tls_context(settings.tls)
     if settings.mqtt:

@@ -4,7 +4,7 @@ import logging
 
 import click
 
-from provisioning.logs import start_logging
+from provisioning.service.logs import start_logging
 
 
 @click.command()
@@ -17,7 +17,7 @@ def demo(listen: str | None) -> None:
     """Recognise a sample portrait before a replayed camera. Nothing is kept."""
     import trio
 
-    from provisioning.demo import run_demo
+    from provisioning.demo.runner import run_demo
 
     start_logging(logging.WARNING)
     trio.run(run_demo, listen)

@@ -16,7 +16,7 @@ from provisioning.commands.common import json_option, print_json
 @json_option
 def discover(seconds: float, as_json: bool) -> None:
     """List the Limen devices on this network, by mDNS."""
-    from provisioning import mdns
+    from provisioning.service import mdns
 
     devices = mdns.discover(seconds) if mdns.lan_addresses() else []
     if as_json:

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from provisioning.commands.common import Target, device_options, json_option, print_json, progress
-from provisioning.people_folder import read_people
+from provisioning.people.folder import read_people
 
 
 @click.command()
@@ -20,7 +20,7 @@ def enroll(folder: Path, as_json: bool, target: Target) -> None:
     it again adds only what is new. If a photo was refused, it exits with 1 after doing the rest.
     """
     from provisioning.client import connect
-    from provisioning.importing import Import
+    from provisioning.people.importing import Import
 
     people = read_people(folder)
     with connect(target.settings()) as client:

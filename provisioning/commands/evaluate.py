@@ -6,7 +6,7 @@ import click
 
 from appliance.errors import Invalid
 from provisioning.commands.common import json_option, print_json, progress
-from provisioning.people_folder import read_groups, read_people
+from provisioning.people.folder import read_groups, read_people
 
 MOST_PHOTOS = 50_000
 
@@ -30,7 +30,7 @@ MOST_PHOTOS = 50_000
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),
-    default="limen-evaluation.png",
+    default="limen-report.png",
     show_default=True,
     help="Where to write the plot, as PNG.",
 )
@@ -64,8 +64,9 @@ def evaluate(
     import cv2
 
     from pipeline.evaluation.samples import embed_subjects
-    from provisioning import evaluation, evaluation_text
-    from provisioning.error_plot import error_plot
+    from provisioning.evaluation import text
+    from provisioning.evaluation.plot import error_plot
+    from provisioning.evaluation.report import evaluate as measure
 
     cv2.setNumThreads(1)
     subjects = []
@@ -74,8 +75,8 @@ def evaluate(
             subjects.append(subject)
             advance(len(subjects), len(people))
 
-    report, trial = evaluation.evaluate(subjects, stranger_rate / 100, enrolled, group_of)
-    print_json(report) if as_json else click.echo(evaluation_text.describe(report))
+    report, trial = measure(subjects, stranger_rate / 100, enrolled, group_of)
+    print_json(report) if as_json else click.echo(text.describe(report))
     try:
         plot.write_bytes(error_plot(trial, report.suggestion.threshold))
     except OSError as error:

@@ -23,7 +23,7 @@ from provisioning.commands.common import (
 )
 
 if TYPE_CHECKING:
-    from provisioning.transfer import Transfer
+    from provisioning.people.transfer import Transfer
 
 _key_option = click.option(
     "--key", envvar="LIMEN_KEY", help="Accept only the owner with this `limen fleet key`."
@@ -33,7 +33,7 @@ _key_option = click.option(
 @contextmanager
 def _transfer(target: Target, key: str | None, as_json: bool) -> Iterator["Transfer"]:
     from provisioning.client import connect
-    from provisioning.transfer import Transfer
+    from provisioning.people.transfer import Transfer
 
     with connect(target.settings()) as client:
         job = Transfer(client, key and key.strip().lower())
@@ -72,7 +72,7 @@ def sync(url: str, ca: str | None, key: str | None, as_json: bool, target: Targe
     LIMEN_TOKEN must hold a token of that device, with the role operator. This device's own people
     are left alone. If a record was refused, it exits with 1 after doing the rest.
     """
-    from appliance.tls import client_context
+    from appliance.support.tls import client_context
     from limen_client import Limen
 
     url = url.strip().rstrip("/")
@@ -99,7 +99,7 @@ def export(file: Path, as_json: bool, target: Target) -> None:
     from appliance.fleet import archive
     from appliance.fleet.record import Record
     from provisioning.client import connect
-    from provisioning.transfer import pages
+    from provisioning.people.transfer import pages
 
     if file.exists():
         raise Conflict(f"{file} exists. Choose another name.")

@@ -38,8 +38,8 @@ def install(
     the settings are kept.
     """
     from provisioning.install import steps
+    from provisioning.install.options import read_wishes
     from provisioning.install.system import System
-    from provisioning.install.wishes import read_wishes
 
     system = System(root, dry_run=dry_run, report=lambda line: click.echo(line, err=as_json))
     is_first = not system.real(layout.SETTINGS).exists()

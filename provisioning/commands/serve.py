@@ -3,7 +3,7 @@
 import click
 
 from provisioning.commands.common import Target, device_options
-from provisioning.logs import start_logging
+from provisioning.service.logs import start_logging
 
 
 @click.command()
@@ -21,7 +21,7 @@ def serve(listen: str | None, cameras: tuple[str, ...], target: Target) -> None:
     settings = target.settings(listen=listen, cameras=cameras)
     import trio
 
-    from provisioning import service
+    from provisioning.service import runner
 
     start_logging()
-    trio.run(service.serve, settings, target.settings_file, False)
+    trio.run(runner.serve, settings, target.settings_file, False)

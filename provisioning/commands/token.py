@@ -5,8 +5,8 @@ from pathlib import Path
 
 import click
 
-from appliance.access.roles import Role
 from appliance.database.folder import DataFolder
+from appliance.settings.roles import Role
 from provisioning.commands.common import (
     Target,
     device_options,

@@ -13,7 +13,7 @@ from appliance.errors import Refusal
 from appliance.settings.schema import Settings
 from provisioning import layout
 from provisioning.doctor.findings import Finding, judged
-from provisioning.listeners import tls_context
+from provisioning.service.listeners import tls_context
 
 _EARLIEST = datetime(2026, 12, 1, tzinfo=UTC).timestamp()  # before any release of this code
 _DAY = 86_400

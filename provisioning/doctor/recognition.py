@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import cv2
 
-from pipeline.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder
+from pipeline.faces.recogniser import Recogniser
 from pipeline.models import self_test
 from pipeline.models.network import RUNTIME
 from pipeline.pictures import BgrPicture
-from pipeline.recogniser import Recogniser
-from provisioning import sample
+from provisioning.demo import sample
 from provisioning.doctor.findings import Finding, judged
 
 _REINSTALL = (

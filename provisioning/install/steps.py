@@ -9,16 +9,16 @@ from pathlib import Path
 
 import trio
 
-from appliance.access.roles import Role
 from appliance.access.tokens import Tokens
 from appliance.database.connection import Database
 from appliance.errors import Conflict, Forbidden
 from appliance.settings.loading import parse, read_toml
+from appliance.settings.roles import Role
 from appliance.settings.schema import Settings
 from provisioning import layout
 from provisioning.install.certificate import fingerprint, make_certificate
+from provisioning.install.options import Wishes
 from provisioning.install.system import System
-from provisioning.install.wishes import Wishes
 
 _PACKAGE = Path(__file__).parent.parent
 _ENABLED = {"limen.service": "multi-user.target", "limen-backup.timer": "timers.target"}

@@ -3,7 +3,7 @@ import re
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from appliance.access.roles import Role
+from appliance.settings.roles import Role
 from harness.april import April
 from harness.service import Service, limen, routes_of
 from harness.sockets import ending

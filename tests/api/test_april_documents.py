@@ -9,7 +9,7 @@ from PIL import Image
 from harness import faces
 from harness.april import SAMPLE, SHORT, April, refusal
 from harness.service import Service
-from pipeline.photos import prints
+from pipeline.photos import renditions
 from pipeline.pictures import to_jpeg
 
 JSON = {"Content-Type": "application/json"}
@@ -83,7 +83,7 @@ def test_a_lost_image_is_shown_as_missing(service, user):
     document = user.document(image["id"])
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         database.execute("DELETE FROM april_image_file WHERE image = ?", (image["id"],))
-    assert user.get(image["uri"]).content == prints.missing()
+    assert user.get(image["uri"]).content == renditions.missing()
     assert picture(user, image["uri"], width=50, height=50).size == (50, 50)
     assert user.aged(document)["status"] == "failed"
 

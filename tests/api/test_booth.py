@@ -5,9 +5,9 @@ import cv2
 import pytest
 
 from harness import faces
-from harness.puppets import held_up, solid_head
 from harness.service import PATIENCE, Screen, Service, eventually
 from harness.sockets import ending, picture, take, until
+from harness.synthetic_heads import held_up, solid_head
 
 CROSS = ["forwardTurn", "leftwardTurn", "rightwardTurn", "forwardUpwardTurn", "forwardDownwardTurn"]
 

@@ -14,8 +14,8 @@ from playwright.sync_api import expect
 from harness import faces
 from harness.browser import LAPTOP, MARKUP, PHONE, watched_page
 from harness.library import Library
-from harness.puppets import solid_head
 from harness.service import Screen, Service, eventually, people_on
+from harness.synthetic_heads import solid_head
 from pipeline.pictures import to_jpeg
 
 MOVES = {"camera": (0, 0), "left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}

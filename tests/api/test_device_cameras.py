@@ -3,9 +3,9 @@ import json
 import pytest
 
 from harness import faces
-from harness.puppets import solid_head
 from harness.service import Screen, Service, eventually, limen
 from harness.sockets import ending, take, until
+from harness.synthetic_heads import solid_head
 
 PATH = "/api/device/cameras"
 

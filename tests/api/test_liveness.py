@@ -3,10 +3,10 @@ import json
 import pytest
 
 from harness import faces
-from harness.puppets import held_up, solid_head
 from harness.service import PATIENCE, Screen, Service
 from harness.sockets import ending, take, until
-from pipeline.head_pose import DIRECTIONS, Position
+from harness.synthetic_heads import held_up, solid_head
+from pipeline.faces.head_pose import DIRECTIONS, Position
 
 
 @pytest.fixture(scope="module")

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from api.asgi import routing_path
-from api.multipart import only_file
-from api.query import BadEntry, Query
+from api.http.asgi import routing_path
+from api.http.multipart import only_file
+from api.http.query import BadEntry, Query
 from appliance.errors import Invalid
 
 SHAPES = [

@@ -9,7 +9,7 @@ from PIL import Image
 from harness import faces
 from harness.sockets import decoded, raw_request
 from pipeline.pictures import to_jpeg
-from provisioning.sample import portrait
+from provisioning.demo.sample import portrait
 
 UPRIGHT = Image.fromarray(portrait()[:400, :, ::-1])
 T = Image.Transpose

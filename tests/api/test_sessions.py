@@ -3,7 +3,7 @@
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from appliance.vitals import read_vitals
+from appliance.monitoring.vitals import read_vitals
 from harness import faces
 from harness.service import limen
 

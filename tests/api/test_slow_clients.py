@@ -114,7 +114,7 @@ def test_silent_clients_are_dropped_and_streams_are_limited(tmp_path, screen):
 @pytest.mark.parametrize(
     "fault",
     [
-        "from api.smilart.composer import Composer; Composer.compose = None",
+        "from api.smilart.message_builder import Composer; Composer.compose = None",
         "from appliance.cameras.feed import Feed; Feed.offer = None",
     ],
 )

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
-from appliance.persons.likeness import Likeness
 from appliance.persons.records import Template
-from appliance.verification.judge import MOST_ADAPTATION, judge
+from appliance.persons.templates import Likeness
+from appliance.verification.decision import MOST_ADAPTATION, judge
 from appliance.verification.sampling import MOST_SAMPLES, displaced_by
-from appliance.verification.thresholds import Strictness
-from pipeline import scoring
-from pipeline.evidence import Probe
+from pipeline.matching import scoring
+from pipeline.matching.evidence import Probe
+from pipeline.matching.strictness import Strictness
 
 _random = np.random.default_rng(0).standard_normal((20, 128), np.float32)
 ENROLLED, *OTHER = np.linalg.qr(_random.T)[0].T

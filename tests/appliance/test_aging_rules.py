@@ -11,26 +11,26 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from appliance.access import passwords
-from appliance.access.rates import Rate
 from appliance.access.sessions import IDLE_SECONDS, MOST_FOR_ONE_USER, Sessions
 from appliance.aging import documents, promotions, queue, results, users
 from appliance.aging.details import Details
 from appliance.aging.expiry import sweep
 from appliance.aging.listing import Filter
+from appliance.aging.service import Studio
 from appliance.aging.statuses import Progress, Status
-from appliance.aging.studio import Studio
 from appliance.aging.tables import TRANSFER, USER
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.migrations import MIGRATIONS
-from appliance.database.odometer import HOUR, WEEK, Odometer
+from appliance.database.uptime import HOUR, WEEK, Odometer
 from appliance.errors import Invalid, NotFound, Overloaded, StorageFull, Unauthenticated
-from appliance.metrics import Metrics
+from appliance.monitoring.metrics import Metrics
 from appliance.settings.schema import AgingSettings, Settings
+from appliance.support.rate_limiter import Rate
 from harness import faces
-from pipeline.aging.wishes import Gender, Lifestyle, SequenceType
+from pipeline.aging.options import Gender, Lifestyle, SequenceType
 
 EMAIL, PASSWORD = "someone@example.com", "a password"
 

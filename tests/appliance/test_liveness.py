@@ -2,9 +2,9 @@ import pytest
 
 from appliance.verification.liveness import Failure, Liveness
 from harness import faces
-from harness.puppets import face_the_challenges, held_up, solid_head
 from harness.rig import Rig
-from pipeline.head_pose import Position
+from harness.synthetic_heads import face_the_challenges, held_up, solid_head
+from pipeline.faces.head_pose import Position
 
 
 @pytest.fixture(scope="module")

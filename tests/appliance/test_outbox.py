@@ -9,17 +9,17 @@ import trio
 from appliance.cameras.feed import Moment
 from appliance.cameras.frame import Frame
 from appliance.database.connection import Database
-from appliance.database.odometer import Odometer
+from appliance.database.uptime import Odometer
 from appliance.events.event import EventType
 from appliance.events.outbox import Outbox
-from appliance.events.witness import Verified, Witness
-from appliance.metrics import Metrics
+from appliance.events.recorder import Verified, Witness
+from appliance.monitoring.metrics import Metrics
 from appliance.persons import records
 from appliance.persons.roster import Roster
 from appliance.settings.schema import LibrarySettings
-from appliance.verification.thresholds import Strictness
 from pipeline.geometry import Box, Face
-from pipeline.messages import FrameNotice, Match, Observation, Scene
+from pipeline.ipc.messages import FrameNotice, Match, Observation, Scene
+from pipeline.matching.strictness import Strictness
 
 
 @pytest.fixture

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from appliance.access.passwords import Passwords
-from appliance.database import odometer as odometers
+from appliance.database import uptime as odometers
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
-from appliance.database.odometer import HOUR, Odometer
+from appliance.database.uptime import HOUR, Odometer
 from appliance.errors import Conflict, Invalid, Refusal, TooLarge, Unaffordable
 from appliance.settings.schema import StoreSettings
 from appliance.store import search
@@ -26,7 +26,7 @@ from appliance.store.ledger import MOST_CREDITS
 from appliance.store.paging import Window
 from appliance.store.parties import Actor, Party
 from appliance.store.purchases import Deal
-from appliance.store.shop import Shop
+from appliance.store.service import Shop
 from appliance.store.tables import ACCOUNT, PRODUCT, SEARCH
 from harness.store import check_books
 

@@ -6,12 +6,12 @@ import pytest
 
 from buildtools import recipes
 from harness import faces
+from pipeline.matching.scoring import unit
 from pipeline.models.network import Network
 from pipeline.models.sface import SFace, align
 from pipeline.models.yunet import YuNet
 from pipeline.pictures import BgrPicture
-from pipeline.scoring import unit
-from provisioning.sample import portrait
+from provisioning.demo.sample import portrait
 
 
 @pytest.mark.parametrize("size", [(512, 512), (640, 384), (160, 192)])

@@ -8,13 +8,13 @@ import pytest
 from buildtools.known_answers import derive
 from harness import faces
 from harness.wrong_models import write_wrong
+from pipeline.matching.scoring import unit
 from pipeline.models import FILES, self_test
 from pipeline.models.network import Network
 from pipeline.models.self_test import EMBEDDER, find_problem
 from pipeline.models.sface import SFace, align
 from pipeline.models.yunet import YuNet
 from pipeline.pictures import BgrPicture
-from pipeline.scoring import unit
 
 each_network = pytest.mark.parametrize("check", self_test.ALL, ids=lambda check: check.role)
 

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 from harness import faces
+from pipeline.matching.scoring import unit
 from pipeline.models.network import Network
 from pipeline.models.sface import SFace, align
 from pipeline.models.yunet import YuNet
 from pipeline.pictures import BgrPicture
-from pipeline.scoring import unit
 
 ROOT = Path(__file__).parents[2]
 # The last OpenCV for NumPy 1, which this runtime needs.

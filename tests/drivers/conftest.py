@@ -4,8 +4,8 @@ import pytest
 
 from drivers import open_camera
 from drivers.address import CameraAddress
-from pipeline.frames import FrameReader
-from pipeline.ring import RingWriter
+from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.ring_writer import RingWriter
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from PIL import Image
 
 from drivers.frame import CameraError
 from harness import faces
-from provisioning.sample import portrait
+from provisioning.demo.sample import portrait
 
 
 @pytest.fixture

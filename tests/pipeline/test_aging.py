@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from appliance.verification.thresholds import Strictness
 from harness import faces
 from harness.rig import Rig
-from pipeline import scoring
 from pipeline.aging import landmarks
-from pipeline.aging.course import Sign, amounts
 from pipeline.aging.fitting import FEATURES, Fitter
+from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, SequenceType, Sitter
+from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.renderer import Renderer
-from pipeline.aging.wishes import BmiFunc, Ethnicity, Gender, Lifestyle, SequenceType, Sitter
+from pipeline.matching import scoring
+from pipeline.matching.strictness import Strictness
 from pipeline.pictures import to_jpeg
 
 PHOTO = faces.portrait()

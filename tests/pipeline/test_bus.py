@@ -4,9 +4,9 @@ import pytest
 import trio
 
 from pipeline.backoff import Backoff
-from pipeline.bus import Bus
-from pipeline.topics import Topic
-from pipeline.trio_bus import TrioReceiver
+from pipeline.ipc.bus import Bus
+from pipeline.ipc.topics import Topic
+from pipeline.ipc.trio_bus import TrioReceiver
 
 
 @pytest.fixture

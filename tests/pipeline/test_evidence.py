@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pipeline import scoring
-from pipeline.evidence import CLEAR_MARGIN, Evidence, Probe
+from pipeline.matching import scoring
+from pipeline.matching.evidence import CLEAR_MARGIN, Evidence, Probe
 
 THRESHOLD = 0.36
 ENROLLED, VISITOR, *OTHERS = scoring.unit(

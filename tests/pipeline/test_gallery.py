@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline import scoring
-from pipeline.evidence import Probe
-from pipeline.gallery import Gallery
+from pipeline.matching import scoring
+from pipeline.matching.evidence import Probe
+from pipeline.matching.gallery import Gallery
 
 
 def vectors(count, seed=0):

@@ -1,11 +1,11 @@
 import pytest
 
 from harness import faces
-from harness.puppets import held_up, solid_head
 from harness.rig import CAMERA, Rig
+from harness.synthetic_heads import held_up, solid_head
+from pipeline.faces.head_pose import DIRECTIONS, Position, position
 from pipeline.geometry import Box, Face, Pose
-from pipeline.head_pose import DIRECTIONS, Position, position
-from pipeline.messages import Demand
+from pipeline.ipc.messages import Demand
 
 STRAIGHT = Face(Box(0, 0, 9, 9), ((3, 3), (6, 3), (4.5, 5), (3, 6), (6, 6)), 1)
 

@@ -2,8 +2,8 @@ import msgspec
 import numpy as np
 
 from harness.rig import as_frame
-from pipeline.frames import FrameReader
-from pipeline.ring import MOST_SLOTS, RingWriter
+from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.ring_writer import MOST_SLOTS, RingWriter
 
 
 def flat(level, size=(64, 48)):

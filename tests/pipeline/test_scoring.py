@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from appliance.verification.thresholds import Strictness
 from harness import faces
 from harness.degradations import DEGRADATIONS, Degrader
-from pipeline import scoring
-from pipeline.cohort import Cohort
 from pipeline.evaluation.samples import embed_subjects
+from pipeline.matching import scoring
+from pipeline.matching.cohort import Cohort
+from pipeline.matching.strictness import Strictness
 
 NORMAL = Strictness.NORMAL.threshold(1, 0)
 

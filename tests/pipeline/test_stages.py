@@ -4,12 +4,12 @@ import pytest
 
 from harness import faces
 from harness.rig import CAMERA, Rig
-from pipeline import scoring
 from pipeline.geometry import Box, Face
-from pipeline.messages import Demand, Flaw, FrameNotice, Match, Observation, Scene
+from pipeline.ipc.messages import Demand, Flaw, FrameNotice, Match, Observation, Scene
+from pipeline.matching import scoring
 from pipeline.pictures import to_jpeg
 from pipeline.stages.identify import Identify
-from provisioning.sample import portrait
+from provisioning.demo.sample import portrait
 
 
 @pytest.fixture

@@ -7,10 +7,10 @@ from PIL import Image
 
 from harness import faces
 from harness.service import Service, limen
-from pipeline import scoring
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Scores, Trials
-from provisioning.evaluation import evaluate
+from pipeline.matching import scoring
+from provisioning.evaluation.report import evaluate
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from harness.service import PATIENCE, Screen, Service, eventually, limen
 from harness.sockets import ending
 from harness.wrong_models import private_models, write_wrong
 from pipeline.aging import messages
-from pipeline.aging.wishes import Gender, Lifestyle, Sitter
+from pipeline.aging.options import Gender, Lifestyle, Sitter
 from pipeline.models import FILES
 
 CAUSE = "The embedder (sface.tflite) fails its self-test"

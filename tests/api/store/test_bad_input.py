@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from werkzeug.exceptions import RequestedRangeNotSatisfiable
 
-from api.downloads import byte_range
+from api.http.downloads import byte_range
 from api.store import bodies
-from api.store.loose import parse
+from api.store.lenient_json import parse
 from appliance.errors import Invalid, TooLarge
 from harness.store import Member
 

@@ -1,0 +1,1 @@
+"""What every contract shares: the server, credentials, typed inputs, uploads and streams."""

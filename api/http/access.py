@@ -1,0 +1,134 @@
+"""Credentials. A route needs the admin role unless it is marked otherwise."""
+
+import base64
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from quart import current_app, g
+
+from api.http.connections import STATE_KEY
+from api.http.context import caller, device, peer_address
+from appliance.access.tokens import Token
+from appliance.errors import Forbidden, Unauthenticated
+from appliance.settings.roles import Role
+
+Handler = TypeVar("Handler", bound=Callable[..., Any])
+TOKEN_PARAMETER = "access_token"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """With no role, the route is public. Only a stream takes its token in the query.
+
+    A contract with accounts of its own decides by its `guard`, and a device token needs `role`.
+    """
+
+    role: Role | None = Role.ADMIN
+    stream: bool = False
+    guard: Callable[[], Awaitable[None]] | None = None
+    accounts: str | None = None  # whom the guard lets in, in words
+
+    @property
+    def audience(self) -> str:
+        return self.accounts or (self.role.value if self.role else "anyone")
+
+
+@dataclass(frozen=True)
+class Grant:
+    role: Role
+    token: int | None  # its key; None for a trusted address
+
+
+def requires(role: Role | None, *, stream: bool = False) -> Callable[[Handler], Handler]:
+    return ruled_by(Rule(role, stream))
+
+
+def ruled_by(rule: Rule) -> Callable[[Handler], Handler]:
+    def mark(handler: Handler) -> Handler:
+        handler.access_rule = rule  # type: ignore[attr-defined]
+        return handler
+
+    return mark
+
+
+public = requires(None)
+
+
+def rule_of(handler: Callable[..., Any]) -> Rule:
+    return getattr(handler, "access_rule", Rule())
+
+
+async def authorise() -> None:
+    """Runs before every handler, and leaves the caller's `Grant` in `g.grant`."""
+    if caller().endpoint is None:
+        return  # Routing has failed, and will say so.
+    rule = rule_of(current_app.view_functions[str(caller().endpoint)])
+    if rule.guard is not None:
+        await rule.guard()
+    elif rule.role is not None:
+        g.grant = grant = await authenticate(rule)
+        if grant.role.rank < rule.role.rank:
+            raise Forbidden(f"This needs the role {rule.role.value}; yours is {grant.role.value}.")
+
+
+async def authenticate(rule: Rule) -> Grant:
+    call, trust = caller(), device().trust
+    headers = call.headers
+    scheme, _, value = headers.get("Authorization", "").strip().partition(" ")
+
+    scope: Any = call.scope
+    if scope["state"][STATE_KEY].is_control:
+        return Grant(Role.ADMIN, None)  # The socket lies in the data folder, beside the tokens.
+    if rule.stream and TOKEN_PARAMETER in call.args:
+        secret = call.args[TOKEN_PARAMETER]
+    elif scheme.lower() == "bearer":
+        secret = value.strip()
+    elif scheme.lower() == "basic":
+        check_origin()  # A browser remembers Basic credentials, and sends them for any page.
+        secret = _basic_password(value)
+    elif token := await _token_of_session():
+        return Grant(token.role, token.key)
+    elif (peer := peer_address()) and (role := trust.role_of(peer)):
+        trust.check_host(call.host)
+        check_origin()
+        return Grant(role, None)
+    else:
+        raise Unauthenticated(
+            "Send a device token as `Authorization: Bearer TOKEN`. `limen token create` makes one."
+        )
+    if (token := await device().tokens.find(secret)) is None:
+        raise Unauthenticated("The token is unknown, or has been revoked.")
+    return Grant(token.role, token.key)
+
+
+def session_cookie() -> str:
+    """A browser shares cookies among a host's ports, and so among devices behind one address."""
+    return f"limen-{device().fleet.device_id}{'-tls' * (caller().scheme in ('https', 'wss'))}"
+
+
+def session_secret() -> str:
+    return caller().cookies.get(session_cookie(), "")
+
+
+async def _token_of_session() -> Token | None:
+    if not (secret := session_secret()):
+        return None
+    check_origin()
+    session = device().sessions.resume(secret)
+    return await device().tokens.get(session.user) if session else None
+
+
+def check_origin() -> None:
+    """For a credential that a browser adds by itself: refuses a page of another origin."""
+    call = caller()
+    device().trust.check_origin(
+        call.host, call.headers.get("Origin"), call.headers.get("Sec-Fetch-Site")
+    )
+
+
+def _basic_password(encoded: str) -> str:
+    try:
+        return base64.b64decode(encoded).partition(b":")[2].decode()
+    except ValueError:
+        return ""

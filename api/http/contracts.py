@@ -1,0 +1,74 @@
+"""What sets one API apart from the others: where it is, and how it reports an error."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from quart import Blueprint, Response
+from werkzeug.exceptions import HTTPException
+
+from api.http import replies
+from appliance.errors import Refusal, Unavailable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Failure:
+    status: int
+    message: str
+    cause: Refusal | HTTPException
+
+
+def plain(failure: Failure) -> Response:
+    return with_challenge(replies.text(failure.message, failure.status))
+
+
+def with_challenge(response: Response) -> Response:
+    """For a contract that takes device tokens."""
+    if response.status_code == 401:
+        response.headers.add("WWW-Authenticate", 'Bearer realm="Limen"')
+        response.headers.add("WWW-Authenticate", 'Basic realm="Limen"')
+    return response
+
+
+@dataclass(frozen=True)
+class Contract:
+    """`report` sends an `error`. `schemes` are its credentials, and `denials` refuse bad ones.
+
+    `substitutes` are for the statuses that it lacks. If it is `open_to_strangers`, the device's
+    paths are kept out of its errors.
+    """
+
+    name: str
+    prefix: str
+    parts: Sequence[Blueprint]
+    report: Callable[[Failure], Response] = plain
+    error: type = str
+    schemes: Sequence[str] = ("deviceToken",)
+    denials: Sequence[int] = (401, 403)
+    substitutes: Mapping[int, int] = field(default_factory=dict)
+    open_to_strangers: bool = False
+
+    @property
+    def error_media(self) -> str:
+        return "text/plain" if self.error is str else "application/json"
+
+    def covers(self, path: str) -> bool:
+        return f"{path}/".startswith(f"{self.prefix}/")
+
+    def failure(self, error: Refusal | HTTPException) -> Response:
+        if isinstance(error, HTTPException):
+            message = error.description or error.name
+            response = self.report(Failure(error.code or 500, message, error))
+            response.headers.extend((k, v) for k, v in error.get_headers() if k != "Content-Type")
+            return response
+        status, message = replies.status_of(error), str(error)
+        if isinstance(error, Unavailable):
+            log.error("%s", error)
+            if self.open_to_strangers:
+                message = "The device's storage is out of order. Its log says more."
+        response = self.report(Failure(self.substitutes.get(status, status), message, error))
+        if status == 429:
+            response.headers.setdefault("Retry-After", "1")
+        return response

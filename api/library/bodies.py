@@ -1,0 +1,144 @@
+"""The JSON and the queries that clients send."""
+
+import base64
+import datetime
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from msgspec import UNSET, Meta, Struct, UnsetType
+from werkzeug.exceptions import UnsupportedMediaType
+
+from api.http.uploads import Json, is_json
+from appliance.errors import Invalid
+from appliance.library import dates
+from appliance.library.collections import MOST_MEMBERS
+from appliance.library.records import tidied
+from appliance.library.search import Criteria
+from appliance.support.clock import now_ms
+from pipeline.photos.jpeg import MOST_BYTES
+from pipeline.photos.variants import YEARS
+
+T = TypeVar("T")
+Name = Annotated[str, Meta(min_length=1, max_length=255)]
+Tag = Annotated[str, Meta(min_length=1, max_length=100, pattern="^[^,]*$")]
+Tags = Annotated[list[Tag], Meta(max_length=50)]
+Members = Annotated[list[str], Meta(max_length=MOST_MEMBERS)]
+_SLICE = 1 << 20
+_YEAR = 365 * 86_400
+
+
+class Body(Json[T]):
+    refusals: ClassVar[Sequence[int]] = (400, 408, 413, 415)
+
+    def check_type(self) -> None:
+        if not is_json():
+            raise UnsupportedMediaType("The body must be JSON, and its Content-Type must say so.")
+
+
+class NewImage(Struct, forbid_unknown_fields=True):
+    name: Name
+    data: Annotated[str, Meta(description="The file in Base64, or as a data: URL.")]
+    tags: Tags = []
+
+    def file(self) -> bytes:
+        """In slices, since each call keeps every other thread waiting."""
+        start = re.match("(data:[^,]{0,100},)?", self.data).end()  # type: ignore[union-attr]
+        pieces, rest = [], b""
+        try:
+            for at in range(start, len(self.data), _SLICE):
+                text = rest + self.data[at : at + _SLICE].encode().translate(None, b" \t\r\n")
+                whole = len(text) // 4 * 4
+                pieces.append(base64.b64decode(text[:whole], validate=True))
+                rest = text[whole:]
+            pieces.append(base64.b64decode(rest + b"=" * (-len(rest) % 4), validate=True))
+        except ValueError:
+            raise Invalid("data is not Base64.") from None
+        return b"".join(pieces)
+
+
+class Upload(Body[NewImage]):
+    most_bytes = MOST_BYTES * 3 // 2  # in Base64, with line ends
+    refusals = (400, 408, 413, 415, 422, 429, 507)
+
+
+class ImageChange(Struct, forbid_unknown_fields=True):
+    """A whole image may be sent back. What cannot be changed is then ignored."""
+
+    name: Name | UnsetType = UNSET
+    tags: Tags | UnsetType = UNSET
+    in_trash: bool | UnsetType = UNSET
+    taken_at: Annotated[datetime.datetime, Meta(tz=True)] | UnsetType | None = UNSET
+    id: Any = None
+    created_at: Any = None
+    size: Any = None
+    bytes: Any = None
+    url: Any = None
+    variants: Any = None
+    source: Any = None
+    camera: Any = None
+    person: Any = None
+
+    def given(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in ("name", "tags", "in_trash", "taken_at")}
+        if isinstance(self.taken_at, datetime.datetime):
+            if self.taken_at.year not in YEARS:
+                raise Invalid(f"taken_at must be between the years {YEARS[0]} and {YEARS[-1]}.")
+            values["taken_at"] = int(self.taken_at.timestamp()) * 1000
+        return {name: value for name, value in values.items() if value is not UNSET}
+
+
+class TrashQuery(Struct):
+    in_trash: bool | None = None
+
+
+class CreatedQuery(Struct):
+    created: Annotated[str, Meta(examples=["today", "[202601, 202603]"])] | None = None
+
+    def period(self) -> dates.Period | None:
+        return None if self.created is None else dates.select(self.created, now_ms())
+
+
+class ImagesQuery(CreatedQuery):
+    in_trash: bool = False
+    tags: Annotated[str, Meta(max_length=1000, description="all of these, with commas")] = ""
+    camera: str | None = None
+    person: str | None = None
+    collection: str | None = None
+    limit: Annotated[int, Meta(ge=0, le=1000)] = 100
+    offset: Annotated[int, Meta(ge=0)] = 0
+
+    def criteria(self) -> Criteria:
+        period = self.period()
+        if len(tags := tidied(self.tags.split(","))) > 10:
+            raise Invalid("Ask for at most 10 tags.")
+        return Criteria(self.in_trash, period, tags, self.camera, self.person, self.collection)
+
+
+class NewCollection(Struct, forbid_unknown_fields=True):
+    name: Name
+    images: Members = []
+
+
+class CollectionChange(Struct, forbid_unknown_fields=True):
+    """A whole collection may be sent back. What cannot be changed is then ignored."""
+
+    name: Name | None = None
+    images: Members | None = None
+    id: Any = None
+    created_at: Any = None
+    count: Any = None
+    share: Any = None
+
+
+class NewMember(Struct):
+    """The image's id, as `image`, or as `id`, so that the image itself may be sent."""
+
+    image: str | None = None
+    id: str | None = None
+
+
+class Sharing(Struct, forbid_unknown_fields=True):
+    id: str
+    expires_in: Annotated[int, Meta(ge=1, le=_YEAR, description="seconds")] = 7 * 86_400
+    revoke: bool = False

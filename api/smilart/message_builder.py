@@ -1,0 +1,56 @@
+"""Builds the aggregated message about one frame, as one client asked for it."""
+
+from dataclasses import dataclass
+
+from api.smilart import views
+from api.smilart.match_resolver import Naming
+from api.smilart.sockets import Channel
+from appliance.cameras.feed import Moment
+from limen_client import wire
+from pipeline.geometry import Size
+
+
+@dataclass(frozen=True)
+class Composer:
+    channel: Channel
+    naming: Naming
+    subscribed: frozenset[str]
+    frame_bounds: Size | None
+    detect_faces: bool
+    head_poses: bool = False
+
+    @property
+    def needs_pixels(self) -> bool:
+        return "frame" in self.subscribed or (self.detect_faces and "detect" in self.subscribed)
+
+    async def compose(self, moment: Moment) -> wire.Event:
+        """Names are filled in last, after all that waits."""
+        frame, faces = moment.frame, moment.scene.faces
+        event = self.channel.event(frame.timestamp)
+        size = frame.notice.size
+        if "frame" in self.subscribed:
+            size = frame.size_within(self.frame_bounds)
+            if image := views.of_jpeg(await frame.jpeg(self.frame_bounds)):
+                event.frame = wire.Frame(wire.FrameMeta(*size), image)
+
+        if "detect" in self.subscribed:
+            event.detects = {}
+            for seen in faces:
+                detect = views.of_face(wire.Detect, seen.face, size, size[0] / frame.notice.size[0])
+                detect.id, detect.flaw = str(seen.track), seen.flaw and seen.flaw.value
+                if self.head_poses:
+                    if seen.reading is None:
+                        continue  # It has its turn on one of the next frames.
+                    detect.head_pose = seen.reading.position.value
+                if self.detect_faces:
+                    detect.detect_face = views.of_jpeg(await frame.cutting(seen.face))
+                event.detects[detect.id] = detect
+
+        await self.naming.fetch_faces(faces)
+        if "correlation" in self.subscribed:
+            event.correlations = {
+                str(seen.track): wire.Correlation(str(seen.track), matches)
+                for seen in faces
+                if (matches := self.naming.matches(seen))
+            }
+        return event

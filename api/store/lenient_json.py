@@ -1,0 +1,61 @@
+"""JSON as the contract's examples write it: a number or a truth value may stand in quotes."""
+
+import re
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from api.http.operations import JSON, Input, type_info
+from api.http.uploads import decoded, small_body
+from appliance.errors import Invalid, TooLarge
+
+T = TypeVar("T")
+MOST_BYTES = 256 << 10
+
+
+class Loose(Input[T]):
+    """Whatever its Content-Type, as the contract asks for none."""
+
+    media_types = (JSON,)
+    refusals = (400, 408, 413)
+
+    async def read(self, too_large: type[Invalid | TooLarge] = TooLarge) -> T:
+        """Some resources have no 413 in the contract, and so take `Invalid` for `too_large`."""
+        try:
+            return parse(await small_body(MOST_BYTES, "A JSON body"), self.kind)
+        except TooLarge as error:
+            raise too_large(str(error)) from None
+
+
+def parse(body: bytes, kind: type[T]) -> T:
+    try:
+        return msgspec.convert(_tightened(decoded(body, object), type_info(kind)), kind)
+    except msgspec.ValidationError as error:
+        is_excess = re.match(r"Expected `\w+` (of length )?<=", str(error))
+        cause = str(error)[:300]
+        raise (TooLarge if is_excess else Invalid)(f"The body is not valid: {cause}.") from None
+
+
+def _tightened(raw: Any, kind: inspect.Type) -> Any:
+    """Recurses along the type, so the depth of `raw` does not matter."""
+    if isinstance(kind, inspect.Metadata):
+        if kind.extra and kind.extra.get("digits") and type(raw) is int and raw >= 0:
+            return str(raw)
+        return _tightened(raw, kind.type)
+    if isinstance(kind, inspect.UnionType):  # an optional one
+        return _tightened(raw, kind.types[0])
+    if isinstance(kind, inspect.StructType) and isinstance(raw, dict):
+        known = {field.encode_name: field.type for field in kind.fields}
+        return {k: _tightened(v, known[k]) if k in known else v for k, v in raw.items()}
+    if isinstance(kind, inspect.ListType) and isinstance(raw, list):
+        return [_tightened(item, kind.item_type) for item in raw]
+    if not isinstance(raw, str):
+        return raw
+    if isinstance(kind, inspect.IntType) and (found := re.fullmatch("(-?)0*([0-9]+)", raw[:1000])):
+        return int(found[1] + found[2]) if len(raw) <= 1000 else raw
+    if isinstance(kind, inspect.BoolType):
+        return {"true": True, "false": False}.get(raw, raw)
+    if isinstance(kind, inspect.EnumType):
+        return {each.value.lower(): each.value for each in kind.cls}.get(raw.lower(), raw)
+    return raw

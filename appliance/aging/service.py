@@ -1,0 +1,54 @@
+"""Wires the parts of face aging together."""
+
+import trio
+
+from appliance.access.passwords import Passwords
+from appliance.aging.accounts import Accounts
+from appliance.aging.documents import Documents
+from appliance.aging.expiry import keep_sweeping
+from appliance.aging.images import Images
+from appliance.aging.jobs import Jobs
+from appliance.aging.logins import Logins
+from appliance.aging.promotions import Promotions
+from appliance.aging.results import Results
+from appliance.aging.runner import Runner
+from appliance.database.connection import Database
+from appliance.database.erasure import Erasure
+from appliance.database.folder import DataFolder
+from appliance.database.uptime import Odometer
+from appliance.mail.mailer import Post
+from appliance.monitoring.metrics import Metrics
+from appliance.settings.schema import Settings
+
+
+class Studio:
+    def __init__(
+        self,
+        settings: Settings,
+        folder: DataFolder,
+        database: Database,
+        erasure: Erasure,
+        passwords: Passwords,
+        metrics: Metrics,
+        odometer: Odometer,
+    ) -> None:
+        self._database, self._erasure = database, erasure
+        self._odometer = odometer
+        post = Post(settings.smtp, folder)
+        self.accounts = Accounts(
+            settings.aging, folder, database, erasure, passwords, post, odometer
+        )
+        self.logins = Logins(database, passwords, post, odometer)
+        self.promotions = Promotions(database)
+        self.images = Images(settings.aging.storage_mb, folder, database, erasure, odometer)
+        self._runner = Runner(database, self.images, settings.aging.step_seconds, metrics)
+        self.jobs = Jobs(database, self.images, self._runner.wake)
+        self.documents = Documents(database, erasure, self.images, self.jobs)
+        self.results = Results(database, erasure)
+
+    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
+        """Until cancelled. It takes up the jobs that the last run left."""
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._runner.run)
+            nursery.start_soon(keep_sweeping, self._database, self._erasure, self._odometer)
+            task_status.started()

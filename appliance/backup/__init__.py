@@ -1,0 +1,1 @@
+"""Making, checking and restoring backups of the data folder."""

@@ -1,0 +1,57 @@
+"""Backups that the running service makes, to be fetched over the network."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import trio
+
+from appliance.backup import archive, making
+from appliance.database.files import OpenFile, on_disk
+from appliance.database.folder import DataFolder
+from appliance.errors import Overloaded
+from appliance.support.keys import new_key
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """Where the settings file and the daily backups are, if there are any."""
+
+    settings_file: Path | None = None
+    daily_backups: Path | None = None
+
+
+class LiveBackups:
+    def __init__(self, folder: DataFolder, surroundings: Surroundings) -> None:
+        self._folder, self._surroundings = folder, surroundings
+        self._is_busy = False
+
+    def newest(self) -> int | None:
+        """The time of the last daily backup, in Unix ms."""
+        with suppress(OSError, IndexError):
+            if folder := self._surroundings.daily_backups:
+                return making.numbered_backups(folder)[-1][1].stat().st_mtime_ns // 1_000_000
+        return None
+
+    async def make(self, *, with_files: bool) -> OpenFile:
+        """The file has no name any more, so it is gone once it is closed."""
+
+        def make() -> OpenFile:
+            with archive.scratch_in(self._folder.path) as scratch:
+                target, settings = scratch / new_key(16), self._surroundings.settings_file
+                making.back_up(
+                    self._folder, settings, target, _stop_if_unwanted, with_files=with_files
+                )
+                return OpenFile(target, "application/zip", target.stat().st_size)
+
+        if self._is_busy:
+            raise Overloaded("Another backup is being made. Try again shortly.")
+        self._is_busy = True
+        try:
+            return await on_disk(make)
+        finally:
+            self._is_busy = False
+
+
+def _stop_if_unwanted(_done: int, _total: int) -> None:
+    trio.from_thread.check_cancelled()

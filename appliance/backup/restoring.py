@@ -1,0 +1,142 @@
+"""Checks a backup, and puts it in place."""
+
+import os
+import shutil
+import sqlite3
+import zipfile
+import zlib
+from collections.abc import Collection
+from contextlib import closing, nullcontext, suppress
+from pathlib import Path
+
+import msgspec
+
+from appliance.backup import archive
+from appliance.backup.archive import Copier, Manifest, Progress
+from appliance.backup.making import Summary
+from appliance.database import files
+from appliance.database.folder import KEPT, DataFolder, sync
+from appliance.database.inspection import has_table, inspect_database, open_existing
+from appliance.errors import Unreadable
+from appliance.support.clock import now_ms
+
+_VERSIONS_SKIPPED = 10**9
+_MOST_MANIFEST_BYTES = 256 << 20
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, KeyError, EOFError)
+
+
+def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: bool) -> Summary:
+    """Nothing is replaced until all has been checked, and what was there is kept."""
+    with archive.scratch_in(data.path) as scratch:
+        try:
+            count = _unpack(source, scratch, data, progress, check_only=check_only)
+            contents = inspect_database(scratch / archive.DATABASE)
+        except (*_ARCHIVE_ERRORS, NotImplementedError, RuntimeError, Unreadable) as error:
+            cause = error if isinstance(error, Unreadable) else "It is damaged, or is no backup."
+            raise Unreadable(f"{source} cannot be restored. {cause} Nothing was changed.") from None
+        if check_only:
+            return Summary(contents, count)
+        # In this order, the database in place has its files at every moment.
+        with data.exclusive():
+            _skip_versions(scratch / archive.DATABASE, data.database)
+            _take_back_files(scratch, data, contents.files)
+            _add_files(scratch, data)
+            _swap_in(scratch, data)
+            _set_aside_files(data, contents.files)
+    return Summary(contents, len(files.present(data, contents.files)))
+
+
+def _unpack(
+    source: Path, into: Path, data: DataFolder, progress: Progress, *, check_only: bool
+) -> int:
+    """Returns the number of stored files in the archive."""
+    with zipfile.ZipFile(source) as packed:
+        with packed.open(archive.MANIFEST) as file:
+            manifest = msgspec.json.decode(file.read(_MOST_MANIFEST_BYTES), type=Manifest)
+        if manifest.format > archive.FORMAT:
+            raise Unreadable(f"It is from a newer Limen ({manifest.version}). Upgrade this one.")
+        # Only these names are ever written, whatever the archive holds.
+        named = (name.removeprefix(f"{archive.FILES}/") for name in manifest.sha256)
+        stored = {f"{archive.FILES}/{name}": name for name in named if files.NAME.fullmatch(name)}
+        own = [archive.DATABASE, *({archive.SETTINGS} & manifest.sha256.keys())]
+        sizes = {name: packed.getinfo(name).file_size for name in (*own, *stored)}
+        targets = {name: into / name for name in own}
+        targets |= {} if check_only else {member: into / name for member, name in stored.items()}
+        archive.require_space(into, sum(sizes[name] for name in targets), data)
+        copier = Copier(sum(sizes.values()), progress)
+        for name in sizes:
+            writing = targets[name].open("wb") if name in targets else nullcontext()
+            with writing as target, packed.open(name) as member:
+                if copier.copy(member, target) != manifest.sha256[name]:
+                    raise Unreadable(f"Its {name} does not match its checksum.")
+    return len(stored)
+
+
+def _skip_versions(restored: Path, live: Path) -> None:
+    """Followers have seen versions from after the backup, and would ignore them a second time.
+
+    The clock only ever adds to the leap, so that one backup restored twice leaps differently.
+    """
+    version = min(1000 * now_ms(), 2**52)
+    for path in (live, restored):
+        with suppress(sqlite3.Error), closing(open_existing(path)) as database:
+            version = max(version, *database.execute("SELECT version FROM identity").fetchone())
+    with closing(open_existing(restored)) as database, database:
+        if has_table(database, "identity"):
+            database.execute("UPDATE identity SET version = ?", (version + _VERSIONS_SKIPPED,))
+
+
+def _take_back_files(scratch: Path, data: DataFolder, wanted: Collection[str]) -> None:
+    """Those that the last restore has set aside, and that a backup without files needs again."""
+    for file in data.files_set_aside.glob("??/*"):
+        if file.name in wanted and not (scratch / file.name).exists():
+            os.link(file, scratch / file.name)
+
+
+def _add_files(scratch: Path, data: DataFolder) -> None:
+    folders: set[Path] = set()
+    for file in scratch.iterdir():
+        data.adopt(file)
+        sync(file)
+        if files.NAME.fullmatch(file.name):
+            place = files.path_of(data, file.name)
+            for folder in {data.files, place.parent} - folders:
+                folder.mkdir(parents=True, exist_ok=True)
+                data.adopt(folder)
+                folders.add(folder)
+            file.replace(place)
+    for folder in folders:
+        sync(folder)
+
+
+def _swap_in(scratch: Path, data: DataFolder) -> None:
+    live = data.database
+    if live.exists():
+        kept = live.with_name(live.name + KEPT)
+        with suppress(sqlite3.Error), closing(open_existing(live)) as old:
+            old.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        for suffix in ("", "-wal", "-shm"):
+            Path(f"{kept}{suffix}").unlink(missing_ok=True)
+        # A link, so that there is a database under the usual name at every moment.
+        os.link(live, kept)
+        with suppress(FileNotFoundError):
+            Path(f"{live}-wal").replace(f"{kept}-wal")
+    for suffix in ("-wal", "-shm"):
+        Path(f"{live}{suffix}").unlink(missing_ok=True)
+    (scratch / archive.DATABASE).replace(live)
+    data.restored_settings.unlink(missing_ok=True)
+    with suppress(FileNotFoundError):
+        (scratch / archive.SETTINGS).replace(data.restored_settings)
+    sync(data.path)
+
+
+def _set_aside_files(data: DataFolder, wanted: Collection[str]) -> None:
+    aside = data.files_set_aside
+    shutil.rmtree(aside, ignore_errors=True)
+    for file in data.files.glob("??/*"):
+        if file.name not in wanted:
+            place = aside / file.relative_to(data.files)
+            for folder in (aside, place.parent):
+                folder.mkdir(exist_ok=True)
+                data.adopt(folder)
+            file.replace(place)

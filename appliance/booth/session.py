@@ -1,0 +1,145 @@
+"""One run of the photo booth."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import Enum
+
+import trio
+
+from appliance.booth.shots import SAME_PERSON, Album, Shot, Sitter
+from appliance.cameras.camera import Camera
+from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.errors import Conflict, TimedOut, Unusable
+from appliance.processes.vision_link import VisionLink
+from appliance.settings.booth_areas import Area
+from pipeline.faces.head_pose import Position
+from pipeline.matching import scoring
+from pipeline.photos.enrolment import prominence
+from pipeline.pictures import to_jpeg
+
+
+class Ending(Enum):
+    COMPLETE = "complete"
+    TIME_LIMIT = "timeLimitExceeded"
+    TERMINATED = "terminated"
+
+
+@dataclass(frozen=True)
+class Progress:
+    by_position: dict[Position, int]
+
+    @property
+    def percentage(self) -> int:
+        return sum(self.by_position.values()) // len(self.by_position)
+
+
+@dataclass(frozen=True)
+class Done:
+    ending: Ending
+    progress: Progress
+    photos: list[bytes]
+
+
+class Sitting:
+    """A watcher. It samples as frames arrive, however slowly the client reads."""
+
+    needs = Needs(embeddings=True, poses=True)
+
+    def __init__(self, area: Area, seconds: int, feed: Feed, vision: VisionLink) -> None:
+        self.mailbox = feed.mailbox
+        self._album = Album(area.positions)
+        self._feed, self._vision = feed, vision
+        self._started_at = time.monotonic()
+        self._deadline = self._started_at + seconds
+        self._reported: Progress | None = None
+        self._terminated = False
+
+    @property
+    def is_sampling(self) -> bool:
+        return not self._terminated and time.monotonic() < self._deadline
+
+    def offer(self, moment: Moment) -> None:
+        frame = moment.frame
+        if not self.is_sampling or frame.notice.captured_at < self._started_at:
+            return
+        if any(seen.embedding for seen in moment.scene.faces):
+            frame.keep()
+        if picture := frame.picture:
+            for seen in moment.scene.faces:
+                self._album.add(picture, seen, prominence(seen.face, picture.size))
+        self._feed.offer(moment)
+        self.mailbox.nudge()
+
+    def terminate(self) -> None:
+        self._terminated = self._terminated or self.is_sampling
+        self.mailbox.nudge()
+
+    async def next(self) -> Moment | Progress | Done:
+        while True:
+            progress = Progress(self._album.percentages)
+            last = self._reported
+            if last is None or (progress != last and progress.percentage >= last.percentage):
+                self._reported = progress
+                return progress
+            if (progress.percentage == 100 or not self.is_sampling) and (done := await self._end()):
+                return done
+            with trio.move_on_after(max(0, self._deadline - time.monotonic())):
+                if moment := await self.mailbox.get_or_wake():
+                    return moment
+
+    async def _end(self) -> Done | None:
+        """None if a pose has turned out to lack a good photo, and there is still time."""
+        sitter, positions = self._album.sitter, self._album.positions
+        best = [await self._best(sitter, position) for position in positions] if sitter else []
+        photos = [jpeg for jpeg in best if jpeg]
+        progress = Progress({p: sitter.percentage(p) if sitter else 0 for p in positions})
+        if progress.percentage == 100 and len(photos) == len(positions):
+            return Done(Ending.COMPLETE, progress, photos)
+        if self.is_sampling:
+            return None
+        return Done(Ending.TERMINATED if self._terminated else Ending.TIME_LIMIT, progress, photos)
+
+    async def _best(self, sitter: Sitter, position: Position) -> bytes | None:
+        for shot in list(sitter.shots[position]):
+            if await self._passes(shot, sitter):
+                return shot.jpeg
+            sitter.discard(position, shot)
+        return None
+
+    async def _passes(self, shot: Shot, sitter: Sitter) -> bool:
+        """Tries a real enrolment, which must find this very face, and not a neighbour's."""
+        if scoring.similarity(shot.embedding, sitter.anchor) < SAME_PERSON:
+            return False
+        if shot.jpeg is None:
+            jpeg = await trio.to_thread.run_sync(to_jpeg, shot.pixels, 95)
+            try:
+                enrolled = await self._vision.enrol(jpeg, urgent=True)
+            except (Unusable, TimedOut):
+                return False
+            if scoring.similarity(scoring.unpack(enrolled.template)[0], shot.embedding) < 0.8:
+                return False
+            shot.jpeg = enrolled.photo
+        return True
+
+
+class Booths:
+    """A camera has one sitting at a time: the first."""
+
+    def __init__(self) -> None:
+        self._current: dict[str, Sitting] = {}
+
+    @contextmanager
+    def running(self, camera: Camera, sitting: Sitting) -> Iterator[None]:
+        if (earlier := self._current.get(camera.id)) and earlier.is_sampling:
+            raise Conflict(f"Process already started from: {camera.id}")
+        self._current[camera.id] = sitting
+        if not camera.settings.active:
+            sitting.terminate()
+        try:
+            with camera.watched_by(sitting), camera.stopped.connected(sitting.terminate):
+                yield
+        finally:
+            if self._current.get(camera.id) is sitting:
+                del self._current[camera.id]

@@ -1,0 +1,1 @@
+"""What the device reports about itself: its metrics, and the state of the machine."""

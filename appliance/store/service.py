@@ -1,0 +1,32 @@
+"""Wires the parts of the store together."""
+
+from appliance.access.passwords import Passwords
+from appliance.database.connection import Database
+from appliance.database.erasure import Erasure
+from appliance.database.files import Files
+from appliance.database.folder import DataFolder
+from appliance.database.uptime import Odometer
+from appliance.settings.schema import StoreSettings
+from appliance.store.accounts import Accounts
+from appliance.store.logins import Logins
+from appliance.store.media import Media
+from appliance.store.products import Products
+from appliance.store.purchases import Purchases
+
+
+class Shop:
+    def __init__(
+        self,
+        settings: StoreSettings,
+        folder: DataFolder,
+        database: Database,
+        files: Files,
+        erasure: Erasure,
+        passwords: Passwords,
+        odometer: Odometer,
+    ) -> None:
+        self.accounts = Accounts(settings, folder, database, passwords)
+        self.logins = Logins(database, passwords, odometer)
+        self.media = Media(settings.media_mb, database, files, erasure, odometer)
+        self.products = Products(folder, database, self.media, erasure)
+        self.purchases = Purchases(folder, database, files, odometer)

@@ -1,0 +1,1 @@
+"""Small tools that know none of the appliance's subjects."""

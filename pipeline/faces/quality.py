@@ -1,0 +1,89 @@
+"""Whether a face is good enough. docs/models.md gives the reasons for the limits."""
+
+import math
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from pipeline.geometry import Face
+from pipeline.ipc.messages import Flaw
+from pipeline.models.mesh import Mesh
+from pipeline.pictures import Pixels
+
+_MOST_TURN, _MOST_PITCH = 48.0, 38.0
+_PROFILE = 66.0
+
+
+@dataclass(frozen=True)
+class Standard:
+    least_size: int
+    least_sharpness: float
+
+
+TO_NAME = Standard(least_size=30, least_sharpness=0.22)
+TO_ENROL = Standard(least_size=40, least_sharpness=0.27)
+
+
+def face_size(face: Face) -> float:
+    """The side of a square with the area of the face's box."""
+    return math.sqrt(face.box.area)
+
+
+def sharpness(aligned: Pixels) -> float:
+    """Fine detail over coarse detail in the inner face: about 0.5 when sharp, 0.2 when blurred.
+
+    As a ratio it ignores contrast, and the finest band is left out because it is mostly noise.
+    """
+    grey = _inner_face(aligned).astype(np.float32)
+    a, b, c, d = (cv2.GaussianBlur(grey, (0, 0), sigma) for sigma in (0.7, 1.4, 2.8, 5.6))
+    return float(cv2.meanStdDev(a - b)[1].item() / (cv2.meanStdDev(c - d)[1].item() + 1e-3))
+
+
+def lighting(aligned: Pixels) -> float:
+    """0 to 1: high when the face is neither dark nor burnt out, and both halves are lit alike."""
+    grey = _inner_face(aligned)
+    level = float(grey.mean())
+    lost = float(np.count_nonzero((grey < 12) | (grey > 245))) / grey.size
+    left, right = (float(half.mean()) for half in np.hsplit(grey, 2))
+    uneven = abs(left - right) / (left + right + 1)
+    return min(level / 110, 1.0, (255 - level) / 80) * (1 - lost) * (1 - uneven)
+
+
+def _inner_face(aligned: Pixels) -> Pixels:
+    return np.asarray(cv2.cvtColor(aligned[36:104, 26:86], cv2.COLOR_BGR2GRAY))
+
+
+def sideways_turn(face: Face, mesh: Mesh) -> float:
+    """Degrees to either side; 90 if the mesh sees no face.
+
+    Near profile the mesh may slip, and read a small turn. So this is the mean of its reading and
+    of how far the detector's eyes have closed up.
+    """
+    if mesh.presence < 0.5:
+        return 90.0
+    return (abs(mesh.pose.yaw) + _turn_by_the_eyes(face)) / 2
+
+
+def _turn_by_the_eyes(face: Face) -> float:
+    """From the front, the eyes are as far apart as they are above the mouth."""
+    left, right, _, mouth_left, mouth_right = (complex(*point) for point in face.points)
+    ratio = abs(right - left) / (abs(mouth_left + mouth_right - left - right) / 2 + 1e-9)
+    return math.degrees(math.acos(min(ratio, 1.0)))
+
+
+def plain_flaw(face: Face, standard: Standard) -> Flaw | None:
+    """One that shows in the detection alone, and so saves fitting the mesh."""
+    if face_size(face) < standard.least_size:
+        return Flaw.SMALL
+    return Flaw.TURNED if _turn_by_the_eyes(face) > _PROFILE else None
+
+
+def flaw(face: Face, mesh: Mesh, sharp: float, standard: Standard) -> Flaw | None:
+    if plain := plain_flaw(face, standard):
+        return plain
+    if sharp < standard.least_sharpness:
+        return Flaw.BLURRED
+    if sideways_turn(face, mesh) > _MOST_TURN or abs(mesh.pose.pitch) > _MOST_PITCH:
+        return Flaw.TURNED
+    return None

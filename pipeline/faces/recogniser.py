@@ -1,0 +1,75 @@
+"""From a detected face to its embedding, alike for frames and for photos."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.faces import head_pose, parallax, quality
+from pipeline.geometry import Face, Pose
+from pipeline.ipc.messages import Flaw, Reading
+from pipeline.matching.scoring import unit
+from pipeline.models.mesh import FaceMesh, Mesh
+from pipeline.models.network import Floats
+from pipeline.models.sface import SFace, align
+from pipeline.pictures import Picture, Pixels
+
+
+@dataclass(frozen=True)
+class AlignedFace:
+    pixels: Pixels
+    mesh: Mesh
+    sharpness: float
+    flaw: Flaw | None
+
+
+class Recogniser:
+    """Not thread-safe."""
+
+    def __init__(self) -> None:
+        self._mesh = FaceMesh()
+        self._sface = SFace()
+
+    def align(
+        self, picture: Picture, face: Face, standard: quality.Standard = quality.TO_NAME
+    ) -> AlignedFace:
+        # The mesh's points are steadier than the detector's, which is worth its cost in errors.
+        mesh = self._mesh.fit(picture, face)
+        pixels = align(picture, mesh.five_points if mesh.presence > 0.5 else face.points)
+        sharpness = quality.sharpness(pixels)
+        return AlignedFace(pixels, mesh, sharpness, quality.flaw(face, mesh, sharpness, standard))
+
+    def read(
+        self, picture: Picture, face: Face, aligned: AlignedFace, *, mirrored: bool
+    ) -> Reading:
+        """Fits the mesh a second time, from its own result, which steadies the pose."""
+        mesh = aligned.mesh
+        if mesh.presence > 0.5:
+            mesh = self._mesh.fit(picture, mesh.face)
+        pose = mesh.pose
+        in_profile = quality.plain_flaw(face, quality.TO_NAME) is Flaw.TURNED or mesh.presence < 0.5
+        if in_profile:
+            # In profile the mesh may even take the wrong side; the detector's nose does not.
+            pose = Pose(math.copysign(pose.yaw, face.nose_lean), pose.pitch)
+        if mirrored:
+            pose = Pose(-pose.yaw, pose.pitch)
+        return Reading(
+            pose,
+            head_pose.position(pose, face, in_profile=in_profile),
+            aligned.sharpness,
+            quality.lighting(aligned.pixels),
+            quality.flaw(face, aligned.mesh, aligned.sharpness, quality.TO_ENROL) is None,
+            parallax.pack(mesh),
+            mirrored,
+        )
+
+    def embed(self, face: AlignedFace) -> Floats:
+        """(128,) of length one."""
+        return unit(self._sface.embed(face.pixels))
+
+    def template(self, picture: Picture, face: Face, aligned: AlignedFace) -> Floats:
+        """An embedding for keeps: the mean over three alignments, and mirror images."""
+        refitted = align(picture, self._mesh.fit(picture, aligned.mesh.face).five_points)
+        by_detector = align(picture, face.points)
+        views = aligned.pixels, aligned.pixels[:, ::-1], refitted, by_detector[:, ::-1]
+        return unit(unit(np.array([self._sface.embed(view) for view in views])).sum(axis=0))

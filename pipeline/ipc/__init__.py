@@ -1,0 +1,1 @@
+"""What passes between processes: the bus, its messages, and frames in shared memory."""

@@ -1,0 +1,1 @@
+"""Comparing embeddings: scores, thresholds and the gallery. See docs/accuracy.md."""

@@ -1,0 +1,1 @@
+"""`limen demo`, and the sample pictures that it shows."""

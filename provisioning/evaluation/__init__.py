@@ -1,0 +1,1 @@
+"""`limen evaluate`: its figures, its text and its plot."""

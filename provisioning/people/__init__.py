@@ -1,0 +1,1 @@
+"""Bringing people onto a device: from folders of photos, archives and other devices."""

@@ -1,0 +1,1 @@
+"""`limen serve`: the running service, its sockets, its log and its link to systemd."""

@@ -1,0 +1,21 @@
+"""The service without a port, for one command on a device whose service is stopped."""
+
+import os
+import sys
+import tempfile
+
+import trio
+
+from appliance.errors import refusal_in
+from appliance.settings.schema import Settings
+from pipeline.ipc.child import take_orders
+from provisioning.service.runner import serve
+
+if __name__ == "__main__":
+    settings = take_orders(Settings)
+    # The command may run as root, and must leave nothing of root's in the service's folder.
+    with tempfile.TemporaryDirectory(prefix="limen-") as os.environ["RUNTIME_DIRECTORY"]:
+        try:
+            trio.run(serve, settings, None, True)
+        except Exception as error:
+            sys.exit(str(refusal_in(error) or repr(error)))

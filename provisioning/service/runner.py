@@ -1,0 +1,105 @@
+"""Wires the device to the API, and runs both until a signal."""
+
+import logging
+import signal
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import trio
+
+from api.app import create_app
+from api.http.server import Entrance, Server
+from api.http.streams import Streams
+from appliance import VERSION
+from appliance.backup.live import Surroundings
+from appliance.device import Device, open_device
+from appliance.settings.schema import Settings, host_and_port
+from provisioning import layout
+from provisioning.service.listeners import listen_control, listen_tcp, tls_context
+from provisioning.service.notify import Notifier
+
+log = logging.getLogger("limen")
+
+
+@dataclass(frozen=True)
+class Service:
+    device: Device
+    addresses: dict[str, str]  # HOST:PORT by scheme
+    stop: trio.Event
+
+
+@asynccontextmanager
+async def running_service(
+    settings: Settings, settings_file: Path | None = None, *, offline: bool = False
+) -> AsyncIterator[Service]:
+    """SIGTERM and SIGINT set `stop`. Leaving the block shuts down in order.
+
+    An `offline` service answers only the `limen` command.
+    """
+    cv2.setNumThreads(1)
+    daily = layout.BACKUPS if settings_file == layout.SETTINGS else None
+    stop, notifier = trio.Event(), Notifier()
+    with (
+        trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals,
+        open_device(settings, Surroundings(settings_file, daily)) as device,
+        listen_control(Path(settings.data)) as control,
+    ):
+        entrances, addresses = ([], {}) if offline else await _open_ports(settings)
+        entrances += map(Entrance, control)
+        streams = Streams(device)
+        server = Server(create_app(device, streams), settings.limits.silent_client_seconds)
+        urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
+
+        def status() -> str:
+            return f"STATUS={device.vision.problem or f'Listening on {urls}'}"
+
+        device.vision.on_progress = notifier.pipeline_progressed
+        device.vision.on_problem_change = lambda: notifier.send(status())
+
+        async def stop_on_signal() -> None:
+            await anext(signals)
+            stop.set()
+
+        async with trio.open_nursery() as background:
+            background.start_soon(stop_on_signal)
+            background.start_soon(streams.patrol)
+            await background.start(device.run, offline)
+            if settings.announce and addresses:
+                background.start_soon(_announce, settings, addresses)
+            async with trio.open_nursery() as serving:
+                serving.start_soon(server.serve, entrances, stop)
+                log.info("Listening on %s, with data in %s", urls or "no port", settings.data)
+                notifier.send("READY=1", status())
+                yield Service(device, addresses, stop)
+                log.info("Stopping.")
+                notifier.send("STOPPING=1")
+                streams.close_all()
+                stop.set()
+            background.cancel_scope.cancel()
+
+
+async def serve(settings: Settings, settings_file: Path | None, offline: bool) -> None:
+    async with running_service(settings, settings_file, offline=offline) as service:
+        await service.stop.wait()
+
+
+async def _open_ports(settings: Settings) -> tuple[list[Entrance], dict[str, str]]:
+    listeners, address = await listen_tcp(settings.listen)
+    entrances, addresses = list(map(Entrance, listeners)), {"http": address}
+    if settings.tls:
+        context = tls_context(settings.tls)
+        listeners, addresses["https"] = await listen_tcp(settings.tls.listen)
+        entrances += [Entrance(listener, context) for listener in listeners]
+    return entrances, addresses
+
+
+async def _announce(settings: Settings, addresses: dict[str, str]) -> None:
+    from provisioning.service import mdns
+
+    facts = {"version": VERSION}
+    if "https" in addresses:
+        facts["https"] = str(host_and_port(addresses["https"])[1])
+    await mdns.announce(settings.title, *host_and_port(addresses["http"]), facts)
