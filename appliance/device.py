@@ -10,25 +10,25 @@ import trio
 from appliance.access.passwords import Passwords
 from appliance.access.sessions import Sessions
 from appliance.access.tokens import Tokens
-from appliance.access.trust import Trust
-from appliance.aging.service import Studio
-from appliance.backup.live import LiveBackups, Surroundings
+from appliance.access.trust import NetworkTrust
+from appliance.aging.service import AgingService
+from appliance.backup.live import BackupPaths, LiveBackups
 from appliance.booth.session import Booths
 from appliance.cameras.registry import Cameras
 from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
-from appliance.database.uptime import Odometer
-from appliance.events.service import Dispatch
+from appliance.database.uptime import UptimeClock
+from appliance.events.service import EventService
 from appliance.fleet.membership import Fleet
-from appliance.library.service import Library
+from appliance.library.service import LibraryService
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import Settings
-from appliance.store.service import Shop
-from appliance.verification.adaptive import Adaptive
+from appliance.store.service import StoreService
+from appliance.verification.adaptive import AdaptiveVerification
 from appliance.verification.verifier import Verifier
 from pipeline.ipc.bus import Bus
 
@@ -40,36 +40,40 @@ class Device:
         folder: DataFolder,
         database: Database,
         bus: Bus,
-        surroundings: Surroundings,
+        backup_paths: BackupPaths,
     ) -> None:
         self.settings, self.folder = settings, folder
         self.started_at = time.monotonic()
         self.metrics = metrics = Metrics()
         self.tokens = Tokens(database)
         self.sessions = Sessions()
-        self.backups = LiveBackups(folder, surroundings)
+        self.backups = LiveBackups(folder, backup_paths)
         passwords = Passwords()
-        self.trust = Trust(settings.access)
+        self.trust = NetworkTrust(settings.access)
         self._database = database
-        self._odometer = odometer = Odometer()
+        self._uptime = uptime = UptimeClock()
         self._files = files = Files(folder, database)
         self._erasure = erasure = Erasure(folder, database, files)
         self.vision = vision = VisionLink(bus, settings, metrics)
         self.persons = persons = Persons(database, folder, vision, erasure)
         self.fleet = Fleet(settings, folder, database, persons, vision)
-        self.library = library = Library(
-            settings.library, database, files, erasure, odometer, metrics
+        self.library = library = LibraryService(
+            settings.library, database, files, erasure, uptime, metrics
         )
-        self.events = Dispatch(
-            settings, database, odometer, persons.roster, library.history, metrics
+        self.events = EventService(
+            settings, database, uptime, persons.roster, library.history, metrics
         )
-        witness = self.events.witness
-        self.cameras = Cameras(settings.cameras, database, bus, vision, metrics, witness.see)
-        self.adaptive = Adaptive(database, persons, vision)
-        self.verifier = Verifier(persons.roster, self.adaptive, witness, metrics)
+        recorder = self.events.recorder
+        self.cameras = Cameras(
+            settings.cameras, database, bus, vision, metrics, recorder.record_frame
+        )
+        self.adaptive = AdaptiveVerification(database, persons, vision)
+        self.verifier = Verifier(persons.roster, self.adaptive, recorder, metrics)
         self.booths = Booths()
-        self.aging = Studio(settings, folder, database, erasure, passwords, metrics, odometer)
-        self.store = Shop(settings.store, folder, database, files, erasure, passwords, odometer)
+        self.aging = AgingService(settings, folder, database, erasure, passwords, metrics, uptime)
+        self.store = StoreService(
+            settings.store, folder, database, files, erasure, passwords, uptime
+        )
         metrics.persons.set_function(lambda: len(self.persons.roster.persons))
         metrics.photos.set_function(lambda: len(self.persons.roster.photos))
 
@@ -80,7 +84,7 @@ class Device:
 
         `offline`, it may not have its real settings: it records, expires and sends nothing.
         """
-        await self._database.read(self._odometer.load)
+        await self._database.read(self._uptime.load)
         await self._files.load()
         await self.persons.load()
         await self.fleet.load()
@@ -89,7 +93,7 @@ class Device:
             await nursery.start(self.cameras.run)
             await nursery.start(self.adaptive.run)
             nursery.start_soon(self._erasure.run)
-            nursery.start_soon(self._odometer.save_at_the_end, self._database)
+            nursery.start_soon(self._uptime.save_at_the_end, self._database)
             nursery.start_soon(self.persons.renew_templates)
             if not offline:
                 await nursery.start(self.aging.run)
@@ -101,12 +105,12 @@ class Device:
 
 
 @contextmanager
-def open_device(settings: Settings, surroundings: Surroundings | None = None) -> Iterator[Device]:
+def open_device(settings: Settings, backup_paths: BackupPaths | None = None) -> Iterator[Device]:
     folder = DataFolder(Path(settings.data), settings.limits.free_space_mb)
     with folder.exclusive():
-        folder.tend_reserve()
+        folder.maintain_reserve()
         with (
             closing(Database(folder.database)) as database,
             closing(Bus(folder.bus_folder())) as bus,
         ):
-            yield Device(settings, folder, database, bus, surroundings or Surroundings())
+            yield Device(settings, folder, database, bus, backup_paths or BackupPaths())

@@ -22,7 +22,7 @@ _CONNECT_SECONDS = 10
 _PACKET_TOO_LARGE = 0x95
 
 
-class Link:
+class MqttConnection:
     """Of each subscribed topic, the newest message is in `latest`."""
 
     def __init__(self, client: paho.Client) -> None:
@@ -115,7 +115,7 @@ class Link:
 @asynccontextmanager
 async def connected(
     settings: MqttSettings, client_id: str, will: tuple[str, bytes] | None = None
-) -> AsyncIterator[Link]:
+) -> AsyncIterator[MqttConnection]:
     """When the connection is lost, the block is cancelled and `Unavailable` raised, in a group.
 
     The broker retains `will` however the connection ends.
@@ -123,25 +123,25 @@ async def connected(
     client = paho.Client(
         CallbackAPIVersion.VERSION2, client_id, protocol=paho.MQTTv5, reconnect_on_failure=False
     )
-    link = Link(client)
+    connection = MqttConnection(client)
     if will:
         client.will_set(*will, qos=1, retain=True)
     try:
         with trio.move_on_after(_CONNECT_SECONDS):
             await trio.to_thread.run_sync(_open, client, settings, abandon_on_cancel=True)
             client.loop_start()
-            await link.until(lambda: link.is_open)
-        if not link.is_open:
+            await connection.until(lambda: connection.is_open)
+        if not connection.is_open:
             raise Unavailable(f"the broker did not answer within {_CONNECT_SECONDS} s")
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(link.until, lambda: False)
-            yield link
+            nursery.start_soon(connection.until, lambda: False)
+            yield connection
             nursery.cancel_scope.cancel()
     finally:
         # No farewell, so that the broker sends the will. paho's thread then ends by itself.
-        if isinstance(connection := client.socket(), socket.socket):
+        if isinstance(tcp := client.socket(), socket.socket):
             with suppress(OSError):
-                socket.socket.shutdown(connection, socket.SHUT_RDWR)
+                socket.socket.shutdown(tcp, socket.SHUT_RDWR)
 
 
 def _open(client: paho.Client, settings: MqttSettings) -> None:
@@ -152,7 +152,7 @@ def _open(client: paho.Client, settings: MqttSettings) -> None:
     try:
         port = settings.port or (8883 if settings.uses_tls else 1883)
         client.connect(settings.host, port, KEEPALIVE_SECONDS, clean_start=True)
-        if isinstance(connection := client.socket(), socket.socket):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if isinstance(tcp := client.socket(), socket.socket):
+            tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     except (OSError, ValueError) as error:
         raise Unavailable(f"the broker cannot be reached ({error})") from None

@@ -26,7 +26,7 @@ def run(data: Path) -> None:
         "FG-NET children, years apart": datasets.fgnet(data, range(13)),
     }
     for title, subjects in sets.items():
-        print(f"\n--- {title}\n{describe(evaluate(subjects)[0], most_listed=3)}")
+        print(f"\n--- {title}\n{describe(evaluate(subjects)[0], max_listed=3)}")
     _by_group("FairFace", datasets.fairface(data))
     for condition in DEGRADATIONS:
         _degraded(condition, datasets.degraded_lfw(data, condition), sets["LFW"])
@@ -37,7 +37,7 @@ def _by_group(title: str, groups: dict[str, list[Subject]]) -> None:
     group_of = {subject.name: name for name, group in groups.items() for subject in group}
     everyone = [subject for group in groups.values() for subject in group]
     report, _ = evaluate(everyone, enrolled=1000, groups=group_of)
-    print(f"\n--- {title}\n{describe(report, most_listed=3)}")
+    print(f"\n--- {title}\n{describe(report, max_listed=3)}")
 
 
 def _degraded(condition: str, subjects: list[Subject], clear: list[Subject]) -> None:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from appliance.persons.records import Template
-from appliance.persons.templates import Likeness
-from appliance.verification.decision import judge
+from appliance.persons.templates import PersonTemplates
+from appliance.verification.decision import decide
 from appliance.verification.sampling import displaced_by
 from benchmarks import datasets
 from pipeline.evaluation.samples import Subject
@@ -29,19 +29,21 @@ def _trial(subjects: list[Subject], outsiders: list[Floats], camera: str | None)
     outsiders_in: list[bool] = []
     for subject in subjects:
         assert subject.template is not None
-        likeness = Likeness(1)
-        likeness.add(Template(1, 0, scoring.pack(subject.template)))
+        person_templates = PersonTemplates(1)
+        person_templates.add(Template(1, 0, scoring.pack(subject.template)))
 
-        def passes(face: Floats, claimed: Likeness = likeness) -> bool:
-            return bool(judge(claimed, Probe(face), Strictness.NORMAL, resemblance, camera).passing)
+        def passes(face: Floats, claimed: PersonTemplates = person_templates) -> bool:
+            return bool(
+                decide(claimed, Probe(face), Strictness.NORMAL, resemblance, camera).passing
+            )
 
         for key, face in enumerate(_usable(subject), 1):
             rejections.append(not passes(face))
-            doomed = displaced_by(likeness, _CAMERA, scoring.normalised(face), resemblance)
+            doomed = displaced_by(person_templates, _CAMERA, scoring.normalised(face), resemblance)
             if not rejections[-1] and doomed is not None:
                 for photo in doomed:
-                    likeness.remove(photo)
-                likeness.add(Template(1, key, scoring.pack(face), _CAMERA))
+                    person_templates.remove(photo)
+                person_templates.add(Template(1, key, scoring.pack(face), _CAMERA))
         # Impostors come last, when the samples are at their fullest.
         others = [face for other in subjects if other is not subject for face in _usable(other)]
         insiders_in += map(passes, others)

@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import datasets, site
 from harness import faces
 from pipeline.aging.fitting import Fitter
-from pipeline.aging.options import Gender, Lifestyle, Sitter
+from pipeline.aging.options import Gender, Lifestyle, Subject
 from pipeline.aging.renderer import Renderer
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
@@ -75,7 +75,7 @@ def run(data: Path) -> None:
             pixels, own = faces.read(path), true_ages[path]
             mesh = fitter.match(pixels, fitter.detect(pixels) or {})
             assert mesh is not None
-            renderer = Renderer(pixels, mesh, Sitter(own, gender), seed)
+            renderer = Renderer(pixels, mesh, Subject(own, gender), seed)
             series = [renderer.render(own + (72 - own) * n // 4, Lifestyle(), 72) for n in steps]
             changes = [float(np.abs(each - pixels.astype(int)).mean()) for each in series]
             steady.append(changes[0] == 0 and all(a < b for a, b in itertools.pairwise(changes)))

@@ -24,7 +24,7 @@ class _Customer:
         account = {"email": _EMAIL, "password": _PASSWORD, "termsAccepted": "true"}
         self._http.post("/AprilAPI/users", data=account).raise_for_status()
         self._http.auth = _EMAIL, _PASSWORD
-        photo = to_jpeg(resized(faces.sitter(), (1000, 1000)), 95)
+        photo = to_jpeg(resized(faces.subject(), (1000, 1000)), 95)
         headers = {"Content-Type": "image/jpeg", "X-File-Name": "photo.jpg"}
         image = self._http.post("/AprilAPI/images", content=photo, headers=headers).json()
         wanted = {"imageId": image["id"], "document": {"age": 25, "gender": "female"}}

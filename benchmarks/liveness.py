@@ -14,7 +14,7 @@ from appliance.verification.liveness import STEP_SECONDS
 from benchmarks import datasets
 from harness import faces
 from harness.rig import Rig
-from harness.synthetic_heads import SIZE, Puppet, face_the_challenges, held_up
+from harness.synthetic_heads import SIZE, Head, held_up, run_challenges
 from pipeline.pictures import Pixels
 
 _ORDERS = 8
@@ -33,16 +33,16 @@ def _real_head(data: Path, person: int, series: int) -> list[tuple[bool, bool]]:
     photos = datasets.pose_photos(data)
 
     @cache
-    def puppet(across: float, up: float) -> Pixels:
+    def head(across: float, up: float) -> Pixels:
         return faces.read(photos[person, series, round(30 * up), round(-30 * across)])
 
     enrolment = photos[person, 3 - series, 0, 0].read_bytes()
     seeds = range(100 * person + 10 * series, 100 * person + 10 * series + _ORDERS)
-    results = [face_the_challenges(_rig(5), enrolment, puppet, seed, 30) for seed in seeds]
+    results = [run_challenges(_rig(5), enrolment, head, seed, 30) for seed in seeds]
     return [(passed, passed and not failures) for passed, failures, _ in results]
 
 
-def _tricks(photo: Pixels, seed: int) -> Iterator[tuple[str, Puppet, float]]:
+def _tricks(photo: Pixels, seed: int) -> Iterator[tuple[str, Head, float]]:
     """Each with the seconds for which it is tried."""
     chance = np.random.default_rng(seed)
 
@@ -69,9 +69,9 @@ def _tricks(photo: Pixels, seed: int) -> Iterator[tuple[str, Puppet, float]]:
 
 def _photo(seed: int, path: Path) -> list[tuple[str, str]]:
     outcomes = []
-    for number, (name, puppet, seconds) in enumerate(_tricks(faces.read(path), seed)):
-        passed, _, step = face_the_challenges(
-            _rig(4), path.read_bytes(), puppet, 10 * seed + number, seconds
+    for number, (name, head, seconds) in enumerate(_tricks(faces.read(path), seed)):
+        passed, _, step = run_challenges(
+            _rig(4), path.read_bytes(), head, 10 * seed + number, seconds
         )
         turns = "never prompted" if step == 1 else f"{(step - 1) // 2} of 3 turns"
         outcomes.append((name, "PASSED" if passed else turns))

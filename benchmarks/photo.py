@@ -9,7 +9,7 @@ from benchmarks.timing import median_ms
 from harness import faces
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
-from pipeline.ipc.messages import MOST_FACES, Analyse
+from pipeline.ipc.messages import MAX_FACES, Analyse
 from pipeline.matching.gallery import Gallery
 from pipeline.photos.analysis import analyse
 from pipeline.photos.jpeg import Photo
@@ -18,10 +18,10 @@ from provisioning.evaluation.text import table
 
 
 def run(data: Path) -> None:
-    finder, recogniser, gallery = FaceFinder(most_views=1), Recogniser(), Gallery()
+    finder, recogniser, gallery = FaceFinder(max_views=1), Recogniser(), Gallery()
     keys = list(range(site.PEOPLE))
     gallery.add(keys, keys, np.random.default_rng(0).standard_normal((len(keys), 128), np.float32))
-    order = Analyse(0, 0, b"", MOST_FACES, matches=1, cuttings=False)
+    order = Analyse(0, 0, b"", MAX_FACES, matches=1, face_crops=False)
 
     def limen(pixels: Pixels) -> object:
         picture = BgrPicture(pixels)

@@ -22,7 +22,7 @@ def run(data: Path) -> None:
         rig.show(faces.room())
         rig.now += 5
         seen = rig.show(faces.read(path)).faces
-        return seen[0].reading.position if seen and seen[0].reading else None
+        return seen[0].measurements.position if seen and seen[0].measurements else None
 
     found = {key: read(path) for key, path in datasets.pose_photos(data).items()}
     # In the set, a positive pan is to the person's right.

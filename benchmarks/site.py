@@ -19,7 +19,7 @@ from websockets.exceptions import ConnectionClosed
 from harness import faces
 from harness.service import Service, eventually
 from pipeline.faces.finder import FaceFinder
-from pipeline.photos.crops import cut
+from pipeline.photos.crops import crop_face
 from pipeline.pictures import BgrPicture
 
 PEOPLE = 1000
@@ -48,7 +48,7 @@ def _enrolled(data: Path) -> Service:
             for index, pixels in enumerate(faces.clip_frames(data / "video" / clip, every=30)):
                 picture = BgrPicture(pixels)
                 for number, face in enumerate(finder.search(picture)):
-                    jpeg = cut(picture, face, most_side=400, quality=95).jpeg
+                    jpeg = crop_face(picture, face, max_side=400, quality=95).jpeg
                     if not any(service.who(jpeg)):
                         enrol(f"{clip[:3]}-{index}-{number}", jpeg)
 

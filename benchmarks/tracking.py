@@ -14,7 +14,7 @@ from pipeline.pictures import Pixels
 
 
 def _covered(box: Box, others: Iterable[Box]) -> bool:
-    return any(box.overlap(other) > 0.3 for other in others)
+    return any(box.iou(other) > 0.3 for other in others)
 
 
 def _delay_ms(frames: list[Pixels], newcomer: Pixels, enters_at: int) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import quote, unquote
 
-LEAST_FPS, MOST_FPS = 0.5, 240
+MIN_FPS, MAX_FPS = 0.5, 240
 KINDS = "picamera2:0, v4l2:/dev/video0, rtsp://..., http://... or replay:PATH"
 HIDDEN = "***"
 
@@ -118,6 +118,6 @@ def _size(text: str) -> tuple[int, int]:
 
 
 def _rate(text: str) -> float:
-    if not re.fullmatch(r"[0-9]+(\.[0-9]+)?", text) or not LEAST_FPS <= float(text) <= MOST_FPS:
-        raise ValueError(f"fps must be a number from {LEAST_FPS} to {MOST_FPS}, not {text!r}")
+    if not re.fullmatch(r"[0-9]+(\.[0-9]+)?", text) or not MIN_FPS <= float(text) <= MAX_FPS:
+        raise ValueError(f"fps must be a number from {MIN_FPS} to {MAX_FPS}, not {text!r}")
     return float(text)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-MOST_PIXELS = 4096 * 2160
+MAX_PIXELS = 4096 * 2160
 
 
 class CameraError(Exception):
@@ -26,7 +26,7 @@ class RawFrame:
     rotation: int = 0  # degrees clockwise by which the source says it must be turned
 
     def __post_init__(self) -> None:
-        if self.width * self.height > MOST_PIXELS:
+        if self.width * self.height > MAX_PIXELS:
             raise CameraError(
                 f"frames of {self.width}x{self.height} are over the limit of 4096x2160"
             )

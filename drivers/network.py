@@ -12,7 +12,7 @@ from drivers.frame import CameraError, RawFrame
 from drivers.video import raw_frames
 
 _OPEN_SECONDS, _READ_SECONDS = 8.0, 4.0
-_MOST_LAG_SECONDS = 2.0
+_MAX_LAG_SECONDS = 2.0
 _QUICK_START = {"analyzeduration": "200000", "probesize": "200000", "fpsprobesize": "0"}
 _RTSP = {"rtsp_transport": "tcp", "allowed_media_types": "video"}
 
@@ -50,13 +50,13 @@ class Lag:
     """Notices a stream that is decoded more slowly than it is sent, and so grows ever staler."""
 
     def __init__(self) -> None:
-        self._least = math.inf
+        self._minimum = math.inf
 
     def check(self, stream_time: float) -> None:
         lag = time.monotonic() - stream_time
         # The allowance creeps, because the camera's clock and ours never quite agree.
-        self._least = min(self._least + 0.0005, lag)
-        if lag - self._least > _MOST_LAG_SECONDS:
+        self._minimum = min(self._minimum + 0.0005, lag)
+        if lag - self._minimum > _MAX_LAG_SECONDS:
             raise CameraError("its stream has fallen behind; if this recurs, use a smaller one")
 
 

@@ -9,7 +9,7 @@ from drivers.address import CameraAddress
 from drivers.frame import CameraError, RawFrame
 
 STILL_FPS = 10.0
-LARGEST_STILL = (1920, 1920)
+MAX_STILL_SIDE = (1920, 1920)
 _IMAGE_SUFFIXES = {".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".webp", ".tif", ".tiff"}
 
 _Timed = Iterator[tuple[RawFrame, float]]  # each frame, and the seconds for which it shows
@@ -75,7 +75,7 @@ def _still(path: Path, *_version: int) -> RawFrame:
 
     try:
         with Image.open(path) as opened:
-            opened.thumbnail(LARGEST_STILL)
+            opened.thumbnail(MAX_STILL_SIDE)
             image = ImageOps.exif_transpose(opened).convert("RGB").convert("YCbCr")
     except Image.DecompressionBombError as error:
         raise ValueError(str(error)) from None

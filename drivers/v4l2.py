@@ -33,14 +33,14 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
 def _open(address: CameraAddress) -> Any:
     """The kernel takes the nearest size and rate that the camera has."""
     width, height = address.options.size or USUAL_SIZE
-    wishes = {"video_size": f"{width}x{height}"}
+    options = {"video_size": f"{width}x{height}"}
     if address.options.fps:
-        wishes["framerate"] = f"{address.options.fps:g}"
+        options["framerate"] = f"{address.options.fps:g}"
     try:
         # USB 2 carries 720p at full rate only when it is compressed.
-        compressed = wishes | {"input_format": "mjpeg"}
+        compressed = options | {"input_format": "mjpeg"}
         return av.open(address.target, "r", format="v4l2", container_options=compressed)
     except av.FFmpegError as error:
         if error.errno in _CAUSES:
             raise
-    return av.open(address.target, "r", format="v4l2", container_options=wishes)
+    return av.open(address.target, "r", format="v4l2", container_options=options)

@@ -7,7 +7,7 @@ from av.container import InputContainer
 
 from drivers.frame import CameraError, RawFrame
 
-_MOST_BAD_PACKETS = 250
+_MAX_BAD_PACKETS = 250
 _BT709 = 1  # FFmpeg's AVCOL_SPC_BT709
 _FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
 
@@ -28,7 +28,7 @@ def raw_frames(
             frames, bad = stream.decode(packet), 0
         except av.InvalidDataError:
             # One spoilt frame is routine on Wi-Fi and USB.
-            if (bad := bad + 1) > _MOST_BAD_PACKETS:
+            if (bad := bad + 1) > _MAX_BAD_PACKETS:
                 raise
             continue
         for frame in frames:

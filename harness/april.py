@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import httpx
 
-from harness.service import PATIENCE, Service, eventually
+from harness.service import TIMEOUT, Service, eventually
 
 PASSWORD = "correct horse"
 SAMPLE = "/images/sample_eileen"
@@ -32,7 +32,7 @@ class April(httpx.Client):
         super().__init__(
             base_url=f"{service.url}/AprilAPI",
             auth=None if password is None else (email, password),
-            timeout=PATIENCE,
+            timeout=TIMEOUT,
             trust_env=False,
             verify=False,  # There is no TLS here, and loading certificates is slow.
         )
@@ -93,7 +93,7 @@ class April(httpx.Client):
             status = str(self.read(f"{document}/status")["status"])
             return None if status.endswith("_pending") else status
 
-        return eventually(probe, 4 * PATIENCE)
+        return eventually(probe, 4 * TIMEOUT)
 
     def aged(self, document: str, request: object = SHORT, step: str = "detectMatchAge") -> Any:
         """The result, once it has ended."""
@@ -103,10 +103,10 @@ class April(httpx.Client):
         return self.read(answer.headers["Location"])
 
 
-def refusal(answer: httpx.Response, naming: str = "") -> int:
-    """The status of an error, which must be a Uniform Response that holds `naming`."""
+def refusal(answer: httpx.Response, resolver: str = "") -> int:
+    """The status of an error, which must be a Uniform Response that holds `resolver`."""
     assert answer.headers["Content-Type"] == "application/json", answer.text
     assert answer.json().keys() == {"result_code", "message"}, answer.text
     assert answer.json()["result_code"] == 0, answer.text
-    assert naming in answer.json()["message"], answer.text
+    assert resolver in answer.json()["message"], answer.text
     return answer.status_code

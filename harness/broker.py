@@ -12,7 +12,7 @@ from typing import Any, Self
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from harness.service import PATIENCE, eventually, free_port
+from harness.service import TIMEOUT, eventually, free_port
 
 MOSQUITTO = shutil.which("mosquitto") or "/usr/sbin/mosquitto"
 
@@ -39,7 +39,7 @@ class Broker:
 
     def stop(self) -> None:
         self.process.terminate()
-        self.process.wait(PATIENCE)
+        self.process.wait(TIMEOUT)
 
     def _listens(self) -> bool:
         assert self.process.poll() is None, self._file.with_suffix(".log").read_text()
@@ -61,7 +61,7 @@ class Listener:
         self._client.connect("127.0.0.1", broker.port)
         self._client.subscribe(topics, 1)
         self._client.loop_start()
-        assert ready.wait(PATIENCE)
+        assert ready.wait(TIMEOUT)
 
     def __enter__(self) -> Self:
         return self
@@ -79,4 +79,4 @@ class Listener:
         return [event for event in sent if event["event_type"] == kind]
 
     def retain(self, topic: str, payload: bytes) -> None:
-        self._client.publish(topic, payload, qos=1, retain=True).wait_for_publish(PATIENCE)
+        self._client.publish(topic, payload, qos=1, retain=True).wait_for_publish(TIMEOUT)

@@ -7,7 +7,7 @@ from typing import Any
 
 from playwright.sync_api import Browser, Page, expect, sync_playwright
 
-from harness.service import PATIENCE
+from harness.service import TIMEOUT
 
 MARKUP = '<img src=x onerror=alert(1)> & "a/b"?#%'
 PHONE = {"viewport": {"width": 390, "height": 780}, "is_mobile": True, "has_touch": True}
@@ -17,7 +17,7 @@ _QUIET = ["--disable-background-networking", "--disable-component-update", "--di
 
 @contextmanager
 def chromium() -> Iterator[Browser]:
-    expect.set_options(timeout=1000 * PATIENCE)
+    expect.set_options(timeout=1000 * TIMEOUT)
     with sync_playwright() as playwright:
         path = shutil.which("chromium")
         with playwright.chromium.launch(executable_path=path, args=_QUIET) as browser:
@@ -39,7 +39,7 @@ def watched_page(browser: Browser, origin: str, **options: Any) -> Iterator[Page
             faults.append(request.url)
 
     with browser.new_context(base_url=origin, **options) as context:
-        context.set_default_timeout(1000 * PATIENCE)
+        context.set_default_timeout(1000 * TIMEOUT)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("console", note)

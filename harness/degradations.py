@@ -96,7 +96,7 @@ class Degrader(threading.local):
     """Degrades photos, on any thread."""
 
     def __init__(self) -> None:
-        self._finder, self._mesh = FaceFinder(most_views=1), FaceMesh()
+        self._finder, self._mesh = FaceFinder(max_views=1), FaceMesh()
 
     def jpeg(self, pixels: Pixels, condition: str, seed: int) -> bytes:
         """Empty if there is no face to degrade."""

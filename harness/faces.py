@@ -38,13 +38,13 @@ def orl_jpeg(person: int, shot: int = 1) -> bytes:
     return to_jpeg(orl(person, shot), 95)
 
 
-def sitter() -> Pixels:
+def subject() -> Pixels:
     """A sharp, frontal face in colour, with room around it."""
     return portrait()[:250, 100:350]
 
 
-def sitter_jpeg() -> bytes:
-    return to_jpeg(sitter(), 95)
+def subject_jpeg() -> bytes:
+    return to_jpeg(subject(), 95)
 
 
 def clip_frames(path: Path, every: int = 1) -> list[Pixels]:

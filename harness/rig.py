@@ -8,16 +8,16 @@ from drivers.frame import RawFrame
 from drivers.video import raw_frame
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
-from pipeline.ipc.messages import Demand, Scene
-from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.messages import Demand, FrameAnalysis
+from pipeline.ipc.ring_reader import RingReader
 from pipeline.ipc.ring_writer import RingWriter
 from pipeline.matching.gallery import Gallery
 from pipeline.models.network import Floats
 from pipeline.photos.enrolment import enrol
 from pipeline.pictures import Pixels
-from pipeline.stages.correlate import Correlate
-from pipeline.stages.detect import Detect
-from pipeline.stages.identify import Identify
+from pipeline.stages.correlate import CorrelateStage
+from pipeline.stages.detect import DetectStage
+from pipeline.stages.identify import IdentifyStage
 
 CAMERA = "rig"
 
@@ -32,9 +32,9 @@ class Rig:
         self.demands: dict[str, Demand] = {}
         self.now = 0.0
         self._step = 1 / fps
-        self._ring, self._frames = RingWriter(CAMERA), FrameReader()
-        self._detect, self._identify = Detect(self.demands), Identify()
-        self._correlate = Correlate(self.gallery, self.demands, itertools.count(1))
+        self._ring, self._frames = RingWriter(CAMERA), RingReader()
+        self._detect, self._identify = DetectStage(self.demands), IdentifyStage()
+        self._correlate = CorrelateStage(self.gallery, self.demands, itertools.count(1))
         self._finder, self._recogniser = FaceFinder(), Recogniser()
         self._photos = itertools.count(1)
 
@@ -47,12 +47,12 @@ class Rig:
     def template(self, jpeg: bytes) -> Floats:
         return enrol(jpeg, self._finder, self._recogniser).template
 
-    def show(self, frame: Pixels | RawFrame) -> Scene:
+    def show(self, frame: Pixels | RawFrame) -> FrameAnalysis:
         self.now += self._step
         notice = self._ring.write(
             frame if isinstance(frame, RawFrame) else as_frame(frame), self.now
         )
-        scene = self._detect.step(notice, self._frames)
-        scene = scene and self._correlate.step(scene, self._frames)
-        assert scene is not None, "nothing overwrites a frame here"
-        return self._identify.step(scene)
+        analysis = self._detect.step(notice, self._frames)
+        analysis = analysis and self._correlate.step(analysis, self._frames)
+        assert analysis is not None, "nothing overwrites a frame here"
+        return self._identify.step(analysis)

@@ -25,10 +25,10 @@ from pipeline.pictures import Pixels
 
 T = TypeVar("T")
 LIMEN = (sys.executable, "-m", "provisioning")
-PATIENCE = 45.0  # only so that a failure ends; nothing is judged by time
+TIMEOUT = 45.0  # only so that a failure ends; nothing is judged by time
 
 
-def eventually(probe: Callable[[], T | None], seconds: float = PATIENCE) -> T:
+def eventually(probe: Callable[[], T | None], seconds: float = TIMEOUT) -> T:
     """The first true result of `probe`."""
     deadline = time.monotonic() + seconds
     while not (result := probe()):
@@ -170,7 +170,7 @@ class Service:
         self.http.close()
         self.process.send_signal(how)
         try:
-            return self.process.wait(PATIENCE)
+            return self.process.wait(TIMEOUT)
         finally:
             self.process.kill()
 
@@ -181,7 +181,7 @@ class Service:
 
     def client(self, token: str | None = None) -> httpx.Client:
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=PATIENCE, trust_env=False)
+        return httpx.Client(base_url=self.url, headers=headers, timeout=TIMEOUT, trust_env=False)
 
     def socket(self, path: str, subprotocol: str | None = None, **options: Any) -> Any:
         options.setdefault("additional_headers", {"Authorization": f"Bearer {self.token}"})

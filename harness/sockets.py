@@ -12,18 +12,18 @@ import numpy as np
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import ClientConnection
 
-from harness.service import PATIENCE, Service
+from harness.service import TIMEOUT, Service
 from pipeline.pictures import Pixels
 
 
 def take(connection: ClientConnection, count: int) -> list[Any]:
-    return [json.loads(connection.recv(PATIENCE)) for _ in range(count)]
+    return [json.loads(connection.recv(TIMEOUT)) for _ in range(count)]
 
 
 def until(connection: ClientConnection, wanted: Callable[[Any], object]) -> Any:
     """The first message that is wanted."""
-    deadline = time.monotonic() + PATIENCE
-    while not wanted(message := json.loads(connection.recv(PATIENCE))):
+    deadline = time.monotonic() + TIMEOUT
+    while not wanted(message := json.loads(connection.recv(TIMEOUT))):
         assert time.monotonic() < deadline, f"The last message was {str(message)[:400]}"
     return message
 
@@ -57,7 +57,7 @@ def narrow_socket(service: Service) -> socket.socket:
     """A connection that fills up after a few kilobytes, unless it is read."""
     connection = socket.socket()
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
-    connection.settimeout(PATIENCE)
+    connection.settimeout(TIMEOUT)
     connection.connect(("127.0.0.1", service.port))
     return connection
 

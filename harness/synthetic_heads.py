@@ -9,8 +9,8 @@ import cv2
 import numpy as np
 
 from appliance.persons.records import Template
-from appliance.persons.templates import Likeness
-from appliance.verification.decision import judge
+from appliance.persons.templates import PersonTemplates
+from appliance.verification.decision import decide
 from appliance.verification.liveness import Failure, Liveness
 from harness.rig import CAMERA, Rig
 from pipeline.faces.finder import FaceFinder
@@ -24,7 +24,7 @@ from pipeline.pictures import BgrPicture, Pixels
 
 SIZE = (480, 400)
 # Gives the picture when the head is to look so far across and up, each from -1 to 1.
-Puppet = Callable[[float, float], Pixels]
+Head = Callable[[float, float], Pixels]
 
 
 def _rotation(yaw: float, pitch: float) -> Any:
@@ -55,7 +55,7 @@ def held_up(
     return np.asarray(cv2.warpPerspective(photo, matrix, SIZE, borderValue=(90, 90, 90)))
 
 
-def solid_head(photo: Pixels) -> Puppet:
+def solid_head(photo: Pixels) -> Head:
     """A frontal photo laid over the relief of its own mesh, which then turns in space."""
     front = held_up(photo)
     picture = BgrPicture(front)
@@ -68,7 +68,7 @@ def solid_head(photo: Pixels) -> Puppet:
     grid = np.dstack([columns, rows])[::4, ::4]
 
     @cache
-    def puppet(across: float, up: float) -> Pixels:
+    def head(across: float, up: float) -> Pixels:
         turned = (points - centre) @ _rotation(
             36 * across - own.yaw, 20 * up - own.pitch
         ).T + centre
@@ -80,18 +80,22 @@ def solid_head(photo: Pixels) -> Puppet:
         sources = columns + moves[..., 0], rows + moves[..., 1]
         return np.asarray(cv2.remap(front, *sources, cv2.INTER_LINEAR))
 
-    return puppet
+    return head
 
 
-def face_the_challenges(
-    rig: Rig, enrolment: bytes, puppet: Puppet, seed: int, seconds: float, speed: float = 0.5
+def run_challenges(
+    rig: Rig, enrolment: bytes, head: Head, seed: int, seconds: float, speed: float = 0.5
 ) -> tuple[bool, list[Failure], int]:
     """The puppet follows the prompts, by `speed` a frame, until it passes or time is up.
 
     Returns whether it passed, the failures on the way, and the furthest step that it reached.
     """
-    likeness, liveness, evidence = Likeness(1), Liveness(random.Random(seed)), Evidence()
-    likeness.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
+    person_templates, liveness, evidence = (
+        PersonTemplates(1),
+        Liveness(random.Random(seed)),
+        Evidence(),
+    )
+    person_templates.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
     rig.demands[CAMERA] = Demand(CAMERA, embeddings=True, poses=True)
     rig.now += 5
     failures: list[Failure] = []
@@ -99,14 +103,14 @@ def face_the_challenges(
     while rig.now < end:
         before = liveness.challenge
         look += np.clip(np.array(DIRECTIONS[before.position]) - look, -speed, speed)
-        pixels = puppet(*look.tolist())
+        pixels = head(*look.tolist())
         faces = rig.show(pixels).faces
         matching = [
             seen.track
             for seen in faces
             if seen.embedding
             and (probe := evidence.add(seen.track, scoring.unpack(seen.embedding)[0], rig.now))
-            and judge(likeness, probe, Strictness.NORMAL, 0).passing
+            and decide(person_templates, probe, Strictness.NORMAL, 0).passing
         ]
         if liveness.step(rig.now, faces, matching, lambda shown=pixels: BgrPicture(shown)):  # type: ignore[misc]
             return True, failures, before.step

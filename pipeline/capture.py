@@ -9,25 +9,25 @@ from drivers.frame import CameraError
 from pipeline.backoff import Backoff
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus
-from pipeline.ipc.child import take_orders
-from pipeline.ipc.child_config import CaptureOrders
+from pipeline.ipc.child import read_config
+from pipeline.ipc.child_config import CaptureConfig
 from pipeline.ipc.messages import CameraReport
 from pipeline.ipc.ring_writer import RingWriter
 
 REPORT_SECONDS = 0.5
-_MOST_FAILURES = 200
+_MAX_FAILURES = 200
 
 
 def main() -> None:
-    orders = take_orders(CaptureOrders)
-    camera, address = orders.camera, CameraAddress.parse(orders.url, orders.options)
-    bus = Bus(Path(orders.bus))
+    config = read_config(CaptureConfig)
+    camera, address = config.camera, CameraAddress.parse(config.url, config.options)
+    bus = Bus(Path(config.bus))
     frames, previews = bus.sender(topics.FRAMES), bus.sender(topics.PREVIEWS)
     reports = bus.sender(topics.REPORTS)
     ring = RingWriter(camera)
-    backoff = Backoff(first=0.25, most=4.0)
+    backoff = Backoff(first=0.25, maximum=4.0)
     # A camera library may leak with each failure, so now and then a new process takes over.
-    for _ in range(_MOST_FAILURES):
+    for _ in range(_MAX_FAILURES):
         count, report_due = 0, 0.0
         try:
             for frame in open_camera(address):

@@ -42,14 +42,14 @@ class Box(Struct, frozen=True, array_like=True):
     def centre(self) -> Point:
         return (self.left + self.right) / 2, (self.top + self.bottom) / 2
 
-    def shared_area(self, other: "Box") -> float:
+    def intersection_area(self, other: "Box") -> float:
         width = min(self.right, other.right) - max(self.left, other.left)
         height = min(self.bottom, other.bottom) - max(self.top, other.top)
         return width * height if width > 0 and height > 0 else 0.0
 
-    def overlap(self, other: "Box") -> float:
+    def iou(self, other: "Box") -> float:
         """Intersection over union, 0 to 1."""
-        shared = self.shared_area(other)
+        shared = self.intersection_area(other)
         return shared / (self.area + other.area - shared) if shared else 0.0
 
     def moved_into(self, size: Size) -> "Box":
@@ -114,12 +114,12 @@ class Pose(Struct, frozen=True, array_like=True):
     pitch: float
 
 
-def distinct(faces: list[Face]) -> list[Face]:
+def non_max_suppression(faces: list[Face]) -> list[Face]:
     """Of faces that cover each other, keep the one that comes first."""
     kept: list[Face] = []
     for face in faces:
         box = face.box
-        if all(box.shared_area(k.box) < 0.5 * min(box.area, k.box.area) for k in kept):
+        if all(box.intersection_area(k.box) < 0.5 * min(box.area, k.box.area) for k in kept):
             kept.append(face)
     return kept
 

@@ -13,8 +13,8 @@ import cv2
 
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus
-from pipeline.ipc.child import take_orders
-from pipeline.ipc.child_config import VisionOrders
+from pipeline.ipc.child import read_config
+from pipeline.ipc.child_config import VisionConfig
 from pipeline.ipc.messages import (
     AddTemplates,
     Analyse,
@@ -22,19 +22,19 @@ from pipeline.ipc.messages import (
     Demand,
     Enrol,
     ForgetCamera,
+    FrameAnalysis,
     Heartbeat,
     RemoveTemplates,
-    Scene,
     SelfTestFailed,
 )
-from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.ring_reader import RingReader
 from pipeline.matching import scoring
 from pipeline.matching.gallery import Gallery
 from pipeline.models import self_test
-from pipeline.photos.processor import PhotoDesk
-from pipeline.stages.correlate import Correlate
-from pipeline.stages.detect import Detect
-from pipeline.stages.identify import Identify
+from pipeline.photos.processor import PhotoProcessor
+from pipeline.stages.correlate import CorrelateStage
+from pipeline.stages.detect import DetectStage
+from pipeline.stages.identify import IdentifyStage
 
 In = TypeVar("In")
 _HEARTBEAT_SECONDS = 1.0
@@ -84,48 +84,48 @@ class Vision:
                 heartbeat_due = now + _HEARTBEAT_SECONDS / 2
 
     def _detect(self) -> None:
-        stage, frames = Detect(self._demands), FrameReader()
+        stage, frames = DetectStage(self._demands), RingReader()
         self._forgetters += [stage.forget, frames.forget]
         self._run_stage(topics.FRAMES, partial(stage.step, frames=frames), topics.DETECTED)
 
     def _correlate(self) -> None:
         # Starting from the clock keeps the numbers of tracks unique across restarts.
         numbers = itertools.count(int(time.monotonic() * 1000))
-        stage, frames = Correlate(self._gallery, self._demands, numbers), FrameReader()
+        stage, frames = CorrelateStage(self._gallery, self._demands, numbers), RingReader()
         self._forgetters += [stage.forget, frames.forget]
 
-        def step(scene: Scene) -> Scene | None:
-            return stage.step(scene, frames, is_behind=scene.frame.age() > _BEHIND_SECONDS)
+        def step(analysis: FrameAnalysis) -> FrameAnalysis | None:
+            return stage.step(analysis, frames, is_behind=analysis.frame.age() > _BEHIND_SECONDS)
 
         self._run_stage(topics.DETECTED, step, topics.CORRELATED)
 
     def _identify(self) -> None:
-        self._run_stage(topics.CORRELATED, Identify().step, topics.IDENTIFIED)
+        self._run_stage(topics.CORRELATED, IdentifyStage().step, topics.IDENTIFIED)
 
     def _run_stage(
         self,
         source: topics.Topic[In],
-        step: Callable[[In], Scene | None],
-        sink: topics.Topic[Scene],
+        step: Callable[[In], FrameAnalysis | None],
+        sink: topics.Topic[FrameAnalysis],
     ) -> None:
         receiver, sender = self._bus.receiver(source), self._bus.sender(sink)
         self._started.wait()
         while True:
             message = receiver.receive()
             self._busy_since[step] = time.monotonic()
-            if scene := step(message):
-                sender.send(scene, scene.camera)
+            if analysis := step(message):
+                sender.send(analysis, analysis.camera)
             del self._busy_since[step]
 
     def _serve_photos(self) -> None:
-        desk, replies = PhotoDesk(self._gallery), self._bus.sender(topics.REPLIES)
+        processor, replies = PhotoProcessor(self._gallery), self._bus.sender(topics.REPLIES)
         self._started.wait()
         while True:
             order = self._photos.get()
-            self._busy_since[desk] = now = time.monotonic()
+            self._busy_since[processor] = now = time.monotonic()
             if now < order.deadline:
-                replies.send(desk.answer(order))
-            del self._busy_since[desk], order
+                replies.send(processor.answer(order))
+            del self._busy_since[processor], order
 
 
 def _refuse_service(bus: Bus, problem: str) -> NoReturn:
@@ -137,12 +137,12 @@ def _refuse_service(bus: Bus, problem: str) -> NoReturn:
 
 
 def main() -> None:
-    orders = take_orders(VisionOrders)
+    config = read_config(VisionConfig)
     cv2.setNumThreads(1)
-    bus = Bus(Path(orders.bus))
+    bus = Bus(Path(config.bus))
     if problem := self_test.find_problem(self_test.DETECTOR, self_test.MESH, self_test.EMBEDDER):
         _refuse_service(bus, problem)
-    Vision(bus, Gallery(orders.threshold)).run()
+    Vision(bus, Gallery(config.threshold)).run()
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 
 from harness import faces
 from harness.browser import MARKUP, watched_page
-from harness.service import PATIENCE, Screen, Service, eventually
+from harness.service import TIMEOUT, Screen, Service, eventually
 from harness.sockets import until
 from harness.synthetic_heads import solid_head
 
@@ -31,7 +31,7 @@ def test_the_page_shows_its_example(page, name):
 
 
 def test_a_person_is_enrolled_by_the_booth_and_then_verified(tmp_path):
-    head = solid_head(faces.sitter())
+    head = solid_head(faces.subject())
     screen = Screen(tmp_path / "c.bmp", head(0, 0))
     with Service(tmp_path, {"door": screen.url}, "[photo_booth]\ntime_limit = 90") as service:
         where = f"127.0.0.1:{service.port}", "door", "a/b"
@@ -84,7 +84,7 @@ def test_the_door_opener_opens_for_someone_enrolled_and_not_for_a_stranger(door)
                     until(events, lambda event: event["detects"])
             assert select.select([opener.stdout], [], [], 0)[0] == []
             screen.show(faces.visitor(1))
-            assert select.select([opener.stdout], [], [], PATIENCE)[0]
+            assert select.select([opener.stdout], [], [], TIMEOUT)[0]
             assert opener.stdout.readline() == f"open {MARKUP}\n"
         finally:
             opener.kill()
@@ -104,7 +104,7 @@ def test_the_browser_page_greets_by_name_and_shows_the_picture(door, browser):
 def test_the_sync_script_mirrors_additions_and_deletions(empty_service, tmp_path):
     def synced():
         with example("sync_to_folder.py", service, service.url, tmp_path / "people") as script:
-            assert script.wait(PATIENCE) == 0
+            assert script.wait(TIMEOUT) == 0
         return {str(f.relative_to(tmp_path)): f.read_bytes() for f in tmp_path.rglob("*.jpg")}
 
     service = empty_service
@@ -126,4 +126,4 @@ def test_the_clients_example_runs_as_printed(door, tmp_path):
     )
     screen.show(faces.visitor(3))
     with example(tmp_path / "app.py", service, cwd=tmp_path) as app:
-        assert app.communicate(timeout=2 * PATIENCE)[0].splitlines() == ["p1", "p1", "Welcome"]
+        assert app.communicate(timeout=2 * TIMEOUT)[0].splitlines() == ["p1", "p1", "Welcome"]

@@ -25,20 +25,22 @@ class Caller:
     remembered: bool = False
 
 
-def admits(least: Standing) -> Callable[[Handler], Handler]:
+def admits(minimum: Standing) -> Callable[[Handler], Handler]:
     """For a route under /users/{email}, the caller must also be that user, or the admin."""
 
     async def guard() -> None:
         g.april_caller = found = await identify()
         standing, path = found.user.standing, request.view_args or {}
-        if standing.rank < least.rank:
-            raise Unauthenticated(f"This needs the role {least.value}; yours is {standing.value}.")
+        if standing.rank < minimum.rank:
+            raise Unauthenticated(
+                f"This needs the role {minimum.value}; yours is {standing.value}."
+            )
         if "email" in path and not may_act_for(path["email"]):
             # The contract gives 403 for another's document, and has only 401 elsewhere.
             refusal = Forbidden if "document" in path else Unauthenticated
             raise refusal("This belongs to another user.")
 
-    return access.ruled_by(Rule(Role.ADMIN, guard=guard, accounts=f"April {least.value}"))
+    return access.with_rule(Rule(Role.ADMIN, guard=guard, accounts=f"April {minimum.value}"))
 
 
 def current() -> Caller:

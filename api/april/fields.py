@@ -51,8 +51,8 @@ def _typed(key: str, text: str, kind: inspect.Type) -> object:
             if (truth := _TRUTHS.get(text.lower())) is None:
                 raise Invalid(f"{key} must be true or false.")
             return truth
-        case inspect.IntType(ge=int(least), le=int(most)):
-            if not re.fullmatch("[0-9]{1,18}", text) or not least <= int(text) <= most:
-                raise Invalid(f"{key} must be a whole number from {least} to {most}.")
+        case inspect.IntType(ge=int(minimum), le=int(maximum)):
+            if not re.fullmatch("[0-9]{1,18}", text) or not minimum <= int(text) <= maximum:
+                raise Invalid(f"{key} must be a whole number from {minimum} to {maximum}.")
             return int(text)
     return text

@@ -4,12 +4,12 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from appliance.aging.images import LARGEST_SIDE
-from appliance.aging.listing import LARGEST_PAGE
-from appliance.aging.promotions import MOST_TOKENS, MOST_USES
+from appliance.aging.images import MAX_SIDE
+from appliance.aging.listing import MAX_PAGE
+from appliance.aging.promotions import MAX_TOKENS, MAX_USES
 
-Side = Annotated[int, Meta(ge=1, le=LARGEST_SIDE)]
-Tokens = Annotated[int, Meta(ge=1, le=MOST_TOKENS)]
+Side = Annotated[int, Meta(ge=1, le=MAX_SIDE)]
+Tokens = Annotated[int, Meta(ge=1, le=MAX_TOKENS)]
 
 
 class Fields(Struct, rename="camel"):
@@ -49,7 +49,7 @@ class TokenTransfer(Fields):
 
 class NewPromoCode(Fields):
     tokens: Tokens
-    uses: Annotated[int, Meta(ge=1, le=MOST_USES)] = 1
+    uses: Annotated[int, Meta(ge=1, le=MAX_USES)] = 1
     code: str | None = None
 
 
@@ -61,6 +61,6 @@ class Sizing(Fields):
 
 class PageQuery(Fields, omit_defaults=True):
     page_number: Annotated[int, Meta(ge=1, le=10**9)] | None = None
-    page_size: Annotated[int, Meta(ge=1, le=LARGEST_PAGE)] | None = None
+    page_size: Annotated[int, Meta(ge=1, le=MAX_PAGE)] | None = None
     order_by: str | None = None
     filter: str | None = None

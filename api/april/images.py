@@ -11,7 +11,7 @@ from api.http.access import public
 from api.http.context import device
 from api.http.operations import JSON, Reply, operation
 from api.http.uploads import Jpeg
-from appliance.aging.images import LARGEST_SIDE
+from appliance.aging.images import MAX_SIDE
 from appliance.aging.users import Standing
 from appliance.support.ids import is_number
 
@@ -38,7 +38,7 @@ async def retrieve(reference: str, query: Args[Sizing]) -> Response:
     """Download an image, by the end of its URI, or as its owner by its number."""
     asked, images = query.read(), device().aging.images
     width, height = asked.width, asked.height
-    box = (width or LARGEST_SIDE, height or LARGEST_SIDE) if width or height else None
+    box = (width or MAX_SIDE, height or MAX_SIDE) if width or height else None
     padded = asked.padded and bool(width and height)
     caller = (await callers.identify()).user if is_number(reference) else None
     image = await images.find(reference, caller)

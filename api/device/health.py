@@ -71,7 +71,7 @@ async def status() -> DeviceState:
         own.backups.newest(),
         [CameraState.of(camera) for camera in own.cameras],
         [
-            ReceiverState(n, waiting[n], each.trouble.problem)
+            ReceiverState(n, waiting[n], each.fault_state.problem)
             for n, each in outbox.receivers.items()
         ],
         own.vision.problem,

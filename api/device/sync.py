@@ -14,7 +14,7 @@ from api.http.uploads import Json
 from appliance.errors import NotFound
 from appliance.fleet.changes import Changes
 from appliance.fleet.outcome import Outcome
-from appliance.fleet.record import MOST_RECORD_BYTES, Record, Version
+from appliance.fleet.record import MAX_RECORD_BYTES, Record, Version
 from appliance.settings.links import OWNER_KEY
 from appliance.settings.roles import Role
 
@@ -61,7 +61,7 @@ class FleetView(Struct):
 
 
 class _Records(Json[Delivery]):
-    most_bytes = MOST_RECORD_BYTES
+    max_bytes = MAX_RECORD_BYTES
 
 
 @routes.get("/api/sync/changes")
@@ -96,7 +96,7 @@ async def describe_fleet() -> FleetView:
         fleet.signer.owner,
         standing.version,
         [OwnerView(o.public_key, o.url, o.cursor, o.persons, o.left_out) for o in standing.owners],
-        [GroupView(g.name, g.owner, g.version, g.trouble.problem) for g in fleet.groups],
+        [GroupView(g.name, g.owner, g.version, g.fault_state.problem) for g in fleet.groups],
     )
 
 

@@ -41,10 +41,10 @@ class Grant:
 
 
 def requires(role: Role | None, *, stream: bool = False) -> Callable[[Handler], Handler]:
-    return ruled_by(Rule(role, stream))
+    return with_rule(Rule(role, stream))
 
 
-def ruled_by(rule: Rule) -> Callable[[Handler], Handler]:
+def with_rule(rule: Rule) -> Callable[[Handler], Handler]:
     def mark(handler: Handler) -> Handler:
         handler.access_rule = rule  # type: ignore[attr-defined]
         return handler

@@ -15,7 +15,7 @@ BODY_KEY = "limen.body"
 _LINGER_SECONDS = 10.0
 
 
-class Gate:
+class HypercornMiddleware:
     def __init__(self, app: Callable[[Message, Receive, Send], Awaitable[None]]) -> None:
         self._app = app
 

@@ -13,7 +13,7 @@ from api.http import replies
 from appliance.database.files import OpenFile
 from appliance.errors import Overloaded
 
-MOST_DOWNLOADS = 64
+MAX_DOWNLOADS = 64
 _PIECE = 256 << 10
 
 
@@ -24,7 +24,7 @@ class Downloads:
         self._running = 0
 
     def check_room(self) -> None:
-        if self._running >= MOST_DOWNLOADS:
+        if self._running >= MAX_DOWNLOADS:
             raise Overloaded(f"{self._running} downloads are under way, the limit.")
 
     @contextmanager

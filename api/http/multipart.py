@@ -10,8 +10,8 @@ import re
 
 from appliance.errors import Invalid
 
-MOST_PARTS = 32
-_MOST_HEADER_BYTES = 8192
+MAX_PARTS = 32
+_MAX_HEADER_BYTES = 8192
 _END_OF_HEADERS = re.compile(rb"(?:\A|\n)\r?\n")
 _MARKS_A_FILE = re.compile(rb"filename\*?=|content-type:\s*(image/|application/octet)", re.I)
 
@@ -33,11 +33,11 @@ def _parts(body: bytes, boundary: bytes) -> list[bytes]:
     body = b"\n" + body
     dashes = b"--" if re.search(rb"\n--" + boundary, body) else b""
     delimiter = dashes + boundary + rb"(--)?[ \t]*(?:\r?\n|\Z)"
-    found = list(itertools.islice(re.finditer(rb"\n" + delimiter, body), MOST_PARTS + 2))
+    found = list(itertools.islice(re.finditer(rb"\n" + delimiter, body), MAX_PARTS + 2))
     if not found:
         raise Invalid("The multipart body does not hold the boundary that its Content-Type names.")
-    if len(found) > MOST_PARTS + 1:
-        raise Invalid(f"The multipart body has more than {MOST_PARTS} parts.")
+    if len(found) > MAX_PARTS + 1:
+        raise Invalid(f"The multipart body has more than {MAX_PARTS} parts.")
     parts = []
     for opening, closing in itertools.zip_longest(found, found[1:]):
         if opening[1]:
@@ -52,8 +52,6 @@ def _parts(body: bytes, boundary: bytes) -> list[bytes]:
 
 def _headers_and_content(part: bytes) -> tuple[bytes, bytes]:
     end = (
-        None
-        if part.startswith(b"\xff\xd8")
-        else _END_OF_HEADERS.search(part, 0, _MOST_HEADER_BYTES)
+        None if part.startswith(b"\xff\xd8") else _END_OF_HEADERS.search(part, 0, _MAX_HEADER_BYTES)
     )
     return (part[: end.start()], part[end.end() :]) if end else (b"", part)

@@ -33,15 +33,15 @@ class Query:
     def text(self, key: str) -> str | None:
         return self._values.pop(key, None)
 
-    def integer(self, key: str, least: int = 1, most: int = _HUGE) -> int | None:
+    def integer(self, key: str, minimum: int = 1, maximum: int = _HUGE) -> int | None:
         if (value := self.text(key)) is None:
             return None
         if re.fullmatch("[0-9]+", value):
             number = min(int(value.lstrip("0")[:17] or "0"), _HUGE)
-            if least <= number <= most:
+            if minimum <= number <= maximum:
                 return number
-        upper = f" and at most {most}" if most < _HUGE else ""
-        raise BadEntry(key, value, f"expected a whole number of at least {least}{upper}")
+        upper = f" and at most {maximum}" if maximum < _HUGE else ""
+        raise BadEntry(key, value, f"expected a whole number of at least {minimum}{upper}")
 
     def choice(self, key: str, choices: Mapping[str, T], default: T) -> T:
         if (value := self.text(key)) is None:

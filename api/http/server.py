@@ -21,26 +21,26 @@ from hypercorn.trio.worker_context import WorkerContext
 from hypercorn.typing import ConnectionState
 from hypercorn.utils import wrap_app
 
-from api.http.asgi import Gate
+from api.http.asgi import HypercornMiddleware
 from api.http.connections import STATE_KEY, Connection
 
 log = logging.getLogger(__name__)
 
-MOST_CONNECTIONS = 600
+MAX_CONNECTIONS = 600
 GRACE_SECONDS = 3.0
 _OUT_OF_RESOURCES = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 
 
 @dataclass(frozen=True)
-class Entrance:
+class Endpoint:
     listener: trio.SocketListener
     tls: ssl.SSLContext | None = None
 
 
-class _Conversation(TCPServer):
+class _ConnectionHandler(TCPServer):
     """Ends with its client. Hypercorn's timers would hold the descriptor for seconds more."""
 
-    async def converse(self) -> None:
+    async def handle(self) -> None:
         with trio.CancelScope() as self._scope:
             await self.run()
 
@@ -56,7 +56,7 @@ class _Conversation(TCPServer):
 
 class Server:
     def __init__(self, app: Any, silent_client_seconds: float) -> None:
-        gate: Any = Gate(app)
+        gate: Any = HypercornMiddleware(app)
         self._app = wrap_app(gate, 0, "asgi")
         self._silence_ms = round(silent_client_seconds * 1000)
         self._config = config = Config()
@@ -67,17 +67,17 @@ class Server:
         config.websocket_ping_interval = min(15.0, silent_client_seconds / 3)
         config.websocket_max_message_size = 64 << 10
         self._context = WorkerContext(None)
-        self._places = trio.Semaphore(MOST_CONNECTIONS)
+        self._places = trio.Semaphore(MAX_CONNECTIONS)
         self._connections: set[Connection] = set()
 
-    async def serve(self, entrances: Sequence[Entrance], stop: trio.Event) -> None:
+    async def serve(self, endpoints: Sequence[Endpoint], stop: trio.Event) -> None:
         """Once `stop` is set, requests under way get `GRACE_SECONDS` to finish."""
         async with trio.open_nursery() as reaper:
             async with trio.open_nursery() as conversations:
                 try:
                     async with trio.open_nursery() as accepting:
-                        for entrance in entrances:
-                            accepting.start_soon(self._accept, entrance, conversations)
+                        for endpoint in endpoints:
+                            accepting.start_soon(self._accept, endpoint, conversations)
                         await stop.wait()
                         accepting.cancel_scope.cancel()
                 finally:
@@ -93,8 +93,8 @@ class Server:
                 connection.abort()
             conversations.cancel_scope.cancel()
 
-    async def _accept(self, entrance: Entrance, conversations: trio.Nursery) -> None:
-        async with entrance.listener as listener:
+    async def _accept(self, endpoint: Endpoint, conversations: trio.Nursery) -> None:
+        async with endpoint.listener as listener:
             while True:
                 await self._places.acquire()
                 try:
@@ -105,9 +105,9 @@ class Server:
                     self._places.release()
                     await trio.sleep(0.2)
                 else:
-                    conversations.start_soon(self._converse, tcp, entrance.tls)
+                    conversations.start_soon(self._handle, tcp, endpoint.tls)
 
-    async def _converse(self, tcp: trio.SocketStream, tls: ssl.SSLContext | None) -> None:
+    async def _handle(self, tcp: trio.SocketStream, tls: ssl.SSLContext | None) -> None:
         connection = Connection(tcp)
         self._connections.add(connection)
         try:
@@ -118,7 +118,7 @@ class Server:
             stream: Any = tcp
             if tls:
                 stream = trio.SSLStream(tcp, tls, server_side=True, https_compatible=True)
-            await _Conversation(self._app, self._config, self._context, state, stream).converse()
+            await _ConnectionHandler(self._app, self._config, self._context, state, stream).handle()
         except Exception:
             log.debug("A connection broke down.", exc_info=True)
         finally:

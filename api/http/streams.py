@@ -71,14 +71,14 @@ class Streams:
         for stream in self._open:
             stream.end(GOING_AWAY)
 
-    async def patrol(self) -> None:
+    async def monitor(self) -> None:
         """End the streams of revoked tokens, and of clients that no longer answer pings."""
-        patience = self._limits.silent_client_seconds
+        timeout = self._limits.silent_client_seconds
         while True:
-            await trio.sleep(min(_CHECK_SECONDS, patience / 3))
+            await trio.sleep(min(_CHECK_SECONDS, timeout / 3))
             for stream in self._open:
                 self._end_if_out_of_order(stream)
-                if stream.is_websocket and stream.connection.silent_for() > patience:
+                if stream.is_websocket and stream.connection.silent_for() > timeout:
                     stream.connection.abort()
             if by_token := [stream for stream in self._open if stream.token is not None]:
                 try:

@@ -15,13 +15,13 @@ from api.http.context import device
 from api.http.multipart import only_file
 from api.http.operations import JSON, Input
 from appliance.errors import Invalid, Overloaded, TimedOut, TooLarge, Unreadable
-from pipeline.photos.jpeg import MOST_BYTES
+from pipeline.photos.jpeg import MAX_BYTES
 
 T = TypeVar("T")
 FORM = "application/x-www-form-urlencoded"
-MOST_JSON_BYTES = 64 << 10
-MOST_FORM_BYTES = 8 << 10
-MOST_BYTES_HELD = 3 * MOST_BYTES
+MAX_JSON_BYTES = 64 << 10
+MAX_FORM_BYTES = 8 << 10
+MAX_BYTES_HELD = 3 * MAX_BYTES
 
 
 class UploadBudget:
@@ -31,16 +31,16 @@ class UploadBudget:
         self._held = 0
 
     @contextmanager
-    def share(self, most: int) -> Iterator[Callable[[int], None]]:
+    def share(self, maximum: int) -> Iterator[Callable[[int], None]]:
         """Gives a function that raises one upload's share to a size, or refuses."""
         mine = 0
 
         def claim(size: int) -> None:
             nonlocal mine
-            if size > most:
-                raise TooLarge(f"The request body is over {most >> 20} MB.")
+            if size > maximum:
+                raise TooLarge(f"The request body is over {maximum >> 20} MB.")
             if size > mine:
-                if self._held > mine and self._held + size - mine > MOST_BYTES_HELD:
+                if self._held > mine and self._held + size - mine > MAX_BYTES_HELD:
                     raise Overloaded("Too many large photos are under way. Try again shortly.")
                 self._held, mine = self._held + size - mine, size
 
@@ -59,7 +59,7 @@ class Jpeg(Input[bytes]):
     @asynccontextmanager
     async def held(self) -> AsyncIterator[bytes]:
         budget: UploadBudget = current_app.extensions["uploads"]
-        with budget.share(MOST_BYTES) as claim:
+        with budget.share(MAX_BYTES) as claim:
             body = await _receive(claim)
             if body and request.mimetype.startswith("multipart/"):
                 body = only_file(body, request.mimetype_params.get("boundary", ""))
@@ -69,7 +69,7 @@ class Jpeg(Input[bytes]):
 class Json(Input[T]):
     media_types = (JSON,)
     refusals: ClassVar[Sequence[int]] = (400, 408, 413, 422)
-    most_bytes: ClassVar[int] = MOST_JSON_BYTES
+    max_bytes: ClassVar[int] = MAX_JSON_BYTES
 
     def check_type(self) -> None:
         # Not a form or plain text, which any web page may send without asking first.
@@ -78,14 +78,14 @@ class Json(Input[T]):
 
     async def read(self) -> T:
         self.check_type()
-        return decoded(await small_body(self.most_bytes, "A JSON body"), self.kind)
+        return decoded(await small_body(self.max_bytes, "A JSON body"), self.kind)
 
     @asynccontextmanager
     async def held(self) -> AsyncIterator[T]:
         """For a large body, which counts against the budget until the block ends."""
         self.check_type()
         budget: UploadBudget = current_app.extensions["uploads"]
-        with budget.share(self.most_bytes) as claim:
+        with budget.share(self.max_bytes) as claim:
             yield await trio.to_thread.run_sync(decoded, await _receive(claim), self.kind)
 
 
@@ -101,7 +101,7 @@ def decoded(body: bytes, kind: type[T]) -> T:
 
 
 async def form_body() -> list[tuple[str, str]]:
-    body = await small_body(MOST_FORM_BYTES, "A form")
+    body = await small_body(MAX_FORM_BYTES, "A form")
     if body and request.mimetype != FORM:
         raise Unreadable(f"The Content-Type must be {FORM}.")
     is_latin = request.mimetype_params.get("charset", "").lower() == "iso-8859-1"
@@ -113,10 +113,10 @@ async def form_body() -> list[tuple[str, str]]:
         raise Invalid("The form is not valid UTF-8.") from None
 
 
-async def small_body(most_bytes: int, what: str) -> bytes:
+async def small_body(max_bytes: int, what: str) -> bytes:
     def claim(size: int) -> None:
-        if size > most_bytes:
-            raise TooLarge(f"{what} may have {most_bytes >> 10} kB.")
+        if size > max_bytes:
+            raise TooLarge(f"{what} may have {max_bytes >> 10} kB.")
 
     return await _receive(claim)
 
@@ -127,10 +127,10 @@ class Stream(Input[T]):
     refusals = (400, 408, 413, 429, 507)
 
     def chunks(self) -> AsyncIterator[bytes]:
-        return _Patient(_body(), device().settings.limits.upload_seconds)
+        return _ChunksWithTimeout(_body(), device().settings.limits.upload_seconds)
 
 
-class _Patient:
+class _ChunksWithTimeout:
     def __init__(self, chunks: AsyncIterator[bytes], seconds: float) -> None:
         self._chunks, self._seconds = chunks, seconds
 

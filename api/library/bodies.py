@@ -12,18 +12,18 @@ from werkzeug.exceptions import UnsupportedMediaType
 from api.http.uploads import Json, is_json
 from appliance.errors import Invalid
 from appliance.library import dates
-from appliance.library.collections import MOST_MEMBERS
+from appliance.library.collections import MAX_MEMBERS
 from appliance.library.records import tidied
 from appliance.library.search import Criteria
 from appliance.support.clock import now_ms
-from pipeline.photos.jpeg import MOST_BYTES
+from pipeline.photos.jpeg import MAX_BYTES
 from pipeline.photos.variants import YEARS
 
 T = TypeVar("T")
 Name = Annotated[str, Meta(min_length=1, max_length=255)]
 Tag = Annotated[str, Meta(min_length=1, max_length=100, pattern="^[^,]*$")]
 Tags = Annotated[list[Tag], Meta(max_length=50)]
-Members = Annotated[list[str], Meta(max_length=MOST_MEMBERS)]
+Members = Annotated[list[str], Meta(max_length=MAX_MEMBERS)]
 _SLICE = 1 << 20
 _YEAR = 365 * 86_400
 
@@ -58,7 +58,7 @@ class NewImage(Struct, forbid_unknown_fields=True):
 
 
 class Upload(Body[NewImage]):
-    most_bytes = MOST_BYTES * 3 // 2  # in Base64, with line ends
+    max_bytes = MAX_BYTES * 3 // 2  # in Base64, with line ends
     refusals = (400, 408, 413, 415, 422, 429, 507)
 
 

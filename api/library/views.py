@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from api.http.context import origin
 from api.library import PIXELS
-from appliance.library.collections import Collection, Filled
+from appliance.library.collections import Collection, CollectionWithImages
 from appliance.library.images import Variant
 from appliance.library.records import Image, Source
 from appliance.support.clock import iso
@@ -129,7 +129,7 @@ class OneCollection(Success):
     collection: CollectionView
 
     @classmethod
-    def of(cls, filled: Filled, secret: str | None = None) -> Self:
+    def of(cls, filled: CollectionWithImages, secret: str | None = None) -> Self:
         view = CollectionView.of(filled.collection)
         view.images = filled.images
         if view.share and secret:

@@ -8,12 +8,12 @@ from api.http.context import device
 from api.http.operations import operation
 from api.http.query import Params
 from api.smilart import views
-from api.smilart.match_resolver import Naming
+from api.smilart.match_resolver import MatchResolver
 from api.smilart.options import AnalysisQuery
 from appliance.cameras.frame import Jpeg
 from appliance.settings.roles import Role
 from limen_client import wire
-from pipeline.ipc.messages import Analysed
+from pipeline.ipc.messages import PhotoAnalysis
 
 routes = Blueprint("analysis", __name__)
 
@@ -25,7 +25,7 @@ async def analyse_photo(query: Params[AnalysisQuery], file: uploads.Jpeg) -> wir
     """Find the faces in a photo, and say who they are."""
     asked = query.read()
     operations = asked.operation
-    naming = Naming(
+    resolver = MatchResolver(
         device().persons,
         asked.matches,
         match_faces=asked.correlation_face == "jpeg",
@@ -34,32 +34,34 @@ async def analyse_photo(query: Params[AnalysisQuery], file: uploads.Jpeg) -> wir
     async with file.held() as data:
         result = await device().vision.analyse(
             data,
-            most_faces=asked.max_faces,
+            max_faces=asked.max_faces,
             matches=asked.matches or int("identification" in operations),
-            cuttings=asked.detect_face == "jpeg" and "detect" in operations,
+            face_crops=asked.detect_face == "jpeg" and "detect" in operations,
         )
-    await naming.fetch_faces(result.faces)
+    await resolver.fetch_faces(result.faces)
 
     faces = []
-    for number, seen in enumerate(result.faces):
+    for number, observation in enumerate(result.faces):
         face = wire.AnalysedFace()
         if "detect" in operations:
             face.detect = _detect(result, number)
         if "correlation" in operations:
-            face.correlations = naming.matches(seen)
+            face.correlations = resolver.matches(observation)
         if "identification" in operations:
             nobody = wire.Identification(round(result.threshold, 4))
-            face.identification = naming.identification(seen.identity, result.threshold) or nobody
+            face.identification = (
+                resolver.identification(observation.identity, result.threshold) or nobody
+            )
         faces.append(face)
     return wire.Analysis(faces)
 
 
-def _detect(result: Analysed, number: int) -> wire.PhotoDetect:
-    seen = result.faces[number]
-    detect = wire.PhotoDetect(views.of_face(wire.Rectangle, seen.face, result.size))
-    detect.flaw = seen.flaw and seen.flaw.value
-    if result.cuttings:
-        cutting = result.cuttings[number]
-        detect.cutting = views.of_face(wire.Cutting, cutting.face, cutting.size)
-        detect.cutting.detected_face = views.of_jpeg(Jpeg(cutting.jpeg))
+def _detect(result: PhotoAnalysis, number: int) -> wire.PhotoDetect:
+    observation = result.faces[number]
+    detect = wire.PhotoDetect(views.of_face(wire.Rectangle, observation.face, result.size))
+    detect.flaw = observation.flaw and observation.flaw.value
+    if result.face_crops:
+        face_crop = result.face_crops[number]
+        detect.cutting = views.of_face(wire.Cutting, face_crop.face, face_crop.size)
+        detect.cutting.detected_face = views.of_jpeg(Jpeg(face_crop.jpeg))
     return detect

@@ -5,12 +5,12 @@ from quart import Blueprint
 from api.http.access import requires
 from api.http.context import device
 from api.http.query import Params
-from api.smilart.match_resolver import Naming
-from api.smilart.message_builder import Composer
+from api.smilart.match_resolver import MatchResolver
+from api.smilart.message_builder import MessageBuilder
 from api.smilart.options import BoothQuery
 from api.smilart.sockets import Channel, Close, camera_socket
-from appliance.booth.session import Done, Progress, Sitting
-from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.booth.session import BoothSession, Done, Progress
+from appliance.cameras.feed import AnalysedFrame, Feed, Needs
 from appliance.cameras.frame import Jpeg
 from appliance.errors import Conflict
 from appliance.settings.roles import Role
@@ -28,20 +28,20 @@ async def photo_booth(channel: Channel, query: Params[BoothQuery]) -> None:
     subscribed, images = asked.subscribe, asked.detect_face == "jpeg"
     area = asked.area_of_interest or usual.area_of_interest
     seconds = asked.time_limit or usual.time_limit
-    naming = Naming(device().persons, 0, match_faces=False, identity_faces=False)
-    composer = Composer(channel, naming, subscribed, None, images, head_poses=True)
+    resolver = MatchResolver(device().persons, 0, match_faces=False, identity_faces=False)
+    builder = MessageBuilder(channel, resolver, subscribed, None, images, head_poses=True)
 
     feed = Feed(
-        Needs(composer.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
+        Needs(builder.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
     )
-    sitting = Sitting(area, seconds, feed, device().vision)
+    session = BoothSession(area, seconds, feed, device().vision)
     try:
-        with device().booths.running(channel.camera, sitting):
+        with device().booths.running(channel.camera, session):
             event = channel.event()
             scheme = {"grid3x3": {"areaOfInterest": area.value}}
             event.start_options = wire.StartOptions(seconds, scheme)
             await channel.send(event)
-            done = await _report(sitting, composer)
+            done = await _report(session, builder)
     except Conflict as error:
         raise Close(4002, str(error)) from None
 
@@ -51,12 +51,12 @@ async def photo_booth(channel: Channel, query: Params[BoothQuery]) -> None:
     await channel.send(event)
 
 
-async def _report(sitting: Sitting, composer: Composer) -> Done:
-    channel = composer.channel
-    while not isinstance(news := await sitting.next(), Done):
-        if isinstance(news, Moment):
-            await channel.send(await composer.compose(news))
-        elif "progress" in composer.subscribed:
+async def _report(session: BoothSession, builder: MessageBuilder) -> Done:
+    channel = builder.channel
+    while not isinstance(news := await session.next(), Done):
+        if isinstance(news, AnalysedFrame):
+            await channel.send(await builder.build(news))
+        elif "progress" in builder.subscribed:
             event = channel.event()
             event.progress = _progress(news)
             await channel.send(event)

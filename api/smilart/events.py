@@ -8,11 +8,11 @@ from api.http.access import requires
 from api.http.context import device
 from api.http.query import Params, current_query
 from api.smilart import options
-from api.smilart.match_resolver import Naming
-from api.smilart.message_builder import Composer
+from api.smilart.match_resolver import MatchResolver
+from api.smilart.message_builder import MessageBuilder
 from api.smilart.options import EventsQuery
 from api.smilart.sockets import Channel, camera_socket
-from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed, Needs
 from appliance.settings.roles import Role
 from limen_client import wire
 from pipeline.ipc.messages import Observation
@@ -28,17 +28,18 @@ class _Throttle:
         self._seconds = seconds or 0
         self._sent_at: dict[int, float] = {}
 
-    def due(self, moment: Moment) -> list[Observation]:
-        since = moment.scene.frame.captured_at - self._seconds
+    def due(self, analysed: AnalysedFrame) -> list[Observation]:
+        since = analysed.analysis.frame.captured_at - self._seconds
         return [
-            seen
-            for seen in moment.scene.faces
-            if seen.identity and self._sent_at.get(seen.identity.person, -math.inf) <= since
+            observation
+            for observation in analysed.analysis.faces
+            if observation.identity
+            and self._sent_at.get(observation.identity.person, -math.inf) <= since
         ]
 
-    def note(self, moment: Moment, person: int) -> None:
+    def note(self, analysed: AnalysedFrame, person: int) -> None:
         if self._seconds:
-            now = moment.scene.frame.captured_at
+            now = analysed.analysis.frame.captured_at
             self._sent_at = {p: at for p, at in self._sent_at.items() if now - at < self._seconds}
             self._sent_at[person] = now
 
@@ -52,48 +53,50 @@ async def subscribe(channel: Channel, query: Params[EventsQuery]) -> None:
     subscribed, matches = asked.subscribe, asked.matches
     required = current_query().words("required", subscribed, (), empty=True)
     bounds, rate = options.FRAME_SIZES[asked.frame_size], options.message_rate(asked.max_mps)
-    naming = Naming(
+    resolver = MatchResolver(
         device().persons,
         matches,
         match_faces=asked.correlation_face == "jpeg",
         identity_faces=asked.identity_faces,
     )
-    composer = Composer(channel, naming, subscribed, bounds, asked.detect_face == "jpeg")
+    builder = MessageBuilder(channel, resolver, subscribed, bounds, asked.detect_face == "jpeg")
     throttle = _Throttle(asked.identification_throttle)
 
-    def promising(moment: Moment) -> bool:
+    def promising(analysed: AnalysedFrame) -> bool:
         """Asked before the rate limit, so that a message that would not be sent uses none of it."""
-        faces = moment.scene.faces
+        faces = analysed.analysis.faces
         return not (
             ("detect" in required and not faces)
-            or ("correlation" in required and not any(seen.matches for seen in faces))
-            or ("identification" in required and not throttle.due(moment))
+            or ("correlation" in required and not any(observation.matches for observation in faces))
+            or ("identification" in required and not throttle.due(analysed))
         )
 
-    feed = Feed(Needs(composer.needs_pixels, matches), rate, device().metrics, promising)
+    feed = Feed(Needs(builder.needs_pixels, matches), rate, device().metrics, promising)
     with channel.camera.watched_by(feed):
         while True:
-            moment = await feed.mailbox.get()
-            event = await composer.compose(moment)
-            named = _identifications(moment, naming, throttle)
+            analysed = await feed.mailbox.get()
+            event = await builder.build(analysed)
+            named = _identifications(analysed, resolver, throttle)
             if "identification" in subscribed:
                 event.identifications = {str(view.id): view for view in named.values()}
             if not required or required <= _present(event):
                 for _, person in named:
-                    throttle.note(moment, person)
+                    throttle.note(analysed, person)
                 await channel.send(event)
 
 
 def _identifications(
-    moment: Moment, naming: Naming, throttle: _Throttle
+    analysed: AnalysedFrame, resolver: MatchResolver, throttle: _Throttle
 ) -> dict[tuple[int, int], wire.Identification]:
     """By track and person."""
-    threshold = moment.scene.threshold
+    threshold = analysed.analysis.threshold
     return {
-        (seen.track, seen.identity.person): view
-        for seen in throttle.due(moment)
-        if seen.identity
-        and (view := naming.identification(seen.identity, threshold, str(seen.track)))
+        (observation.track, observation.identity.person): view
+        for observation in throttle.due(analysed)
+        if observation.identity
+        and (
+            view := resolver.identification(observation.identity, threshold, str(observation.track))
+        )
     }
 
 

@@ -9,31 +9,31 @@ from limen_client import wire
 from pipeline.ipc.messages import Match, Observation
 
 
-class Naming:
+class MatchResolver:
     """Call `fetch_faces` first. Between the other methods and sending, await nothing."""
 
     def __init__(
-        self, persons: Persons, most_matches: int, *, match_faces: bool, identity_faces: bool
+        self, persons: Persons, max_matches: int, *, match_faces: bool, identity_faces: bool
     ) -> None:
         self._persons, self._roster = persons, persons.roster
-        self._most_matches = most_matches
+        self._max_matches = max_matches
         self._match_faces, self._identity_faces = match_faces, identity_faces
         self._faces: dict[int, Jpeg] = {}
 
     async def fetch_faces(self, observations: Sequence[Observation]) -> None:
         """Those of the last message are kept, as the next one mostly needs the same."""
         needed: set[int] = set()
-        for seen in observations:
+        for observation in observations:
             if self._match_faces:
-                needed.update(match.photo for match in seen.matches[: self._most_matches])
-            if self._identity_faces and seen.identity:
-                needed.add(seen.identity.photo)
+                needed.update(match.photo for match in observation.matches[: self._max_matches])
+            if self._identity_faces and observation.identity:
+                needed.add(observation.identity.photo)
         if missing := needed - self._faces.keys():
             kept = {key: face for key, face in self._faces.items() if key in needed}
             fetched = await self._persons.portraits(missing)
             self._faces = kept | {key: Jpeg(data) for key, data in fetched.items()}
 
-    def matches(self, seen: Observation) -> list[wire.Match]:
+    def matches(self, observation: Observation) -> list[wire.Match]:
         return [
             wire.Match(
                 round(match.score, 4),
@@ -41,7 +41,7 @@ class Naming:
                 self._roster.photos[match.photo],
                 views.of_jpeg(self._faces.get(match.photo)) if self._match_faces else None,
             )
-            for match in seen.matches[: self._most_matches]
+            for match in observation.matches[: self._max_matches]
             if self._roster.knows(match)
         ]
 

@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 
 from api.smilart import views
-from api.smilart.match_resolver import Naming
+from api.smilart.match_resolver import MatchResolver
 from api.smilart.sockets import Channel
-from appliance.cameras.feed import Moment
+from appliance.cameras.feed import AnalysedFrame
 from limen_client import wire
 from pipeline.geometry import Size
 
 
 @dataclass(frozen=True)
-class Composer:
+class MessageBuilder:
     channel: Channel
-    naming: Naming
+    resolver: MatchResolver
     subscribed: frozenset[str]
     frame_bounds: Size | None
     detect_faces: bool
@@ -23,9 +23,9 @@ class Composer:
     def needs_pixels(self) -> bool:
         return "frame" in self.subscribed or (self.detect_faces and "detect" in self.subscribed)
 
-    async def compose(self, moment: Moment) -> wire.Event:
+    async def build(self, analysed: AnalysedFrame) -> wire.Event:
         """Names are filled in last, after all that waits."""
-        frame, faces = moment.frame, moment.scene.faces
+        frame, faces = analysed.frame, analysed.analysis.faces
         event = self.channel.event(frame.timestamp)
         size = frame.notice.size
         if "frame" in self.subscribed:
@@ -35,22 +35,27 @@ class Composer:
 
         if "detect" in self.subscribed:
             event.detects = {}
-            for seen in faces:
-                detect = views.of_face(wire.Detect, seen.face, size, size[0] / frame.notice.size[0])
-                detect.id, detect.flaw = str(seen.track), seen.flaw and seen.flaw.value
+            for observation in faces:
+                detect = views.of_face(
+                    wire.Detect, observation.face, size, size[0] / frame.notice.size[0]
+                )
+                detect.id, detect.flaw = (
+                    str(observation.track),
+                    observation.flaw and observation.flaw.value,
+                )
                 if self.head_poses:
-                    if seen.reading is None:
+                    if observation.measurements is None:
                         continue  # It has its turn on one of the next frames.
-                    detect.head_pose = seen.reading.position.value
+                    detect.head_pose = observation.measurements.position.value
                 if self.detect_faces:
-                    detect.detect_face = views.of_jpeg(await frame.cutting(seen.face))
+                    detect.detect_face = views.of_jpeg(await frame.face_crop(observation.face))
                 event.detects[detect.id] = detect
 
-        await self.naming.fetch_faces(faces)
+        await self.resolver.fetch_faces(faces)
         if "correlation" in self.subscribed:
             event.correlations = {
-                str(seen.track): wire.Correlation(str(seen.track), matches)
-                for seen in faces
-                if (matches := self.naming.matches(seen))
+                str(observation.track): wire.Correlation(str(observation.track), matches)
+                for observation in faces
+                if (matches := self.resolver.matches(observation))
             }
         return event

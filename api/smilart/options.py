@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from appliance.settings.booth_areas import Area
-from appliance.settings.schema import LONGEST_SITTING
+from appliance.settings.schema import MAX_BOOTH_SECONDS
 from pipeline.geometry import Size
-from pipeline.ipc.messages import MOST_FACES, MOST_MATCHES
+from pipeline.ipc.messages import MAX_FACES, MAX_MATCHES
 
 FrameSize = Literal["small", "medium", "large", "original"]
 FRAME_SIZES: dict[FrameSize, Size | None] = {
@@ -17,7 +17,7 @@ FRAME_SIZES: dict[FrameSize, Size | None] = {
     "original": None,
 }
 DEFAULT_MATCHES = 10
-_MOST_MESSAGES_A_SECOND = 100
+_MAX_MESSAGES_PER_SECOND = 100
 
 Count = Annotated[int, Meta(ge=0)]
 Positive = Annotated[int, Meta(ge=1)]
@@ -54,11 +54,11 @@ class _Identifying(_Faces, kw_only=True):
 class AnalysisQuery(_Identifying):
     operation: Annotated[Operations, Meta(min_length=1)] = frozenset({"detect", "identification"})
     max_persons: Positive = DEFAULT_MATCHES
-    max_faces: Positive = MOST_FACES
+    max_faces: Positive = MAX_FACES
 
     @property
     def matches(self) -> int:
-        return min(self.max_persons, MOST_MATCHES) * ("correlation" in self.operation)
+        return min(self.max_persons, MAX_MATCHES) * ("correlation" in self.operation)
 
 
 class EventsQuery(_Identifying):
@@ -73,7 +73,7 @@ class EventsQuery(_Identifying):
 
     @property
     def matches(self) -> int:
-        return min(self.correlation_max_persons, MOST_MATCHES) * ("correlation" in self.subscribe)
+        return min(self.correlation_max_persons, MAX_MATCHES) * ("correlation" in self.subscribe)
 
 
 class VerificationQuery(_Faces):
@@ -88,9 +88,11 @@ class VerificationQuery(_Faces):
 class BoothQuery(Struct, forbid_unknown_fields=True):
     subscribe: frozenset[Literal["detect", "progress"]] = frozenset({"detect"})
     area_of_interest: Area | None = None
-    time_limit: Annotated[int, Meta(ge=1, le=LONGEST_SITTING, description="seconds")] | None = None
+    time_limit: Annotated[int, Meta(ge=1, le=MAX_BOOTH_SECONDS, description="seconds")] | None = (
+        None
+    )
     detect_face: FaceImage = "none"
 
 
 def message_rate(asked: int | None) -> int | None:
-    return asked and min(asked, _MOST_MESSAGES_A_SECOND)
+    return asked and min(asked, _MAX_MESSAGES_PER_SECOND)

@@ -22,7 +22,7 @@ from limen_client import wire
 
 log = logging.getLogger(__name__)
 
-_MOST_REASON_BYTES = 123
+_MAX_REASON_BYTES = 123
 _CRASH = 1011, "Internal Server Error"
 _encode = msgspec.json.Encoder().encode
 
@@ -66,9 +66,7 @@ def camera_socket(subprotocol: str) -> Callable[[Handler], Callable[..., Awaitab
             offered = subprotocol in websocket.requested_subprotocols
             await websocket.accept(subprotocol=subprotocol if offered else None)
             code, reason = await _run(functools.partial(handler, **inputs), camera_id)
-            await websocket.close(
-                code, reason.encode()[:_MOST_REASON_BYTES].decode(errors="ignore")
-            )
+            await websocket.close(code, reason.encode()[:_MAX_REASON_BYTES].decode(errors="ignore"))
             await trio.sleep(1)  # cut short by the client's answer
 
         serve.operation = Operation(inputs, wire.Event, [101], (), ())  # type: ignore[attr-defined]

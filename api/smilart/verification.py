@@ -6,11 +6,11 @@ from api.http.access import requires
 from api.http.context import device
 from api.http.query import Params
 from api.smilart import options
-from api.smilart.match_resolver import Naming
-from api.smilart.message_builder import Composer
+from api.smilart.match_resolver import MatchResolver
+from api.smilart.message_builder import MessageBuilder
 from api.smilart.options import VerificationQuery
 from api.smilart.sockets import Channel, Close, camera_socket
-from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed, Needs
 from appliance.errors import NotFound
 from appliance.events.recorder import Verified
 from appliance.settings.roles import Role
@@ -36,21 +36,21 @@ async def verify(channel: Channel, query: Params[VerificationQuery]) -> None:
     """Wait until the person before a camera is the one claimed, over a WebSocket."""
     asked, persons = query.read(), device().persons
     subscribed, bounds = asked.subscribe, options.FRAME_SIZES[asked.frame_size]
-    naming = Naming(
+    resolver = MatchResolver(
         persons,
         options.DEFAULT_MATCHES * ("correlation" in subscribed),
         match_faces=asked.correlation_face == "jpeg",
         identity_faces=False,
     )
-    composer = Composer(channel, naming, subscribed, bounds, asked.detect_face == "jpeg")
+    builder = MessageBuilder(channel, resolver, subscribed, bounds, asked.detect_face == "jpeg")
     rate = options.message_rate(asked.max_mps)
 
-    feed = Feed(Needs(composer.needs_pixels), rate, device().metrics, lambda _: bool(subscribed))
+    feed = Feed(Needs(builder.needs_pixels), rate, device().metrics, lambda _: bool(subscribed))
     try:
-        likeness = await persons.likeness(asked.person_id)
-        claim = Claim(likeness, _strictness(asked.threshold_name), asked.liveness)
+        person_templates = await persons.person_templates(asked.person_id)
+        claim = Claim(person_templates, _strictness(asked.threshold_name), asked.liveness)
         with device().verifier.running(channel.camera, claim, feed) as attempt:
-            await _report(attempt, composer)
+            await _report(attempt, builder)
     except NotFound as error:
         raise Close(4002, str(error)) from None
 
@@ -61,13 +61,13 @@ def _strictness(name: str) -> Strictness:
     return Strictness[name.upper()]
 
 
-async def _report(attempt: Attempt, composer: Composer) -> None:
+async def _report(attempt: Attempt, builder: MessageBuilder) -> None:
     """Returns once the outcome has been sent."""
-    channel = composer.channel
+    channel = builder.channel
     while True:
         news = await attempt.next()
-        if isinstance(news, Moment):
-            await channel.send(await composer.compose(news))
+        if isinstance(news, AnalysedFrame):
+            await channel.send(await builder.build(news))
         elif isinstance(news, Challenge):
             event = channel.event()
             words, failure = _INSTRUCTIONS[news.position], news.failure and news.failure.value
@@ -76,11 +76,11 @@ async def _report(attempt: Attempt, composer: Composer) -> None:
             )
             await channel.send(event)
         elif isinstance(news, Verified):
-            event = await composer.compose(news.moment)
-            event.verified = composer.naming.identification(
+            event = await builder.build(news.analysed)
+            event.verified = builder.resolver.identification(
                 news.match, news.threshold, str(news.face.track)
             )
-            if attempt.stands(news):
+            if attempt.is_still_valid(news):
                 return await channel.send(event)
         else:
             event = channel.event()

@@ -12,7 +12,7 @@ from api.http.query import Params
 from api.store import PREFIX
 from api.store.bodies import AccountChange, AccountsQuery, Credentials, CreditOrder, NewAccount
 from api.store.callers import actor, admits
-from api.store.lenient_json import Loose
+from api.store.lenient_json import LenientJson
 from api.store.views import AccountView, TokenView, moment, shown
 from appliance.store.countries import countries
 from appliance.store.parties import Party
@@ -69,7 +69,7 @@ async def get_account(user: str) -> AccountView:
 @routes.put(ACCOUNT)
 @admits(*Party)
 @operation(404, 429)
-async def change_account(user: str, body: Loose[AccountChange]) -> None:
+async def change_account(user: str, body: LenientJson[AccountChange]) -> None:
     """Change an account. Only an admin sets `credits` and `banned`."""
     account = await device().store.accounts.get(actor(), user)
     await device().store.accounts.change(actor(), account, (await body.read()).given())
@@ -78,7 +78,7 @@ async def change_account(user: str, body: Loose[AccountChange]) -> None:
 @routes.post(ACCOUNT)
 @admits()
 @operation(201, 409, 429, 507)
-async def create_account(user: str, body: Loose[NewAccount]) -> Reply[None]:
+async def create_account(user: str, body: LenientJson[NewAccount]) -> Reply[None]:
     """Sign up as a customer, or as an admin make any account."""
     if actor().party is None:
         access.check_origin()  # Or any web page could fill the store with accounts.
@@ -91,7 +91,7 @@ async def create_account(user: str, body: Loose[NewAccount]) -> Reply[None]:
 @routes.post("/credits")
 @admits(Party.CUSTOMER)
 @operation(507)
-async def buy_credits(body: Loose[CreditOrder]) -> None:
+async def buy_credits(body: LenientJson[CreditOrder]) -> None:
     """Add credits to your account. No payment is taken."""
     device().store.accounts.check_credits_for_sale()
     await device().store.accounts.buy_credits(actor(), (await body.read()).credits)

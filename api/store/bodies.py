@@ -5,16 +5,16 @@ from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType, structs
 
-from appliance.access.passwords import LONGEST
+from appliance.access.passwords import MAX_LENGTH
 from appliance.store.genres import Genre
-from appliance.store.ledger import MOST_CREDITS
+from appliance.store.ledger import MAX_CREDITS
 from appliance.store.paging import Window
 from appliance.store.parties import Party
 from appliance.store.purchases import Deal
 
-Credits = Annotated[int, Meta(ge=0, le=MOST_CREDITS)]
+Credits = Annotated[int, Meta(ge=0, le=MAX_CREDITS)]
 Email = Annotated[str, Meta(max_length=254, examples=["name@example.com"])]
-Password = Annotated[str, Meta(min_length=1, max_length=LONGEST)]
+Password = Annotated[str, Meta(min_length=1, max_length=MAX_LENGTH)]
 Title = Annotated[str, Meta(min_length=1, max_length=500)]
 Description = Annotated[str, Meta(max_length=10_000)]
 Count = Annotated[int, Meta(ge=0)]
@@ -57,7 +57,7 @@ class Fact(Body):
     value: Annotated[str, Meta(max_length=1000, extra={"digits": True})]
 
 
-class Particulars(Body, kw_only=True):
+class ProductFields(Body, kw_only=True):
     description: Description | UnsetType | None = UNSET
     price: Prices | UnsetType | None = UNSET
     meta: Annotated[list[Fact], Meta(max_length=50)] | UnsetType | None = UNSET
@@ -72,12 +72,12 @@ class Particulars(Body, kw_only=True):
         return values
 
 
-class NewProduct(Particulars, kw_only=True):
+class NewProduct(ProductFields, kw_only=True):
     title: Title
     type: Genre
 
 
-class ProductChange(Particulars, kw_only=True):
+class ProductChange(ProductFields, kw_only=True):
     title: Title | UnsetType = UNSET
     published: bool | UnsetType = UNSET
 
@@ -87,7 +87,7 @@ class NewRating(Body):
 
 
 class CreditOrder(Body):
-    credits: Annotated[int, Meta(ge=1, le=MOST_CREDITS)]
+    credits: Annotated[int, Meta(ge=1, le=MAX_CREDITS)]
 
 
 class Item(Body):

@@ -24,7 +24,7 @@ def admits(*parties: Party, in_query: bool = False) -> Callable[[Handler], Handl
             advice = "" if found.party else " Send a token from /store/auth as the header Token."
             raise Forbidden(f"This is for an account of the type {allowed}.{advice}")
 
-    return access.ruled_by(Rule(Role.ADMIN if parties else None, in_query, guard, allowed or None))
+    return access.with_rule(Rule(Role.ADMIN if parties else None, in_query, guard, allowed or None))
 
 
 def actor() -> Actor:

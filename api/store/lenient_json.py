@@ -11,10 +11,10 @@ from api.http.uploads import decoded, small_body
 from appliance.errors import Invalid, TooLarge
 
 T = TypeVar("T")
-MOST_BYTES = 256 << 10
+MAX_BYTES = 256 << 10
 
 
-class Loose(Input[T]):
+class LenientJson(Input[T]):
     """Whatever its Content-Type, as the contract asks for none."""
 
     media_types = (JSON,)
@@ -23,7 +23,7 @@ class Loose(Input[T]):
     async def read(self, too_large: type[Invalid | TooLarge] = TooLarge) -> T:
         """Some resources have no 413 in the contract, and so take `Invalid` for `too_large`."""
         try:
-            return parse(await small_body(MOST_BYTES, "A JSON body"), self.kind)
+            return parse(await small_body(MAX_BYTES, "A JSON body"), self.kind)
         except TooLarge as error:
             raise too_large(str(error)) from None
 

@@ -10,10 +10,10 @@ from api.http.uploads import Stream
 from api.store.accounts import location_of
 from api.store.bodies import NewProduct, NewRating, ProductChange, ProductsQuery
 from api.store.callers import actor, admits
-from api.store.lenient_json import Loose
+from api.store.lenient_json import LenientJson
 from api.store.views import Created, ProductView, RatingView, shown
 from appliance.errors import Invalid
-from appliance.store.catalogue import Criteria, Place, Product
+from appliance.store.catalogue import Criteria, Product, ProductRef
 from appliance.store.genres import MEDIA_TYPES, THUMBNAIL_TYPES, Genre
 from appliance.store.media import Upload
 from appliance.store.parties import Party
@@ -70,7 +70,7 @@ async def list_products(
 @routes.post(_OWN)
 @admits(Party.PROVIDER)
 @operation(201, 404, 409, 507)
-async def create_product(provider: str, body: Loose[NewProduct]) -> Reply[Created]:
+async def create_product(provider: str, body: LenientJson[NewProduct]) -> Reply[Created]:
     """Make a product. It can be published once it has its media."""
     owner = await device().store.accounts.get(actor(), provider, Party.PROVIDER)
     wanted = await body.read()
@@ -93,7 +93,7 @@ async def get_product(product: str, provider: str | None = None) -> ProductView:
 @admits(Party.ADMIN, Party.PROVIDER)
 @operation(404, 409)
 async def change_product(
-    product: str, body: Loose[ProductChange], provider: str | None = None
+    product: str, body: LenientJson[ProductChange], provider: str | None = None
 ) -> None:
     """Change, publish or unpublish a product."""
     products, place = device().store.products, _place(product, provider)
@@ -148,12 +148,12 @@ async def get_rating(product: str) -> RatingView:
 @routes.put(f"{_PRODUCT}/rating")
 @admits(Party.CUSTOMER)
 @operation(404)
-async def rate(product: str, body: Loose[NewRating]) -> None:
+async def rate(product: str, body: LenientJson[NewRating]) -> None:
     """Rate a product from -5 to 5, or change your rating."""
     products, place = device().store.products, _place(product)
     await products.visible(actor(), place)
     await products.rate(actor(), place, (await body.read(too_large=Invalid)).rating)
 
 
-def _place(product: str, provider: str | None = None) -> Place:
-    return Place(number_in(product), provider)
+def _place(product: str, provider: str | None = None) -> ProductRef:
+    return ProductRef(number_in(product), provider)

@@ -8,7 +8,7 @@ from api.http.operations import Pages, operation
 from api.http.query import Params
 from api.store.bodies import Basket, PurchasesQuery
 from api.store.callers import actor, admits
-from api.store.lenient_json import Loose
+from api.store.lenient_json import LenientJson
 from api.store.views import PurchaseView, shown
 from appliance.errors import Invalid
 from appliance.store.genres import MEDIA_TYPES
@@ -37,7 +37,7 @@ async def list_purchases(customer: str, query: Params[PurchasesQuery]) -> Pages[
 @routes.post(_PURCHASES)
 @admits(Party.CUSTOMER)
 @operation(201, 402, 404, 409, 507)
-async def make_purchases(customer: str, body: Loose[Basket]) -> list[int]:
+async def make_purchases(customer: str, body: LenientJson[Basket]) -> list[int]:
     """Buy or rent all of a basket, or none of it."""
     await _account(customer)
     basket = [(item.product, item.purchased) for item in await body.read(too_large=Invalid)]

@@ -10,21 +10,21 @@ import trio
 
 from appliance.errors import Invalid
 from appliance.support.keys import digest
-from appliance.support.rate_limiter import Rate
-from appliance.support.serial_executor import Turns
+from appliance.support.rate_limiter import RateLimiter
+from appliance.support.serial_executor import SerialExecutor
 
-SHORTEST, LONGEST = 6, 256
-MOST_FAILURES_FOR_A_NAME, MOST_FAILURES = 10, 100  # from one address, in `THROTTLE_SECONDS`
+MIN_LENGTH, MAX_LENGTH = 6, 256
+MAX_FAILURES_PER_NAME, MAX_FAILURES = 10, 100  # from one address, in `THROTTLE_SECONDS`
 THROTTLE_SECONDS = 300
-_MOST_PROOFS = 4096
+_MAX_PROOFS = 4096
 
 # 19 MiB and one thread, which a Pi can spare beside its cameras.
 _HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 << 10, parallelism=1)
 
 
 def checked_password(password: str, name: str = "password") -> str:
-    if not SHORTEST <= len(password) <= LONGEST:
-        raise Invalid(f"{name} must have {SHORTEST} to {LONGEST} characters.")
+    if not MIN_LENGTH <= len(password) <= MAX_LENGTH:
+        raise Invalid(f"{name} must have {MIN_LENGTH} to {MAX_LENGTH} characters.")
     return password
 
 
@@ -32,9 +32,9 @@ class Passwords:
     """One for the device, so that all its APIs share the bounds on time and memory."""
 
     def __init__(self) -> None:
-        self._turns = Turns("logins", most_waiting=64)
-        self._by_name = Rate(MOST_FAILURES_FOR_A_NAME, THROTTLE_SECONDS, "failed logins")
-        self._by_address = Rate(MOST_FAILURES, THROTTLE_SECONDS, "failed logins")
+        self._turns = SerialExecutor("logins", max_waiting=64)
+        self._by_name = RateLimiter(MAX_FAILURES_PER_NAME, THROTTLE_SECONDS, "failed logins")
+        self._by_address = RateLimiter(MAX_FAILURES, THROTTLE_SECONDS, "failed logins")
         # Basic clients send the password with each request. A proof covers the stored hash too,
         # so it is void as soon as the password changes.
         self._proofs: OrderedDict[bytes, None] = OrderedDict()
@@ -77,7 +77,7 @@ class Passwords:
     def _remember(self, proof: bytes) -> None:
         self._proofs[proof] = None
         self._proofs.move_to_end(proof)
-        if len(self._proofs) > _MOST_PROOFS:
+        if len(self._proofs) > _MAX_PROOFS:
             self._proofs.popitem(last=False)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from appliance.support.keys import digest, new_key
 
 IDLE_SECONDS = 30 * 60
-MOST_SESSIONS, MOST_FOR_ONE_USER = 10_000, 16
+MAX_SESSIONS, MAX_PER_USER = 10_000, 16
 
 
 @dataclass
@@ -28,9 +28,9 @@ class Sessions:
 
     def begin(self, user: int, generation: int, *, remembered: bool) -> str:
         own = [key for key, session in self._sessions.items() if session.user == user]
-        if len(own) >= MOST_FOR_ONE_USER:
+        if len(own) >= MAX_PER_USER:
             del self._sessions[own[0]]
-        elif len(self._sessions) >= MOST_SESSIONS:
+        elif len(self._sessions) >= MAX_SESSIONS:
             self._sessions.popitem(last=False)
         secret = new_key()
         self._sessions[digest(secret)] = Session(user, generation, remembered, self._clock())

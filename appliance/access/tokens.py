@@ -10,7 +10,7 @@ from appliance.support.clock import now_ms
 from appliance.support.ids import checked_id
 from appliance.support.keys import digest, new_key
 
-MOST_TOKENS = 1000
+MAX_TOKENS = 1000
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Tokens:
         def insert(tx: Transaction) -> None:
             if tx.count(TOKEN.select().where(TOKEN.c.name == name)):
                 raise Conflict(f"A token named {name!r} exists. Revoke it, or choose another name.")
-            if tx.count(TOKEN.select()) >= MOST_TOKENS:
-                raise Conflict(f"There are {MOST_TOKENS} tokens, the limit. Revoke one first.")
+            if tx.count(TOKEN.select()) >= MAX_TOKENS:
+                raise Conflict(f"There are {MAX_TOKENS} tokens, the limit. Revoke one first.")
             row = {"name": name, "role": role.value, "digest": digest(chosen)}
             tx.insert(TOKEN, **row, created_at=now_ms())
 

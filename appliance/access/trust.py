@@ -9,7 +9,7 @@ from appliance.settings.roles import Role
 from appliance.settings.schema import AccessSettings
 
 
-class Trust:
+class NetworkTrust:
     def __init__(self, settings: AccessSettings) -> None:
         self._networks = settings.networks()
         own = socket.gethostname().lower()

@@ -10,13 +10,13 @@ from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
-from appliance.database.uptime import WEEK, Odometer
+from appliance.database.uptime import WEEK, UptimeClock
 from appliance.errors import Conflict, Forbidden, Invalid, NotFound, Refusal
-from appliance.mail.mailer import Post
+from appliance.mail.mailer import Mailer
 from appliance.settings.schema import AgingSettings
 from appliance.support.email_addresses import is_address
 from appliance.support.keys import digest, new_key
-from appliance.support.rate_limiter import Rate
+from appliance.support.rate_limiter import RateLimiter
 
 
 class Accounts:
@@ -27,14 +27,16 @@ class Accounts:
         database: Database,
         erasure: Erasure,
         passwords: Passwords,
-        post: Post,
-        odometer: Odometer,
+        mailer: Mailer,
+        uptime: UptimeClock,
     ) -> None:
         self._settings, self._folder, self._database = settings, folder, database
-        self._passwords, self._post, self._odometer = passwords, post, odometer
+        self._passwords, self._mailer, self._uptime = passwords, mailer, uptime
         self._erasure = erasure
-        self.need_activation = post.reaches_people
-        self._signups = Rate(settings.signups_per_hour, 3600, "new accounts from this address")
+        self.need_activation = mailer.reaches_people
+        self._signups = RateLimiter(
+            settings.signups_per_hour, 3600, "new accounts from this address"
+        )
 
     async def get(self, email: str, refusal: type[Refusal] = NotFound) -> User:
         return await self._database.read(lambda tx: users.get(tx, email, refusal))
@@ -92,7 +94,7 @@ class Accounts:
         hashed = await self._passwords.hash(password)
         # The mail goes first, so that its failure leaves nothing to undo.
         letter = mail_texts.activation(link(access_key), required=self.need_activation)
-        await self._post.send(email, *letter)
+        await self._mailer.send(email, *letter)
         await self._database.write(insert)
 
     async def activate(self, email: str, access_key: str) -> None:
@@ -101,9 +103,7 @@ class Accounts:
         def activate(tx: Transaction) -> None:
             user = users.get(tx, email, Invalid)
             is_theirs = (USER.c.key == user.key) & (USER.c.activation == digest(access_key))
-            if user.has_expired(self._odometer.now()) or not tx.count(
-                USER.select().where(is_theirs)
-            ):
+            if user.has_expired(self._uptime.now()) or not tx.count(USER.select().where(is_theirs)):
                 raise Invalid("The access key is wrong, or has expired.")
             if not user.active:
                 tx.update(USER, is_theirs, active=True, expires=None)
@@ -125,13 +125,13 @@ class Accounts:
         if (known := users.find(tx, email)) is None:
             if tx.count(USER.select()) > self._settings.accounts:  # The admin's is not counted.
                 raise Forbidden("This device takes no more accounts. See aging.accounts.")
-        elif known.standing is not Standing.GUEST and not known.has_expired(self._odometer.now()):
+        elif known.standing is not Standing.GUEST and not known.has_expired(self._uptime.now()):
             raise Conflict("A user with this email exists.")
         return known
 
     def _guest_row(self, tx: Transaction, email: str) -> int:
-        known, expires = self._vacancy(tx, email), self._odometer.after(tx, WEEK)
-        if known and not known.has_expired(self._odometer.now()):
+        known, expires = self._vacancy(tx, email), self._uptime.after(tx, WEEK)
+        if known and not known.has_expired(self._uptime.now()):
             tx.update(USER, USER.c.key == known.key, expires=expires)
             return known.key
         tx.change(USER.delete().where(USER.c.email == email))

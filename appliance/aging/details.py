@@ -11,7 +11,7 @@ from pipeline.aging.options import (
     YOUNGEST,
     Ethnicity,
     Gender,
-    Sitter,
+    Subject,
 )
 
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -41,12 +41,12 @@ class Details(Struct, omit_defaults=True):
             raise ValueError("Give both height and weight, or neither")
         if self.height is not None:
             self.measurement = self.measurement or "imperial"
-        _ = self.sitter
+        _ = self.subject
 
     @property
-    def sitter(self) -> Sitter:
+    def subject(self) -> Subject:
         system = self.measurement or "imperial"
-        return Sitter(
+        return Subject(
             int(self.age),
             self.gender,
             self.ethnicity or Ethnicity.CAUCASIAN,
@@ -56,10 +56,10 @@ class Details(Struct, omit_defaults=True):
 
 
 def _metric(
-    name: str, value: float | None, least: int, most: int, unit: str, factor: float
+    name: str, value: float | None, minimum: int, maximum: int, unit: str, factor: float
 ) -> float | None:
     if value is None:
         return None
-    if not least <= value <= most:
-        raise ValueError(f"{name} must be from {least} to {most} {unit}")
+    if not minimum <= value <= maximum:
+        raise ValueError(f"{name} must be from {minimum} to {maximum} {unit}")
     return value * factor

@@ -17,7 +17,7 @@ from appliance.errors import Conflict, Forbidden, Invalid, NotFound
 from pipeline.aging.messages import Points
 from pipeline.aging.options import Ethnicity, Gender
 
-MOST_DOCUMENTS, MOST_OF_A_GUEST = 1000, 20
+MAX_DOCUMENTS, MAX_PER_GUEST = 1000, 20
 # To filter and to order by. Each is also the name of its column.
 FIELDS: dict[str, listing.Kind] = {
     "status": Status,
@@ -53,9 +53,9 @@ class Documents:
 
         def insert(tx: Transaction) -> Document:
             self._images.require_space(tx, len(copy or b""))
-            most = MOST_OF_A_GUEST if user.standing is Standing.GUEST else MOST_DOCUMENTS
-            if tx.count(records.keys_of_documents(users.current(tx, user))) >= most:
-                raise Conflict(f"The user has {most} documents, the limit. Remove one first.")
+            maximum = MAX_PER_GUEST if user.standing is Standing.GUEST else MAX_DOCUMENTS
+            if tx.count(records.keys_of_documents(users.current(tx, user))) >= maximum:
+                raise Conflict(f"The user has {maximum} documents, the limit. Remove one first.")
             if not tx.count(IMAGE.select().where(IMAGE.c.key == image.key)):
                 raise Invalid("The image has been removed.")
             if not is_sample and user.standing is not Standing.ADMIN:
@@ -70,7 +70,7 @@ class Documents:
                 name=details.name,
                 age=details.age,
                 gender=details.gender.value,
-                ethnicity=details.sitter.ethnicity.value,
+                ethnicity=details.subject.ethnicity.value,
                 details=msgspec.json.encode(details),
             )
             if detect:

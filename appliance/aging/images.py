@@ -13,16 +13,16 @@ from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
-from appliance.database.uptime import WEEK, Odometer
+from appliance.database.uptime import WEEK, UptimeClock
 from appliance.errors import Conflict, Invalid, NotFound, StorageFull
 from appliance.support.ids import is_number
-from appliance.support.image_worker import Darkroom
+from appliance.support.image_worker import ImageWorker
 from pipeline.geometry import Size
 from pipeline.photos import renditions
 from pipeline.photos.jpeg import PhotoRefused
 
-MOST_UNUSED_UPLOADS = 100  # of one user
-LARGEST_SIDE = 2048  # of a resized image
+MAX_UNUSED_UPLOADS = 100  # of one user
+MAX_SIDE = 2048  # of a resized image
 IS_UNUSED = IMAGE.c.key.not_in(DOCUMENT.select(DOCUMENT.c.image))
 
 
@@ -51,26 +51,26 @@ class Images:
         folder: DataFolder,
         database: Database,
         erasure: Erasure,
-        odometer: Odometer,
+        uptime: UptimeClock,
     ) -> None:
         self._storage_mb, self._folder = storage_mb, folder
-        self._database, self._erasure, self._odometer = database, erasure, odometer
-        self._darkroom = Darkroom()
+        self._database, self._erasure, self._uptime = database, erasure, uptime
+        self._image_worker = ImageWorker()
 
     async def upload(self, user: User, data: bytes) -> Image:
         self._folder.require_space()
-        jpeg = await self._darkroom.run(lambda: renditions.normalised(data))
+        jpeg = await self._image_worker.run(lambda: renditions.normalised(data))
 
         def insert(tx: Transaction) -> Image:
             self.require_space(tx, len(jpeg))
             own = (IMAGE.c.owner == user.key) & (IMAGE.c.kind == Kind.UPLOAD.value)
-            if tx.count(IMAGE.select().where(own & IS_UNUSED)) >= MOST_UNUSED_UPLOADS:
+            if tx.count(IMAGE.select().where(own & IS_UNUSED)) >= MAX_UNUSED_UPLOADS:
                 raise Conflict(
-                    f"{MOST_UNUSED_UPLOADS} of your images are in no document, which is the "
+                    f"{MAX_UNUSED_UPLOADS} of your images are in no document, which is the "
                     "limit. Use or delete one first."
                 )
             owner = users.current(tx, user).key
-            return add(tx, Kind.UPLOAD, owner, jpeg, expires=self._odometer.after(tx, WEEK))
+            return add(tx, Kind.UPLOAD, owner, jpeg, expires=self._uptime.after(tx, WEEK))
 
         return await self._database.write(insert)
 
@@ -94,7 +94,7 @@ class Images:
         )
         kind, jpeg = await self._database.read(lambda tx: tx.row(query)) or (None, None)
         if kind == Kind.SAMPLE.value:
-            return await self._darkroom.run(renditions.sample)
+            return await self._image_worker.run(renditions.sample)
         is_whole = isinstance(jpeg, bytes) and jpeg[:2] + jpeg[-2:] == b"\xff\xd8\xff\xd9"
         return jpeg if is_whole else None
 
@@ -111,13 +111,15 @@ class Images:
                 return renditions.resized(jpeg or b"", box, padded=padded)
             return renditions.resized(renditions.missing(), box, padded=padded)
 
-        return await self._darkroom.run(draw)
+        return await self._image_worker.run(draw)
 
     async def copy(self, image: Image, bounds: tuple[float, float, float, float] | None) -> bytes:
         if (jpeg := await self.content(image.name)) is None:
             raise Invalid("The image can no longer be read. Upload it again.")
         return (
-            await self._darkroom.run(lambda: renditions.cropped(jpeg, bounds)) if bounds else jpeg
+            await self._image_worker.run(lambda: renditions.cropped(jpeg, bounds))
+            if bounds
+            else jpeg
         )
 
     async def remove(self, reference: str, caller: User) -> None:

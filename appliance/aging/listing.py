@@ -15,8 +15,8 @@ T = TypeVar("T")
 # What a field holds: numbers, any text, or the values of an enumeration.
 Kind = type[float] | type[str] | type[Enum]
 
-DEFAULT_PAGE, LARGEST_PAGE = 100, 500
-LONGEST_FILTER = 300
+DEFAULT_PAGE, MAX_PAGE = 100, 500
+MAX_FILTER_LENGTH = 300
 _COMPARISONS = {"<": operator.lt, "=": operator.eq, ">": operator.gt}
 _FILTER = re.compile(r"(\w+) *([<=>])(?![<=>])(.+)", re.S)
 _NUMBER = re.compile(r"-?([0-9]{1,15}(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,2})?")
@@ -30,10 +30,10 @@ class Filter:
 
     @classmethod
     def parse(cls, text: str, fields: Mapping[str, Kind]) -> "Filter":
-        if len(text) > LONGEST_FILTER or not (found := _FILTER.fullmatch(text.strip())):
+        if len(text) > MAX_FILTER_LENGTH or not (found := _FILTER.fullmatch(text.strip())):
             raise Invalid(
                 "filter must be a field, one of < = >, and a value, such as age>8, "
-                f"in at most {LONGEST_FILTER} characters."
+                f"in at most {MAX_FILTER_LENGTH} characters."
             )
         field, comparison, value = found[1], found[2], found[3].strip()
         if (kind := fields.get(field)) is None:

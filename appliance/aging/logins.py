@@ -1,14 +1,14 @@
 """Proving who one is: by password, by session, or by being remembered."""
 
 from appliance.access.passwords import Passwords, checked_password
-from appliance.access.sessions import MOST_FOR_ONE_USER, Sessions
+from appliance.access.sessions import MAX_PER_USER, Sessions
 from appliance.aging import mail_texts, users
 from appliance.aging.tables import REMEMBERED, TEMPORARY, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
-from appliance.database.uptime import HOUR, WEEK, Odometer
+from appliance.database.uptime import HOUR, WEEK, UptimeClock
 from appliance.errors import Conflict, Invalid, Unauthenticated
-from appliance.mail.mailer import Post
+from appliance.mail.mailer import Mailer
 from appliance.support.keys import digest, new_key
 
 REMEMBER_SECONDS = 2 * WEEK
@@ -16,10 +16,10 @@ REMEMBER_SECONDS = 2 * WEEK
 
 class Logins:
     def __init__(
-        self, database: Database, passwords: Passwords, post: Post, odometer: Odometer
+        self, database: Database, passwords: Passwords, mailer: Mailer, uptime: UptimeClock
     ) -> None:
         self._database, self._passwords = database, passwords
-        self._post, self._odometer = post, odometer
+        self._mailer, self._uptime = mailer, uptime
         self._sessions = Sessions()
 
     async def by_password(self, email: str, password: str, address: str) -> User:
@@ -60,10 +60,10 @@ class Logins:
                 user=users.current(tx, user).key,
                 generation=user.generation,
                 digest=digest(secret),
-                expires=self._odometer.after(tx, REMEMBER_SECONDS),
+                expires=self._uptime.after(tx, REMEMBER_SECONDS),
             )
             own = REMEMBERED.select(REMEMBERED.c.key).where(REMEMBERED.c.user == user.key)
-            oldest = sorted(tx.column(own))[:-MOST_FOR_ONE_USER]
+            oldest = sorted(tx.column(own))[:-MAX_PER_USER]
             tx.change(REMEMBERED.delete().where(REMEMBERED.c.key.in_(oldest)))
 
         await self._database.write(insert)
@@ -71,7 +71,7 @@ class Logins:
 
     async def by_memory(self, secret: str) -> User | None:
         query = REMEMBERED.select(REMEMBERED.c.user, REMEMBERED.c.generation).where(
-            (REMEMBERED.c.digest == digest(secret)) & (REMEMBERED.c.expires > self._odometer.now())
+            (REMEMBERED.c.digest == digest(secret)) & (REMEMBERED.c.expires > self._uptime.now())
         )
         return await self._database.read(
             lambda tx: self._of(tx, *row) if (row := tx.row(query)) else None
@@ -103,10 +103,12 @@ class Logins:
 
     async def send_temporary_password(self, user: User) -> None:
         password = new_key(10)
-        await self._post.send(_with_password(user).email, *mail_texts.temporary_password(password))
+        await self._mailer.send(
+            _with_password(user).email, *mail_texts.temporary_password(password)
+        )
 
         def store(tx: Transaction) -> None:
-            key, expires = users.current(tx, user).key, self._odometer.after(tx, HOUR)
+            key, expires = users.current(tx, user).key, self._uptime.after(tx, HOUR)
             tx.change(TEMPORARY.delete().where(TEMPORARY.c.user == key))
             tx.insert(TEMPORARY, user=key, digest=digest(password), expires=expires)
 
@@ -129,7 +131,7 @@ class Logins:
 
     def _is_temporary(self, tx: Transaction, user: User, password: str) -> bool:
         is_it = (TEMPORARY.c.user == user.key) & (TEMPORARY.c.digest == digest(password))
-        is_valid = TEMPORARY.c.expires > self._odometer.now()
+        is_valid = TEMPORARY.c.expires > self._uptime.now()
         return bool(tx.count(TEMPORARY.select().where(is_it & is_valid)))
 
     def _of(self, tx: Transaction, key: int, generation: int) -> User | None:
@@ -137,7 +139,7 @@ class Logins:
         return user if user and user.generation == generation else None
 
     def _living(self, user: User | None) -> User | None:
-        return None if user is None or user.has_expired(self._odometer.now()) else user
+        return None if user is None or user.has_expired(self._uptime.now()) else user
 
 
 def _with_password(user: User) -> User:

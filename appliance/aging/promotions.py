@@ -14,13 +14,13 @@ from appliance.database.connection import Database, Transaction
 from appliance.errors import Conflict, Invalid, NotFound
 from appliance.support.ids import is_number, number_in
 from appliance.support.keys import new_key
-from appliance.support.rate_limiter import Rate
+from appliance.support.rate_limiter import RateLimiter
 
-MOST_TOKENS = 1_000_000  # in one transfer or code
-MOST_USES = 1_000_000
-MOST_TRANSFERS = 100  # of one sender, waiting
-MOST_CODES = 1000
-MOST_WRONG_CODES = 20  # of one user, in an hour
+MAX_TOKENS = 1_000_000  # in one transfer or code
+MAX_USES = 1_000_000
+MAX_TRANSFERS = 100  # of one sender, waiting
+MAX_CODES = 1000
+MAX_WRONG_CODES = 20  # of one user, in an hour
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class PromoCode:
 class Promotions:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._guesses = Rate(MOST_WRONG_CODES, 3600, "wrong promo codes")
+        self._guesses = RateLimiter(MAX_WRONG_CODES, 3600, "wrong promo codes")
 
     async def transfer(self, sender: str, recipient: str, tokens: int) -> None:
         await self._database.write(lambda tx: transfer(tx, sender, recipient, tokens))
@@ -75,8 +75,8 @@ class Promotions:
         def insert(tx: Transaction) -> None:
             if tx.count(PROMO_CODE.select().where(PROMO_CODE.c.code == made.code)):
                 raise Conflict("This promo code exists.")
-            if tx.count(PROMO_CODE.select()) >= MOST_CODES:
-                raise Conflict(f"There are {MOST_CODES} promo codes, the limit. Remove one first.")
+            if tx.count(PROMO_CODE.select()) >= MAX_CODES:
+                raise Conflict(f"There are {MAX_CODES} promo codes, the limit. Remove one first.")
             tx.insert(PROMO_CODE, code=made.code, tokens=tokens, uses=uses)
 
         await self._database.write(insert)
@@ -102,8 +102,8 @@ def transfer(tx: Transaction, sender_email: str, recipient_email: str, tokens: i
     # Other accounts expire, and would take the tokens with them.
     if not all(user.standing is Standing.USER and user.active for user in (sender, recipient)):
         raise Invalid("Tokens move only between regular users who are active.")
-    if tx.count(TRANSFER.select().where(TRANSFER.c.sender == sender.key)) >= MOST_TRANSFERS:
-        raise Invalid(f"{MOST_TRANSFERS} transfers of this sender are waiting, which is the limit.")
+    if tx.count(TRANSFER.select().where(TRANSFER.c.sender == sender.key)) >= MAX_TRANSFERS:
+        raise Invalid(f"{MAX_TRANSFERS} transfers of this sender are waiting, which is the limit.")
     users.take_tokens(tx, sender, tokens)
     return tx.insert(TRANSFER, sender=sender.key, recipient=recipient.key, tokens=tokens)
 

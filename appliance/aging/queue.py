@@ -13,8 +13,8 @@ from appliance.database.connection import Transaction
 from appliance.errors import Overloaded
 from pipeline.aging.messages import Points
 
-MOST_STEPS, MOST_OF_A_USER = 300, 30
-MOST_CRASHES = 3
+MAX_STEPS, MAX_PER_USER = 300, 30
+MAX_CRASHES = 3
 
 
 @dataclass(frozen=True)
@@ -35,12 +35,12 @@ def add(
     points: Points | None = None,
 ) -> None:
     own = JOB.select().where(JOB.c.document.in_(records.keys_of_documents(user)))
-    for waiting, most, whose in (
-        (own, MOST_OF_A_USER, "a user"),
-        (JOB.select(), MOST_STEPS, "all"),
+    for waiting, maximum, whose in (
+        (own, MAX_PER_USER, "a user"),
+        (JOB.select(), MAX_STEPS, "all"),
     ):
-        if tx.count(waiting) + len(steps) > most:
-            raise Overloaded(f"At most {most} steps of {whose} may wait. Try again later.")
+        if tx.count(waiting) + len(steps) > maximum:
+            raise Overloaded(f"At most {maximum} steps of {whose} may wait. Try again later.")
     for step in steps:
         encoded = msgspec.json.encode(points) if points else None
         tx.insert(JOB, document=document, step=step.value, result=result, points=encoded)
@@ -67,11 +67,11 @@ def take(tx: Transaction, job: Job) -> bool:
     return bool(tx.change(JOB.delete().where(JOB.c.key == job.key)))
 
 
-def note_crash(tx: Transaction, job: Job) -> bool:
+def record_crash(tx: Transaction, job: Job) -> bool:
     """Whether the job is to be given up."""
     tx.update(JOB, JOB.c.key == job.key, crashes=JOB.c.crashes + 1)
     crashes = tx.column(JOB.select(JOB.c.crashes).where(JOB.c.key == job.key))
-    return bool(crashes) and crashes[0] >= MOST_CRASHES
+    return bool(crashes) and crashes[0] >= MAX_CRASHES
 
 
 def conclude(tx: Transaction, document: int, outcome: Status, **columns: object) -> Status:

@@ -14,7 +14,7 @@ from appliance.database.erasure import Erasure
 from appliance.errors import Conflict, Forbidden, NotFound
 from pipeline.aging.options import BmiFunc, Lifestyle, SequenceType
 
-MOST_OF_A_DOCUMENT, MOST_OF_A_GUEST = 50, 20
+MAX_PER_DOCUMENT, MAX_PER_GUEST = 50, 20
 ORDERS = ("status", "sequenceType")
 FIELDS: dict[str, listing.Kind] = {
     "status": Progress,
@@ -84,12 +84,12 @@ def add(
 ) -> tuple[int, int]:
     """Returns the key, and the number for the URI."""
     if user.standing is Standing.GUEST:
-        holder, most = "guest", MOST_OF_A_GUEST
+        holder, maximum = "guest", MAX_PER_GUEST
         counted = RESULT.c.document.in_(records.keys_of_documents(user))
     else:
-        holder, most, counted = "document", MOST_OF_A_DOCUMENT, RESULT.c.document == document
-    if tx.count(RESULT.select().where(counted)) >= most:
-        raise Conflict(f"The {holder} has {most} results, the limit. Remove one first.")
+        holder, maximum, counted = "document", MAX_PER_DOCUMENT, RESULT.c.document == document
+    if tx.count(RESULT.select().where(counted)) >= maximum:
+        raise Conflict(f"The {holder} has {maximum} results, the limit. Remove one first.")
     number = 1 + secrets.randbelow(2**53 - 1)  # JavaScript holds these exactly.
     status = Progress.NOT_DONE.value
     key = tx.insert(RESULT, id=number, document=document, status=status, sequence_type=kind.value)

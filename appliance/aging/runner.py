@@ -24,10 +24,10 @@ _RETRY_SECONDS = 30
 
 class Runner:
     def __init__(
-        self, database: Database, pictures: Images, patience: float, metrics: Metrics
+        self, database: Database, pictures: Images, timeout: float, metrics: Metrics
     ) -> None:
         self._database, self._images, self._metrics = database, pictures, metrics
-        self._worker = WorkerLink(patience)
+        self._worker = WorkerLink(timeout)
         self._woken = trio.Event()
 
     def wake(self) -> None:
@@ -42,10 +42,10 @@ class Runner:
                 except Exception as error:
                     is_bug = not isinstance(error, Refusal)
                     log.error("Aging pauses for %d s. %s", _RETRY_SECONDS, error, exc_info=is_bug)
-                    await self._worker.dismiss()
+                    await self._worker.stop()
                     await trio.sleep(_RETRY_SECONDS)
         finally:
-            await self._worker.dismiss()
+            await self._worker.stop()
 
     async def _work_or_wait(self) -> None:
         self._woken = trio.Event()
@@ -55,7 +55,7 @@ class Runner:
         with trio.move_on_after(IDLE_SECONDS):
             await self._woken.wait()
             return
-        await self._worker.dismiss()
+        await self._worker.stop()
         await self._woken.wait()
 
     async def _do(self, job: Job, document: Document, task: messages.Task | None) -> None:
@@ -69,7 +69,7 @@ class Runner:
                 answers = await self._worker.ask(task)
             except WorkerLost as lost:
                 log.warning("The process aging %s, at work on document %d.", lost, document.key)
-                if not await self._database.write(lambda tx: queue.note_crash(tx, job)):
+                if not await self._database.write(lambda tx: queue.record_crash(tx, job)):
                     return
 
         def store(tx: Transaction) -> Status | None:
@@ -120,8 +120,8 @@ def _next(tx: Transaction) -> tuple[Job, Document, messages.Task | None] | None:
     elif job.step is Step.MATCH and points:
         task = messages.Match(b"", points)
     elif job.step is Step.AGE and mesh and job.result:
-        result, sitter = records.result(tx, job.result), document.details.sitter
+        result, subject = records.result(tx, job.result), document.details.subject
         lifestyles = [sequence.lifestyle for sequence in result.sequences]
-        ages = result.sequence_type.ages(sitter.age)
-        task = messages.Age(b"", mesh, sitter, document.key, ages, lifestyles)
+        ages = result.sequence_type.ages(subject.age)
+        task = messages.Age(b"", mesh, subject, document.key, ages, lifestyles)
     return job, document, task

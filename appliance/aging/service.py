@@ -15,13 +15,13 @@ from appliance.aging.runner import Runner
 from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
-from appliance.database.uptime import Odometer
-from appliance.mail.mailer import Post
+from appliance.database.uptime import UptimeClock
+from appliance.mail.mailer import Mailer
 from appliance.monitoring.metrics import Metrics
 from appliance.settings.schema import Settings
 
 
-class Studio:
+class AgingService:
     def __init__(
         self,
         settings: Settings,
@@ -30,17 +30,17 @@ class Studio:
         erasure: Erasure,
         passwords: Passwords,
         metrics: Metrics,
-        odometer: Odometer,
+        uptime: UptimeClock,
     ) -> None:
         self._database, self._erasure = database, erasure
-        self._odometer = odometer
-        post = Post(settings.smtp, folder)
+        self._uptime = uptime
+        mailer = Mailer(settings.smtp, folder)
         self.accounts = Accounts(
-            settings.aging, folder, database, erasure, passwords, post, odometer
+            settings.aging, folder, database, erasure, passwords, mailer, uptime
         )
-        self.logins = Logins(database, passwords, post, odometer)
+        self.logins = Logins(database, passwords, mailer, uptime)
         self.promotions = Promotions(database)
-        self.images = Images(settings.aging.storage_mb, folder, database, erasure, odometer)
+        self.images = Images(settings.aging.storage_mb, folder, database, erasure, uptime)
         self._runner = Runner(database, self.images, settings.aging.step_seconds, metrics)
         self.jobs = Jobs(database, self.images, self._runner.wake)
         self.documents = Documents(database, erasure, self.images, self.jobs)
@@ -50,5 +50,5 @@ class Studio:
         """Until cancelled. It takes up the jobs that the last run left."""
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._runner.run)
-            nursery.start_soon(keep_sweeping, self._database, self._erasure, self._odometer)
+            nursery.start_soon(keep_sweeping, self._database, self._erasure, self._uptime)
             task_status.started()

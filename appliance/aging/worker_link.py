@@ -16,10 +16,10 @@ class WorkerLost(Exception):
 
 
 class WorkerLink:
-    """Starts the worker when it is first asked. It has `patience` seconds for each answer."""
+    """Starts the worker when it is first asked. It has `timeout` seconds for each answer."""
 
-    def __init__(self, patience: float) -> None:
-        self._patience = patience
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
         self._worker: tuple[trio.Process, trio.SocketStream] | None = None
 
     async def ask(self, task: messages.Task) -> list[messages.Answer]:
@@ -27,25 +27,25 @@ class WorkerLink:
         due = len(task.ages) * len(task.lifestyles) if isinstance(task, messages.Age) else 1
         answers: list[messages.Answer] = []
         try:
-            with trio.fail_after(self._patience) as scope:
+            with trio.fail_after(self._timeout) as scope:
                 stream = await self._stream()
                 await stream.send_all(messages.framed(task))
                 while len(answers) < due and messages.Failed() not in answers[-1:]:
                     (size,) = messages.LENGTH.unpack(await _exactly(stream, messages.LENGTH.size))
                     answers.append(_ANSWERS.decode(await _exactly(stream, size)))
-                    scope.deadline = trio.current_time() + self._patience
+                    scope.deadline = trio.current_time() + self._timeout
         except trio.TooSlowError:
-            ending = f"gave no answer for {self._patience:g} s"
+            ending = f"gave no answer for {self._timeout:g} s"
         except (trio.BrokenResourceError, msgspec.DecodeError):
             ending = "died"
         except OSError as error:
             ending = f"could not start ({error.strerror})"
         else:
             return answers
-        await self.dismiss()
+        await self.stop()
         raise WorkerLost(ending)
 
-    async def dismiss(self) -> None:
+    async def stop(self) -> None:
         if self._worker:
             (process, stream), self._worker = self._worker, None
             await supervisor.end(process)
@@ -53,18 +53,18 @@ class WorkerLink:
 
     async def _stream(self) -> trio.SocketStream:
         if self._worker and self._worker[0].poll() is not None:
-            await self.dismiss()  # It died while idle, which is no job's fault.
+            await self.stop()  # It died while idle, which is no job's fault.
         if self._worker is None:
             # Not its standard input: once that ties it to main, any byte there would kill it.
             ours, theirs = socket.socketpair()
             with ours, theirs:
-                orders = messages.WorkerOrders(theirs.fileno())
-                process = await supervisor.start("aging", supervisor.AGING, [orders.socket])
+                config = messages.WorkerConfig(theirs.fileno())
+                process = await supervisor.start("aging", supervisor.AGING, [config.socket])
                 self._worker = (
                     process,
                     trio.SocketStream(trio.socket.from_stdlib_socket(ours.dup())),
                 )
-            await supervisor.give_orders(process, orders)
+            await supervisor.send_config(process, config)
         return self._worker[1]
 
 

@@ -14,7 +14,7 @@ from appliance.support.keys import new_key
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class BackupPaths:
     """Where the settings file and the daily backups are, if there are any."""
 
     settings_file: Path | None = None
@@ -22,14 +22,14 @@ class Surroundings:
 
 
 class LiveBackups:
-    def __init__(self, folder: DataFolder, surroundings: Surroundings) -> None:
-        self._folder, self._surroundings = folder, surroundings
+    def __init__(self, folder: DataFolder, backup_paths: BackupPaths) -> None:
+        self._folder, self._backup_paths = folder, backup_paths
         self._is_busy = False
 
     def newest(self) -> int | None:
         """The time of the last daily backup, in Unix ms."""
         with suppress(OSError, IndexError):
-            if folder := self._surroundings.daily_backups:
+            if folder := self._backup_paths.daily_backups:
                 return making.numbered_backups(folder)[-1][1].stat().st_mtime_ns // 1_000_000
         return None
 
@@ -38,7 +38,7 @@ class LiveBackups:
 
         def make() -> OpenFile:
             with archive.scratch_in(self._folder.path) as scratch:
-                target, settings = scratch / new_key(16), self._surroundings.settings_file
+                target, settings = scratch / new_key(16), self._backup_paths.settings_file
                 making.back_up(
                     self._folder, settings, target, _stop_if_unwanted, with_files=with_files
                 )

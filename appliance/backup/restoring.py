@@ -21,7 +21,7 @@ from appliance.errors import Unreadable
 from appliance.support.clock import now_ms
 
 _VERSIONS_SKIPPED = 10**9
-_MOST_MANIFEST_BYTES = 256 << 20
+_MAX_MANIFEST_BYTES = 256 << 20
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, KeyError, EOFError)
 
 
@@ -52,7 +52,7 @@ def _unpack(
     """Returns the number of stored files in the archive."""
     with zipfile.ZipFile(source) as packed:
         with packed.open(archive.MANIFEST) as file:
-            manifest = msgspec.json.decode(file.read(_MOST_MANIFEST_BYTES), type=Manifest)
+            manifest = msgspec.json.decode(file.read(_MAX_MANIFEST_BYTES), type=Manifest)
         if manifest.format > archive.FORMAT:
             raise Unreadable(f"It is from a newer Limen ({manifest.version}). Upgrade this one.")
         # Only these names are ever written, whatever the archive holds.

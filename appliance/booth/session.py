@@ -8,9 +8,9 @@ from enum import Enum
 
 import trio
 
-from appliance.booth.shots import SAME_PERSON, Album, Shot, Sitter
+from appliance.booth.shots import SAME_PERSON, Shot, ShotCollector, Subject
 from appliance.cameras.camera import Camera
-from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed, Needs
 from appliance.errors import Conflict, TimedOut, Unusable
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.booth_areas import Area
@@ -42,14 +42,14 @@ class Done:
     photos: list[bytes]
 
 
-class Sitting:
+class BoothSession:
     """A watcher. It samples as frames arrive, however slowly the client reads."""
 
     needs = Needs(embeddings=True, poses=True)
 
     def __init__(self, area: Area, seconds: int, feed: Feed, vision: VisionLink) -> None:
         self.mailbox = feed.mailbox
-        self._album = Album(area.positions)
+        self._collector = ShotCollector(area.positions)
         self._feed, self._vision = feed, vision
         self._started_at = time.monotonic()
         self._deadline = self._started_at + seconds
@@ -60,25 +60,27 @@ class Sitting:
     def is_sampling(self) -> bool:
         return not self._terminated and time.monotonic() < self._deadline
 
-    def offer(self, moment: Moment) -> None:
-        frame = moment.frame
+    def offer(self, analysed: AnalysedFrame) -> None:
+        frame = analysed.frame
         if not self.is_sampling or frame.notice.captured_at < self._started_at:
             return
-        if any(seen.embedding for seen in moment.scene.faces):
+        if any(observation.embedding for observation in analysed.analysis.faces):
             frame.keep()
         if picture := frame.picture:
-            for seen in moment.scene.faces:
-                self._album.add(picture, seen, prominence(seen.face, picture.size))
-        self._feed.offer(moment)
-        self.mailbox.nudge()
+            for observation in analysed.analysis.faces:
+                self._collector.add(
+                    picture, observation, prominence(observation.face, picture.size)
+                )
+        self._feed.offer(analysed)
+        self.mailbox.wake()
 
     def terminate(self) -> None:
         self._terminated = self._terminated or self.is_sampling
-        self.mailbox.nudge()
+        self.mailbox.wake()
 
-    async def next(self) -> Moment | Progress | Done:
+    async def next(self) -> AnalysedFrame | Progress | Done:
         while True:
-            progress = Progress(self._album.percentages)
+            progress = Progress(self._collector.percentages)
             last = self._reported
             if last is None or (progress != last and progress.percentage >= last.percentage):
                 self._reported = progress
@@ -86,31 +88,31 @@ class Sitting:
             if (progress.percentage == 100 or not self.is_sampling) and (done := await self._end()):
                 return done
             with trio.move_on_after(max(0, self._deadline - time.monotonic())):
-                if moment := await self.mailbox.get_or_wake():
-                    return moment
+                if analysed := await self.mailbox.get_or_wake():
+                    return analysed
 
     async def _end(self) -> Done | None:
         """None if a pose has turned out to lack a good photo, and there is still time."""
-        sitter, positions = self._album.sitter, self._album.positions
-        best = [await self._best(sitter, position) for position in positions] if sitter else []
+        subject, positions = self._collector.subject, self._collector.positions
+        best = [await self._best(subject, position) for position in positions] if subject else []
         photos = [jpeg for jpeg in best if jpeg]
-        progress = Progress({p: sitter.percentage(p) if sitter else 0 for p in positions})
+        progress = Progress({p: subject.percentage(p) if subject else 0 for p in positions})
         if progress.percentage == 100 and len(photos) == len(positions):
             return Done(Ending.COMPLETE, progress, photos)
         if self.is_sampling:
             return None
         return Done(Ending.TERMINATED if self._terminated else Ending.TIME_LIMIT, progress, photos)
 
-    async def _best(self, sitter: Sitter, position: Position) -> bytes | None:
-        for shot in list(sitter.shots[position]):
-            if await self._passes(shot, sitter):
+    async def _best(self, subject: Subject, position: Position) -> bytes | None:
+        for shot in list(subject.shots[position]):
+            if await self._passes(shot, subject):
                 return shot.jpeg
-            sitter.discard(position, shot)
+            subject.discard(position, shot)
         return None
 
-    async def _passes(self, shot: Shot, sitter: Sitter) -> bool:
+    async def _passes(self, shot: Shot, subject: Subject) -> bool:
         """Tries a real enrolment, which must find this very face, and not a neighbour's."""
-        if scoring.similarity(shot.embedding, sitter.anchor) < SAME_PERSON:
+        if scoring.similarity(shot.embedding, subject.anchor) < SAME_PERSON:
             return False
         if shot.jpeg is None:
             jpeg = await trio.to_thread.run_sync(to_jpeg, shot.pixels, 95)
@@ -128,18 +130,18 @@ class Booths:
     """A camera has one sitting at a time: the first."""
 
     def __init__(self) -> None:
-        self._current: dict[str, Sitting] = {}
+        self._current: dict[str, BoothSession] = {}
 
     @contextmanager
-    def running(self, camera: Camera, sitting: Sitting) -> Iterator[None]:
+    def running(self, camera: Camera, session: BoothSession) -> Iterator[None]:
         if (earlier := self._current.get(camera.id)) and earlier.is_sampling:
             raise Conflict(f"Process already started from: {camera.id}")
-        self._current[camera.id] = sitting
+        self._current[camera.id] = session
         if not camera.settings.active:
-            sitting.terminate()
+            session.terminate()
         try:
-            with camera.watched_by(sitting), camera.stopped.connected(sitting.terminate):
+            with camera.watched_by(session), camera.stopped.connected(session.terminate):
                 yield
         finally:
-            if self._current.get(camera.id) is sitting:
+            if self._current.get(camera.id) is session:
                 del self._current[camera.id]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from pipeline.faces import head_pose
 from pipeline.faces.head_pose import Position
-from pipeline.ipc.messages import Observation, Reading
+from pipeline.ipc.messages import Measurements, Observation
 from pipeline.matching import scoring
 from pipeline.models.network import Floats
 from pipeline.photos.crops import region_around
@@ -15,7 +15,7 @@ FRAMES_FOR_A_POSE = 3
 # Between two views of a face in one sitting. Different people stay below it even from one studio.
 SAME_PERSON = 0.54
 _SHOTS_KEPT = 2
-_MOST_SITTERS = 4
+_MAX_SUBJECTS = 4
 
 
 @dataclass(eq=False)
@@ -29,7 +29,7 @@ class Shot:
 
 
 @dataclass(eq=False)
-class Sitter:
+class Subject:
     """One person. `anchor` is their most frontal view, against which all others are judged."""
 
     anchor: Floats
@@ -48,56 +48,64 @@ class Sitter:
             self.frames[position] = 0
 
     def take(
-        self, picture: Picture, seen: Observation, reading: Reading, embedding: Floats
+        self,
+        picture: Picture,
+        observation: Observation,
+        measurements: Measurements,
+        embedding: Floats,
     ) -> None:
-        position = reading.position
-        off_centre = head_pose.distance_from_typical(reading.pose, position)
-        merit = reading.sharpness * reading.lighting * (1 - 0.3 * min(off_centre, 1))
+        position = measurements.position
+        off_centre = head_pose.distance_from_typical(measurements.pose, position)
+        merit = measurements.sharpness * measurements.lighting * (1 - 0.3 * min(off_centre, 1))
         self.frames[position] += 1
         shots = self.shots[position]
         if len(shots) < _SHOTS_KEPT or merit > shots[-1].merit:
-            pixels = picture.crop(*region_around(picture, seen.face, reach=2.0, most_side=640))
+            pixels = picture.crop(
+                *region_around(picture, observation.face, reach=2.0, max_side=640)
+            )
             shots.append(Shot(pixels.copy(), embedding, merit))
             shots.sort(key=lambda shot: -shot.merit)
             del shots[_SHOTS_KEPT:]
 
 
-class Album:
+class ShotCollector:
     """Everyone in view gets pages of their own, so a passer-by cannot get into the sitter's."""
 
     def __init__(self, positions: list[Position]) -> None:
         self.positions = positions
-        self._sitters: list[Sitter] = []
+        self._subjects: list[Subject] = []
 
     @property
-    def sitter(self) -> Sitter | None:
+    def subject(self) -> Subject | None:
         """Whoever has been the most prominent, for the longest."""
-        return max(self._sitters, key=lambda sitter: sitter.presence, default=None)
+        return max(self._subjects, key=lambda subject: subject.presence, default=None)
 
     @property
     def percentages(self) -> dict[Position, int]:
-        sitter = self.sitter
-        return {each: sitter.percentage(each) if sitter else 0 for each in self.positions}
+        subject = self.subject
+        return {each: subject.percentage(each) if subject else 0 for each in self.positions}
 
-    def add(self, picture: Picture, seen: Observation, prominence: float) -> None:
-        if seen.embedding is None or (reading := seen.reading) is None:
+    def add(self, picture: Picture, observation: Observation, prominence: float) -> None:
+        if observation.embedding is None or (measurements := observation.measurements) is None:
             return
-        embedding = scoring.unpack(seen.embedding)[0]
-        sitter = self._sitter_of(embedding, reading)
-        sitter.presence += prominence
-        if reading.enrollable and reading.position in self.positions:
-            sitter.take(picture, seen, reading, embedding)
+        embedding = scoring.unpack(observation.embedding)[0]
+        subject = self._sitter_of(embedding, measurements)
+        subject.presence += prominence
+        if measurements.enrollable and measurements.position in self.positions:
+            subject.take(picture, observation, measurements, embedding)
 
-    def _sitter_of(self, embedding: Floats, reading: Reading) -> Sitter:
-        distance = head_pose.distance_from_typical(reading.pose, Position.FORWARD)
-        scores = {sitter: scoring.similarity(sitter.anchor, embedding) for sitter in self._sitters}
-        alike = [sitter for sitter, score in scores.items() if score >= SAME_PERSON]
+    def _sitter_of(self, embedding: Floats, measurements: Measurements) -> Subject:
+        distance = head_pose.distance_from_typical(measurements.pose, Position.FORWARD)
+        scores = {
+            subject: scoring.similarity(subject.anchor, embedding) for subject in self._subjects
+        }
+        alike = [subject for subject, score in scores.items() if score >= SAME_PERSON]
         if not alike:
-            if len(self._sitters) >= _MOST_SITTERS:
-                self._sitters.remove(min(self._sitters, key=lambda sitter: sitter.presence))
-            self._sitters.append(Sitter(embedding, distance))
-            return self._sitters[-1]
-        sitter = max(alike, key=lambda each: each.presence)
-        if distance < sitter.anchor_distance:
-            sitter.anchor, sitter.anchor_distance = embedding, distance
-        return sitter
+            if len(self._subjects) >= _MAX_SUBJECTS:
+                self._subjects.remove(min(self._subjects, key=lambda subject: subject.presence))
+            self._subjects.append(Subject(embedding, distance))
+            return self._subjects[-1]
+        subject = max(alike, key=lambda each: each.presence)
+        if distance < subject.anchor_distance:
+            subject.anchor, subject.anchor_distance = embedding, distance
+        return subject

@@ -8,17 +8,17 @@ from pathlib import Path
 import trio
 from msgspec.structs import replace
 
-from appliance.cameras.feed import Mailbox, Moment, Pace, Watcher
+from appliance.cameras.feed import AnalysedFrame, FrameRateLimiter, Mailbox, Watcher
 from appliance.cameras.frame import Frame
-from appliance.cameras.health import Health
+from appliance.cameras.health import CameraHealth
 from appliance.monitoring.metrics import Metrics
-from appliance.processes.supervisor import CAPTURE, Child
+from appliance.processes.supervisor import CAPTURE, ChildProcess
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import CameraSettings
 from appliance.support.signals import Signal
-from pipeline.ipc.child_config import CaptureOrders
-from pipeline.ipc.messages import CameraReport, Demand, ForgetCamera, FrameNotice, Scene
-from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.child_config import CaptureConfig
+from pipeline.ipc.messages import CameraReport, Demand, ForgetCamera, FrameAnalysis, FrameNotice
+from pipeline.ipc.ring_reader import RingReader
 from pipeline.ipc.trio_bus import TrioReceiver
 
 _STALE_SECONDS = 3.0
@@ -26,35 +26,37 @@ _FRAMES_SHARED = 4  # a frame reaches MJPEG viewers before its event reaches the
 
 
 @dataclass(frozen=True)
-class Wiring:
+class CameraDependencies:
     """What a camera needs from the rest of the device."""
 
     bus_folder: Path
     metrics: Metrics
     vision: VisionLink
     previews: TrioReceiver[FrameNotice]
-    on_faces: Callable[[Moment], None]
+    on_faces: Callable[[AnalysedFrame], None]
 
 
 class Camera:
     """Watchers stay through a change of settings, and through a pause."""
 
-    def __init__(self, camera_id: str, settings: CameraSettings, wiring: Wiring) -> None:
+    def __init__(
+        self, camera_id: str, settings: CameraSettings, dependencies: CameraDependencies
+    ) -> None:
         self.id = camera_id
         self.settings = settings
-        self.health = Health(camera_id)
+        self.health = CameraHealth(camera_id)
         self.removed = False
         self.configured = Signal()
         self.stopped = Signal()  # paused or removed
-        self._wiring = wiring
-        self._metrics = metrics = wiring.metrics
-        self._child: Child | None = None
+        self._dependencies = dependencies
+        self._metrics = metrics = dependencies.metrics
+        self._child: ChildProcess | None = None
         self._run = trio.CancelScope()
-        self._reader = FrameReader()
+        self._reader = RingReader()
         self._last_handled = ("", 0)
         self._recent: dict[tuple[str, int], Frame] = {}
         self._watchers: list[Watcher] = []
-        self._viewers: dict[Mailbox[Frame], Pace] = {}
+        self._viewers: dict[Mailbox[Frame], FrameRateLimiter] = {}
         self._handled = metrics.frames_handled.labels(camera_id)
         self._dropped = metrics.frames_dropped.labels(camera_id)
         self._latency = metrics.frame_latency.labels(camera_id)
@@ -66,14 +68,17 @@ class Camera:
             with trio.CancelScope() as self._run:
                 if not self.settings.active:
                     await trio.sleep_forever()
-                orders = CaptureOrders(
-                    str(self._wiring.bus_folder), self.id, self.settings.url, self.settings.options
+                config = CaptureConfig(
+                    str(self._dependencies.bus_folder),
+                    self.id,
+                    self.settings.url,
+                    self.settings.options,
                 )
-                self._child = Child(f"capture {self.id}", CAPTURE, orders, self._metrics)
+                self._child = ChildProcess(f"capture {self.id}", CAPTURE, config, self._metrics)
                 await self._child.keep_running(self.health.watch)
             self._recent.clear()
             self._reader.forget(self.id)
-            self._wiring.vision.send(ForgetCamera(self.id))
+            self._dependencies.vision.send(ForgetCamera(self.id))
 
     def configure(self, settings: CameraSettings) -> None:
         before, self.settings = self.settings, settings
@@ -102,50 +107,50 @@ class Camera:
     def viewed(self, per_second: int | None) -> Iterator[Mailbox[Frame]]:
         """Frames straight from capture, so they flow at full rate however busy vision is."""
         mailbox = Mailbox[Frame](1 if per_second else 2, self._metrics)
-        self._viewers[mailbox] = Pace(per_second)
-        self._wiring.previews.follow(self.id, wanted=True)
+        self._viewers[mailbox] = FrameRateLimiter(per_second)
+        self._dependencies.previews.follow(self.id, wanted=True)
         try:
             yield mailbox
         finally:
             del self._viewers[mailbox]
-            self._wiring.previews.follow(self.id, wanted=False)
+            self._dependencies.previews.follow(self.id, wanted=False)
             self._recent.clear()
 
     def take_report(self, report: CameraReport) -> None:
         if self._child:
-            self._child.shows_life()
+            self._child.reset_watchdog()
             self.health.take(report)
             self._metrics.frames_captured.labels(self.id).inc(report.frames)
 
     def take_preview(self, notice: FrameNotice) -> None:
         if self._viewers and notice.age() < _STALE_SECONDS:
             frame = self._frame(notice)
-            for mailbox, pace in self._viewers.items():
-                if pace.admits(frame):
+            for mailbox, limiter in self._viewers.items():
+                if limiter.admits(frame):
                     frame.keep()
                     mailbox.put(frame)
 
-    def take_scene(self, scene: Scene) -> None:
-        notice = scene.frame
+    def take_analysis(self, analysis: FrameAnalysis) -> None:
+        notice = analysis.frame
         ring, sequence = self._last_handled
         if ring == notice.ring and notice.sequence > sequence + 1:
             self._dropped.inc(notice.sequence - sequence - 1)
         self._last_handled = notice.ring, notice.sequence
         self._handled.inc()
         self._latency.observe(age := notice.age())
-        if (self._watchers or scene.faces) and self._child and age < _STALE_SECONDS:
-            moment = Moment(self._frame(notice), scene)
-            if scene.faces:
-                self._wiring.on_faces(moment)
+        if (self._watchers or analysis.faces) and self._child and age < _STALE_SECONDS:
+            analysed = AnalysedFrame(self._frame(notice), analysis)
+            if analysis.faces:
+                self._dependencies.on_faces(analysed)
             for watcher in self._watchers:
                 try:
-                    watcher.offer(moment)
+                    watcher.offer(analysed)
                 except Exception as error:  # One client's fault must not stop the device.
                     watcher.mailbox.fail(error)
 
     def _interrupt(self, *, for_good: bool) -> None:
         self._run.cancel()
-        self._child, self.health = None, Health(self.id)
+        self._child, self.health = None, CameraHealth(self.id)
         if for_good:
             self.stopped.emit()
 
@@ -158,7 +163,7 @@ class Camera:
             poses=any(each.poses for each in needs),
             mirrored=any(each.poses for each in needs) and self.settings.address.options.mirror,
         )
-        self._wiring.vision.demand(demand)
+        self._dependencies.vision.demand(demand)
 
     def _frame(self, notice: FrameNotice) -> Frame:
         key, recent = (notice.ring, notice.sequence), self._recent

@@ -10,17 +10,17 @@ import trio
 
 from appliance.cameras.frame import Frame
 from appliance.monitoring.metrics import Metrics
-from pipeline.ipc.messages import Scene
+from pipeline.ipc.messages import FrameAnalysis
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
-class Moment:
+class AnalysedFrame:
     """A frame with what vision saw in it."""
 
     frame: Frame
-    scene: Scene
+    analysis: FrameAnalysis
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Watcher(Protocol):
     @property
     def needs(self) -> Needs: ...
 
-    def offer(self, moment: Moment) -> None:
+    def offer(self, analysed: AnalysedFrame) -> None:
         """Called for every frame. It must not block, as it would hold up all the others."""
 
     @property
-    def mailbox(self) -> "Mailbox[Moment]":
+    def mailbox(self) -> "Mailbox[AnalysedFrame]":
         """Its reader is told if `offer` fails."""
 
 
@@ -65,7 +65,7 @@ class Mailbox(Generic[T]):
         self._items.append(item)
         self._arrival.set()
 
-    def nudge(self) -> None:
+    def wake(self) -> None:
         """Make `get_or_wake` return, with None if nothing is waiting."""
         self._arrival.set()
 
@@ -84,7 +84,7 @@ class Mailbox(Generic[T]):
         return item
 
 
-class Pace:
+class FrameRateLimiter:
     """Lets through `per_second` frames a second on average, evenly spread; with None, all."""
 
     def __init__(self, per_second: int | None) -> None:
@@ -108,14 +108,16 @@ class Feed:
         needs: Needs,
         per_second: int | None,
         metrics: Metrics,
-        wanted: Callable[[Moment], bool] = lambda _: True,
+        wanted: Callable[[AnalysedFrame], bool] = lambda _: True,
     ) -> None:
         self.needs = needs
-        self.mailbox = Mailbox[Moment](1 if per_second else 2 if needs.pixels else 8, metrics)
-        self._pace, self._wanted = Pace(per_second), wanted
+        self.mailbox = Mailbox[AnalysedFrame](
+            1 if per_second else 2 if needs.pixels else 8, metrics
+        )
+        self._limiter, self._wanted = FrameRateLimiter(per_second), wanted
 
-    def offer(self, moment: Moment) -> None:
-        if self._wanted(moment) and self._pace.admits(moment.frame):
+    def offer(self, analysed: AnalysedFrame) -> None:
+        if self._wanted(analysed) and self._limiter.admits(analysed.frame):
             if self.needs.pixels:
-                moment.frame.keep()
-            self.mailbox.put(moment)
+                analysed.frame.keep()
+            self.mailbox.put(analysed)

@@ -11,8 +11,8 @@ from appliance.monitoring.metrics import Metrics
 from appliance.support.clock import wall_ms
 from pipeline.geometry import Face, Size, fitted
 from pipeline.ipc.messages import FrameNotice
-from pipeline.ipc.ring_reader import FrameReader
-from pipeline.photos.crops import cut
+from pipeline.ipc.ring_reader import RingReader
+from pipeline.photos.crops import crop_face
 from pipeline.pictures import Picture, to_jpeg
 
 
@@ -28,7 +28,7 @@ class Jpeg:
 class Frame:
     """Shared by all who watch its camera. Each picture is encoded once, when first asked for."""
 
-    def __init__(self, notice: FrameNotice, reader: FrameReader, metrics: Metrics) -> None:
+    def __init__(self, notice: FrameNotice, reader: RingReader, metrics: Metrics) -> None:
         self.notice = notice
         self.timestamp = wall_ms(notice.captured_at)
         self.picture: Picture | None = None
@@ -47,8 +47,8 @@ class Frame:
         size = self.size_within(bounds)
         return await self._encoded(size, lambda picture: to_jpeg(picture.scaled(size), 80))
 
-    async def cutting(self, face: Face) -> Jpeg | None:
-        return await self._encoded(face, lambda picture: cut(picture, face).jpeg)
+    async def face_crop(self, face: Face) -> Jpeg | None:
+        return await self._encoded(face, lambda picture: crop_face(picture, face).jpeg)
 
     async def _encoded(self, key: Hashable, encode: Callable[[Picture], bytes]) -> Jpeg | None:
         if self.picture and key not in self._jpegs:

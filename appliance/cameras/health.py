@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 SILENCE_SECONDS = 3.0
 
 
-class Health:
+class CameraHealth:
     def __init__(self, camera_id: str) -> None:
         self.size: Size | None = None
         self.fps = 0.0

@@ -7,22 +7,22 @@ import msgspec
 import trio
 
 from appliance.cameras import records
-from appliance.cameras.camera import Camera, Wiring
-from appliance.cameras.feed import Moment
+from appliance.cameras.camera import Camera, CameraDependencies
+from appliance.cameras.feed import AnalysedFrame
 from appliance.database.connection import Database
 from appliance.errors import Conflict, Invalid, NotFound
 from appliance.monitoring.metrics import Metrics
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.loading import parse
-from appliance.settings.schema import MOST_CAMERAS, CameraSettings
+from appliance.settings.schema import MAX_CAMERAS, CameraSettings
 from appliance.support.ids import checked_id
 from drivers.address import HIDDEN
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus
-from pipeline.ipc.messages import CameraReport, FrameNotice, Scene
+from pipeline.ipc.messages import CameraReport, FrameAnalysis, FrameNotice
 from pipeline.ipc.trio_bus import TrioReceiver
 
-T = TypeVar("T", CameraReport, FrameNotice, Scene)
+T = TypeVar("T", CameraReport, FrameNotice, FrameAnalysis)
 
 
 class Cameras:
@@ -33,13 +33,15 @@ class Cameras:
         bus: Bus,
         vision: VisionLink,
         metrics: Metrics,
-        on_faces: Callable[[Moment], None],
+        on_faces: Callable[[AnalysedFrame], None],
     ) -> None:
         self._configured, self._database = configured, database
         self._reports = TrioReceiver(bus.receiver(topics.REPORTS))
-        self._scenes = TrioReceiver(bus.receiver(topics.IDENTIFIED))
+        self._analyses = TrioReceiver(bus.receiver(topics.IDENTIFIED))
         self._previews = TrioReceiver(bus.receiver(topics.PREVIEWS, all_cameras=False))
-        self._wiring = Wiring(bus.folder, metrics, vision, self._previews, on_faces)
+        self._dependencies = CameraDependencies(
+            bus.folder, metrics, vision, self._previews, on_faces
+        )
         self._cameras: dict[str, Camera] = {}
         self._changing = trio.Lock()
 
@@ -56,7 +58,7 @@ class Cameras:
         async with trio.open_nursery() as self._nursery:
             self._nursery.start_soon(lambda: self._deliver(self._reports, Camera.take_report))
             self._nursery.start_soon(lambda: self._deliver(self._previews, Camera.take_preview))
-            self._nursery.start_soon(lambda: self._deliver(self._scenes, Camera.take_scene))
+            self._nursery.start_soon(lambda: self._deliver(self._analyses, Camera.take_analysis))
             for camera_id, settings in cameras.items():
                 self._start(camera_id, settings)
             task_status.started()
@@ -66,8 +68,8 @@ class Cameras:
         checked_id(camera_id, "camera id")
         async with self._changing:
             is_new = camera_id not in self._cameras
-            if is_new and len(self._cameras) >= MOST_CAMERAS:
-                raise Conflict(f"There are {MOST_CAMERAS} cameras, the limit.")
+            if is_new and len(self._cameras) >= MAX_CAMERAS:
+                raise Conflict(f"There are {MAX_CAMERAS} cameras, the limit.")
             return await self._save(camera_id, fields), is_new
 
     async def change(self, camera_id: str, fields: dict[str, Any]) -> Camera:
@@ -102,7 +104,7 @@ class Cameras:
         await self._database.write(lambda tx: records.store(tx, configured, camera_id, settings))
 
     def _start(self, camera_id: str, settings: CameraSettings) -> None:
-        camera = self._cameras[camera_id] = Camera(camera_id, settings, self._wiring)
+        camera = self._cameras[camera_id] = Camera(camera_id, settings, self._dependencies)
         self._nursery.start_soon(camera.run)
 
     async def _deliver(self, source: TrioReceiver[T], take: Callable[[Camera, T], None]) -> None:

@@ -38,7 +38,7 @@ class Erasure:
             self._put_off = trio.Event()
 
     async def delete(self, work: Callable[[Transaction], T]) -> T:
-        self._folder.tend_reserve()
+        self._folder.maintain_reserve()
         result = await self._database.write(work)
         await self.finish()
         return result

@@ -91,14 +91,14 @@ class Files:
             log.warning("%s cannot be cleared: %s.", self._incoming, error.strerror)
 
     @asynccontextmanager
-    async def intake(self) -> AsyncIterator["Intake"]:
+    async def file_batch(self) -> AsyncIterator["FileBatch"]:
         """Whatever has not been committed when the block ends leaves no trace."""
-        intake = Intake(self._folder, self._database, self._incoming)
+        file_batch = FileBatch(self._folder, self._database, self._incoming)
         try:
-            yield intake
+            yield file_batch
         finally:
             with trio.CancelScope(shield=True):
-                await on_disk(intake.clear)
+                await on_disk(file_batch.clear)
 
     async def open(self, find: Callable[[Transaction], str]) -> OpenFile:
         """`find` gives the file's name. It is asked again if that has just been replaced."""
@@ -138,7 +138,7 @@ class Files:
             link.unlink()
 
 
-class Intake:
+class FileBatch:
     """Files that are to appear together, with the rows that refer to them."""
 
     def __init__(self, folder: DataFolder, database: Database, incoming: Path) -> None:

@@ -52,7 +52,7 @@ class DataFolder:
         owner = self.path.stat()
         os.chown(path, owner.st_uid, owner.st_gid if os.geteuid() == 0 else -1)
 
-    def tend_reserve(self) -> None:
+    def maintain_reserve(self) -> None:
         """Hold some space back, and give it up when something else has filled the disk.
 
         SQLite needs a little even to open a database, or to delete from it.

@@ -10,7 +10,7 @@ from contextlib import suppress
 import trio
 
 from appliance.database.connection import Database, Transaction
-from appliance.database.tables import ODOMETER
+from appliance.database.tables import UPTIME
 from appliance.errors import Refusal
 from appliance.support.clock import now_ms
 
@@ -19,13 +19,13 @@ DAY = 24 * HOUR
 WEEK = 7 * DAY
 
 
-class Odometer:
+class UptimeClock:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._start_at(0)
 
     def load(self, tx: Transaction) -> None:
-        self._start_at(tx.column(ODOMETER.select(ODOMETER.c.seconds))[0])
+        self._start_at(tx.column(UPTIME.select(UPTIME.c.seconds))[0])
 
     def now(self) -> int:
         return self.ago(0)
@@ -34,7 +34,7 @@ class Odometer:
         return int(self._clock() - seconds - self._origin)
 
     def save(self, tx: Transaction) -> None:
-        tx.update(ODOMETER, ODOMETER.c.seconds < self.now(), seconds=self.now())
+        tx.update(UPTIME, UPTIME.c.seconds < self.now(), seconds=self.now())
 
     async def save_at_the_end(self, database: Database) -> None:
         """When it is cancelled. A power cut loses the time since something was last stamped."""

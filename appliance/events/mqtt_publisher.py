@@ -15,17 +15,17 @@ from appliance.errors import Refusal, Unavailable
 from appliance.events.event import DeviceEvent, EventType, States
 from appliance.events.outbox import MQTT, Outbox
 from appliance.settings.links import MqttSettings
-from appliance.support.fault_state import Trouble, keep_trying
-from appliance.support.ids import LONGEST_ID
+from appliance.support.fault_state import FaultState, keep_trying
+from appliance.support.ids import MAX_ID_LENGTH
 
 Messages = Iterator[tuple[str, bytes]]
 
 
-class Herald:
+class MqttPublisher:
     def __init__(self, settings: MqttSettings, device: str, name: str, outbox: Outbox) -> None:
         self._settings, self._device, self._name, self._outbox = settings, device, name, outbox
         self._root = f"{settings.prefix}/{device}"
-        self._trouble = Trouble("Describing the cameras to the broker")
+        self._fault_state = FaultState("Describing the cameras to the broker")
         self._states: States = {}
         self._changed = trio.Event()
 
@@ -34,38 +34,40 @@ class Herald:
         self._changed.set()
 
     async def run(self) -> None:
-        await keep_trying(self._attempt, self._outbox.receivers[MQTT].trouble)
+        await keep_trying(self._attempt, self._outbox.receivers[MQTT].fault_state)
 
     async def _attempt(self) -> None:
         status = f"{self._root}/status"
         client_id = f"limen-{self._device}"
-        async with mqtt.connected(self._settings, client_id, (status, b"offline")) as link:
-            await link.publish([(status, b"online")], retain=True)
-            self._outbox.receivers[MQTT].trouble.clear()
+        async with mqtt.connected(self._settings, client_id, (status, b"offline")) as connection:
+            await connection.publish([(status, b"online")], retain=True)
+            self._outbox.receivers[MQTT].fault_state.clear()
             async with trio.open_nursery() as nursery:
-                nursery.start_soon(self._describe, link)
-                await self._outbox.deliver(MQTT, partial(self._send, link))
+                nursery.start_soon(self._describe, connection)
+                await self._outbox.deliver(MQTT, partial(self._send, connection))
 
-    async def _send(self, link: mqtt.Link, event: DeviceEvent) -> None:
+    async def _send(self, connection: mqtt.MqttConnection, event: DeviceEvent) -> None:
         message = f"{self._topic(event.camera)}/events", msgspec.json.encode(event)
-        await link.publish([message], retain=False)
+        await connection.publish([message], retain=False)
 
-    async def _describe(self, link: mqtt.Link) -> None:
+    async def _describe(self, connection: mqtt.MqttConnection) -> None:
         """The broker keeps the list of cameras, so that one removed meanwhile is cleared too."""
         listing, known = f"{self._root}/cameras", set[str]()
         with suppress(KeyError, msgspec.DecodeError, Unavailable):
-            known = msgspec.json.decode((await link.fetch([listing], 1))[listing], type=set[str])
+            known = msgspec.json.decode(
+                (await connection.fetch([listing], 1))[listing], type=set[str]
+            )
         while True:
             states, self._changed = self._states, trio.Event()
-            gone = [camera for camera in known - states.keys() if 0 < len(camera) <= LONGEST_ID]
+            gone = [camera for camera in known - states.keys() if 0 < len(camera) <= MAX_ID_LENGTH]
             messages = [(topic, b"") for camera in gone for topic, _ in self._about(camera, None)]
             messages += [each for camera in states for each in self._about(camera, states[camera])]
             messages.append((listing, msgspec.json.encode([*states])))
             try:
-                await link.publish(messages, retain=True)
+                await connection.publish(messages, retain=True)
             except Refusal as refusal:  # A broker that forbids these may still take the events.
-                if not link.lost:
-                    self._trouble.report(refusal)
+                if not connection.lost:
+                    self._fault_state.report(refusal)
             known = set(states)
             await self._changed.wait()
 

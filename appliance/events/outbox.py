@@ -11,23 +11,23 @@ from peewee import Select, fn
 
 from appliance.database.connection import Database, Transaction
 from appliance.database.tables import OUTBOX
-from appliance.database.uptime import Odometer
+from appliance.database.uptime import UptimeClock
 from appliance.errors import Refusal
 from appliance.events.event import DeviceEvent, EventType
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.records import is_gone
 from appliance.persons.roster import Roster
-from appliance.support.fault_state import Trouble
+from appliance.support.fault_state import FaultState
 
 MQTT = "mqtt"  # the name of that receiver
-MOST_UNWRITTEN = 1000
+MAX_UNWRITTEN = 1000
 _BATCH = 50
 
 
 @dataclass
 class Receiver:
     types: Collection[EventType]
-    trouble: Trouble
+    fault_state: FaultState
     arrival: trio.Event
 
 
@@ -44,21 +44,21 @@ class Outbox:
     def __init__(
         self,
         wanted: Mapping[str, Collection[EventType]],
-        most: int,
+        maximum: int,
         database: Database,
-        odometer: Odometer,
+        uptime: UptimeClock,
         roster: Roster,
         metrics: Metrics,
     ) -> None:
         self.receivers = {
-            name: Receiver(types, Trouble(f"Sending events to {name}"), trio.Event())
+            name: Receiver(types, FaultState(f"Sending events to {name}"), trio.Event())
             for name, types in wanted.items()
         }
-        self._most, self._database, self._odometer = most, database, odometer
+        self._maximum, self._database, self._uptime = maximum, database, uptime
         self._roster, self._metrics = roster, metrics
         self._unwritten: list[_Unwritten] = []
         self._arrival = trio.Event()
-        self._trouble = Trouble("The outbox")
+        self._fault_state = FaultState("The outbox")
 
     def put(self, event: DeviceEvent, person: int | None = None, *, age: float = 0) -> None:
         """Never waits. An event about a person goes with them, if they are deleted.
@@ -66,11 +66,11 @@ class Outbox:
         `age` is how many seconds ago it happened.
         """
         names = self._takers(event)
-        if len(self._unwritten) >= MOST_UNWRITTEN:
+        if len(self._unwritten) >= MAX_UNWRITTEN:
             for name in names:
                 self._metrics.events_dropped.labels(name).inc()
         elif names:
-            self._unwritten.append(_Unwritten(event, person, self._odometer.ago(age)))
+            self._unwritten.append(_Unwritten(event, person, self._uptime.ago(age)))
             self._arrival.set()
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
@@ -85,9 +85,9 @@ class Outbox:
                 self._arrival = trio.Event()
                 try:
                     await self._write()
-                    self._trouble.clear()
+                    self._fault_state.clear()
                 except Refusal as refusal:
-                    self._trouble.report(refusal)
+                    self._fault_state.report(refusal)
                     self._arrival.set()
                     await trio.sleep(2)
         finally:
@@ -112,10 +112,10 @@ class Outbox:
                     if person is None or person in self._roster.persons:
                         event = msgspec.json.decode(text, type=DeviceEvent)
                         if key > self._last_of_earlier_runs:
-                            event.age = self._odometer.now() - reading
+                            event.age = self._uptime.now() - reading
                         await send(event)
                         self._metrics.events_sent.labels(name).inc()
-                        receiver.trouble.clear()
+                        receiver.fault_state.clear()
                     done = key
             finally:
                 if done:
@@ -130,7 +130,7 @@ class Outbox:
 
     async def _write(self) -> None:
         def write(tx: Transaction) -> dict[str, int]:
-            self._odometer.save(tx)
+            self._uptime.save(tx)
             for each in batch:
                 if not is_gone(tx, each.person):
                     row = {"event": msgspec.json.encode(each.event), "person": each.person}
@@ -147,7 +147,9 @@ class Outbox:
 
     def _trim(self, tx: Transaction, name: str) -> int:
         keys = _queue_of(name).select(OUTBOX.c.key).order_by(OUTBOX.c.key.desc())
-        return tx.change(OUTBOX.delete().where(OUTBOX.c.key.in_(keys.limit(-1).offset(self._most))))
+        return tx.change(
+            OUTBOX.delete().where(OUTBOX.c.key.in_(keys.limit(-1).offset(self._maximum)))
+        )
 
 
 def _queue_of(name: str) -> Select:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from appliance.cameras.feed import Moment
+from appliance.cameras.feed import AnalysedFrame
 from appliance.events.event import DeviceEvent, EventType
 from appliance.events.outbox import Outbox
 from appliance.events.visits import Visits
@@ -15,14 +15,14 @@ from appliance.support.clock import iso
 from appliance.support.keys import new_key
 from pipeline.ipc.messages import Match, Observation
 from pipeline.matching.strictness import Strictness
-from pipeline.photos.crops import alone
+from pipeline.photos.crops import crop_without_others
 
 
 @dataclass(frozen=True)
 class Verified:
     """A verification's success, with the rules under which it was decided."""
 
-    moment: Moment
+    analysed: AnalysedFrame
     face: Observation
     match: Match
     threshold: float
@@ -30,7 +30,7 @@ class Verified:
     liveness: bool
 
 
-class Witness:
+class EventRecorder:
     """None of its methods waits, so that none can slow a camera."""
 
     def __init__(
@@ -41,59 +41,66 @@ class Witness:
         self._history, self._outbox = history, outbox
         self._visits = Visits()
 
-    def see(self, moment: Moment) -> None:
-        for visit, seen in self._visits.step(moment.scene):
-            match = seen.identity
+    def record_frame(self, analysed: AnalysedFrame) -> None:
+        for visit, observation in self._visits.step(analysed.analysis):
+            match = observation.identity
             if not (self._roster.knows(match) if match else self._settings.strangers):
                 continue
             if match and not visit.announced:
-                threshold = moment.scene.threshold
-                self._announce(visit.id, EventType.IDENTIFIED, moment, match, threshold)
+                threshold = analysed.analysis.threshold
+                self._announce(visit.id, EventType.IDENTIFIED, analysed, match, threshold)
             visit.announced = True
             source = Source.IDENTIFIED if match else Source.STRANGER
             # If this frame is gone already, the next will do.
-            visit.pictured = self._picture(visit.id, source, visit.person, moment, seen)
+            visit.pictured = self._picture(visit.id, source, visit.person, analysed, observation)
 
-    def note_success(self, verified: Verified) -> None:
-        event_id, moment, match = new_key(16), verified.moment, verified.match
+    def record_success(self, verified: Verified) -> None:
+        event_id, analysed, match = new_key(16), verified.analysed, verified.match
         rules = {"threshold_name": verified.strictness.name.lower(), "liveness": verified.liveness}
-        self._announce(event_id, EventType.VERIFIED, moment, match, verified.threshold, **rules)
-        self._picture(event_id, Source.VERIFIED, match.person, moment, verified.face)
+        self._announce(event_id, EventType.VERIFIED, analysed, match, verified.threshold, **rules)
+        self._picture(event_id, Source.VERIFIED, match.person, analysed, verified.face)
 
-    def note_failure(self, person: int, last_seen: Moment) -> None:
+    def record_failure(self, person: int, last_seen: AnalysedFrame) -> None:
         """Of a verification of `person`. `last_seen` is a late frame with a face in it."""
         if person in self._roster.persons:
-            face = last_seen.scene.faces[0]
+            face = last_seen.analysis.faces[0]
             self._picture(new_key(16), Source.UNVERIFIED, person, last_seen, face)
 
     def _announce(
         self,
         event_id: str,
         kind: EventType,
-        moment: Moment,
+        analysed: AnalysedFrame,
         match: Match,
         threshold: float,
         **more: Any,
     ) -> None:
-        time, camera = iso(moment.frame.timestamp), moment.scene.camera
+        time, camera = iso(analysed.frame.timestamp), analysed.analysis.camera
         event = DeviceEvent(event_id, kind, time, self.device, camera, **more)
         event.person = self._roster.persons[match.person]
         event.score, event.threshold = round(match.score, 4), round(threshold, 4)
-        self._outbox.put(event, match.person, age=moment.frame.notice.age())
+        self._outbox.put(event, match.person, age=analysed.frame.notice.age())
 
     def _picture(
-        self, event_id: str, source: Source, person: int | None, moment: Moment, seen: Observation
+        self,
+        event_id: str,
+        source: Source,
+        person: int | None,
+        analysed: AnalysedFrame,
+        observation: Observation,
     ) -> bool:
         """Returns False if the frame has been overwritten."""
         if not self._settings.record:
             return True
-        frame, scene = moment.frame, moment.scene
+        frame, analysis = analysed.frame, analysed.analysis
         frame.keep()
         if frame.picture is None:
             return False
         is_private = source is Source.UNVERIFIED and not self._settings.strangers
-        hidden = [each.face for each in scene.faces if is_private or each.track != seen.track]
-        pixels = alone(frame.picture, seen.face, hidden)
+        hidden = [
+            each.face for each in analysis.faces if is_private or each.track != observation.track
+        ]
+        pixels = crop_without_others(frame.picture, observation.face, hidden)
         taken = frame.timestamp
-        self._history.add(Snapshot(f"${event_id}", source, scene.camera, person, taken, pixels))
+        self._history.add(Snapshot(f"${event_id}", source, analysis.camera, person, taken, pixels))
         return True

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from appliance.support.keys import new_key
-from pipeline.ipc.messages import Observation, Scene
+from pipeline.ipc.messages import FrameAnalysis, Observation
 
 _FORGET_SECONDS = 5.0
 _BREAK_SECONDS = 0.5  # A track that breaks and is found again so soon is the same visit.
@@ -28,21 +28,21 @@ class Visits:
     def __init__(self) -> None:
         self._by_track: dict[tuple[str, int], Visit] = {}
 
-    def step(self, scene: Scene) -> Iterator[tuple[Visit, Observation]]:
+    def step(self, analysis: FrameAnalysis) -> Iterator[tuple[Visit, Observation]]:
         """The visits that this frame shows well enough to report, and that are not yet done."""
-        now = scene.frame.captured_at
+        now = analysis.frame.captured_at
         known = {t: v for t, v in self._by_track.items() if now - v.seen_at < _FORGET_SECONDS}
         self._by_track = known
-        for seen in scene.faces:
-            person = seen.identity.person if seen.identity else None
-            visit = known.get((scene.camera, seen.track))
+        for observation in analysis.faces:
+            person = observation.identity.person if observation.identity else None
+            visit = known.get((analysis.camera, observation.track))
             if visit is None or person not in (None, visit.person):
-                new = Visit(scene.camera, person, now, now)
-                visit = known[scene.camera, seen.track] = self._resumed(new) or new
+                new = Visit(analysis.camera, person, now, now)
+                visit = known[analysis.camera, observation.track] = self._resumed(new) or new
             visit.seen_at = now
-            is_stranger = now - visit.began_at >= _STRANGER_SECONDS and not seen.flaw
+            is_stranger = now - visit.began_at >= _STRANGER_SECONDS and not observation.flaw
             if not visit.pictured and person == visit.person and (person or is_stranger):
-                yield visit, seen
+                yield visit, observation
 
     def _resumed(self, new: Visit) -> Visit | None:
         for old in self._by_track.values():

@@ -35,7 +35,7 @@ async def run(name: str, settings: WebhookSettings, outbox: Outbox) -> None:
         async with httpx.AsyncClient(verify=verify, trust_env=False, timeout=None) as client:
             await outbox.deliver(name, partial(_post, client, settings))
 
-    await keep_trying(attempt, outbox.receivers[name].trouble)
+    await keep_trying(attempt, outbox.receivers[name].fault_state)
 
 
 async def _post(client: httpx.AsyncClient, settings: WebhookSettings, event: DeviceEvent) -> None:

@@ -13,8 +13,8 @@ from appliance.fleet import owners
 from appliance.fleet.outcome import Objection, Outcome
 from appliance.fleet.record import Record
 from appliance.persons import records
-from appliance.persons.directory import MOST_PERSONS, MOST_PHOTOS, Persons
-from appliance.persons.records import Difference, Person
+from appliance.persons.directory import MAX_PERSONS, MAX_PHOTOS, Persons
+from appliance.persons.records import Person, RosterChange
 from appliance.processes.vision_link import VisionLink
 from pipeline.ipc.messages import Enrolled
 from pipeline.models import TEMPLATE_MODEL
@@ -42,7 +42,7 @@ class Applier:
             except Refusal as refusal:
                 outcome.refused.append(Objection(record.id[:60], str(refusal)))
 
-        def write(tx: Transaction, difference: Difference) -> None:
+        def write(tx: Transaction, difference: RosterChange) -> None:
             for record in ready:
                 try:
                     self._write(tx, record, difference, outcome)
@@ -56,7 +56,7 @@ class Applier:
     async def forget(self, public_key: str) -> None:
         """Deletes all that came from that owner."""
 
-        def forget(tx: Transaction, difference: Difference) -> None:
+        def forget(tx: Transaction, difference: RosterChange) -> None:
             key = owners.key_of(tx, public_key)
             records.delete_persons(tx, PERSON.c.owner == key, difference)
             tx.change(OWNER.delete().where(OWNER.c.key == key))
@@ -75,7 +75,7 @@ class Applier:
         return record
 
     def _write(
-        self, tx: Transaction, record: Record, difference: Difference, outcome: Outcome
+        self, tx: Transaction, record: Record, difference: RosterChange, outcome: Outcome
     ) -> None:
         if not _are_news(tx, [record])[0]:  # Another way has brought it meanwhile.
             outcome.unchanged += 1
@@ -100,15 +100,15 @@ class Applier:
         tx.insert(FOLLOWED, owner=owner, id=record.id, **state)
 
     def _check_room(
-        self, tx: Transaction, record: Record, person: Person | None, difference: Difference
+        self, tx: Transaction, record: Record, person: Person | None, difference: RosterChange
     ) -> None:
         roster = self._persons.roster
         held = len(roster.persons) + len(difference.persons)
-        if not person and not record.deleted and held >= MOST_PERSONS:
-            raise Conflict(f"The device holds {MOST_PERSONS} persons, the limit.")
+        if not person and not record.deleted and held >= MAX_PERSONS:
+            raise Conflict(f"The device holds {MAX_PERSONS} persons, the limit.")
         more = len(record.photos) - (len(records.photos(tx, person)) if person else 0)
-        if more > 0 and len(roster.photos) + len(difference.photos) + more > MOST_PHOTOS:
-            raise Conflict(f"The device holds {MOST_PHOTOS} photos, the limit.")
+        if more > 0 and len(roster.photos) + len(difference.photos) + more > MAX_PHOTOS:
+            raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
 
 
 def _fault_of(record: Record) -> str | None:
@@ -132,7 +132,7 @@ def _are_news(tx: Transaction, offered: Sequence[Record]) -> list[bool | None]:
     ]
 
 
-def _set_photos(tx: Transaction, person: Person, record: Record, difference: Difference) -> None:
+def _set_photos(tx: Transaction, person: Person, record: Record, difference: RosterChange) -> None:
     """Photos that stay the same keep their keys, so that a verification under way goes on."""
     wanted, doomed = {photo.id: photo for photo in record.photos}, []
     for old in records.photos(tx, person):

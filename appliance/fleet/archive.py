@@ -10,7 +10,7 @@ import msgspec
 
 from appliance.database.folder import sync
 from appliance.errors import Unreadable
-from appliance.fleet.record import MOST_RECORD_BYTES, OwnerKey, Record
+from appliance.fleet.record import MAX_RECORD_BYTES, OwnerKey, Record
 
 FORMAT = 1
 _MANIFEST, _RECORDS = "manifest.json", "records.jsonl"
@@ -60,7 +60,7 @@ def read(source: Path) -> Iterator[tuple[Manifest, Iterator[Record]]]:
         raise Unreadable(f"{source} is from a newer Limen. Upgrade this one.")
 
     def records() -> Iterator[Record]:
-        for number, line in enumerate(iter(lambda: lines.readline(MOST_RECORD_BYTES), b""), 1):
+        for number, line in enumerate(iter(lambda: lines.readline(MAX_RECORD_BYTES), b""), 1):
             try:
                 yield msgspec.json.decode(line, type=Record)
             except (ValueError, RecursionError) as error:

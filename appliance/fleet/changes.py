@@ -50,12 +50,12 @@ class Entry(Struct, array_like=True):
 Sized = TypeVar("Sized", Record, Entry)
 
 
-def batches(items: Iterable[Sized], most: int) -> Iterator[list[Sized]]:
-    """Each ends at `most` items, or with the one that passes `PAGE_BYTES`."""
+def batches(items: Iterable[Sized], maximum: int) -> Iterator[list[Sized]]:
+    """Each ends at `maximum` items, or with the one that passes `PAGE_BYTES`."""
     batch: list[Sized] = []
     for item in items:
         batch.append(item)
-        if len(batch) == most or sum(each.size for each in batch) >= PAGE_BYTES:
+        if len(batch) == maximum or sum(each.size for each in batch) >= PAGE_BYTES:
             yield batch
             batch = []
     if batch:

@@ -16,7 +16,7 @@ from appliance.fleet.changes import Entry, batches
 from appliance.fleet.group import Group
 from appliance.fleet.record import Record
 
-_PATIENCE_SECONDS = 5
+_TIMEOUT_SECONDS = 5
 _SLOWEST_BYTES_A_SECOND = 50_000
 _RETRY_SECONDS = 2, 300
 
@@ -26,27 +26,29 @@ class Follower:
         self._group, self._owner, self._database, self._applier = group, owner, database, applier
         self._topics = group.topics
 
-    async def attend(self, link: mqtt.Link) -> None:
+    async def run(self, connection: mqtt.MqttConnection) -> None:
         """What is missing or refused holds up nothing else, and is tried again."""
-        topic, trouble, pause = self._topics.head, self._group.trouble, 0
-        await link.subscribe([topic])
-        with trio.move_on_after(_PATIENCE_SECONDS):
-            await link.until(lambda: topic in link.latest)
+        topic, fault_state, pause = self._topics.head, self._group.fault_state, 0
+        await connection.subscribe([topic])
+        with trio.move_on_after(_TIMEOUT_SECONDS):
+            await connection.until(lambda: topic in connection.latest)
         while True:
-            payload = link.latest.get(topic)
+            payload = connection.latest.get(topic)
             try:
                 if not payload:
                     raise Invalid("its owner has published nothing")
-                await self._catch_up(link, broker_layout.unseal(payload, Head, self._owner))
-                trouble.clear()
+                await self._catch_up(connection, broker_layout.unseal(payload, Head, self._owner))
+                fault_state.clear()
                 pause = 0
             except Invalid as fault:
-                trouble.report(fault)
+                fault_state.report(fault)
                 pause = min(max(2 * pause, _RETRY_SECONDS[0]), _RETRY_SECONDS[1])
             with trio.move_on_after(pause or math.inf):
-                await link.until(lambda seen=payload: link.latest.get(topic) is not seen)  # type: ignore[misc]
+                await connection.until(
+                    lambda seen=payload: connection.latest.get(topic) is not seen  # type: ignore[misc]
+                )
 
-    async def _catch_up(self, link: mqtt.Link, head: Head) -> None:
+    async def _catch_up(self, connection: mqtt.MqttConnection, head: Head) -> None:
         """Raises `Invalid` for the first fault, once all the rest is done."""
         self._group.version = head.version
         cursor = await self._database.read(partial(owners.cursor_of, public_key=self._owner))
@@ -55,22 +57,22 @@ class Follower:
         faults = [head.shortfall] if head.withheld else []
         due = [number for number, version in head.shelves.items() if version > cursor]
         for start in range(0, len(due), WINDOW):
-            entries = await self._entries(link, head, due[start : start + WINDOW], faults)
+            entries = await self._entries(connection, head, due[start : start + WINDOW], faults)
             lacking = await self._database.read(partial(self._lacking, entries))
             lacking = [each for each in lacking if each.slot not in head.withheld]
             # Deletions first, and by themselves: they are what a door must not be late with.
             for has_photos in (False, True):
                 for window in batches((e for e in lacking if bool(e.size) == has_photos), WINDOW):
-                    await self._fetch(link, window, faults)
+                    await self._fetch(connection, window, faults)
         if faults:
             raise Invalid(faults[0])
         await self._database.write(lambda tx: owners.trust(tx, self._owner, None, head.version))
 
     async def _entries(
-        self, link: mqtt.Link, head: Head, numbers: list[int], faults: list[str]
+        self, connection: mqtt.MqttConnection, head: Head, numbers: list[int], faults: list[str]
     ) -> list[Entry]:
         topics = {self._topics.shelf(number): number for number in numbers}
-        found, entries = await link.fetch(topics, _patience(10_000 * len(topics))), []
+        found, entries = await connection.fetch(topics, _timeout(10_000 * len(topics))), []
         for topic, number in topics.items():
             try:
                 if not found.get(topic):
@@ -87,9 +89,11 @@ class Follower:
         held = owners.versions(tx, owners.key_of(tx, self._owner), [each.id for each in entries])
         return [each for each in entries if each.version > held.get(each.id, 0)]
 
-    async def _fetch(self, link: mqtt.Link, window: list[Entry], faults: list[str]) -> None:
+    async def _fetch(
+        self, connection: mqtt.MqttConnection, window: list[Entry], faults: list[str]
+    ) -> None:
         topics = {self._topics.record(entry.slot): entry for entry in window}
-        found = await link.fetch(topics, _patience(sum(entry.size for entry in window)))
+        found = await connection.fetch(topics, _timeout(sum(entry.size for entry in window)))
         records = []
         for topic, entry in topics.items():
             try:
@@ -108,5 +112,5 @@ class Follower:
             faults.append(f"the record of {objection.id!r} was refused. {objection.reason}")
 
 
-def _patience(size: int) -> float:
-    return _PATIENCE_SECONDS + size / _SLOWEST_BYTES_A_SECOND
+def _timeout(size: int) -> float:
+    return _TIMEOUT_SECONDS + size / _SLOWEST_BYTES_A_SECOND

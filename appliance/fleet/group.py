@@ -1,7 +1,7 @@
 """A group on the broker, as this device sees it."""
 
 from appliance.fleet.broker_layout import Topics
-from appliance.support.fault_state import Trouble
+from appliance.support.fault_state import FaultState
 
 
 class Group:
@@ -10,5 +10,5 @@ class Group:
     def __init__(self, prefix: str, name: str, owner: str | None) -> None:
         self.name, self.owner = name, owner
         self.topics = Topics(prefix, name)
-        self.trouble = Trouble(f"The group {name}")
+        self.fault_state = FaultState(f"The group {name}")
         self.version: int | None = None

@@ -22,7 +22,7 @@ from appliance.support.keys import new_key
 
 
 @dataclass(frozen=True)
-class Standing:
+class FleetStatus:
     version: int
     owners: list[Owner]
 
@@ -50,11 +50,11 @@ class Fleet:
     async def run(self) -> None:
         async with trio.open_nursery() as nursery:
             for group in self.groups:
-                nursery.start_soon(keep_trying, partial(self._attend, group), group.trouble)
+                nursery.start_soon(keep_trying, partial(self._run, group), group.fault_state)
 
-    async def standing(self) -> Standing:
+    async def standing(self) -> FleetStatus:
         return await self._database.read(
-            lambda tx: Standing(versions.current(tx), owners.describe(tx))
+            lambda tx: FleetStatus(versions.current(tx), owners.describe(tx))
         )
 
     async def changes(self, since: int, limit: int) -> changes.Page:
@@ -76,7 +76,7 @@ class Fleet:
             raise Conflict("Take that owner out of fleet.follow first, and restart Limen.")
         await self.applier.forget(owner)
 
-    async def _attend(self, group: Group) -> None:
+    async def _run(self, group: Group) -> None:
         from appliance import mqtt
         from appliance.fleet.follower import Follower
         from appliance.fleet.publisher import Publisher
@@ -92,7 +92,7 @@ class Fleet:
         client_id = f"limen-{self.device_id}-{new_key(4)}"
         try:
             with trio.CancelScope() as self._connections[group]:
-                async with mqtt.connected(self._settings.mqtt, client_id) as link:
-                    await role.attend(link)
+                async with mqtt.connected(self._settings.mqtt, client_id) as connection:
+                    await role.run(connection)
         finally:
             group.version = None

@@ -9,8 +9,8 @@ from appliance.database.connection import Transaction
 from appliance.database.tables import FOLLOWED, OWNER, PERSON
 from appliance.errors import Conflict, NotFound
 
-MOST_OWNERS = 32
-_MOST_NAMED = 20
+MAX_OWNERS = 32
+_MAX_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def describe(tx: Transaction) -> list[Owner]:
         OWNER.select(own.key, own.public_key, own.url, own.cursor)
     ):
         persons = tx.count(PERSON.select().where(PERSON.c.owner == key))
-        left_out = FOLLOWED.select(FOLLOWED.c.id).where(_is_left_out(key)).limit(_MOST_NAMED)
+        left_out = FOLLOWED.select(FOLLOWED.c.id).where(_is_left_out(key)).limit(_MAX_NAMED)
         found.append(Owner(public_key, url, cursor, persons, tx.column(left_out)))
     return found
 
@@ -53,8 +53,8 @@ def describe(tx: Transaction) -> list[Owner]:
 def trust(tx: Transaction, public_key: str, url: str | None, cursor: int | None) -> None:
     """A URL belongs to one owner. What is None stays as it is."""
     if (key := (known := keys(tx)).get(public_key)) is None:
-        if len(known) >= MOST_OWNERS:
-            raise Conflict(f"This device has {MOST_OWNERS} owners, the limit. Forget one first.")
+        if len(known) >= MAX_OWNERS:
+            raise Conflict(f"This device has {MAX_OWNERS} owners, the limit. Forget one first.")
         key = tx.insert(OWNER, public_key=public_key)
     if url is not None:
         tx.update(OWNER, OWNER.c.url == url, url=None)

@@ -27,28 +27,28 @@ class Publisher:
         self._group, self._signer, self._database, self._persons = group, signer, database, persons
         self._topics = group.topics
 
-    async def attend(self, link: mqtt.Link) -> None:
+    async def run(self, connection: mqtt.MqttConnection) -> None:
         """It goes on from what the broker has, so one that has forgotten all gets it all again."""
-        head, is_told = await self._starting_point(link), False
+        head, is_told = await self._starting_point(connection), False
         while True:
             changed = self._persons.changed
             page = await self._database.read(
                 partial(changes.page, signer=self._signer, since=head.version, limit=_PAGE)
             )
             if page.records or not is_told:
-                await self._publish(link, head, page)
+                await self._publish(connection, head, page)
                 is_told = True
             self._group.version = head.version
             if head.withheld:
-                self._group.trouble.report(head.shortfall)
+                self._group.fault_state.report(head.shortfall)
             else:
-                self._group.trouble.clear()
+                self._group.fault_state.clear()
             if not page.more:
                 del page
                 await changed.wait()
 
-    async def _starting_point(self, link: mqtt.Link) -> Head:
-        if not (payload := (await link.fetch([self._topics.head], 1)).get(self._topics.head)):
+    async def _starting_point(self, connection: mqtt.MqttConnection) -> Head:
+        if not (payload := (await connection.fetch([self._topics.head], 1)).get(self._topics.head)):
             return Head()
         try:
             head = broker_layout.unseal(payload, Head, self._signer.owner)
@@ -57,25 +57,27 @@ class Publisher:
             return Head()
         # The broker is ahead only of a database that was put back by hand.
         await self._database.write(lambda tx: versions.advance_to(tx, head.version))
-        if foreign := await self._foreign_slots(link, head):
+        if foreign := await self._foreign_slots(connection, head):
             log.info("The broker has changes that this device has lost. Publishing all again.")
             for start in range(0, len(foreign), _PAGE):
                 slots = foreign[start : start + _PAGE]
-                await link.publish(
+                await connection.publish(
                     [(self._topics.record(slot), b"") for slot in slots], retain=True
                 )
-            await link.publish([(self._topics.shelf(n), b"") for n in head.shelves], retain=True)
+            await connection.publish(
+                [(self._topics.shelf(n), b"") for n in head.shelves], retain=True
+            )
             return Head()
         # The broker may take larger messages by now.
         head.version = min([head.version, *(each.version - 1 for each in head.withheld.values())])
         return head
 
-    async def _foreign_slots(self, link: mqtt.Link, head: Head) -> list[int]:
+    async def _foreign_slots(self, connection: mqtt.MqttConnection, head: Head) -> list[int]:
         """Those whose record the database knows nothing of, as after a restore."""
         numbers, foreign = list(head.shelves), []
         for start in range(0, len(numbers), WINDOW):
             topics = [self._topics.shelf(number) for number in numbers[start : start + WINDOW]]
-            for payload in (await link.fetch(topics, 5)).values():
+            for payload in (await connection.fetch(topics, 5)).values():
                 try:
                     shelf = broker_layout.unseal(payload, Shelf, self._signer.owner)
                 except Invalid:
@@ -91,13 +93,15 @@ class Publisher:
         slots = range(shelf * SHELF, (shelf + 1) * SHELF)
         return await self._database.read(partial(changes.entries, slots=slots, up_to=up_to))
 
-    async def _publish(self, link: mqtt.Link, head: Head, page: changes.Page) -> None:
+    async def _publish(
+        self, connection: mqtt.MqttConnection, head: Head, page: changes.Page
+    ) -> None:
         """Records, shelves and head, in this order."""
 
         async def publish(slot: int, record: Record) -> None:
             head.withheld.pop(slot, None)
             try:
-                await link.publish(
+                await connection.publish(
                     [(self._topics.record(slot), msgspec.json.encode(record))], retain=True
                 )
             except TooLarge:
@@ -111,8 +115,8 @@ class Publisher:
             shelf = Shelf(number, page.cursor, await self._entries(number, page.cursor))
             shelves.append((self._topics.shelf(number), broker_layout.seal(shelf, self._signer)))
             head.shelves[number] = page.cursor
-        await link.publish(shelves, retain=True)
+        await connection.publish(shelves, retain=True)
         head.version = page.cursor
-        await link.publish(
+        await connection.publish(
             [(self._topics.head, broker_layout.seal(head, self._signer))], retain=True
         )

@@ -10,12 +10,12 @@ from msgspec import Meta, Struct
 
 from appliance.errors import Invalid
 from appliance.fleet import signing
-from appliance.persons.records import MOST_PHOTOS_EACH
+from appliance.persons.records import MAX_PHOTOS_PER_PERSON
 from appliance.settings.links import OWNER_KEY
 from appliance.support.ids import checked_id
 from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
 
-MOST_RECORD_BYTES = 240 << 20  # as JSON; the most and the largest photos need less
+MAX_RECORD_BYTES = 240 << 20  # as JSON; the most and the largest photos need less
 Version = Annotated[int, Meta(ge=0, le=2**53)]
 OwnerKey = Annotated[str, Meta(pattern=f"^{OWNER_KEY}$")]
 
@@ -42,7 +42,7 @@ class Record(Struct, rename="camel"):
     born: Version
     deleted: bool
     creation_time: Version
-    photos: Annotated[list[RecordPhoto], Meta(max_length=MOST_PHOTOS_EACH)]
+    photos: Annotated[list[RecordPhoto], Meta(max_length=MAX_PHOTOS_PER_PERSON)]
     signature: bytes = b""
 
     @property

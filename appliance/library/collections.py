@@ -8,7 +8,7 @@ from peewee import SQL, Select, fn
 
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
-from appliance.database.uptime import Odometer
+from appliance.database.uptime import UptimeClock
 from appliance.errors import Conflict, NotFound
 from appliance.library import records
 from appliance.library.images import new_id
@@ -17,7 +17,7 @@ from appliance.library.tables import COLLECTION, IMAGE, MEMBER
 from appliance.support.clock import now_ms
 from appliance.support.keys import digest, new_key
 
-MOST_COLLECTIONS = MOST_MEMBERS = 1000
+MAX_COLLECTIONS = MAX_MEMBERS = 1000
 _NO_LINK = "This link has expired, was revoked, or never existed."
 
 
@@ -34,25 +34,25 @@ class Collection:
 
 
 @dataclass(frozen=True)
-class Filled:
+class CollectionWithImages:
     collection: Collection
     images: list[str]
 
 
 class Collections:
-    def __init__(self, database: Database, erasure: Erasure, odometer: Odometer) -> None:
-        self._database, self._erasure, self._odometer = database, erasure, odometer
+    def __init__(self, database: Database, erasure: Erasure, uptime: UptimeClock) -> None:
+        self._database, self._erasure, self._uptime = database, erasure, uptime
 
     async def all(self) -> list[Collection]:
         return await self._database.read(lambda tx: self._select(tx, COLLECTION.c.key > 0))
 
-    async def get(self, collection_id: str) -> Filled:
+    async def get(self, collection_id: str) -> CollectionWithImages:
         return await self._database.read(lambda tx: self._filled(tx, collection_id))
 
-    async def add(self, name: str, images: Sequence[str]) -> Filled:
-        def add(tx: Transaction) -> Filled:
-            if tx.count(COLLECTION.select()) >= MOST_COLLECTIONS:
-                raise Conflict(f"There are {MOST_COLLECTIONS} collections, the limit.")
+    async def add(self, name: str, images: Sequence[str]) -> CollectionWithImages:
+        def add(tx: Transaction) -> CollectionWithImages:
+            if tx.count(COLLECTION.select()) >= MAX_COLLECTIONS:
+                raise Conflict(f"There are {MAX_COLLECTIONS} collections, the limit.")
             key = tx.insert(COLLECTION, id=(made := new_id()), name=name, created_at=now_ms())
             _admit(tx, key, images)
             return self._filled(tx, made)
@@ -61,10 +61,10 @@ class Collections:
 
     async def change(
         self, collection_id: str, name: str | None, images: Sequence[str] | None
-    ) -> Filled:
+    ) -> CollectionWithImages:
         """`images` replaces the members, but for those in the trash, which a client never saw."""
 
-        def change(tx: Transaction) -> Filled:
+        def change(tx: Transaction) -> CollectionWithImages:
             key = self._get(tx, collection_id).key
             if name is not None:
                 tx.update(COLLECTION, COLLECTION.c.key == key, name=name)
@@ -76,8 +76,10 @@ class Collections:
 
         return await self._database.write(change)
 
-    async def set_member(self, collection_id: str, image_id: str, *, belongs: bool) -> Filled:
-        def change(tx: Transaction) -> Filled:
+    async def set_member(
+        self, collection_id: str, image_id: str, *, belongs: bool
+    ) -> CollectionWithImages:
+        def change(tx: Transaction) -> CollectionWithImages:
             key = self._get(tx, collection_id).key
             if belongs:
                 _admit(tx, key, [image_id])
@@ -98,17 +100,19 @@ class Collections:
 
         await self._erasure.delete(delete)
 
-    async def share(self, collection_id: str, seconds: int | None) -> tuple[Filled, str | None]:
+    async def share(
+        self, collection_id: str, seconds: int | None
+    ) -> tuple[CollectionWithImages, str | None]:
         """Ends any earlier link, and with `seconds` makes a new one. Returns its secret."""
         secret = new_key() if seconds else None
 
-        def share(tx: Transaction) -> Filled:
+        def share(tx: Transaction) -> CollectionWithImages:
             tx.update(
                 COLLECTION,
                 COLLECTION.c.key == self._get(tx, collection_id).key,
                 link=secret and digest(secret),
                 link_seconds=seconds,
-                link_reading=self._odometer.after(tx, 0),
+                link_reading=self._uptime.after(tx, 0),
                 linked_at=now_ms(),
             )
             return self._filled(tx, collection_id)
@@ -129,9 +133,9 @@ class Collections:
 
         return await self._database.read(read)
 
-    def _filled(self, tx: Transaction, collection_id: str) -> Filled:
+    def _filled(self, tx: Transaction, collection_id: str) -> CollectionWithImages:
         collection = self._get(tx, collection_id)
-        return Filled(collection, _members(tx, collection.key, IMAGE.c.id))
+        return CollectionWithImages(collection, _members(tx, collection.key, IMAGE.c.id))
 
     def _get(self, tx: Transaction, collection_id: str) -> Collection:
         if not (found := self._select(tx, COLLECTION.c.id == collection_id)):
@@ -147,7 +151,7 @@ class Collections:
         for key, name, title, created, size, seconds, reading, linked in tx.rows(
             query.where(condition).order_by(own.key)
         ):
-            is_shared = seconds and self._odometer.since(reading, linked) < seconds
+            is_shared = seconds and self._uptime.since(reading, linked) < seconds
             until = linked + 1000 * seconds if is_shared else None
             found.append(Collection(key, name, title, created, size, until))
         return found
@@ -171,5 +175,5 @@ def _admit(tx: Transaction, collection: int, images: Sequence[str]) -> None:
     for image in images:
         row = {MEMBER.c.collection: collection, MEMBER.c.image: records.key_of(tx, image)}
         tx.change(MEMBER.insert(row).on_conflict_ignore())
-    if tx.count(MEMBER.select().where(MEMBER.c.collection == collection)) > MOST_MEMBERS:
-        raise Conflict(f"A collection may hold {MOST_MEMBERS} images.")
+    if tx.count(MEMBER.select().where(MEMBER.c.collection == collection)) > MAX_MEMBERS:
+        raise Conflict(f"A collection may hold {MAX_MEMBERS} images.")

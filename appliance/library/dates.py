@@ -25,8 +25,8 @@ class Period:
     start: int
     end: int | None
 
-    def __contains__(self, moment: int) -> bool:
-        return self.start <= moment and (self.end is None or moment < self.end)
+    def __contains__(self, analysed: int) -> bool:
+        return self.start <= analysed and (self.end is None or analysed < self.end)
 
 
 def select(text: str, now_ms: int) -> Period:

@@ -9,7 +9,7 @@ import trio
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
-from appliance.database.uptime import DAY, HOUR, Odometer
+from appliance.database.uptime import DAY, HOUR, UptimeClock
 from appliance.errors import NotFound, Refusal
 from appliance.library import records
 from appliance.library.records import Source
@@ -17,10 +17,10 @@ from appliance.library.tables import IMAGE
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.records import is_gone
 from appliance.settings.schema import LibrarySettings
-from appliance.support.fault_state import Trouble
+from appliance.support.fault_state import FaultState
 from pipeline.pictures import Pixels, to_jpeg
 
-MOST_WAITING = 32
+MAX_WAITING = 32
 _SWEEP = 500
 _IS_SNAPSHOT = IMAGE.c.reading.is_null(False)
 
@@ -42,13 +42,13 @@ class History:
         database: Database,
         files: Files,
         erasure: Erasure,
-        odometer: Odometer,
+        uptime: UptimeClock,
         metrics: Metrics,
     ) -> None:
         self._settings, self._database, self._files = settings, database, files
-        self._erasure, self._odometer, self._lost = erasure, odometer, metrics.snapshots_lost
-        self._offer, self._offered = trio.open_memory_channel[Snapshot](MOST_WAITING)
-        self._trouble = Trouble("The history")
+        self._erasure, self._uptime, self._lost = erasure, uptime, metrics.snapshots_lost
+        self._offer, self._offered = trio.open_memory_channel[Snapshot](MAX_WAITING)
+        self._fault_state = FaultState("The history")
 
     def add(self, snapshot: Snapshot) -> None:
         """Never waits."""
@@ -62,7 +62,7 @@ class History:
             try:
                 await self.sweep()
             except Refusal as refusal:
-                self._trouble.report(refusal)
+                self._fault_state.report(refusal)
             with trio.move_on_after(HOUR) as waiting:
                 snapshot = await self._offered.receive()
             if not waiting.cancelled_caught:
@@ -79,7 +79,7 @@ class History:
         excess = records.bytes_used(tx, by_uploads=False) - (self._settings.history_mb << 20)
         if excess > 0:
             excess += self._settings.history_mb << 13  # a little more, so that it is seldom
-        too_old = self._odometer.now() - self._settings.history_days * DAY
+        too_old = self._uptime.now() - self._settings.history_days * DAY
         query = IMAGE.select(IMAGE.c.key, IMAGE.c.reading, IMAGE.c.bytes).where(_IS_SNAPSHOT)
         doomed = []
         for key, reading, size in tx.rows(
@@ -111,16 +111,16 @@ class History:
                 person=snapshot.person,
                 created_at=snapshot.taken_at,
                 taken_at=snapshot.taken_at,
-                reading=self._odometer.after(tx, 0),
+                reading=self._uptime.after(tx, 0),
             )
 
         try:
-            async with self._files.intake() as intake:
-                file = await intake.add(jpeg, "image/jpeg")
-                await intake.commit(add)
-            self._trouble.clear()
+            async with self._files.file_batch() as file_batch:
+                file = await file_batch.add(jpeg, "image/jpeg")
+                await file_batch.commit(add)
+            self._fault_state.clear()
         except NotFound:
             pass  # The person has been deleted meanwhile.
         except Refusal as refusal:
             self._lost.inc()
-            self._trouble.report(refusal)
+            self._fault_state.report(refusal)

@@ -14,11 +14,11 @@ from appliance.library.records import Image, Source
 from appliance.library.search import Criteria
 from appliance.library.tables import IMAGE
 from appliance.support.clock import now_ms
-from appliance.support.image_worker import Darkroom
+from appliance.support.image_worker import ImageWorker
 from appliance.support.keys import new_key
 from pipeline.geometry import Size, fitted
 from pipeline.photos import variants
-from pipeline.photos.jpeg import MOST_BYTES
+from pipeline.photos.jpeg import MAX_BYTES
 
 
 class Variant(StrEnum):
@@ -38,10 +38,10 @@ def new_id() -> str:
 
 
 class Images:
-    def __init__(self, most_mb: int, database: Database, files: Files, erasure: Erasure) -> None:
-        self._most_mb, self._database, self._files = most_mb, database, files
+    def __init__(self, max_mb: int, database: Database, files: Files, erasure: Erasure) -> None:
+        self._max_mb, self._database, self._files = max_mb, database, files
         self._erasure = erasure
-        self._darkroom = Darkroom()
+        self._image_worker = ImageWorker()
 
     async def page(self, criteria: Criteria, limit: int, offset: int) -> tuple[list[Image], bool]:
         """Also whether there are more."""
@@ -57,14 +57,14 @@ class Images:
 
     async def upload(self, name: str, data: bytes, tags: Sequence[str]) -> Image:
         """The file is kept as it came."""
-        if len(data) > MOST_BYTES:
-            raise TooLarge(f"The image is over {MOST_BYTES >> 20} MB.")
-        facts = await self._darkroom.run(lambda: variants.examine(data))
+        if len(data) > MAX_BYTES:
+            raise TooLarge(f"The image is over {MAX_BYTES >> 20} MB.")
+        facts = await self._image_worker.run(lambda: variants.examine(data))
 
         def add(tx: Transaction) -> Image:
-            if records.bytes_used(tx, by_uploads=True) + len(data) > self._most_mb << 20:
+            if records.bytes_used(tx, by_uploads=True) + len(data) > self._max_mb << 20:
                 raise StorageFull(
-                    f"Uploads may take {self._most_mb} MB. Empty the trash, or raise "
+                    f"Uploads may take {self._max_mb} MB. Empty the trash, or raise "
                     "library.uploads_mb."
                 )
             row = {"id": new_id(), "name": name, "file": file, "bytes": len(data)}
@@ -72,9 +72,9 @@ class Images:
             key = records.add(tx, Source.UPLOAD, facts.size, tags, **row, **times)
             return records.load(tx, [key])[0]
 
-        async with self._files.intake() as intake:
-            file = await intake.add(data, facts.media_type)
-            return await intake.commit(add)
+        async with self._files.file_batch() as file_batch:
+            file = await file_batch.add(data, facts.media_type)
+            return await file_batch.commit(add)
 
     async def change(self, image_id: str, values: Mapping[str, Any]) -> Image:
         """`values` are by the names of `Image`'s fields."""
@@ -104,4 +104,6 @@ class Images:
     async def variant(self, image: Image, variant: Variant) -> bytes:
         """A JPEG. It is made when asked for, so that there is no copy to store or to erase."""
         with closing(await self.original(image)) as file:
-            return await self._darkroom.run(lambda: variants.smaller(file.whole(), variant.side))
+            return await self._image_worker.run(
+                lambda: variants.smaller(file.whole(), variant.side)
+            )

@@ -3,7 +3,7 @@
 from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
-from appliance.database.uptime import Odometer
+from appliance.database.uptime import UptimeClock
 from appliance.library.collections import Collections
 from appliance.library.history import History
 from appliance.library.images import Images
@@ -11,16 +11,16 @@ from appliance.monitoring.metrics import Metrics
 from appliance.settings.schema import LibrarySettings
 
 
-class Library:
+class LibraryService:
     def __init__(
         self,
         settings: LibrarySettings,
         database: Database,
         files: Files,
         erasure: Erasure,
-        odometer: Odometer,
+        uptime: UptimeClock,
         metrics: Metrics,
     ) -> None:
         self.images = Images(settings.uploads_mb, database, files, erasure)
-        self.collections = Collections(database, erasure, odometer)
-        self.history = History(settings, database, files, erasure, odometer, metrics)
+        self.collections = Collections(database, erasure, uptime)
+        self.history = History(settings, database, files, erasure, uptime, metrics)

@@ -13,24 +13,24 @@ from pathlib import Path
 from appliance.database.folder import DataFolder
 from appliance.errors import Invalid
 from appliance.settings.schema import SmtpSettings
-from appliance.support.rate_limiter import Rate
-from appliance.support.serial_executor import Turns
+from appliance.support.rate_limiter import RateLimiter
+from appliance.support.serial_executor import SerialExecutor
 
 log = logging.getLogger(__name__)
 
-MOST_TO_ONE_ADDRESS, MOST_IN_ALL = 5, 500  # in an hour
-MOST_KEPT = 1000
+MAX_PER_ADDRESS, MAX_TOTAL = 5, 500  # in an hour
+MAX_KEPT = 1000
 _SMTP_SECONDS = 15
 _POLICY = default.clone(max_line_length=998)  # so that a link is never folded
 
 
-class Post:
+class Mailer:
     def __init__(self, smtp: SmtpSettings | None, folder: DataFolder) -> None:
         self._smtp, self._folder = smtp, folder
         self.reaches_people = smtp is not None
-        self._to_one = Rate(MOST_TO_ONE_ADDRESS, 3600, "mails to this address")
-        self._in_all = Rate(MOST_IN_ALL, 3600, "mails")
-        self._turns = Turns("mails", most_waiting=32)
+        self._to_one = RateLimiter(MAX_PER_ADDRESS, 3600, "mails to this address")
+        self._in_all = RateLimiter(MAX_TOTAL, 3600, "mails")
+        self._turns = SerialExecutor("mails", max_waiting=32)
 
     async def send(self, recipient: str, subject: str, text: str) -> None:
         """Returns once the mail has been taken. Raises `Invalid` if it was not."""
@@ -80,6 +80,6 @@ def _to_maildir(path: Path, message: EmailMessage) -> None:
     for folder in (path, path / "tmp", path / "new", path / "cur"):
         folder.mkdir(mode=0o700, exist_ok=True)
     kept = sorted((path / "new").iterdir(), key=lambda file: file.stat().st_mtime_ns)
-    for file in kept[: 1 - MOST_KEPT]:
+    for file in kept[: 1 - MAX_KEPT]:
         file.unlink(missing_ok=True)
     mailbox.Maildir(path).add(message.as_bytes())

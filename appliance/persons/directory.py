@@ -14,9 +14,9 @@ from appliance.database.folder import DataFolder
 from appliance.database.tables import PERSON
 from appliance.errors import Conflict, Refusal
 from appliance.persons import records, versions
-from appliance.persons.records import Difference, Person, Photo, Template
+from appliance.persons.records import Person, Photo, RosterChange, Template
 from appliance.persons.roster import Roster
-from appliance.persons.templates import Likeness
+from appliance.persons.templates import PersonTemplates
 from appliance.processes.vision_link import VisionLink
 from appliance.support.ids import checked_id
 from pipeline.ipc.messages import Enrolled
@@ -24,7 +24,7 @@ from pipeline.ipc.messages import Enrolled
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
-MOST_PERSONS = MOST_PHOTOS = 250_000
+MAX_PERSONS = MAX_PHOTOS = 250_000
 _BATCH = 4000
 
 
@@ -47,24 +47,24 @@ class Persons:
         self.roster.persons, self.roster.photos = await self._database.read(records.names)
 
     async def ids(self, containing: str, limit: int | None, offset: int) -> tuple[list[str], int]:
-        most = -1 if limit is None else limit
+        maximum = -1 if limit is None else limit
         return await self._database.read(
-            lambda tx: records.person_ids(tx, containing, most, offset)
+            lambda tx: records.person_ids(tx, containing, maximum, offset)
         )
 
     async def get(self, person_id: str) -> Person:
         return await self._database.read(lambda tx: records.person(tx, person_id))
 
     async def rewrite(
-        self, work: Callable[[Transaction, Difference], T], *, frees: bool = False
+        self, work: Callable[[Transaction, RosterChange], T], *, frees: bool = False
     ) -> T:
         """Adds and deletes persons and photos. What it deletes has left the disk when this returns.
 
         One that `frees` space may use the reserve of a full disk.
         """
-        difference = Difference()
+        difference = RosterChange()
         if frees:
-            self._folder.tend_reserve()
+            self._folder.maintain_reserve()
         async with self._changing:
             result = await self._database.write(lambda tx: work(tx, difference))
             self.roster.take(difference)
@@ -77,11 +77,11 @@ class Persons:
     async def add(self, person_id: str | None = None) -> Person:
         new_id = str(uuid.uuid4()) if person_id is None else checked_id(person_id, "person id")
 
-        def add(tx: Transaction, difference: Difference) -> Person:
-            if len(self.roster.persons) >= MOST_PERSONS:
-                raise Conflict(f"The device holds {MOST_PERSONS} persons, the limit.")
+        def add(tx: Transaction, difference: RosterChange) -> Person:
+            if len(self.roster.persons) >= MAX_PERSONS:
+                raise Conflict(f"The device holds {MAX_PERSONS} persons, the limit.")
             person = records.add_person(tx, new_id)
-            versions.note_new(tx, new_id)
+            versions.record_new(tx, new_id)
             difference.persons[person.key] = new_id
             return person
 
@@ -91,11 +91,11 @@ class Persons:
     async def delete(self, person_id: str | None) -> None:
         """With None, everyone. Another device's person stays away until that changes them."""
 
-        def delete(tx: Transaction, difference: Difference) -> None:
+        def delete(tx: Transaction, difference: RosterChange) -> None:
             if person_id is None:
-                versions.note_all_deleted(tx)
+                versions.record_all_deleted(tx)
             elif records.person(tx, person_id).owner is None:
-                versions.note_change(tx, person_id, deleted=True)
+                versions.record_change(tx, person_id, deleted=True)
             is_doomed = PERSON.c.key > 0 if person_id is None else PERSON.c.id == person_id
             records.delete_persons(tx, is_doomed, difference)
 
@@ -128,11 +128,11 @@ class Persons:
             records.check_room(tx, owner, new_id)
             return owner
 
-        def add(tx: Transaction, difference: Difference) -> Photo:
-            if len(self.roster.photos) >= MOST_PHOTOS:
-                raise Conflict(f"The device holds {MOST_PHOTOS} photos, the limit.")
+        def add(tx: Transaction, difference: RosterChange) -> Photo:
+            if len(self.roster.photos) >= MAX_PHOTOS:
+                raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
             owner = owner_with_room(tx)
-            versions.note_change(tx, person_id)
+            versions.record_change(tx, person_id)
             return records.add_photo(tx, owner, new_id, enrolled, difference)
 
         await self._database.read(owner_with_room)
@@ -143,12 +143,12 @@ class Persons:
     async def delete_photos(self, person_id: str, photo_id: str | None) -> None:
         """With None, all of the person's."""
 
-        def delete(tx: Transaction, difference: Difference) -> None:
+        def delete(tx: Transaction, difference: RosterChange) -> None:
             owner = records.person(tx, person_id)
             every = photo_id is None
             doomed = records.photos(tx, owner) if every else [_photo(tx, person_id, str(photo_id))]
             if any(photo.sampled_from is None for photo in doomed):
-                versions.note_change(tx, records.own_person(tx, person_id).id)
+                versions.record_change(tx, records.own_person(tx, person_id).id)
             difference.photos_gone += records.delete_photos(tx, owner, [p.key for p in doomed])
 
         await self.rewrite(delete, frees=True)
@@ -158,9 +158,9 @@ class Persons:
     ) -> None:
         """`displace` is asked at the last moment: the samples to delete, or None to add nothing."""
 
-        def add(tx: Transaction, difference: Difference) -> None:
+        def add(tx: Transaction, difference: RosterChange) -> None:
             person_id, doomed = self.roster.persons.get(person), displace()
-            if person_id is None or doomed is None or len(self.roster.photos) >= MOST_PHOTOS:
+            if person_id is None or doomed is None or len(self.roster.photos) >= MAX_PHOTOS:
                 return
             owner = records.person(tx, person_id)
             difference.photos_gone += records.delete_photos(tx, owner, doomed)
@@ -170,12 +170,12 @@ class Persons:
         await self.rewrite(add)
 
     async def delete_samples(self, person_id: str | None, camera: str | None) -> None:
-        def delete(tx: Transaction, difference: Difference) -> None:
+        def delete(tx: Transaction, difference: RosterChange) -> None:
             difference.photos_gone += records.delete_samples(tx, person_id, camera)
 
         await self.rewrite(delete, frees=True)
 
-    async def likeness(self, person_id: str) -> Likeness:
+    async def person_templates(self, person_id: str) -> PersonTemplates:
         async with self._changing:
             key = (await self.get(person_id)).key
             return self.roster.hold(

@@ -11,7 +11,7 @@ from appliance.support.clock import now_ms
 from pipeline.ipc.messages import Enrolled
 from pipeline.models import TEMPLATE_MODEL
 
-MOST_PHOTOS_EACH = 100
+MAX_PHOTOS_PER_PERSON = 100
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,7 @@ class Template:
 
 
 @dataclass
-class Difference:
+class RosterChange:
     """What a transaction has done, for the roster. All are by their keys."""
 
     persons: dict[int, str] = field(default_factory=dict)
@@ -94,7 +94,7 @@ def add_person(
     return Person(key, person_id, created_at, now, owner)
 
 
-def delete_persons(tx: Transaction, condition: object, difference: Difference) -> None:
+def delete_persons(tx: Transaction, condition: object, difference: RosterChange) -> None:
     keys = PERSON.select(PERSON.c.key).where(condition)
     difference.persons_gone |= dict(tx.rows(keys.select_extend(PERSON.c.id)))
     difference.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
@@ -118,8 +118,10 @@ def check_room(tx: Transaction, owner: Person, photo_id: str) -> None:
     present = photos(tx, owner)
     if any(other.id == photo_id for other in present):
         raise Conflict(f"The photo exists already: {photo_id}")
-    if sum(other.sampled_from is None for other in present) >= MOST_PHOTOS_EACH:
-        raise Conflict(f"The person has {MOST_PHOTOS_EACH} photos, the limit. Delete one first.")
+    if sum(other.sampled_from is None for other in present) >= MAX_PHOTOS_PER_PERSON:
+        raise Conflict(
+            f"The person has {MAX_PHOTOS_PER_PERSON} photos, the limit. Delete one first."
+        )
 
 
 def add_photo(
@@ -127,7 +129,7 @@ def add_photo(
     owner: Person,
     photo_id: str,
     enrolled: Enrolled,
-    difference: Difference,
+    difference: RosterChange,
     *,
     camera: str | None = None,
     model: str = TEMPLATE_MODEL,

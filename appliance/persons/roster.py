@@ -2,8 +2,8 @@
 
 from weakref import WeakValueDictionary
 
-from appliance.persons.records import Difference, Template
-from appliance.persons.templates import Likeness
+from appliance.persons.records import RosterChange, Template
+from appliance.persons.templates import PersonTemplates
 from appliance.processes.vision_link import VisionLink
 from appliance.support.signals import Signal
 from pipeline.ipc.messages import AddTemplates, Match, RemoveTemplates
@@ -21,19 +21,19 @@ class Roster:
         self.photos: dict[int, str] = {}
         self.persons_deleted = Signal()
         self._vision = vision
-        self._held: WeakValueDictionary[int, Likeness] = WeakValueDictionary()
+        self._held: WeakValueDictionary[int, PersonTemplates] = WeakValueDictionary()
 
     def knows(self, match: Match) -> bool:
         return match.photo in self.photos
 
-    def hold(self, person: int, templates: list[Template]) -> Likeness:
+    def hold(self, person: int, templates: list[Template]) -> PersonTemplates:
         """The likeness is kept current for as long as anyone refers to it."""
-        likeness = self._held.setdefault(person, Likeness(person))
+        person_templates = self._held.setdefault(person, PersonTemplates(person))
         for template in templates:
-            likeness.add(template)
-        return likeness
+            person_templates.add(template)
+        return person_templates
 
-    def take(self, difference: Difference) -> None:
+    def take(self, difference: RosterChange) -> None:
         """In one transaction something may come and go again, but a key that has gone stays so."""
         self.persons |= difference.persons
         self.photos |= difference.photos
@@ -48,8 +48,8 @@ class Roster:
 
     def add_templates(self, templates: list[Template]) -> None:
         for template in templates:
-            if likeness := self._held.get(template.person):
-                likeness.add(template)
+            if person_templates := self._held.get(template.person):
+                person_templates.add(template)
         # Samples serve verification alone, which is decided here in the main process.
         templates = [template for template in templates if template.camera is None]
         self._vision.send(
@@ -64,6 +64,6 @@ class Roster:
         held = list(self._held.values())
         for key in keys:
             del self.photos[key]
-            for likeness in held:
-                likeness.remove(key)
+            for person_templates in held:
+                person_templates.remove(key)
         self._vision.send(RemoveTemplates(keys))

@@ -14,7 +14,7 @@ def stacked(templates: dict[int, Floats]) -> Floats:
     return np.array(list(templates.values()), np.float32).reshape(-1, scoring.NORMALISED_LENGTH)
 
 
-class Likeness:
+class PersonTemplates:
     """Templates are `scoring.normalised`, by the keys of their photos."""
 
     def __init__(self, person: int) -> None:

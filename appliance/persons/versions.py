@@ -18,19 +18,19 @@ def advance_to(tx: Transaction, version: int) -> int:
     return version
 
 
-def note_new(tx: Transaction, person_id: str) -> None:
+def record_new(tx: Transaction, person_id: str) -> None:
     version = advance_to(tx, current(tx) + 1)
     values = {"version": version, "born": version, "deleted": False}
     if not tx.update(CHANGE, CHANGE.c.id == person_id, **values):
         tx.insert(CHANGE, id=person_id, **values)
 
 
-def note_change(tx: Transaction, person_id: str, *, deleted: bool = False) -> None:
+def record_change(tx: Transaction, person_id: str, *, deleted: bool = False) -> None:
     version = advance_to(tx, current(tx) + 1)
     tx.update(CHANGE, CHANGE.c.id == person_id, version=version, deleted=deleted)
 
 
-def note_all_deleted(tx: Transaction) -> None:
+def record_all_deleted(tx: Transaction) -> None:
     before = current(tx)
     if tx.update(CHANGE, CHANGE.c.deleted == 0, version=CHANGE.c.slot + before, deleted=True):
         advance_to(tx, tx.column(CHANGE.select(fn.max(CHANGE.c.version)))[0])

@@ -25,60 +25,60 @@ _RETIRED = "exited with 0"
 
 @dataclass(frozen=True)
 class Program:
-    """A child that has not shown life for `patience` seconds is taken to hang, and is killed."""
+    """A child that has not shown life for `timeout` seconds is taken to hang, and is killed."""
 
     module: str
-    patience: float
+    timeout: float
 
 
 # The table of processes.
-VISION = Program("pipeline.vision", patience=30.0)
-CAPTURE = Program("pipeline.capture", patience=20.0)
+VISION = Program("pipeline.vision", timeout=30.0)
+CAPTURE = Program("pipeline.capture", timeout=20.0)
 # Run only while there are jobs, by appliance/aging/worker_link.py. A setting gives its patience.
-AGING = Program("pipeline.aging.worker", patience=300.0)
+AGING = Program("pipeline.aging.worker", timeout=300.0)
 
 
-class Child:
-    def __init__(self, name: str, program: Program, orders: object, metrics: Metrics) -> None:
-        self._name, self._program, self._orders = name, program, orders
+class ChildProcess:
+    def __init__(self, name: str, program: Program, config: object, metrics: Metrics) -> None:
+        self._name, self._program, self._config = name, program, config
         self._restarts = metrics.restarts.labels(name)
-        self._patience = trio.CancelScope()
+        self._watchdog = trio.CancelScope()
 
-    def shows_life(self) -> None:
-        self._patience.deadline = trio.current_time() + self._program.patience
+    def reset_watchdog(self) -> None:
+        self._watchdog.deadline = trio.current_time() + self._program.timeout
 
     async def keep_running(
-        self, attend: Callable[[], Awaitable[None]] = trio.sleep_forever
+        self, monitor: Callable[[], Awaitable[None]] = trio.sleep_forever
     ) -> None:
-        """Until cancelled. `attend` runs beside each run of the child, and is cancelled with it."""
-        backoff = Backoff(first=0.1, most=10.0)
+        """Until cancelled. `monitor` runs beside each run of the child, and ends with it."""
+        backoff = Backoff(first=0.1, maximum=10.0)
         last_ending = ""
         while True:
             started = trio.current_time()
-            ending = await self._run_once(attend)
+            ending = await self._run_once(monitor)
             self._restarts.inc()
             # A child that fails in one way, again and again, gets one line.
-            lasted = trio.current_time() - started > 3 * self._program.patience
+            lasted = trio.current_time() - started > 3 * self._program.timeout
             if ending != _RETIRED and (ending != last_ending or lasted):
                 log.warning("The process %s %s. Restarting it.", self._name, ending)
             last_ending = ending
             await trio.sleep(backoff.after_failure(trio.current_time()))
 
-    async def _run_once(self, attend: Callable[[], Awaitable[None]]) -> str:
+    async def _run_once(self, monitor: Callable[[], Awaitable[None]]) -> str:
         """Returns how it ended."""
         try:
             process = await start(self._name, self._program)
         except OSError as error:
             return f"could not start ({error.strerror})"
         try:
-            with trio.move_on_after(self._program.patience) as self._patience:
-                await give_orders(process, self._orders)
+            with trio.move_on_after(self._program.timeout) as self._watchdog:
+                await send_config(process, self._config)
                 async with trio.open_nursery() as nursery:
-                    nursery.start_soon(attend)
+                    nursery.start_soon(monitor)
                     code = await process.wait()
                     nursery.cancel_scope.cancel()
                 return f"exited with {code}" if code >= 0 else f"died: {signal.strsignal(-code)}"
-            return f"hung for {self._program.patience:.0f} s"
+            return f"hung for {self._program.timeout:.0f} s"
         finally:
             await end(process)
 
@@ -98,10 +98,10 @@ async def start(name: str, program: Program, descriptors: Sequence[int] = ()) ->
     return process  # noqa: RET504 - to mypy, a scope may swallow what is raised in it
 
 
-async def give_orders(process: trio.Process, orders: object) -> None:
+async def send_config(process: trio.Process, config: object) -> None:
     assert process.stdin is not None
     with suppress(trio.BrokenResourceError):
-        await process.stdin.send_all(msgspec.json.encode(orders) + b"\n")
+        await process.stdin.send_all(msgspec.json.encode(config) + b"\n")
 
 
 async def end(process: trio.Process) -> None:

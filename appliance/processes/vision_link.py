@@ -11,12 +11,12 @@ import trio
 
 from appliance import errors
 from appliance.monitoring.metrics import Metrics
-from appliance.processes.supervisor import VISION, Child
+from appliance.processes.supervisor import VISION, ChildProcess
 from appliance.settings.schema import Settings
 from appliance.support.image_worker import REFUSALS
 from pipeline.ipc import messages, topics
 from pipeline.ipc.bus import Bus, Sender
-from pipeline.ipc.child_config import VisionOrders
+from pipeline.ipc.child_config import VisionConfig
 from pipeline.ipc.messages import Answer, Command
 from pipeline.ipc.trio_bus import TrioReceiver
 from pipeline.photos import jpeg
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 A = TypeVar("A", bound=Answer)
 
-_MOST_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
+_MAX_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
 
 
 @dataclass
@@ -46,8 +46,8 @@ class VisionLink:
         self.on_problem_change: Callable[[], None] = lambda: None
         self._bus = bus
         self._limits = settings.limits
-        orders = VisionOrders(str(bus.folder), settings.recognition.threshold)
-        self._child = Child("vision", VISION, orders, metrics)
+        config = VisionConfig(str(bus.folder), settings.recognition.threshold)
+        self._child = ChildProcess("vision", VISION, config, metrics)
         self._replies = TrioReceiver(bus.receiver(topics.REPLIES))
         self._sender: Sender[Command] | None = None
         self._numbers = itertools.count(1)
@@ -94,11 +94,11 @@ class VisionLink:
         return await self._ask(order, messages.Enrolled, urgent=urgent)
 
     async def analyse(
-        self, data: bytes, *, most_faces: int, matches: int, cuttings: bool
-    ) -> messages.Analysed:
+        self, data: bytes, *, max_faces: int, matches: int, face_crops: bool
+    ) -> messages.PhotoAnalysis:
         number, deadline = next(self._numbers), self._deadline()
-        order = messages.Analyse(number, deadline, data, most_faces, matches, cuttings)
-        return await self._ask(order, messages.Analysed)
+        order = messages.Analyse(number, deadline, data, max_faces, matches, face_crops)
+        return await self._ask(order, messages.PhotoAnalysis)
 
     def _deadline(self) -> float:
         return time.monotonic() + self._limits.photo_seconds
@@ -154,7 +154,7 @@ class VisionLink:
 
     def _attempt(self, request: _Request) -> None:
         request.attempts += 1
-        if request.attempts > _MOST_ATTEMPTS:
+        if request.attempts > _MAX_ATTEMPTS:
             request.done.set()
         else:
             self.send(request.order)
@@ -162,7 +162,7 @@ class VisionLink:
     def _take(self, reply: messages.Reply) -> None:
         if isinstance(reply, messages.Heartbeat | messages.SelfTestFailed):
             # A failed self-test counts as life, here and for systemd: no restart would cure it.
-            self._child.shows_life()
+            self._child.reset_watchdog()
             self.on_progress()
             if isinstance(reply, messages.SelfTestFailed):
                 self._set_problem(reply.problem)

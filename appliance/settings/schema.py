@@ -18,8 +18,8 @@ from appliance.support.email_addresses import is_address
 from appliance.support.ids import checked_id
 from drivers.address import HIDDEN, CameraAddress, without_password
 
-MOST_CAMERAS = 16
-LONGEST_SITTING = 600
+MAX_CAMERAS = 16
+MAX_BOOTH_SECONDS = 600
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 StrictnessName = Literal["low", "normal", "high"]
 
@@ -82,7 +82,7 @@ class RecognitionSettings(Section, frozen=True):
 
 class BoothSettings(Section, frozen=True):
     area_of_interest: Area = Area.CROSS
-    time_limit: Annotated[int, Meta(ge=1, le=LONGEST_SITTING)] = 20
+    time_limit: Annotated[int, Meta(ge=1, le=MAX_BOOTH_SECONDS)] = 20
 
 
 class AgingSettings(Section, frozen=True):
@@ -155,7 +155,7 @@ class Settings(Section, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=50)] | None = None
     id: str | None = None
     announce: bool = False
-    cameras: Annotated[dict[str, CameraSettings], Meta(max_length=MOST_CAMERAS)] = {}
+    cameras: Annotated[dict[str, CameraSettings], Meta(max_length=MAX_CAMERAS)] = {}
     access: AccessSettings = field(default_factory=AccessSettings)
     recognition: RecognitionSettings = field(default_factory=RecognitionSettings)
     photo_booth: BoothSettings = field(default_factory=BoothSettings)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from appliance.errors import Invalid
 
-MOST_BYTES = 1 << 20
+MAX_BYTES = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,11 +18,11 @@ def read_text(path: Path) -> str:
     """UTF-8, UTF-16 or UTF-32, with any line ends. A legacy code page is refused, not guessed."""
     try:
         with path.open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise Invalid(f"{path} cannot be read: {error.strerror}.") from None
-    if len(data) > MOST_BYTES:
-        raise Invalid(f"{path} is over {MOST_BYTES >> 20} MB.")
+    if len(data) > MAX_BYTES:
+        raise Invalid(f"{path} is over {MAX_BYTES >> 20} MB.")
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:

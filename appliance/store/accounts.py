@@ -15,9 +15,9 @@ from appliance.store.paging import Window, pages
 from appliance.store.parties import Account, Actor, Party
 from appliance.store.tables import ACCOUNT, LOGIN
 from appliance.support.clock import now_ms
-from appliance.support.rate_limiter import Rate
+from appliance.support.rate_limiter import RateLimiter
 
-LONGEST_USER = 64
+MAX_USER_LENGTH = 64
 _COMMON = {"email", "password", "banned"}
 _POSTAL = {"name", "address", "postal", "country"}
 _FIELDS = {
@@ -35,7 +35,9 @@ class Accounts:
     ) -> None:
         self._settings, self._folder, self._database = settings, folder, database
         self._passwords = passwords
-        self._signups = Rate(settings.signups_per_hour, 3600, "new accounts from this address")
+        self._signups = RateLimiter(
+            settings.signups_per_hour, 3600, "new accounts from this address"
+        )
 
     async def get(self, actor: Actor, user: str, party: Party | None = None) -> Account:
         return await self._database.read(lambda tx: parties.reachable(tx, actor, user, party))
@@ -116,8 +118,8 @@ class Accounts:
 
 
 def _check_user(user: str) -> None:
-    if len(user) > LONGEST_USER:
-        raise Invalid(f"A user name may have {LONGEST_USER} characters, not {len(user)}.")
+    if len(user) > MAX_USER_LENGTH:
+        raise Invalid(f"A user name may have {MAX_USER_LENGTH} characters, not {len(user)}.")
     is_plain = user.isprintable() and user == user.strip() and not {"/", "\ufffd"} & set(user)
     if not is_plain or user in ("", ".", ".."):
         raise Invalid("A user name must be printable, without a slash or a space at either end.")

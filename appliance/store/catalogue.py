@@ -40,7 +40,7 @@ class Product:
 
 
 @dataclass(frozen=True)
-class Place:
+class ProductRef:
     """How a request names a product: by its id, and perhaps under its provider."""
 
     key: int
@@ -61,7 +61,7 @@ def find(tx: Transaction, key: int) -> Product | None:
     return _of_row(row) if row else None
 
 
-def get(tx: Transaction, place: Place) -> Product:
+def get(tx: Transaction, place: ProductRef) -> Product:
     product, provider = find(tx, place.key), place.provider
     if product is None:
         raise NotFound("There is no such product.")
@@ -70,14 +70,14 @@ def get(tx: Transaction, place: Place) -> Product:
     return product
 
 
-def visible(tx: Transaction, actor: Actor, place: Place) -> Product:
+def visible(tx: Transaction, actor: Actor, place: ProductRef) -> Product:
     product = get(tx, place)
     if not product.published and not actor.speaks_for(product.owner):
         raise Forbidden("The product is not published.")
     return product
 
 
-def managed(tx: Transaction, actor: Actor, place: Place) -> Product:
+def managed(tx: Transaction, actor: Actor, place: ProductRef) -> Product:
     product = get(tx, place)
     if not actor.speaks_for(product.owner):
         raise Forbidden("The product belongs to another provider.")

@@ -8,7 +8,7 @@ from appliance.store.parties import Actor
 from appliance.store.tables import ACCOUNT, LEDGER
 from appliance.support.clock import now_ms
 
-MOST_CREDITS = 2**53 - 1  # the largest number that every JSON parser keeps exact
+MAX_CREDITS = 2**53 - 1  # the largest number that every JSON parser keeps exact
 
 
 class Reason(StrEnum):
@@ -37,8 +37,8 @@ def post(
     purchase: int | None = None,
 ) -> None:
     """The schema refuses a balance below zero: `require` first."""
-    if (after := balance(tx, account) + amount) > MOST_CREDITS:
-        raise TooLarge(f"An account can hold at most {MOST_CREDITS} credits.")
+    if (after := balance(tx, account) + amount) > MAX_CREDITS:
+        raise TooLarge(f"An account can hold at most {MAX_CREDITS} credits.")
     tx.update(ACCOUNT, ACCOUNT.c.key == account, credits=after)
     cause = {"reason": reason.value, "actor": by.account, "purchase": purchase}
     tx.insert(LEDGER, account=account, amount=amount, balance=after, created_at=now_ms(), **cause)

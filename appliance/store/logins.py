@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from appliance.access.passwords import Passwords
 from appliance.database.connection import Database, Transaction
-from appliance.database.uptime import HOUR, Odometer
+from appliance.database.uptime import HOUR, UptimeClock
 from appliance.errors import Forbidden, Unauthenticated
 from appliance.store import parties
 from appliance.store.parties import Actor, Party
@@ -13,7 +13,7 @@ from appliance.support.clock import now_ms
 from appliance.support.keys import digest, new_key
 
 TOKEN_SECONDS = 12 * HOUR
-MOST_FOR_ONE_ACCOUNT = 100
+MAX_PER_ACCOUNT = 100
 _WRONG = "The user name or the password is wrong."
 
 
@@ -24,8 +24,8 @@ class Login:
 
 
 class Logins:
-    def __init__(self, database: Database, passwords: Passwords, odometer: Odometer) -> None:
-        self._database, self._passwords, self._odometer = database, passwords, odometer
+    def __init__(self, database: Database, passwords: Passwords, uptime: UptimeClock) -> None:
+        self._database, self._passwords, self._uptime = database, passwords, uptime
 
     async def log_in(self, user: str, password: str, address: str) -> Login:
         """Beyond the limit, the account's oldest token ends."""
@@ -42,10 +42,10 @@ class Logins:
                 raise Unauthenticated(_WRONG)
             if account.banned:
                 raise Forbidden("This account is banned.")
-            began = {"reading": self._odometer.after(tx, 0), "created_at": now}
+            began = {"reading": self._uptime.after(tx, 0), "created_at": now}
             tx.insert(LOGIN, account=account.key, digest=digest(token), **began)
             own = LOGIN.select(LOGIN.c.key).where(LOGIN.c.account == account.key)
-            oldest = own.order_by(LOGIN.c.key.desc()).limit(-1).offset(MOST_FOR_ONE_ACCOUNT)
+            oldest = own.order_by(LOGIN.c.key.desc()).limit(-1).offset(MAX_PER_ACCOUNT)
             tx.change(LOGIN.delete().where(LOGIN.c.key.in_(oldest)))
             tx.update(ACCOUNT, ACCOUNT.c.key == account.key, authenticated_at=now)
             return Login(token, now + 1000 * TOKEN_SECONDS)
@@ -59,5 +59,5 @@ class Logins:
             .where(LOGIN.c.digest == digest(token))
         )
         row = await self._database.read(lambda tx: tx.row(query))
-        is_valid = row is not None and self._odometer.since(row[2], row[3]) < TOKEN_SECONDS
+        is_valid = row is not None and self._uptime.since(row[2], row[3]) < TOKEN_SECONDS
         return Actor(Party(row[0]), row[1]) if row and is_valid else None

@@ -11,10 +11,10 @@ from appliance.database import files
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files, OpenFile
-from appliance.database.uptime import HOUR, Odometer
+from appliance.database.uptime import HOUR, UptimeClock
 from appliance.errors import Forbidden, Invalid, NotFound, Overloaded, Refusal, TooLarge
 from appliance.store import catalogue
-from appliance.store.catalogue import Place
+from appliance.store.catalogue import ProductRef
 from appliance.store.genres import THUMBNAIL_TYPES
 from appliance.store.parties import Actor
 from appliance.store.purchases import RENTAL_SECONDS, Deal
@@ -23,7 +23,7 @@ from appliance.store.tables import ACCOUNT, PRODUCT, PURCHASE
 log = logging.getLogger(__name__)
 
 THUMBNAIL_MB = 10
-MOST_UPLOADS = 8
+MAX_UPLOADS = 8
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ class Upload:
 
 class Media:
     def __init__(
-        self, most_mb: int, database: Database, stored: Files, erasure: Erasure, odometer: Odometer
+        self, max_mb: int, database: Database, stored: Files, erasure: Erasure, uptime: UptimeClock
     ) -> None:
-        self._most_mb, self._database, self._files = most_mb, database, stored
-        self._erasure, self._odometer = erasure, odometer
+        self._max_mb, self._database, self._files = max_mb, database, stored
+        self._erasure, self._uptime = erasure, uptime
         self._uploads = 0
 
     async def run(self) -> None:
@@ -49,15 +49,15 @@ class Media:
                 log.warning("The media of deleted products stays for now. %s", refusal)
             await trio.sleep(HOUR)
 
-    async def put_media(self, actor: Actor, place: Place, upload: Upload) -> None:
+    async def put_media(self, actor: Actor, place: ProductRef, upload: Upload) -> None:
         product = await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
-        await self._put(actor, place, upload, "media", product.genre.media_types, self._most_mb)
+        await self._put(actor, place, upload, "media", product.genre.media_types, self._max_mb)
 
-    async def put_thumbnail(self, actor: Actor, place: Place, upload: Upload) -> None:
+    async def put_thumbnail(self, actor: Actor, place: ProductRef, upload: Upload) -> None:
         await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
         await self._put(actor, place, upload, "thumbnail", THUMBNAIL_TYPES, THUMBNAIL_MB)
 
-    async def thumbnail(self, actor: Actor, place: Place) -> OpenFile:
+    async def thumbnail(self, actor: Actor, place: ProductRef) -> OpenFile:
         def find(tx: Transaction) -> str:
             if name := catalogue.visible(tx, actor, place).thumbnail:
                 return name
@@ -68,7 +68,7 @@ class Media:
     async def release(self) -> None:
         """Lets go of deleted products: of the media once nobody may have it, and of the unsold."""
         sales = PURCHASE.select(PURCHASE.c.key).where(PURCHASE.c.product == PRODUCT.c.key)
-        is_running = PURCHASE.c.reading > self._odometer.now() - RENTAL_SECONDS
+        is_running = PURCHASE.c.reading > self._uptime.now() - RENTAL_SECONDS
         rights = sales.where((PURCHASE.c.deal == Deal.BUY.value) | is_running)
         is_deleted = PRODUCT.c.deleted == 1
         is_unsold = is_deleted & ~fn.EXISTS(sales)
@@ -78,7 +78,7 @@ class Media:
             return any(tx.count(PRODUCT.select().where(each)) for each in (is_spare, is_unsold))
 
         def release(tx: Transaction) -> None:
-            self._odometer.save(tx)
+            self._uptime.save(tx)
             for name in tx.column(PRODUCT.select(PRODUCT.c.media).where(is_spare)):
                 files.discard(tx, name)
             tx.update(PRODUCT, is_spare, media=None)
@@ -91,11 +91,11 @@ class Media:
     async def _put(
         self,
         actor: Actor,
-        place: Place,
+        place: ProductRef,
         upload: Upload,
         column: str,
         accepted: Sequence[str],
-        most_mb: int,
+        max_mb: int,
     ) -> None:
         """The old file stays until the new one is whole."""
         media_type = {each.lower(): each for each in accepted}.get(upload.media_type.lower())
@@ -103,9 +103,9 @@ class Media:
             raise Invalid(f"Content-Type must be one of {', '.join(accepted)}.")
         if not upload.size:
             raise Invalid("Send the file as the body, with its size as Content-Length.")
-        if upload.size > most_mb << 20:
-            raise TooLarge(f"The file has {upload.size} bytes, and may have {most_mb} MB.")
-        if self._uploads >= MOST_UPLOADS:
+        if upload.size > max_mb << 20:
+            raise TooLarge(f"The file has {upload.size} bytes, and may have {max_mb} MB.")
+        if self._uploads >= MAX_UPLOADS:
             raise Overloaded(f"{self._uploads} uploads are under way, the limit.")
 
         def attach(tx: Transaction) -> None:
@@ -117,9 +117,9 @@ class Media:
 
         self._uploads += 1
         try:
-            async with self._files.intake() as intake:
-                name = await intake.receive(upload.chunks, media_type, upload.size)
-                await intake.commit(attach)
+            async with self._files.file_batch() as file_batch:
+                name = await file_batch.receive(upload.chunks, media_type, upload.size)
+                await file_batch.commit(attach)
         finally:
             self._uploads -= 1
         await self._erasure.finish()

@@ -25,11 +25,11 @@ async def pages(
     key: Any,
     window: Window,
     of_row: Callable[[Row], T],
-    most: int = PAGE,
+    maximum: int = PAGE,
 ) -> AsyncIterator[list[T]]:
     """In the order of `key`, which is the query's first column. No page is empty."""
     left, offset, after = window.limit, window.offset, 0
-    while size := most if left is None else min(left, most):
+    while size := maximum if left is None else min(left, maximum):
         page = query.where(key > after).order_by(key).limit(size).offset(offset)
         if rows := await database.read(partial(Transaction.rows, query=page)):
             yield [of_row(row) for row in rows]

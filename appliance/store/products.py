@@ -13,13 +13,13 @@ from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict, Forbidden, Invalid
 from appliance.store import catalogue, search
-from appliance.store.catalogue import Criteria, Listing, Place, Product
+from appliance.store.catalogue import Criteria, Listing, Product, ProductRef
 from appliance.store.genres import Genre
 from appliance.store.media import Media
 from appliance.store.parties import Actor, Party
 from appliance.store.tables import PRODUCT, RATING
 
-MOST_PRODUCTS = 250_000
+MAX_PRODUCTS = 250_000
 
 
 class Products:
@@ -31,13 +31,13 @@ class Products:
         self._erasure = erasure
         self._folder, self._database, self._media = folder, database, media
 
-    async def visible(self, actor: Actor, place: Place) -> Product:
+    async def visible(self, actor: Actor, place: ProductRef) -> Product:
         return await self._database.read(lambda tx: catalogue.visible(tx, actor, place))
 
-    async def managed(self, actor: Actor, place: Place) -> Product:
+    async def managed(self, actor: Actor, place: ProductRef) -> Product:
         return await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
 
-    async def rated(self, actor: Actor, place: Place) -> Product:
+    async def rated(self, actor: Actor, place: ProductRef) -> Product:
         """Any provider may see a rating, even of another's unpublished product."""
         if actor.party is Party.PROVIDER:
             return await self._database.read(lambda tx: catalogue.get(tx, place))
@@ -51,15 +51,15 @@ class Products:
         self._folder.require_space()
 
         def insert(tx: Transaction) -> int:
-            if tx.count(PRODUCT.select()) >= MOST_PRODUCTS:
-                raise Conflict(f"The store holds {MOST_PRODUCTS} products, the limit.")
+            if tx.count(PRODUCT.select()) >= MAX_PRODUCTS:
+                raise Conflict(f"The store holds {MAX_PRODUCTS} products, the limit.")
             key = tx.insert(PRODUCT, owner=owner, type=genre.value, **columns)
             _index(tx, key)
             return key
 
         return await self._database.write(insert)
 
-    async def change(self, actor: Actor, place: Place, values: Mapping[str, Any]) -> None:
+    async def change(self, actor: Actor, place: ProductRef, values: Mapping[str, Any]) -> None:
         def change(tx: Transaction) -> None:
             product = catalogue.managed(tx, actor, place)
             columns = _columns(product.genre, values)
@@ -72,7 +72,7 @@ class Products:
 
         await self._database.write(change)
 
-    async def delete(self, actor: Actor, place: Place) -> None:
+    async def delete(self, actor: Actor, place: ProductRef) -> None:
         """Its media stays for as long as a purchase gives a right to it."""
 
         def delete(tx: Transaction) -> None:
@@ -86,7 +86,7 @@ class Products:
         await self._erasure.delete(delete)
         await self._media.release()
 
-    async def rate(self, actor: Actor, place: Place, score: int) -> None:
+    async def rate(self, actor: Actor, place: ProductRef, score: int) -> None:
         def rate(tx: Transaction) -> None:
             if not (product := catalogue.get(tx, place)).published:
                 raise Forbidden("The product is not published.")
@@ -112,6 +112,6 @@ def _columns(genre: Genre, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _index(tx: Transaction, key: int) -> None:
-    product = catalogue.get(tx, Place(key))
+    product = catalogue.get(tx, ProductRef(key))
     texts = product.title, product.description or "", *itertools.chain(*product.meta)
     search.index(tx, key, texts)

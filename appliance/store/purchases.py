@@ -9,7 +9,7 @@ from peewee import Select
 from appliance.database.connection import Database, Row, Transaction
 from appliance.database.files import Files, OpenFile
 from appliance.database.folder import DataFolder
-from appliance.database.uptime import HOUR, Odometer
+from appliance.database.uptime import HOUR, UptimeClock
 from appliance.errors import Conflict, Gone, Invalid, NotFound
 from appliance.store import catalogue, ledger
 from appliance.store.catalogue import Product
@@ -20,7 +20,7 @@ from appliance.store.tables import PRODUCT, PURCHASE
 from appliance.support.clock import now_ms
 
 RENTAL_SECONDS = 48 * HOUR
-MOST_FOR_ONE_ACCOUNT = 100_000
+MAX_PER_ACCOUNT = 100_000
 
 
 class Deal(StrEnum):
@@ -47,10 +47,10 @@ class Purchase:
 
 class Purchases:
     def __init__(
-        self, folder: DataFolder, database: Database, files: Files, odometer: Odometer
+        self, folder: DataFolder, database: Database, files: Files, uptime: UptimeClock
     ) -> None:
         self._folder, self._database, self._files = folder, database, files
-        self._odometer = odometer
+        self._uptime = uptime
 
     async def make(self, actor: Actor, basket: Sequence[tuple[int, Deal]]) -> list[int]:
         """All of the basket, or nothing. Returns the new purchases' keys, in its order."""
@@ -62,9 +62,9 @@ class Purchases:
             prices = [_price(each, deal) for each, (_, deal) in zip(products, basket, strict=True)]
             ledger.require(tx, account, sum(prices))
             earlier = tx.count(PURCHASE.select().where(PURCHASE.c.account == account))
-            if earlier + len(basket) > MOST_FOR_ONE_ACCOUNT:
-                raise Conflict(f"An account may make {MOST_FOR_ONE_ACCOUNT} purchases.")
-            when = {"reading": self._odometer.after(tx, 0), "purchased_at": now_ms()}
+            if earlier + len(basket) > MAX_PER_ACCOUNT:
+                raise Conflict(f"An account may make {MAX_PER_ACCOUNT} purchases.")
+            when = {"reading": self._uptime.after(tx, 0), "purchased_at": now_ms()}
             keys = []
             for (product, deal), price in zip(basket, prices, strict=True):
                 what = {"product": product, "deal": deal.value, "paid": price}
@@ -87,7 +87,7 @@ class Purchases:
     async def media(self, account: int, key: int) -> OpenFile:
         def find(tx: Transaction) -> str:
             purchase = _get(tx, account, key)
-            age = self._odometer.since(purchase.reading, purchase.purchased_at)
+            age = self._uptime.since(purchase.reading, purchase.purchased_at)
             if purchase.media is None or (purchase.deal is Deal.RENT and age >= RENTAL_SECONDS):
                 raise Gone("The rental has expired.")
             return purchase.media

@@ -25,7 +25,7 @@ _BORDER = "\u00a6"  # between two texts: a token that no query has, so no phrase
 _SIGNS = "\u00a7"  # begins the token of a word that has no letter or digit
 
 
-class _Cuts(dict[int, str]):
+class _WordBreaks(dict[int, str]):
     """What `str.translate` puts in each character's place."""
 
     def __missing__(self, code: int) -> str:
@@ -41,7 +41,7 @@ class _Cuts(dict[int, str]):
         return cut
 
 
-_CUTS = _Cuts()
+_CUTS = _WordBreaks()
 
 
 def index(tx: Transaction, product: int, texts: Iterable[str]) -> None:

@@ -5,7 +5,7 @@ from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
-from appliance.database.uptime import Odometer
+from appliance.database.uptime import UptimeClock
 from appliance.settings.schema import StoreSettings
 from appliance.store.accounts import Accounts
 from appliance.store.logins import Logins
@@ -14,7 +14,7 @@ from appliance.store.products import Products
 from appliance.store.purchases import Purchases
 
 
-class Shop:
+class StoreService:
     def __init__(
         self,
         settings: StoreSettings,
@@ -23,10 +23,10 @@ class Shop:
         files: Files,
         erasure: Erasure,
         passwords: Passwords,
-        odometer: Odometer,
+        uptime: UptimeClock,
     ) -> None:
         self.accounts = Accounts(settings, folder, database, passwords)
-        self.logins = Logins(database, passwords, odometer)
-        self.media = Media(settings.media_mb, database, files, erasure, odometer)
+        self.logins = Logins(database, passwords, uptime)
+        self.media = Media(settings.media_mb, database, files, erasure, uptime)
         self.products = Products(folder, database, self.media, erasure)
-        self.purchases = Purchases(folder, database, files, odometer)
+        self.purchases = Purchases(folder, database, files, uptime)

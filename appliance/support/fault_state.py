@@ -11,10 +11,10 @@ from pipeline.backoff import Backoff
 
 log = logging.getLogger(__name__)
 
-MOST_PAUSE_SECONDS = 10
+MAX_PAUSE_SECONDS = 10
 
 
-class Trouble:
+class FaultState:
     """An outage costs two lines of log, however long it lasts."""
 
     def __init__(self, subject: str) -> None:
@@ -33,15 +33,15 @@ class Trouble:
         self.problem = None
 
 
-async def keep_trying(attempt: Callable[[], Awaitable[None]], trouble: Trouble) -> None:
+async def keep_trying(attempt: Callable[[], Awaitable[None]], fault_state: FaultState) -> None:
     """Until cancelled. No failure, foreseen or not, may stop the door."""
-    backoff = Backoff(0.25, MOST_PAUSE_SECONDS)
+    backoff = Backoff(0.25, MAX_PAUSE_SECONDS)
     while True:
         try:
             await attempt()
         except Exception as error:
-            if not (refusal := refusal_in(error)) and trouble.problem is None:
+            if not (refusal := refusal_in(error)) and fault_state.problem is None:
                 log.exception("An unforeseen failure.")
-            trouble.report(refusal or repr(error))
+            fault_state.report(refusal or repr(error))
         # Unevenly, or a whole fleet would return to its broker in the same moment.
         await trio.sleep(backoff.after_failure(trio.current_time()) * random.uniform(0.5, 1))

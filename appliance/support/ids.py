@@ -4,13 +4,13 @@ import re
 
 from appliance.errors import Invalid
 
-LONGEST_ID = 50
+MAX_ID_LENGTH = 50
 
 
 def checked_id(text: str, of: str) -> str:
     """`of` names the kind of thing, for the error."""
-    if not 1 <= len(text) <= LONGEST_ID:
-        raise Invalid(f"A {of} must have 1 to {LONGEST_ID} characters, not {len(text)}.")
+    if not 1 <= len(text) <= MAX_ID_LENGTH:
+        raise Invalid(f"A {of} must have 1 to {MAX_ID_LENGTH} characters, not {len(text)}.")
     if not (text.isascii() and text.isprintable()):
         raise Invalid(f"A {of} may hold only ASCII characters 32 to 126, unlike {text!a}.")
     return text

@@ -4,22 +4,22 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from appliance import errors
-from appliance.support.serial_executor import Turns
-from pipeline.ipc.messages import Fault
+from appliance.support.serial_executor import SerialExecutor
+from pipeline.ipc.messages import PhotoFault
 from pipeline.photos.jpeg import PhotoRefused
 
 T = TypeVar("T")
-REFUSALS: dict[Fault, type[errors.Refusal]] = {
-    Fault.EMPTY: errors.Invalid,
-    Fault.UNREADABLE: errors.Unreadable,
-    Fault.TOO_LARGE: errors.TooLarge,
-    Fault.NO_USABLE_FACE: errors.Unusable,
+REFUSALS: dict[PhotoFault, type[errors.Refusal]] = {
+    PhotoFault.EMPTY: errors.Invalid,
+    PhotoFault.UNREADABLE: errors.Unreadable,
+    PhotoFault.TOO_LARGE: errors.TooLarge,
+    PhotoFault.NO_USABLE_FACE: errors.Unusable,
 }
 
 
-class Darkroom(Turns):
+class ImageWorker(SerialExecutor):
     def __init__(self) -> None:
-        super().__init__("images", most_waiting=64)
+        super().__init__("images", max_waiting=64)
 
     async def run(self, work: Callable[[], T]) -> T:
         """A picture that is refused becomes a `Refusal`."""

@@ -7,22 +7,22 @@ from collections.abc import Callable, Hashable
 
 from appliance.errors import Overloaded
 
-MOST_KEYS = 10_000
+MAX_KEYS = 10_000
 
 
-class Rate:
-    """For each key, `most` events in a window of `seconds` that opens with the first of them."""
+class RateLimiter:
+    """For each key, `maximum` events in a window of `seconds` that opens with the first of them."""
 
     def __init__(
-        self, most: int, seconds: float, what: str, clock: Callable[[], float] = time.monotonic
+        self, maximum: int, seconds: float, what: str, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._most, self._seconds, self._what, self._clock = most, seconds, what, clock
+        self._maximum, self._seconds, self._what, self._clock = maximum, seconds, what, clock
         self._windows: OrderedDict[Hashable, tuple[float, int]] = OrderedDict()
 
     def check(self, key: Hashable) -> None:
         """Raises `Overloaded` if one more would be too many."""
         closes, count = self._window(key)
-        if count >= self._most:
+        if count >= self._maximum:
             wait = math.ceil(closes - self._clock())
             raise Overloaded(f"There were too many {self._what}. Try again in {wait} s.")
 
@@ -30,7 +30,7 @@ class Rate:
         closes, count = self._window(key)
         self._windows[key] = closes, count + 1
         self._windows.move_to_end(key)
-        if len(self._windows) > MOST_KEYS:
+        if len(self._windows) > MAX_KEYS:
             self._windows.popitem(last=False)
 
     def spend(self, key: Hashable) -> None:

@@ -11,15 +11,15 @@ from appliance.errors import Overloaded
 T = TypeVar("T")
 
 
-class Turns:
-    def __init__(self, what: str, most_waiting: int) -> None:
-        self._what, self._most_waiting = what, most_waiting
+class SerialExecutor:
+    def __init__(self, what: str, max_waiting: int) -> None:
+        self._what, self._max_waiting = what, max_waiting
         self._lock, self._thread = trio.Lock(), trio.CapacityLimiter(1)
 
     @asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
         """Raises `Overloaded` if the queue is full."""
-        if self._lock.statistics().tasks_waiting >= self._most_waiting:
+        if self._lock.statistics().tasks_waiting >= self._max_waiting:
             raise Overloaded(f"Too many {self._what} are waiting. Try again shortly.")
         async with self._lock:
             yield

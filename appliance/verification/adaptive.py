@@ -10,7 +10,7 @@ from appliance.database.tables import SWITCH
 from appliance.errors import Refusal
 from appliance.events.recorder import Verified
 from appliance.persons.directory import Persons
-from appliance.persons.templates import Likeness
+from appliance.persons.templates import PersonTemplates
 from appliance.processes.vision_link import VisionLink
 from appliance.verification.sampling import displaced_by
 from pipeline.matching import scoring
@@ -21,28 +21,28 @@ from pipeline.pictures import Pixels, to_jpeg
 log = logging.getLogger(__name__)
 
 _NAME = "adaptive verification"
-_MOST_WAITING = 8  # more are let go; another verification will come
+_MAX_WAITING = 8  # more are let go; another verification will come
 
 
-class Adaptive:
+class AdaptiveVerification:
     def __init__(self, database: Database, persons: Persons, vision: VisionLink) -> None:
         self.active = False
         self._database, self._persons, self._vision = database, persons, vision
-        self._offer, self._offered = trio.open_memory_channel[tuple[Likeness, Verified, int]](
-            _MOST_WAITING
-        )
+        self._offer, self._offered = trio.open_memory_channel[
+            tuple[PersonTemplates, Verified, int]
+        ](_MAX_WAITING)
         self._era = 0  # a sample that is under way must not outlive a deletion or a switch-off
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
         query = SWITCH.select().where(SWITCH.c.name == _NAME)
         self.active = bool(await self._database.read(lambda tx: tx.count(query)))
         task_status.started()
-        async for likeness, verified, era in self._offered:
+        async for person_templates, verified, era in self._offered:
             try:
-                await self._sample(likeness, verified, era)
+                await self._sample(person_templates, verified, era)
             except Refusal as refusal:
                 log.debug("No sample was taken: %s", refusal)
-            del likeness, verified
+            del person_templates, verified
 
     async def switch(self, *, active: bool) -> None:
         def write(tx: Transaction) -> None:
@@ -58,25 +58,39 @@ class Adaptive:
         self._era += 1
         await self._persons.delete_samples(person_id, camera)
 
-    def consider(self, likeness: Likeness, verified: Verified) -> None:
-        if self.active and self._offer.statistics().current_buffer_used < _MOST_WAITING:
-            self._offer.send_nowait((likeness, verified, self._era))
+    def consider(self, person_templates: PersonTemplates, verified: Verified) -> None:
+        if self.active and self._offer.statistics().current_buffer_used < _MAX_WAITING:
+            self._offer.send_nowait((person_templates, verified, self._era))
 
-    async def _sample(self, likeness: Likeness, verified: Verified, era: int) -> None:
-        scene, picture, seen = verified.moment.scene, verified.moment.frame.picture, verified.face
+    async def _sample(
+        self, person_templates: PersonTemplates, verified: Verified, era: int
+    ) -> None:
+        analysis, picture, observation = (
+            verified.analysed.analysis,
+            verified.analysed.frame.picture,
+            verified.face,
+        )
 
         def displaced(embedding: bytes) -> list[int] | None:
             if era != self._era:
                 return None
-            return displaced_by(likeness, scene.camera, _normalised(embedding), scene.resemblance)
+            return displaced_by(
+                person_templates, analysis.camera, _normalised(embedding), analysis.resemblance
+            )
 
-        if picture is None or seen.embedding is None or displaced(seen.embedding) is None:
+        if (
+            picture is None
+            or observation.embedding is None
+            or displaced(observation.embedding) is None
+        ):
             return
-        pixels: Pixels = picture.crop(*region_around(picture, seen.face, reach=1.8, most_side=480))
+        pixels: Pixels = picture.crop(
+            *region_around(picture, observation.face, reach=1.8, max_side=480)
+        )
         enrolled = await self._vision.enrol(await trio.to_thread.run_sync(to_jpeg, pixels, 92))
         # It is judged again by its template, which is what will be used.
         displace = partial(displaced, enrolled.template)
-        await self._persons.add_sample(likeness.person, scene.camera, enrolled, displace)
+        await self._persons.add_sample(person_templates.person, analysis.camera, enrolled, displace)
 
 
 def _normalised(embedding: bytes) -> Floats:

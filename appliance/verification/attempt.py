@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from appliance.cameras.feed import Feed, Moment, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed, Needs
 from appliance.errors import NotFound
 from appliance.events.recorder import Verified
 from appliance.persons.roster import Roster
-from appliance.persons.templates import Likeness
+from appliance.persons.templates import PersonTemplates
 from appliance.settings.schema import CameraSettings
-from appliance.verification.decision import Judgement, judge
+from appliance.verification.decision import Decision, decide
 from appliance.verification.liveness import Challenge, Liveness
-from pipeline.ipc.messages import Scene
+from pipeline.ipc.messages import FrameAnalysis
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence
 from pipeline.matching.strictness import Strictness
@@ -23,7 +23,7 @@ from pipeline.pictures import Picture
 
 @dataclass(frozen=True)
 class Claim:
-    likeness: Likeness
+    person_templates: PersonTemplates
     strictness: Strictness
     liveness: bool
 
@@ -45,14 +45,14 @@ class Attempt:
     ) -> None:
         self.mailbox = feed.mailbox
         self.outcome: Verified | Terminated | None = None
-        self.last_seen: Moment | None = None  # with a face, and its pixels
-        self._likeness, self._strictness = claim.likeness, claim.strictness
+        self.last_seen: AnalysedFrame | None = None  # with a face, and its pixels
+        self._person_templates, self._strictness = claim.person_templates, claim.strictness
         self._feed, self._roster = feed, roster
         self._adaptive, self._on_verified = adaptive, on_verified
         self._liveness = Liveness() if claim.liveness else None
         self._evidence = Evidence()
         self._announced: Challenge | None = None
-        self._person_id = roster.persons[claim.likeness.person]
+        self._person_id = roster.persons[claim.person_templates.person]
         self._started_at = time.monotonic()
         self._superseded = False
 
@@ -60,68 +60,70 @@ class Attempt:
     def needs(self) -> Needs:
         return Needs(embeddings=True, poses=self._liveness is not None)
 
-    def obey(self, camera: CameraSettings) -> None:
+    def apply_rules(self, camera: CameraSettings) -> None:
         """Take on the camera's rules where they are stricter. A client cannot waive them."""
         self._strictness = self._strictness.at_least(Strictness[camera.min_strictness.upper()])
         if camera.liveness and self._liveness is None:
             self._liveness = Liveness()
-        self.mailbox.nudge()
+        self.mailbox.wake()
 
-    def offer(self, moment: Moment) -> None:
-        frame, scene = moment.frame, moment.scene
-        if self.outcome or scene.frame.captured_at < self._started_at:
+    def offer(self, analysed: AnalysedFrame) -> None:
+        frame, analysis = analysed.frame, analysed.analysis
+        if self.outcome or analysis.frame.captured_at < self._started_at:
             return
         # Matches are with the claimed person only, and of faces embedded from this very frame.
-        judged = {
-            seen.track: self._judge(seen.track, seen.embedding, scene)
-            for seen in scene.faces
-            if seen.embedding
+        decisions = {
+            observation.track: self._judge(observation.track, observation.embedding, analysis)
+            for observation in analysis.faces
+            if observation.embedding
         }
         faces = [
-            replace(s, matches=judged[s.track].matches if s.embedding else [], identity=None)
-            for s in scene.faces
+            replace(s, matches=decisions[s.track].matches if s.embedding else [], identity=None)
+            for s in analysis.faces
         ]
-        moment = Moment(frame, replace(scene, faces=faces))
-        passing = {track: each.passing for track, each in judged.items() if each.passing}
+        analysed = AnalysedFrame(frame, replace(analysis, faces=faces))
+        passing = {track: each.passing for track, each in decisions.items() if each.passing}
 
         def picture() -> Picture | None:
             frame.keep()
             return frame.picture
 
         if self._liveness:
-            face = self._liveness.step(scene.frame.captured_at, faces, list(passing), picture)
+            face = self._liveness.step(analysis.frame.captured_at, faces, list(passing), picture)
         else:
-            matching = [seen for seen in faces if seen.track in passing]
-            face = max(matching, key=lambda seen: passing[seen.track].score, default=None)
+            matching = [observation for observation in faces if observation.track in passing]
+            face = max(
+                matching, key=lambda observation: passing[observation.track].score, default=None
+            )
         if face:
             picture()
-            match, threshold = passing[face.track], judged[face.track].threshold
-            self.outcome = Verified(moment, face, match, threshold, *self._rules)
+            match, threshold = passing[face.track], decisions[face.track].threshold
+            self.outcome = Verified(analysed, face, match, threshold, *self._rules)
             self._on_verified(self.outcome)
         else:
             last = self.last_seen
-            is_due = not last or scene.frame.captured_at - last.scene.frame.captured_at > 1
+            is_due = not last or analysis.frame.captured_at - last.analysis.frame.captured_at > 1
             if faces and is_due and picture():
-                self.last_seen = moment
-            self._feed.offer(moment)
-        self.mailbox.nudge()
+                self.last_seen = analysed
+            self._feed.offer(analysed)
+        self.mailbox.wake()
 
     def terminate(self) -> None:
         self._superseded = True
         self.outcome = self.outcome or Terminated()
-        self.mailbox.nudge()
+        self.mailbox.wake()
 
-    def stands(self, verified: Verified) -> bool:
+    def is_still_valid(self, verified: Verified) -> bool:
         """Whether it may still be sent: its photo is enrolled, and the rules are unchanged."""
         is_current = (verified.strictness, verified.liveness) == self._rules
         return is_current and self._roster.knows(verified.match)
 
-    async def next(self) -> Moment | Challenge | Verified | Terminated:
+    async def next(self) -> AnalysedFrame | Challenge | Verified | Terminated:
         """Moments and challenges, then the outcome. Raises `NotFound` if the person is deleted."""
         while True:
-            if self._likeness.person not in self._roster.persons:
+            if self._person_templates.person not in self._roster.persons:
                 raise NotFound(f"Unknown person: {self._person_id}")
-            if isinstance(self.outcome, Verified) and not self.stands(self.outcome):
+            if isinstance(self.outcome, Verified) and not self.is_still_valid(self.outcome):
                 self.outcome = Terminated() if self._superseded else None
                 self._liveness = self._liveness and Liveness()
             if self.outcome:
@@ -129,14 +131,16 @@ class Attempt:
             if self._liveness and self._liveness.challenge is not self._announced:
                 self._announced = self._liveness.challenge
                 return self._announced
-            if moment := await self.mailbox.get_or_wake():
-                return moment
+            if analysed := await self.mailbox.get_or_wake():
+                return analysed
 
     @property
     def _rules(self) -> tuple[Strictness, bool]:
         return self._strictness, self._liveness is not None
 
-    def _judge(self, track: int, embedding: bytes, scene: Scene) -> Judgement:
-        samples_of = scene.camera if self._adaptive() else None
-        probe = self._evidence.add(track, scoring.unpack(embedding)[0], scene.frame.captured_at)
-        return judge(self._likeness, probe, self._strictness, scene.resemblance, samples_of)
+    def _judge(self, track: int, embedding: bytes, analysis: FrameAnalysis) -> Decision:
+        samples_of = analysis.camera if self._adaptive() else None
+        probe = self._evidence.add(track, scoring.unpack(embedding)[0], analysis.frame.captured_at)
+        return decide(
+            self._person_templates, probe, self._strictness, analysis.resemblance, samples_of
+        )

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from enum import Enum
 
 from pipeline.faces.head_pose import DIRECTIONS, Position
-from pipeline.faces.parallax import View
+from pipeline.faces.parallax import ParallaxView
 from pipeline.geometry import Pose
-from pipeline.ipc.messages import Observation, Reading
+from pipeline.ipc.messages import Measurements, Observation
 from pipeline.matching import scoring
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
@@ -25,7 +25,7 @@ STEP_SECONDS = 6.0
 _LOST_SECONDS = 0.6
 _MEASURING_SECONDS = 0.1  # between two measurements of parallax, which take milliseconds each
 _SAME_FACE = 0.45
-_LEAST_PARALLAX = 0.024
+_MIN_PARALLAX = 0.024
 # In the mesh's degrees, as (yaw, pitch).
 _ENOUGH = 14.0, 6.0
 _CLEARLY = 19.0, 13.0
@@ -54,7 +54,7 @@ class _Start:
     """The face as it last looked straight ahead."""
 
     pose: Pose
-    view: View
+    view: ParallaxView
 
 
 class Liveness:
@@ -80,23 +80,33 @@ class Liveness:
         """Returns the face once it has passed. `matching` are the tracks that match the claim."""
         steady = self._steady_tracks(faces)
         if self._track is None:
-            candidates = [seen for seen in faces if seen.track in matching and seen.track in steady]
-            seen = next(iter(candidates), None)
-        elif failure := self._failure(now, seen := self._followed(now, faces)):
+            candidates = [
+                observation
+                for observation in faces
+                if observation.track in matching and observation.track in steady
+            ]
+            observation = next(iter(candidates), None)
+        elif failure := self._failure(now, observation := self._followed(now, faces)):
             self._start_over(failure)
             return None
-        if seen is None or seen.embedding is None or seen.reading is None:
+        if observation is None or observation.embedding is None or observation.measurements is None:
             return None
 
         if self.challenge.position is not Position.FORWARD:
-            self._judge_turn(now, seen.reading, picture)
-        elif seen.track in steady and self._is_back(seen.reading.pose):
+            self._judge_turn(now, observation.measurements, picture)
+        elif observation.track in steady and self._is_back(observation.measurements.pose):
             if self.challenge.step == self.challenge.steps:
-                return seen if seen.track in matching else None
+                return observation if observation.track in matching else None
             if pixels := picture():
-                self._start = _Start(seen.reading.pose, View(pixels, seen.reading.shape))
+                self._start = _Start(
+                    observation.measurements.pose,
+                    ParallaxView(pixels, observation.measurements.shape),
+                )
                 if self._track is None:
-                    self._track, self._face = seen.track, scoring.unpack(seen.embedding)[0]
+                    self._track, self._face = (
+                        observation.track,
+                        scoring.unpack(observation.embedding)[0],
+                    )
                 self._advance(now)
         return None
 
@@ -116,7 +126,11 @@ class Liveness:
     def _steady_tracks(self, faces: Sequence[Observation]) -> set[int]:
         """Those that face the camera, and have not moved since they were last read."""
         before = self._last_poses
-        poses = {seen.track: seen.reading.pose for seen in faces if seen.reading}
+        poses = {
+            observation.track: observation.measurements.pose
+            for observation in faces
+            if observation.measurements
+        }
         self._last_poses = poses
         return {
             track
@@ -128,15 +142,19 @@ class Liveness:
         }
 
     def _followed(self, now: float, faces: Sequence[Observation]) -> Observation | None:
-        seen = next((each for each in faces if each.track == self._track), None)
-        if seen:
+        observation = next((each for each in faces if each.track == self._track), None)
+        if observation:
             self._seen_at = now
-        return seen
+        return observation
 
-    def _failure(self, now: float, seen: Observation | None) -> Failure | None:
+    def _failure(self, now: float, observation: Observation | None) -> Failure | None:
         if now - self._seen_at > _LOST_SECONDS:
             return Failure.FACE_LOST
-        face = scoring.unpack(seen.embedding)[0] if seen and seen.embedding else self._face
+        face = (
+            scoring.unpack(observation.embedding)[0]
+            if observation and observation.embedding
+            else self._face
+        )
         if (
             face is not None
             and self._face is not None
@@ -153,11 +171,11 @@ class Liveness:
         return across * yaw / _ENOUGH[0] + up * pitch / _ENOUGH[1] < 0.7
 
     def _judge_turn(
-        self, now: float, reading: Reading, picture: Callable[[], Picture | None]
+        self, now: float, measurements: Measurements, picture: Callable[[], Picture | None]
     ) -> None:
         assert self._start is not None
         across, up = DIRECTIONS[self.challenge.position]
-        yaw, pitch = _change(self._start.pose, reading.pose)
+        yaw, pitch = _change(self._start.pose, measurements.pose)
         progress = across * yaw / _ENOUGH[0] + up * pitch / _ENOUGH[1]
         astray = abs(yaw) > _CLEARLY[0] or abs(pitch) > _CLEARLY[1]
         if (progress < 1 and astray) or (up and abs(yaw) > _CLEARLY[0] + abs(pitch)):
@@ -168,10 +186,12 @@ class Liveness:
             and (pixels := picture())
         ):
             self._measured_at = now
-            nose_right, nose_up = self._start.view.parallax(View(pixels, reading.shape))
-            if reading.mirrored:
+            nose_right, nose_up = self._start.view.parallax(
+                ParallaxView(pixels, measurements.shape)
+            )
+            if measurements.mirrored:
                 nose_right = -nose_right
-            if across * nose_right + up * nose_up >= _LEAST_PARALLAX:
+            if across * nose_right + up * nose_up >= _MIN_PARALLAX:
                 self._advance(now)
 
 

@@ -1,32 +1,35 @@
 """Which faces are worth keeping as samples."""
 
-from appliance.persons.templates import Likeness
+from appliance.persons.templates import PersonTemplates
 from appliance.verification.decision import is_confident
 from pipeline.models.network import Floats
 
-MOST_SAMPLES = 5  # for each person and camera
+MAX_SAMPLES = 5  # for each person and camera
 _NOTHING_NEW = 0.85
 
 
 def displaced_by(
-    likeness: Likeness, camera: str, face: Floats, resemblance: float
+    person_templates: PersonTemplates, camera: str, face: Floats, resemblance: float
 ) -> list[int] | None:
     """The samples that make way for a normalised `face`; None if it is not to be kept.
 
     The first to go is one that no enrolled photo vouches for any more. Then it is the one most like
     another photo, and of two such the older, so the set stays varied and follows slow change.
     """
-    samples = likeness.sampled(camera)
-    known = [*likeness.enrolled.values(), *samples.values()]
-    if not is_confident(likeness, face, resemblance) or _nearest(face, known) > _NOTHING_NEW:
+    samples = person_templates.sampled(camera)
+    known = [*person_templates.enrolled.values(), *samples.values()]
+    if (
+        not is_confident(person_templates, face, resemblance)
+        or _nearest(face, known) > _NOTHING_NEW
+    ):
         return None
 
     def redundancy(photo: int) -> tuple[bool, float, int]:
         sample = samples[photo]
         nearest = _nearest(sample, [other for other in (*known, face) if other is not sample])
-        return not is_confident(likeness, sample, resemblance), round(nearest, 4), -photo
+        return not is_confident(person_templates, sample, resemblance), round(nearest, 4), -photo
 
-    return sorted(samples, key=redundancy)[MOST_SAMPLES - 1 :]
+    return sorted(samples, key=redundancy)[MAX_SAMPLES - 1 :]
 
 
 def _nearest(face: Floats, others: list[Floats]) -> float:

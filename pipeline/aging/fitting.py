@@ -25,14 +25,14 @@ FEATURES = {
     "cheekRight": [288, 397],
     "chin": [152],
 }
-LEAST_EYE_DISTANCE = 12  # pixels
+MIN_EYE_DISTANCE = 12  # pixels
 
 
 class Fitter:
     """Not thread-safe. Positions are in pixels, from the top left."""
 
     def __init__(self) -> None:
-        self._finder, self._mesh = FaceFinder(most_views=1), FaceMesh()
+        self._finder, self._mesh = FaceFinder(max_views=1), FaceMesh()
 
     def detect(self, pixels: Pixels) -> dict[str, Point] | None:
         """The feature points of the dominant face, or None if there is no face."""
@@ -75,7 +75,7 @@ def _features(mesh: Floats) -> Floats:
 def _is_a_face(points: Mapping[str, complex]) -> bool:
     """Whether, along the line of the eyes, each left point is left and each lower one lower."""
     across = points["eyeRight"] - points["eyeLeft"]
-    if abs(across) < LEAST_EYE_DISTANCE:
+    if abs(across) < MIN_EYE_DISTANCE:
         return False
     at = {name: (point - points["eyeLeft"]) / across for name, point in points.items()}
     mouth = (at["mouthLeft"] + at["mouthRight"]).imag / 2

@@ -5,14 +5,14 @@ import struct
 import msgspec
 from msgspec import Struct
 
-from pipeline.aging.options import Lifestyle, Sitter
+from pipeline.aging.options import Lifestyle, Subject
 
 LENGTH = struct.Struct("!I")
 # Feature points by name, from 0 to 1: x from the left, and y from the bottom.
 Points = dict[str, tuple[float, float]]
 
 
-class WorkerOrders(Struct):
+class WorkerConfig(Struct):
     socket: int  # an inherited descriptor
 
 
@@ -30,7 +30,7 @@ class Age(Struct, tag=True):
 
     jpeg: bytes
     mesh: bytes
-    sitter: Sitter
+    subject: Subject
     seed: int
     ages: list[int]
     lifestyles: list[Lifestyle]

@@ -21,7 +21,7 @@ class Ethnicity(Enum):
     SOUTH_ASIAN = "South-Asian"
 
 
-class Sitter(Struct, frozen=True):
+class Subject(Struct, frozen=True):
     """The person as they are in the photo."""
 
     age: int

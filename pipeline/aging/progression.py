@@ -7,7 +7,7 @@ All others are chosen by eye, against photos of older people.
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, Sitter
+from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, Subject
 
 
 class Sign(Enum):
@@ -31,7 +31,7 @@ class Sign(Enum):
     SPOTS = auto()
     FADED_FEATURES = auto()
     GREY_HAIR = auto()
-    # These do not follow `COURSES`.
+    # These do not follow `PROGRESSIONS`.
     GROWTH = auto()
     MANHOOD = auto()
     WEIGHT = auto()
@@ -39,7 +39,7 @@ class Sign(Enum):
 
 
 @dataclass(frozen=True)
-class Course:
+class Progression:
     """A sign starts at `onset` (for women, for men) and is 1 at 72, times `extent`.
 
     `smoking` and `sun` are how much more of it a whole adult life of either brings. `padding` is
@@ -54,30 +54,42 @@ class Course:
     curve: float = 1.0  # above 1, it starts slowly
 
 
-COURSES = {
-    Sign.OWN_CREASES: Course((18, 18), sun=0.2),  # chosen
+PROGRESSIONS = {
+    Sign.OWN_CREASES: Progression((18, 18), sun=0.2),  # chosen
     # Measured: first in men, and not from smoking (Luebberding 2014; Okada 2013).
-    Sign.FOREHEAD_LINES: Course((32, 24), (0.85, 1.15), sun=0.45, padding=-0.2),
-    Sign.FROWN_LINES: Course((40, 40), (0.9, 1.1), sun=0.3),  # measured: not before 40 (same)
-    Sign.CROWS_FEET: Course((25, 30), sun=0.5, padding=-0.15),  # measured: first in women (same)
-    Sign.EYE_BAGS: Course((28, 27), (0.9, 1.1), smoking=0.5),  # measured: smoking (Okada 2013)
-    Sign.HEAVY_LIDS: Course((35, 35), smoking=0.45),  # measured: 35 to 85 (van den Bosch 1999)
-    Sign.NOSE_FOLDS: Course((24, 24), smoking=0.35, padding=0.1),  # measured onset (Albert 2007)
-    Sign.MOUTH_FOLDS: Course((42, 44), (1.1, 0.9), smoking=0.3),  # measured onset (same)
-    Sign.LIP_LINES: Course((45, 52), (1.1, 0.5), smoking=1.1, sun=0.3, padding=-0.3),  # smoking
-    Sign.CHEEK_LINES: Course((48, 46), smoking=0.5, sun=0.7, padding=-0.4),  # sun: Flament 2013
-    Sign.HOLLOWS: Course((32, 32), smoking=0.4, padding=-0.5),  # chosen
-    Sign.JOWLS: Course((44, 38), (1.15, 0.95), smoking=0.4, padding=0.4),  # Windhager 2019
-    Sign.NECK_LINES: Course((38, 40), sun=0.4),  # chosen
-    Sign.COARSE_SKIN: Course((30, 26), (0.9, 1.15), smoking=0.4, sun=0.7),  # chosen
-    Sign.LONG_LIP: Course(
+    Sign.FOREHEAD_LINES: Progression((32, 24), (0.85, 1.15), sun=0.45, padding=-0.2),
+    Sign.FROWN_LINES: Progression((40, 40), (0.9, 1.1), sun=0.3),  # measured: not before 40 (same)
+    Sign.CROWS_FEET: Progression(
+        (25, 30), sun=0.5, padding=-0.15
+    ),  # measured: first in women (same)
+    Sign.EYE_BAGS: Progression((28, 27), (0.9, 1.1), smoking=0.5),  # measured: smoking (Okada 2013)
+    Sign.HEAVY_LIDS: Progression((35, 35), smoking=0.45),  # measured: 35 to 85 (van den Bosch 1999)
+    Sign.NOSE_FOLDS: Progression(
+        (24, 24), smoking=0.35, padding=0.1
+    ),  # measured onset (Albert 2007)
+    Sign.MOUTH_FOLDS: Progression((42, 44), (1.1, 0.9), smoking=0.3),  # measured onset (same)
+    Sign.LIP_LINES: Progression(
+        (45, 52), (1.1, 0.5), smoking=1.1, sun=0.3, padding=-0.3
+    ),  # smoking
+    Sign.CHEEK_LINES: Progression(
+        (48, 46), smoking=0.5, sun=0.7, padding=-0.4
+    ),  # sun: Flament 2013
+    Sign.HOLLOWS: Progression((32, 32), smoking=0.4, padding=-0.5),  # chosen
+    Sign.JOWLS: Progression((44, 38), (1.15, 0.95), smoking=0.4, padding=0.4),  # Windhager 2019
+    Sign.NECK_LINES: Progression((38, 40), sun=0.4),  # chosen
+    Sign.COARSE_SKIN: Progression((30, 26), (0.9, 1.15), smoking=0.4, sun=0.7),  # chosen
+    Sign.LONG_LIP: Progression(
         (30, 30), curve=1.3
     ),  # measured: faster after 40 (Ramaut 2019; Chong 2021)
-    Sign.LONG_NOSE: Course((20, 20), (0.8, 1.1)),  # chosen: a third of Kim 2024, which is disputed
-    Sign.DULL_SKIN: Course((25, 25), smoking=0.9),  # chosen
-    Sign.SPOTS: Course((36, 36), sun=0.6),  # chosen
-    Sign.FADED_FEATURES: Course((30, 32)),  # measured: brows and lips fade (Porcheron 2017)
-    Sign.GREY_HAIR: Course((36, 33), curve=1.9),  # measured: 27% grey at 45 to 65 (Panhard 2012)
+    Sign.LONG_NOSE: Progression(
+        (20, 20), (0.8, 1.1)
+    ),  # chosen: a third of Kim 2024, which is disputed
+    Sign.DULL_SKIN: Progression((25, 25), smoking=0.9),  # chosen
+    Sign.SPOTS: Progression((36, 36), sun=0.6),  # chosen
+    Sign.FADED_FEATURES: Progression((30, 32)),  # measured: brows and lips fade (Porcheron 2017)
+    Sign.GREY_HAIR: Progression(
+        (36, 33), curve=1.9
+    ),  # measured: 27% grey at 45 to 65 (Panhard 2012)
 }
 
 # Measured: the same degree of aging comes 10 years later in Hispanic and Asian women than in white,
@@ -106,29 +118,31 @@ _USUAL_BMI, _USUAL_BMI_AT_6 = 23.0, 15.5
 _ADULT_HEIGHT, _HEIGHT_AT_6 = {Gender.FEMALE: 163.0, Gender.MALE: 176.0}, 116.0
 
 
-def amounts(sitter: Sitter, age: int, lifestyle: Lifestyle, last_age: int) -> dict[Sign, float]:
+def amounts(subject: Subject, age: int, lifestyle: Lifestyle, last_age: int) -> dict[Sign, float]:
     """How much of each sign is to be added to the photo. All are 0 at the person's own age."""
-    years, is_male = age - sitter.age, sitter.gender is Gender.MALE
-    felt = sitter.age + years * lifestyle.multiplier
-    gain = _bmi_gain(sitter, age, lifestyle, last_age)
-    padding = (_own_excess_bmi(sitter) + gain) / 10
-    exposure = max(age - max(sitter.age, 15), 0) / 50
+    years, is_male = age - subject.age, subject.gender is Gender.MALE
+    felt = subject.age + years * lifestyle.multiplier
+    gain = _bmi_gain(subject, age, lifestyle, last_age)
+    padding = (_own_excess_bmi(subject) + gain) / 10
+    exposure = max(age - max(subject.age, 15), 0) / 50
 
     result = {}
-    for sign, course in COURSES.items():
-        later = _LATER[sitter.ethnicity] * (0.5 if sign is Sign.GREY_HAIR else 1)
-        onset, full = course.onset[is_male] + later, 72 + later * _GAP_LEFT_AT_72
+    for sign, progression in PROGRESSIONS.items():
+        later = _LATER[subject.ethnicity] * (0.5 if sign is Sign.GREY_HAIR else 1)
+        onset, full = progression.onset[is_male] + later, 72 + later * _GAP_LEFT_AT_72
         onset = min(onset, full - 18)
-        natural = _progress(felt, onset, full, course) - _progress(sitter.age, onset, full, course)
+        natural = _progress(felt, onset, full, progression) - _progress(
+            subject.age, onset, full, progression
+        )
         habits = (
-            course.smoking * lifestyle.smoking + course.sun * lifestyle.sun_exposure
+            progression.smoking * lifestyle.smoking + progression.sun * lifestyle.sun_exposure
         ) * exposure
-        build = min(max(1 + course.padding * padding, 0.3), 1.6)
-        result[sign] = min((natural + habits) * course.extent[is_male] * build, 1.9)
+        build = min(max(1 + progression.padding * padding, 0.3), 1.6)
+        result[sign] = min((natural + habits) * progression.extent[is_male] * build, 1.9)
 
-    grown = _maturity(sitter, age) - _maturity(sitter, sitter.age)
-    result[Sign.GROWTH] = grown * _growth_left(sitter)
-    result[Sign.MANHOOD] = is_male * (_share(age, 13, 22) - _share(sitter.age, 13, 22))
+    grown = _maturity(subject, age) - _maturity(subject, subject.age)
+    result[Sign.GROWTH] = grown * _growth_left(subject)
+    result[Sign.MANHOOD] = is_male * (_share(age, 13, 22) - _share(subject.age, 13, 22))
     result[Sign.WEIGHT] = gain
     result[Sign.TAN] = lifestyle.sun_exposure * min(years / 25, 1)  # measured: at every age
     return result
@@ -138,35 +152,35 @@ def _share(age: float, start: float, end: float) -> float:
     return min(max((age - start) / (end - start), 0.0), 1.0)
 
 
-def _progress(age: float, onset: float, full: float, course: Course) -> float:
+def _progress(age: float, onset: float, full: float, progression: Progression) -> float:
     """0 at `onset`, 1 at `full`, and slower beyond."""
     share = max(age - onset, 0) / (full - onset)
-    return float(share**course.curve if share < 1 else 1 + 0.6 * (share - 1) / share**0.5)
+    return float(share**progression.curve if share < 1 else 1 + 0.6 * (share - 1) / share**0.5)
 
 
-def _maturity(sitter: Sitter, age: float) -> float:
-    return _share(age, 6, _GROWN_AT[sitter.gender])
+def _maturity(subject: Subject, age: float) -> float:
+    return _share(age, 6, _GROWN_AT[subject.gender])
 
 
-def _growth_left(sitter: Sitter) -> float:
+def _growth_left(subject: Subject) -> float:
     """A child who is tall for their age has less growing to do."""
-    if sitter.height_cm is None:
+    if subject.height_cm is None:
         return 1.0
-    adult = _ADULT_HEIGHT[sitter.gender]
-    usual = _HEIGHT_AT_6 + (adult - _HEIGHT_AT_6) * _maturity(sitter, sitter.age)
-    return min(max(1 + (usual - sitter.height_cm) / 60, 0.6), 1.3)
+    adult = _ADULT_HEIGHT[subject.gender]
+    usual = _HEIGHT_AT_6 + (adult - _HEIGHT_AT_6) * _maturity(subject, subject.age)
+    return min(max(1 + (usual - subject.height_cm) / 60, 0.6), 1.3)
 
 
-def _own_excess_bmi(sitter: Sitter) -> float:
+def _own_excess_bmi(subject: Subject) -> float:
     """Over what is usual at their age, so that a slim child does not count as a starved adult."""
-    if sitter.height_cm is None or sitter.weight_kg is None:
+    if subject.height_cm is None or subject.weight_kg is None:
         return 0.0
-    usual = _USUAL_BMI_AT_6 + (_USUAL_BMI - _USUAL_BMI_AT_6) * _share(sitter.age, 6, 22)
-    return min(max(sitter.weight_kg / (sitter.height_cm / 100) ** 2 - usual, -8), 20)
+    usual = _USUAL_BMI_AT_6 + (_USUAL_BMI - _USUAL_BMI_AT_6) * _share(subject.age, 6, 22)
+    return min(max(subject.weight_kg / (subject.height_cm / 100) ** 2 - usual, -8), 20)
 
 
-def _bmi_gain(sitter: Sitter, age: int, lifestyle: Lifestyle, last_age: int) -> float:
-    if lifestyle.bmi is None or age == sitter.age:
+def _bmi_gain(subject: Subject, age: int, lifestyle: Lifestyle, last_age: int) -> float:
+    if lifestyle.bmi is None or age == subject.age:
         return 0.0
-    share = 1.0 if lifestyle.bmi_func is BmiFunc.CONSTANT else _share(age, sitter.age, last_age)
-    return max(share * (lifestyle.bmi - _USUAL_BMI - _own_excess_bmi(sitter)), -14.0)
+    share = 1.0 if lifestyle.bmi_func is BmiFunc.CONSTANT else _share(age, subject.age, last_age)
+    return max(share * (lifestyle.bmi - _USUAL_BMI - _own_excess_bmi(subject)), -14.0)

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.aging import landmarks
 from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
 from pipeline.aging.landmarks import SIDES
-from pipeline.models.segmenter import figure
+from pipeline.models.segmenter import segment_person
 
 
 class Regions:
@@ -40,8 +40,9 @@ class Regions:
         fine = self.lab[..., 0] - blur(self.lab[..., 0], 1.2)
         self._strands = ramp(np.sqrt(blur(fine * fine, 2.5)) / (self.skin_light + 10), 0.012, 0.035)
         self._like_skin = self._skin_likeness()
-        self.figure = np.maximum(
-            _fitted_to_edges(figure(frame.photo), light), frame.inside(landmarks.OVAL, -6, 2)
+        self.person = np.maximum(
+            _fitted_to_edges(segment_person(frame.photo), light),
+            frame.inside(landmarks.OVAL, -6, 2),
         )
 
         # Wrinkles or strands that were sharper than the eyes would look drawn on.
@@ -69,17 +70,17 @@ class Regions:
             self._like_skin, core
         )
         self.skin: Layer = blur(np.maximum(cover, self.neck) * (1 - self.hair), 0.7) * ramp(
-            self.figure, 0.3, 0.9
+            self.person, 0.3, 0.9
         )
         self.skin *= np.clip(1 - self.eyes, 0, 1) * (1 - outer_lips) * (1 - 0.8 * self.beard)
 
     def _skin_likeness(self) -> Layer:
         hue_distance = np.hypot(*np.moveaxis(self._smooth[..., 1:] - self.tone[1:], -1, 0))
         strands = self._strands**3 * ramp(self._frame.y, -34, -42)
-        likeness: Layer = (
+        person_templates: Layer = (
             ramp(hue_distance, 19, 10) * ramp(self._relative, 0.42, 0.72) * (1 - strands)
         )
-        return likeness
+        return person_templates
 
     def _hair(self) -> Layer:
         """What belongs to the person, and is neither face, nor other skin, nor clothing."""
@@ -87,7 +88,7 @@ class Regions:
         x, y = frame.around_skull()
         skull = np.hypot(x / 80, np.minimum(y + 15, 0) / 92)  # 1 on an ordinary head of hair
         oval = frame.inside(landmarks.OVAL, 0, 1.5)
-        crown = (self.figure > 0.9) & (skull > 0.7) & (skull < 1.1) & (y < -25) & (oval < 0.05)
+        crown = (self.person > 0.9) & (skull > 0.7) & (skull < 1.1) & (y < -25) & (oval < 0.05)
         if crown.sum() < 150 * PIXELS_PER_MM**2:
             return np.zeros_like(x)
         # A high forehead or an ear may be among these, so take the half least like the skin.
@@ -116,7 +117,7 @@ class Regions:
         alike = ramp(blur(from_hair, 3), 22, 12)
         is_long = ramp(
             float(
-                (hair * alike * self.figure)[
+                (hair * alike * self.person)[
                     (np.abs(y - 55) < 15) & (np.abs(np.abs(x) - 78) < 12)
                 ].sum()
             ),
@@ -134,7 +135,7 @@ class Regions:
             * ramp(red, 36, 28)
             * ramp(lightness, 85, 75)
         )
-        shaped: Layer = blur(hair, 0.8) * ramp(self.figure, 0.15, 0.9) * natural
+        shaped: Layer = blur(hair, 0.8) * ramp(self.person, 0.15, 0.9) * natural
         return shaped
 
     def _beard(self) -> Layer:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.aging import complexion, relief, shape
 from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
-from pipeline.aging.options import Gender, Lifestyle, Sitter
+from pipeline.aging.options import Gender, Lifestyle, Subject
 from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.regions import Regions
 from pipeline.pictures import Pixels
@@ -22,8 +22,8 @@ class Renderer:
     their sum to the photo, so with all weights at 0 it is the photo.
     """
 
-    def __init__(self, pixels: Pixels, mesh: Layer, sitter: Sitter, seed: int) -> None:
-        self._pixels, self._sitter = pixels, sitter
+    def __init__(self, pixels: Pixels, mesh: Layer, subject: Subject, seed: int) -> None:
+        self._pixels, self._subject = pixels, subject
         self._frame = frame = FaceFrame(pixels, mesh, seed)
         regions = Regions(frame)
 
@@ -36,7 +36,7 @@ class Renderer:
                 layer = blur(layer.astype(np.float32), regions.softness)
                 alike[sign] = alike[sign] + layer if sign in alike else layer
 
-        hair = complexion.GreyHair(frame, regions, is_male=sitter.gender is Gender.MALE)
+        hair = complexion.GreyHair(frame, regions, is_male=subject.gender is Gender.MALE)
         self._grey, self._hair, self._lead = frame.to_photo(hair.colour), hair.cover, hair.lead
 
         coarse = frame.size[0] // _COARSE, frame.size[1] // _COARSE
@@ -63,7 +63,7 @@ class Renderer:
 
     def render(self, age: int, lifestyle: Lifestyle, last_age: int) -> Pixels:
         """BGR, of the photo's size. `last_age` ends the sequence, where a linear BMI arrives."""
-        weights = amounts(self._sitter, age, lifestyle, last_age)
+        weights = amounts(self._subject, age, lifestyle, last_age)
         if not any(weights.values()):
             return self._pixels
         window = self._frame.window

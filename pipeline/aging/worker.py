@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from pipeline.aging import messages
-from pipeline.ipc.child import take_orders
+from pipeline.ipc.child import read_config
 
 if TYPE_CHECKING:
     from pipeline.aging.fitting import Fitter
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 # The picture libraries are imported late: even loading them is to happen at low priority.
 
 
-class Worker:
+class AgingWorker:
     def answer(self, task: messages.Task) -> Iterator[messages.Answer]:
         from pipeline.models.self_test import DETECTOR, MESH, SEGMENTER
         from pipeline.photos.jpeg import PhotoRefused, decode
@@ -73,7 +73,7 @@ class Worker:
         from pipeline.pictures import to_jpeg
 
         mesh = np.frombuffer(task.mesh, "<f4").reshape(-1, 3).copy()
-        renderer = Renderer(pixels.copy(), mesh, task.sitter, task.seed)
+        renderer = Renderer(pixels.copy(), mesh, task.subject, task.seed)
         for sequence, lifestyle in enumerate(task.lifestyles):
             for age in task.ages:
                 aged = renderer.render(age, lifestyle, task.ages[-1])
@@ -90,7 +90,7 @@ def _passes(check: "Check") -> bool:
     return problem is None
 
 
-def step_back() -> None:
+def lower_priority() -> None:
     os.nice(19)
     with suppress(OSError):
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
@@ -102,13 +102,13 @@ def step_back() -> None:
 
 
 def main() -> None:
-    orders = take_orders(messages.WorkerOrders)
-    step_back()
+    config = read_config(messages.WorkerConfig)
+    lower_priority()
     import cv2
 
     cv2.setNumThreads(1)
-    worker, decoder = Worker(), msgspec.msgpack.Decoder(messages.Task)
-    with socket.socket(fileno=orders.socket) as link, link.makefile("rb") as incoming:
+    worker, decoder = AgingWorker(), msgspec.msgpack.Decoder(messages.Task)
+    with socket.socket(fileno=config.socket) as link, link.makefile("rb") as incoming:
         while head := incoming.read(messages.LENGTH.size):
             task = decoder.decode(incoming.read(*messages.LENGTH.unpack(head)))
             for answer in worker.answer(task):

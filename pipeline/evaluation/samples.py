@@ -37,7 +37,7 @@ class Subject:
 
 class _Networks(threading.local):
     def __init__(self) -> None:
-        self.finder, self.recogniser = FaceFinder(most_views=1), Recogniser()
+        self.finder, self.recogniser = FaceFinder(max_views=1), Recogniser()
 
 
 def embed_subjects(

@@ -14,7 +14,7 @@ from pipeline.models.network import Floats
 
 _BINS = 1000  # scores are counted in steps of 0.001, from 0 to 1
 _CHUNK = 512
-_MOST_DRAWS = 200
+_MAX_DRAWS = 200
 _OFFSET_OF_NO_FACE = 0.5  # so that such a photo scores below 0 against everyone
 
 People = NDArray[np.int64]
@@ -106,7 +106,7 @@ class Trials:
         Every photo serves as a stranger too, by leaving its own person out of the gallery.
         """
         people = len(self.names)
-        draws = 1 if enrolled == people else min(_MOST_DRAWS, math.ceil(8 * people / enrolled))
+        draws = 1 if enrolled == people else min(_MAX_DRAWS, math.ceil(8 * people / enrolled))
         random = np.random.default_rng(enrolled)
         tried = self._everyone if tried is None else tried
         strangers, members = Scores(), Scores()

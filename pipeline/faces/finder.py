@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from pipeline.geometry import Box, Face, Size, distinct, fitted
-from pipeline.ipc.messages import MOST_FACES
+from pipeline.geometry import Box, Face, Size, fitted, non_max_suppression
+from pipeline.ipc.messages import MAX_FACES
 from pipeline.models.yunet import YuNet
 from pipeline.pictures import Picture
 
@@ -13,17 +13,17 @@ _MIN_SCORE_TO_FOLLOW = 0.55
 _MIN_SCORE_OF_A_HINT, _MIN_SCORE_OF_A_STRONG_HINT = 0.2, 0.45
 _WINDOW, _WIDE = 96, 160
 _LARGE_FACE = 400  # pixels in the survey; the detector grows unsure of larger faces
-_MOST_HINTS_IN_A_FRAME = 6
-_MOST_VIEWS = 4
+_MAX_HINTS_PER_FRAME = 6
+_MAX_VIEWS = 4
 
 
 class FaceFinder:
     """Not thread-safe. Keeps a detector for each size of view, as resizing one is slow."""
 
-    def __init__(self, *, most_views: int = _MOST_VIEWS) -> None:
+    def __init__(self, *, max_views: int = _MAX_VIEWS) -> None:
         self._window = YuNet()
         self._wide = YuNet()
-        self._most_views = most_views
+        self._max_views = max_views
         self._by_size: dict[Size, YuNet] = {}
 
     def search(
@@ -43,23 +43,27 @@ class FaceFinder:
         size = fitted(picture.size, (side, side))
         scale = max(picture.size) / max(size)
         surveyed = self._detector(size).detect(picture.scaled(size), _MIN_SCORE_OF_A_HINT)
-        new = distinct([*known, *(face.mapped(scale) for face in surveyed)])[len(known) :]
+        new = non_max_suppression([*known, *(face.mapped(scale) for face in surveyed)])[
+            len(known) :
+        ]
         faces = [face for face in new if face.score >= MIN_SCORE]
-        for hint in new[len(faces) :][: _MOST_HINTS_IN_A_FRAME if is_frame else MOST_FACES]:
+        for hint in new[len(faces) :][: _MAX_HINTS_PER_FRAME if is_frame else MAX_FACES]:
             faces += self._confirm(picture, hint, eagerly=is_frame)
         if min(size) > _LARGE_FACE:
             view = Box.square(picture.bounds.centre, 1.2 * max(picture.size))
             close = _look(self._wide, picture, view, _WIDE, MIN_SCORE)
             faces += [face for face in close if face.box.side > _LARGE_FACE * scale]
-        return distinct([*known, *sorted(faces, key=lambda face: -face.score)])[len(known) :]
+        return non_max_suppression([*known, *sorted(faces, key=lambda face: -face.score)])[
+            len(known) :
+        ]
 
     def follow(self, picture: Picture, last: Box) -> Face | None:
         """The face at about the place of `last`, at a tenth of the cost of a search."""
         for detector, side, reach in ((self._window, _WINDOW, 1.9), (self._wide, _WIDE, 2.6)):
             view = Box.square(last.centre, reach * last.side).moved_into(picture.size)
             faces = _look(detector, picture, view, side, _MIN_SCORE_TO_FOLLOW)
-            nearest = max(faces, key=lambda face: face.box.overlap(last), default=None)
-            if nearest and nearest.box.overlap(last) > 0.15:
+            nearest = max(faces, key=lambda face: face.box.iou(last), default=None)
+            if nearest and nearest.box.iou(last) > 0.15:
                 return nearest
         return None
 
@@ -77,7 +81,7 @@ class FaceFinder:
     def _detector(self, size: Size) -> YuNet:
         if size not in self._by_size:
             # When full, the oldest is reused, and resizes itself.
-            full = len(self._by_size) >= self._most_views
+            full = len(self._by_size) >= self._max_views
             self._by_size[size] = self._by_size.pop(next(iter(self._by_size))) if full else YuNet()
         return self._by_size[size]
 

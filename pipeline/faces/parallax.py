@@ -29,11 +29,11 @@ _IS_NOSE = np.isin(_POINTS, _NOSE)
 
 
 def pack(mesh: Mesh) -> bytes:
-    """The points that a `View` needs."""
+    """The points that a `ParallaxView` needs."""
     return mesh.points[_POINTS, :2].astype("<f4").tobytes()
 
 
-class View:
+class ParallaxView:
     """A small grey copy of a face, with room around it."""
 
     def __init__(self, picture: Picture, shape: bytes) -> None:
@@ -47,7 +47,7 @@ class View:
         self._points: Floats = np.column_stack([moved.real, moved.imag]).astype(np.float32)
         self._detail = _evened(picture.warp(similarity(turn, shift), (_SIDE, _SIDE), grey=True))
 
-    def parallax(self, turned: "View") -> Point:
+    def parallax(self, turned: "ParallaxView") -> Point:
         """How far the nose has moved out of the face's plane: right and up, in eye spans.
 
         A head turned by 30 degrees gives about 0.08. It is (0, 0) if one plane explains the whole
@@ -66,7 +66,7 @@ class View:
         fit, right, up = best
         return (right, up) if _UNRELATED < fit < _FLAT else (0.0, 0.0)
 
-    def _fit_plane(self, turned: "View", plane: Affine) -> tuple[float, float, float]:
+    def _fit_plane(self, turned: "ParallaxView", plane: Affine) -> tuple[float, float, float]:
         """How well the refined plane explains the face (-1 to 1), and where it leaves the nose."""
         here = self._points
         for last in (False, False, True):

@@ -11,18 +11,18 @@ from pipeline.ipc.messages import Flaw
 from pipeline.models.mesh import Mesh
 from pipeline.pictures import Pixels
 
-_MOST_TURN, _MOST_PITCH = 48.0, 38.0
+_MAX_TURN, _MAX_PITCH = 48.0, 38.0
 _PROFILE = 66.0
 
 
 @dataclass(frozen=True)
-class Standard:
-    least_size: int
-    least_sharpness: float
+class QualityLimits:
+    min_size: int
+    min_sharpness: float
 
 
-TO_NAME = Standard(least_size=30, least_sharpness=0.22)
-TO_ENROL = Standard(least_size=40, least_sharpness=0.27)
+TO_NAME = QualityLimits(min_size=30, min_sharpness=0.22)
+TO_ENROL = QualityLimits(min_size=40, min_sharpness=0.27)
 
 
 def face_size(face: Face) -> float:
@@ -72,18 +72,18 @@ def _turn_by_the_eyes(face: Face) -> float:
     return math.degrees(math.acos(min(ratio, 1.0)))
 
 
-def plain_flaw(face: Face, standard: Standard) -> Flaw | None:
+def plain_flaw(face: Face, standard: QualityLimits) -> Flaw | None:
     """One that shows in the detection alone, and so saves fitting the mesh."""
-    if face_size(face) < standard.least_size:
+    if face_size(face) < standard.min_size:
         return Flaw.SMALL
     return Flaw.TURNED if _turn_by_the_eyes(face) > _PROFILE else None
 
 
-def flaw(face: Face, mesh: Mesh, sharp: float, standard: Standard) -> Flaw | None:
+def flaw(face: Face, mesh: Mesh, sharp: float, standard: QualityLimits) -> Flaw | None:
     if plain := plain_flaw(face, standard):
         return plain
-    if sharp < standard.least_sharpness:
+    if sharp < standard.min_sharpness:
         return Flaw.BLURRED
-    if sideways_turn(face, mesh) > _MOST_TURN or abs(mesh.pose.pitch) > _MOST_PITCH:
+    if sideways_turn(face, mesh) > _MAX_TURN or abs(mesh.pose.pitch) > _MAX_PITCH:
         return Flaw.TURNED
     return None

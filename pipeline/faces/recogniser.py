@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.faces import head_pose, parallax, quality
 from pipeline.geometry import Face, Pose
-from pipeline.ipc.messages import Flaw, Reading
+from pipeline.ipc.messages import Flaw, Measurements
 from pipeline.matching.scoring import unit
 from pipeline.models.mesh import FaceMesh, Mesh
 from pipeline.models.network import Floats
@@ -31,7 +31,7 @@ class Recogniser:
         self._sface = SFace()
 
     def align(
-        self, picture: Picture, face: Face, standard: quality.Standard = quality.TO_NAME
+        self, picture: Picture, face: Face, standard: quality.QualityLimits = quality.TO_NAME
     ) -> AlignedFace:
         # The mesh's points are steadier than the detector's, which is worth its cost in errors.
         mesh = self._mesh.fit(picture, face)
@@ -41,7 +41,7 @@ class Recogniser:
 
     def read(
         self, picture: Picture, face: Face, aligned: AlignedFace, *, mirrored: bool
-    ) -> Reading:
+    ) -> Measurements:
         """Fits the mesh a second time, from its own result, which steadies the pose."""
         mesh = aligned.mesh
         if mesh.presence > 0.5:
@@ -53,7 +53,7 @@ class Recogniser:
             pose = Pose(math.copysign(pose.yaw, face.nose_lean), pose.pitch)
         if mirrored:
             pose = Pose(-pose.yaw, pose.pitch)
-        return Reading(
+        return Measurements(
             pose,
             head_pose.position(pose, face, in_profile=in_profile),
             aligned.sharpness,

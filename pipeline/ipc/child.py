@@ -10,10 +10,10 @@ from typing import TypeVar
 
 import msgspec
 
-Orders = TypeVar("Orders")
+Config = TypeVar("Config")
 
 
-def take_orders(kind: type[Orders]) -> Orders:
+def read_config(kind: type[Config]) -> Config:
     """Read this process's orders, and tie its life to that of its parent.
 
     Orders come as one line on standard input, which keeps passwords out of process lists. The

@@ -3,12 +3,12 @@
 from msgspec import Struct
 
 
-class VisionOrders(Struct, frozen=True):
+class VisionConfig(Struct, frozen=True):
     bus: str
     threshold: float | None  # of identification, in place of the gallery's own
 
 
-class CaptureOrders(Struct, frozen=True):
+class CaptureConfig(Struct, frozen=True):
     bus: str
     camera: str
     url: str

@@ -12,8 +12,8 @@ from msgspec import Struct
 from pipeline.faces.head_pose import Position
 from pipeline.geometry import Face, Pose, Size
 
-MOST_MATCHES = 100  # for one face
-MOST_FACES = 64  # in one photo
+MAX_MATCHES = 100  # for one face
+MAX_FACES = 64  # in one photo
 
 
 class FrameNotice(Struct, frozen=True, array_like=True):
@@ -56,7 +56,7 @@ class Match(Struct, frozen=True, array_like=True):
     score: float
 
 
-class Reading(Struct, frozen=True, array_like=True):
+class Measurements(Struct, frozen=True, array_like=True):
     """What the mesh says of a face. `pipeline.faces.quality` defines the measures."""
 
     pose: Pose
@@ -77,11 +77,11 @@ class Observation(Struct, array_like=True):
     matches: list[Match] = []  # the best photo of each person, the best person first
     fresh: bool = False  # embedded from this very picture
     embedding: bytes | None = None  # float32; sent when fresh and demanded
-    reading: Reading | None = None  # sent when demanded; of this picture if `fresh`
+    measurements: Measurements | None = None  # sent when demanded; of this picture if `fresh`
     identity: Match | None = None
 
 
-class Scene(Struct, array_like=True):
+class FrameAnalysis(Struct, array_like=True):
     """One frame on its way through the stages; the largest face comes first."""
 
     frame: FrameNotice
@@ -136,9 +136,9 @@ class Analyse(Struct, frozen=True, tag=True):
     request: int
     deadline: float
     jpeg: bytes
-    most_faces: int
+    max_faces: int
     matches: int  # with 0, faces are detected only
-    cuttings: bool
+    face_crops: bool
 
 
 class Enrolled(Struct, frozen=True, tag=True):
@@ -148,7 +148,7 @@ class Enrolled(Struct, frozen=True, tag=True):
     template: bytes
 
 
-class Cutting(Struct, frozen=True):
+class FaceCrop(Struct, frozen=True):
     """A face cut from its picture. `face` is in the cutting's pixels."""
 
     jpeg: bytes
@@ -156,17 +156,17 @@ class Cutting(Struct, frozen=True):
     face: Face
 
 
-class Analysed(Struct, frozen=True, tag=True):
-    """The largest face comes first. `cuttings` is empty, or has one for each face."""
+class PhotoAnalysis(Struct, frozen=True, tag=True):
+    """The largest face comes first. `face_crops` is empty, or has one for each face."""
 
     request: int
     size: Size
     faces: list[Observation]
-    cuttings: list[Cutting]
+    face_crops: list[FaceCrop]
     threshold: float
 
 
-class Fault(Enum):
+class PhotoFault(Enum):
     """Why a photo is refused."""
 
     EMPTY = "empty"
@@ -177,7 +177,7 @@ class Fault(Enum):
 
 class Refused(Struct, frozen=True, tag=True):
     request: int
-    fault: Fault
+    fault: PhotoFault
     reason: str
 
 
@@ -192,5 +192,5 @@ class SelfTestFailed(Struct, frozen=True, tag=True):
 
 
 Command = Demand | ForgetCamera | AddTemplates | RemoveTemplates | Barrier | Enrol | Analyse
-Answer = Barrier | Enrolled | Analysed | Refused
+Answer = Barrier | Enrolled | PhotoAnalysis | Refused
 Reply = Answer | Heartbeat | SelfTestFailed

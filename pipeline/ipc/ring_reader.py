@@ -10,7 +10,7 @@ from pipeline.ipc.ring_writer import STAMP
 from pipeline.pictures import YuvPicture
 
 
-class FrameReader:
+class RingReader:
     """Keeps the latest ring of each camera mapped."""
 
     def __init__(self) -> None:

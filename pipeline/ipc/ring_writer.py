@@ -13,7 +13,7 @@ from drivers.frame import RawFrame
 from pipeline.ipc.messages import FrameNotice
 
 RING_BYTES = 16 << 20
-FEWEST_SLOTS, MOST_SLOTS = 6, 32
+MIN_SLOTS, MAX_SLOTS = 6, 32
 STAMP = struct.Struct("Q")
 _HEADER_BYTES = 64
 
@@ -57,7 +57,7 @@ class RingWriter:
         if old >= 0:
             os.close(old)
         self._slot_bytes = -(-needed // mmap.PAGESIZE) * mmap.PAGESIZE
-        self._slots = min(max(RING_BYTES // self._slot_bytes, FEWEST_SLOTS), MOST_SLOTS)
+        self._slots = min(max(RING_BYTES // self._slot_bytes, MIN_SLOTS), MAX_SLOTS)
         os.ftruncate(self._descriptor, self._slots * self._slot_bytes)
         self._memory = mmap.mmap(self._descriptor, 0)
         self._address = f"/proc/{os.getpid()}/fd/{self._descriptor} {name}"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from pipeline.ipc.messages import CameraReport, Command, FrameNotice, Reply, Scene
+from pipeline.ipc.messages import CameraReport, Command, FrameAnalysis, FrameNotice, Reply
 
 T = TypeVar("T")
 
@@ -26,11 +26,11 @@ class Topic(Generic[T]):
 
 # capture -> detect -> correlate -> identify -> main
 FRAMES = Topic[FrameNotice]("frames", FrameNotice, newest=2, is_late=lambda f: f.age() > 0.06)
-DETECTED = Topic[Scene](
-    "detected", Scene, newest=3, in_process=True, is_late=lambda s: s.frame.age() > 0.11
+DETECTED = Topic[FrameAnalysis](
+    "detected", FrameAnalysis, newest=3, in_process=True, is_late=lambda s: s.frame.age() > 0.11
 )
-CORRELATED = Topic[Scene]("correlated", Scene, newest=4, in_process=True)
-IDENTIFIED = Topic[Scene]("identified", Scene, newest=4)
+CORRELATED = Topic[FrameAnalysis]("correlated", FrameAnalysis, newest=4, in_process=True)
+IDENTIFIED = Topic[FrameAnalysis]("identified", FrameAnalysis, newest=4)
 
 # capture -> main; previews flow only while someone watches that camera's MJPEG
 PREVIEWS = Topic[FrameNotice]("previews", FrameNotice, newest=1)

@@ -14,7 +14,7 @@ from pipeline.models.network import Floats
 _BLOCK = 4000  # templates
 _GROUP = 50  # scores that are first judged by their best; divides _BLOCK
 _SAMPLE = 64
-_MOST_RESEMBLANCE = 0.15
+_MAX_RESEMBLANCE = 0.15
 _TAIL_GAIN = 2  # Among people who are alike, the highest scores rise twice as far as the median.
 
 
@@ -146,4 +146,4 @@ class Gallery:
         error = math.hypot(0.115 / math.sqrt(len(scores)), 0.028 / math.sqrt(len(sample)))
         median = float(np.median(scores)) - 2 * error
         excess = median - scoring.CALIBRATION.impostor_median
-        return min(max(_TAIL_GAIN * excess, 0.0), _MOST_RESEMBLANCE)
+        return min(max(_TAIL_GAIN * excess, 0.0), _MAX_RESEMBLANCE)

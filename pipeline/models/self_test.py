@@ -39,7 +39,7 @@ DETECTOR = Check("detector", "yunet", 128, 160, scale=1, tolerance=0.001)
 MESH = Check("mesh", "mesh", 192, 192, scale=1 / 255, tolerance=0.001)
 # Its int8 arithmetic is 0.03 to 0.07 away from the original's floats, depending on the runtime.
 EMBEDDER = Check("embedder", "sface", 112, 112, scale=1, tolerance=0.1)
-SEGMENTER = Check("segmenter", "figure", 256, 256, scale=1 / 255, tolerance=0.001)
+SEGMENTER = Check("segmenter", "segmenter", 256, 256, scale=1 / 255, tolerance=0.001)
 ALL = (DETECTOR, MESH, EMBEDDER, SEGMENTER)
 
 

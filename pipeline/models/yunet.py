@@ -5,13 +5,13 @@ import math
 import cv2
 import numpy as np
 
-from pipeline.geometry import Box, Face, distinct
+from pipeline.geometry import Box, Face, non_max_suppression
 from pipeline.models import FILES
 from pipeline.models.network import Network
 from pipeline.pictures import Pixels
 
 _STRIDES = (8, 16, 32)
-_MOST_CANDIDATES = 1000
+_MAX_CANDIDATES = 1000
 
 
 class YuNet:
@@ -28,18 +28,20 @@ class YuNet:
             pixels = np.asarray(cv2.copyMakeBorder(pixels, *margins, cv2.BORDER_CONSTANT))
 
         # The score is the geometric mean of two sigmoids, so each must reach its square.
-        least_logit = -math.log(1 / min_score**2 - 1)
+        min_logit = -math.log(1 / min_score**2 - 1)
         candidates = []
         for stride, cells in zip(_STRIDES, self._network.run(pixels), strict=True):
-            rows, columns = np.nonzero(cells[..., 1] > least_logit)
+            rows, columns = np.nonzero(cells[..., 1] > min_logit)
             found = zip(rows.tolist(), columns.tolist(), cells[rows, columns].tolist(), strict=True)
             for row, column, cell in found:
-                if cell[0] > least_logit:
+                if cell[0] > min_logit:
                     score = ((1 + math.exp(-cell[0])) * (1 + math.exp(-cell[1]))) ** -0.5
                     if score >= min_score:
                         candidates.append((score, stride, column, row, cell))
         candidates.sort(reverse=True)
-        return distinct([_decode(*candidate) for candidate in candidates[:_MOST_CANDIDATES]])
+        return non_max_suppression(
+            [_decode(*candidate) for candidate in candidates[:_MAX_CANDIDATES]]
+        )
 
 
 def _decode(score: float, stride: int, column: int, row: int, cell: list[float]) -> Face:

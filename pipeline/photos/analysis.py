@@ -3,11 +3,11 @@
 from pipeline.faces.finder import SURVEY_SIDE, FaceFinder
 from pipeline.faces.recogniser import Recogniser
 from pipeline.geometry import Face
-from pipeline.ipc.messages import MOST_FACES, Analyse, Analysed, Observation
+from pipeline.ipc.messages import MAX_FACES, Analyse, Observation, PhotoAnalysis
 from pipeline.matching.evidence import Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.photos import jpeg
-from pipeline.photos.crops import cut
+from pipeline.photos.crops import crop_face
 from pipeline.pictures import Picture
 
 
@@ -18,20 +18,24 @@ def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:
 
 def analyse(
     photo: jpeg.Photo, order: Analyse, finder: FaceFinder, recogniser: Recogniser, gallery: Gallery
-) -> Analysed:
+) -> PhotoAnalysis:
     picture = photo.picture
     faces = sorted(search_photo(finder, picture), key=lambda face: -face.box.area)
-    del faces[min(order.most_faces, MOST_FACES) :]
+    del faces[min(order.max_faces, MAX_FACES) :]
     threshold = gallery.threshold
     observations = []
     for number, face in enumerate(faces):
-        seen = Observation(number, face.mapped(max(photo.size) / max(picture.size)))
+        observation = Observation(number, face.mapped(max(photo.size) / max(picture.size)))
         if order.matches:
             aligned = recogniser.align(picture, face)
-            seen.flaw = aligned.flaw
-            seen.matches = gallery.search(Probe(recogniser.embed(aligned)), order.matches)
-            if seen.matches and not seen.flaw and seen.matches[0].score >= threshold:
-                seen.identity = seen.matches[0]
-        observations.append(seen)
-    cuttings = [cut(picture, face) for face in faces if order.cuttings]
-    return Analysed(order.request, photo.size, observations, cuttings, threshold)
+            observation.flaw = aligned.flaw
+            observation.matches = gallery.search(Probe(recogniser.embed(aligned)), order.matches)
+            if (
+                observation.matches
+                and not observation.flaw
+                and observation.matches[0].score >= threshold
+            ):
+                observation.identity = observation.matches[0]
+        observations.append(observation)
+    face_crops = [crop_face(picture, face) for face in faces if order.face_crops]
+    return PhotoAnalysis(order.request, photo.size, observations, face_crops, threshold)

@@ -3,31 +3,29 @@
 from collections.abc import Iterable
 
 from pipeline.geometry import Box, Face, Size, fitted
-from pipeline.ipc.messages import Cutting
+from pipeline.ipc.messages import FaceCrop
 from pipeline.pictures import Picture, Pixels, to_jpeg
 
 
-def region_around(
-    picture: Picture, face: Face, *, reach: float, most_side: int
-) -> tuple[Box, Size]:
+def region_around(picture: Picture, face: Face, *, reach: float, max_side: int) -> tuple[Box, Size]:
     """A square of `reach` times the face, less what is outside the picture, and its cut size."""
     around = Box.square(face.box.centre, reach * face.box.side)
     region = around.clipped(picture.size)
     if not region.area:
         region = around
-    return region, fitted((int(region.width), int(region.height)), (most_side, most_side))
+    return region, fitted((int(region.width), int(region.height)), (max_side, max_side))
 
 
-def cut(picture: Picture, face: Face, *, most_side: int = 240, quality: int = 85) -> Cutting:
-    region, size = region_around(picture, face, reach=1.6, most_side=most_side)
+def crop_face(picture: Picture, face: Face, *, max_side: int = 240, quality: int = 85) -> FaceCrop:
+    region, size = region_around(picture, face, reach=1.6, max_side=max_side)
     scale = size[0] / region.width
     inside = face.mapped(scale, (-region.left * scale, -region.top * scale))
-    return Cutting(to_jpeg(picture.crop(region, size), quality), size, inside)
+    return FaceCrop(to_jpeg(picture.crop(region, size), quality), size, inside)
 
 
-def alone(picture: Picture, face: Face, hidden: Iterable[Face]) -> Pixels:
+def crop_without_others(picture: Picture, face: Face, hidden: Iterable[Face]) -> Pixels:
     """The head and shoulders, with a grey patch over each of the `hidden` faces."""
-    region, size = region_around(picture, face, reach=2.4, most_side=480)
+    region, size = region_around(picture, face, reach=2.4, max_side=480)
     pixels, scale = picture.crop(region, size).copy(), size[0] / region.width
     for other in hidden:
         box = other.mapped(scale, (-region.left * scale, -region.top * scale)).box

@@ -9,15 +9,15 @@ from pipeline.faces import quality
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
 from pipeline.geometry import Face, Size, fitted
-from pipeline.ipc.messages import Fault, Flaw
+from pipeline.ipc.messages import Flaw, PhotoFault
 from pipeline.models.network import Floats
 from pipeline.photos import jpeg
 from pipeline.photos.analysis import search_photo
-from pipeline.photos.crops import cut
+from pipeline.photos.crops import crop_face
 from pipeline.pictures import BgrPicture, to_jpeg
 
-LARGEST_STORED = (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)
-_MOST_STORED_BYTES = 1_500_000
+MAX_STORED_SIDE = (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)
+_MAX_STORED_BYTES = 1_500_000
 _SURELY_UPRIGHT = 0.92  # the detector finds upside-down faces too, but scores them lower
 _SURELY_A_FACE = 0.8
 _DOMINANCE = 1.5
@@ -51,11 +51,13 @@ def enrol(data: bytes, finder: FaceFinder, recogniser: Recogniser) -> Enrolment:
     face = dominant(faces, picture.size)
     aligned = recogniser.align(picture, face, quality.TO_ENROL)
     if aligned.mesh.presence < 0.5 and face.score < _SURELY_A_FACE:
-        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, NO_FACE)
+        raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, NO_FACE)
     if aligned.flaw:
-        figures = {"size": int(quality.face_size(face)), "least": quality.TO_ENROL.least_size}
-        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, _REASONS[aligned.flaw].format(**figures))
-    return Enrolment(stored, cut(picture, face).jpeg, recogniser.template(picture, face, aligned))
+        figures = {"size": int(quality.face_size(face)), "least": quality.TO_ENROL.min_size}
+        raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, _REASONS[aligned.flaw].format(**figures))
+    return Enrolment(
+        stored, crop_face(picture, face).jpeg, recogniser.template(picture, face, aligned)
+    )
 
 
 def prominence(face: Face, size: Size) -> float:
@@ -67,27 +69,27 @@ def prominence(face: Face, size: Size) -> float:
 
 def dominant(faces: list[Face], size: Size) -> Face:
     if not faces:
-        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, NO_FACE)
+        raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, NO_FACE)
     first, *others = sorted(faces, key=lambda face: -prominence(face, size))
     if others and prominence(first, size) < _DOMINANCE * prominence(others[0], size):
         reason = "Several faces, and none is dominant. Crop the photo to one person."
-        raise jpeg.PhotoRefused(Fault.NO_USABLE_FACE, reason)
+        raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, reason)
     return first
 
 
 def _storable(data: bytes) -> tuple[bytes, BgrPicture]:
     photo = jpeg.decode(data)
-    size = fitted(photo.size, LARGEST_STORED)
+    size = fitted(photo.size, MAX_STORED_SIDE)
     if photo.plain and size == photo.size:
         bare = jpeg.without_metadata(data)
-        if bare and len(bare) <= _MOST_STORED_BYTES:
+        if bare and len(bare) <= _MAX_STORED_BYTES:
             return bare, photo.picture
     return _encoded(BgrPicture(photo.picture.scaled(size)))
 
 
 def _encoded(picture: BgrPicture) -> tuple[bytes, BgrPicture]:
     for level in (92, 80, 60, 30):
-        if len(data := to_jpeg(picture.pixels, level)) <= _MOST_STORED_BYTES:
+        if len(data := to_jpeg(picture.pixels, level)) <= _MAX_STORED_BYTES:
             break
     return data, jpeg.decode(data).picture
 

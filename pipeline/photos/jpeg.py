@@ -13,13 +13,13 @@ from PIL import ExifTags, Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from pipeline.geometry import Size, fitted
-from pipeline.ipc.messages import Fault
+from pipeline.ipc.messages import PhotoFault
 from pipeline.pictures import BgrPicture
 
-MOST_BYTES = 32 << 20
-MOST_PIXELS = 120_000_000
+MAX_BYTES = 32 << 20
+MAX_PIXELS = 120_000_000
 # A progressive file is unpacked whole before it can be scaled, at two bytes a sample.
-MOST_PROGRESSIVE_SAMPLES = 150_000_000
+MAX_PROGRESSIVE_SAMPLES = 150_000_000
 WORKING_SIDE = 1600
 
 _OTHER_FORMATS = {
@@ -56,7 +56,7 @@ warnings.filterwarnings("ignore", module=r"PIL\.")
 class PhotoRefused(Exception):
     """The message is a sentence for the person who sent the photo."""
 
-    def __init__(self, fault: Fault, reason: str) -> None:
+    def __init__(self, fault: PhotoFault, reason: str) -> None:
         super().__init__(reason)
         self.fault = fault
 
@@ -77,11 +77,11 @@ def read_file(path: Path) -> bytes:
     """Reads no more than is needed to tell that a file is too large."""
     try:
         if not path.is_file():
-            raise PhotoRefused(Fault.UNREADABLE, "This is not a file.")
+            raise PhotoRefused(PhotoFault.UNREADABLE, "This is not a file.")
         with path.open("rb") as file:
-            return file.read(MOST_BYTES + 1)
+            return file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise PhotoRefused(Fault.UNREADABLE, f"It cannot be read: {error.strerror}.") from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, f"It cannot be read: {error.strerror}.") from None
 
 
 def other_format(data: bytes) -> str | None:
@@ -92,24 +92,26 @@ def other_format(data: bytes) -> str | None:
 def check_header(data: bytes) -> JpegImageFile:
     """Refuse what is no JPEG, or too large, without decoding any pixel."""
     if not data:
-        raise PhotoRefused(Fault.EMPTY, "The photo is empty.")
-    if len(data) > MOST_BYTES:
-        raise PhotoRefused(Fault.TOO_LARGE, f"The photo is over {MOST_BYTES >> 20} MB.")
+        raise PhotoRefused(PhotoFault.EMPTY, "The photo is empty.")
+    if len(data) > MAX_BYTES:
+        raise PhotoRefused(PhotoFault.TOO_LARGE, f"The photo is over {MAX_BYTES >> 20} MB.")
     if not data.startswith(b"\xff\xd8"):
         found = other_format(data) or "not one"
-        raise PhotoRefused(Fault.UNREADABLE, f"Only JPEG is accepted, and this is {found}.")
+        raise PhotoRefused(PhotoFault.UNREADABLE, f"Only JPEG is accepted, and this is {found}.")
     try:
         # Not Image.open: the first picture of an MPO is the photo, and the limits are ours.
         image = JpegImageFile(io.BytesIO(data))
     except PARSE_ERRORS:
-        raise PhotoRefused(Fault.UNREADABLE, _DAMAGED) from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
     claim = f"The photo has {image.width}x{image.height} pixels"
-    if image.width * image.height > MOST_PIXELS:
-        limit = MOST_PIXELS // 1_000_000
-        raise PhotoRefused(Fault.TOO_LARGE, f"{claim}; the limit is {limit} megapixels.")
-    if image.info.get("progressive") and _samples(image) > MOST_PROGRESSIVE_SAMPLES:
+    if image.width * image.height > MAX_PIXELS:
+        limit = MAX_PIXELS // 1_000_000
+        raise PhotoRefused(PhotoFault.TOO_LARGE, f"{claim}; the limit is {limit} megapixels.")
+    if image.info.get("progressive") and _samples(image) > MAX_PROGRESSIVE_SAMPLES:
         remedy = "Save it smaller, or as a baseline JPEG."
-        raise PhotoRefused(Fault.TOO_LARGE, f"{claim}, too many for a progressive JPEG. {remedy}")
+        raise PhotoRefused(
+            PhotoFault.TOO_LARGE, f"{claim}, too many for a progressive JPEG. {remedy}"
+        )
     return image
 
 
@@ -126,7 +128,7 @@ def decode(data: bytes) -> Photo:
             image = image.transpose(turn)
         pixels = np.frombuffer(image.tobytes("raw", "BGR"), np.uint8)
     except PARSE_ERRORS:
-        raise PhotoRefused(Fault.UNREADABLE, _DAMAGED) from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
     size = (width, height) if image.size == jpeg.size else (height, width)
     picture = BgrPicture(pixels.reshape(image.height, image.width, 3))
     return Photo(picture, size, plain and picture.size == size)

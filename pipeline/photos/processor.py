@@ -2,7 +2,7 @@
 
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
-from pipeline.ipc.messages import Analyse, Analysed, Enrol, Enrolled, Refused
+from pipeline.ipc.messages import Analyse, Enrol, Enrolled, PhotoAnalysis, Refused
 from pipeline.matching import scoring
 from pipeline.matching.gallery import Gallery
 from pipeline.photos import jpeg
@@ -10,15 +10,15 @@ from pipeline.photos.analysis import analyse
 from pipeline.photos.enrolment import enrol
 
 
-class PhotoDesk:
+class PhotoProcessor:
     """Has networks of its own, so that a large photo never holds up a camera."""
 
     def __init__(self, gallery: Gallery) -> None:
         self._gallery = gallery
-        self._finder = FaceFinder(most_views=1)
+        self._finder = FaceFinder(max_views=1)
         self._recogniser = Recogniser()
 
-    def answer(self, order: Enrol | Analyse) -> Enrolled | Analysed | Refused:
+    def answer(self, order: Enrol | Analyse) -> Enrolled | PhotoAnalysis | Refused:
         try:
             if isinstance(order, Analyse):
                 photo = jpeg.decode(order.jpeg)

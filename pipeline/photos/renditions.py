@@ -6,26 +6,28 @@ import cv2
 import numpy as np
 
 from pipeline.geometry import Size, fitted
-from pipeline.ipc.messages import Fault
+from pipeline.ipc.messages import PhotoFault
 from pipeline.models import SAMPLE_PORTRAIT
 from pipeline.photos.jpeg import WORKING_SIDE, PhotoRefused, decode, without_metadata
 from pipeline.pictures import Pixels, to_jpeg
 
-LEAST_SIDE, LEAST_CROPPED_SIDE = 128, 64
+MIN_SIDE, MIN_CROPPED_SIDE = 128, 64
 QUALITY = 90
 _ORIGINAL_QUALITY = 95  # These are coded once more, after aging.
-_MOST_KEPT_BYTES = 2 << 20
+_MAX_KEPT_BYTES = 2 << 20
 
 
 def normalised(data: bytes) -> bytes:
     """Upright, without metadata, and no larger than `WORKING_SIDE`."""
     photo = decode(data)
-    if min(photo.size) < LEAST_SIDE:
-        found, least = "x".join(map(str, photo.size)), f"{LEAST_SIDE}x{LEAST_SIDE}"
-        raise PhotoRefused(Fault.UNREADABLE, f"The image has {found} pixels; the least is {least}.")
+    if min(photo.size) < MIN_SIDE:
+        found, minimum = "x".join(map(str, photo.size)), f"{MIN_SIDE}x{MIN_SIDE}"
+        raise PhotoRefused(
+            PhotoFault.UNREADABLE, f"The image has {found} pixels; the least is {minimum}."
+        )
     size = fitted(photo.size, (WORKING_SIDE, WORKING_SIDE))
     bare = without_metadata(data) if photo.plain and size == photo.size else None
-    if bare and len(bare) <= _MOST_KEPT_BYTES:
+    if bare and len(bare) <= _MAX_KEPT_BYTES:
         return bare
     return to_jpeg(_scaled(photo.picture.pixels, size), _ORIGINAL_QUALITY)
 
@@ -35,11 +37,11 @@ def cropped(jpeg: bytes, bounds: tuple[float, float, float, float]) -> bytes:
     pixels = decode(jpeg).picture.pixels
     top, bottom = sorted(round(edge * pixels.shape[0]) for edge in bounds[0::2])
     left, right = sorted(round(edge * pixels.shape[1]) for edge in bounds[1::2])
-    if min(bottom - top, right - left) < LEAST_CROPPED_SIDE:
+    if min(bottom - top, right - left) < MIN_CROPPED_SIDE:
         raise PhotoRefused(
-            Fault.UNREADABLE,
+            PhotoFault.UNREADABLE,
             f"The bounds leave {right - left}x{bottom - top} pixels; "
-            f"each side needs {LEAST_CROPPED_SIDE}.",
+            f"each side needs {MIN_CROPPED_SIDE}.",
         )
     return to_jpeg(pixels[top:bottom, left:right], _ORIGINAL_QUALITY)
 

@@ -8,31 +8,33 @@ from dataclasses import dataclass
 from PIL import ExifTags, Image
 
 from pipeline.geometry import Size, fitted
-from pipeline.ipc.messages import Fault
+from pipeline.ipc.messages import PhotoFault
 from pipeline.photos import jpeg
 from pipeline.photos.jpeg import PARSE_ERRORS, PhotoRefused
 
 _OTHERS = ("PNG", "WEBP", "GIF")
 MEDIA_TYPES = tuple(f"image/{name.lower()}" for name in ("JPEG", *_OTHERS))
-MOST_OTHER_PIXELS = 25_000_000  # Only a JPEG can be decoded at a smaller scale.
+MAX_OTHER_PIXELS = 25_000_000  # Only a JPEG can be decoded at a smaller scale.
 YEARS = range(1800, 9001)  # in which a picture may have been taken
 _DAMAGED = "The image is cut off or damaged."
 
 
 @dataclass(frozen=True)
-class Facts:
+class ImageInfo:
     media_type: str
     size: Size  # upright
     taken_at: int | None  # Unix ms
 
 
-def examine(data: bytes) -> Facts:
+def examine(data: bytes) -> ImageInfo:
     """Decodes it, or an animation's first frame, so that a damaged file is refused."""
     image = _open(data)
     (width, height), media_type = image.size, f"image/{image.format}".lower()
     _shrunk(image, 64)
     is_on_its_side = jpeg.orientation(image) in (5, 6, 7, 8)
-    return Facts(media_type, (height, width) if is_on_its_side else (width, height), _taken(image))
+    return ImageInfo(
+        media_type, (height, width) if is_on_its_side else (width, height), _taken(image)
+    )
 
 
 def smaller(data: bytes, side: int) -> bytes:
@@ -52,17 +54,17 @@ def _open(data: bytes) -> Image.Image:
     if name not in ("a PNG", "a WebP", "a GIF"):
         if data and not data.startswith(b"\xff\xd8"):
             reason = f"JPEG, PNG, WebP and GIF are accepted, and this is {name or 'none of them'}."
-            raise PhotoRefused(Fault.UNREADABLE, reason)
+            raise PhotoRefused(PhotoFault.UNREADABLE, reason)
         return jpeg.check_header(data)
-    too_large = f"This is {name} of over {MOST_OTHER_PIXELS // 10**6} megapixels. Send a JPEG."
+    too_large = f"This is {name} of over {MAX_OTHER_PIXELS // 10**6} megapixels. Send a JPEG."
     try:
         image = Image.open(io.BytesIO(data), formats=_OTHERS)
     except Image.DecompressionBombError:
-        raise PhotoRefused(Fault.TOO_LARGE, too_large) from None
+        raise PhotoRefused(PhotoFault.TOO_LARGE, too_large) from None
     except PARSE_ERRORS:
-        raise PhotoRefused(Fault.UNREADABLE, _DAMAGED) from None
-    if image.width * image.height > MOST_OTHER_PIXELS:
-        raise PhotoRefused(Fault.TOO_LARGE, too_large)
+        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
+    if image.width * image.height > MAX_OTHER_PIXELS:
+        raise PhotoRefused(PhotoFault.TOO_LARGE, too_large)
     return image
 
 
@@ -76,7 +78,7 @@ def _shrunk(image: Image.Image, side: int) -> Image.Image:
         plain = image if image.mode == mode else image.convert(mode)
         return plain.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
     except (*PARSE_ERRORS, EOFError, Image.DecompressionBombError):
-        raise PhotoRefused(Fault.UNREADABLE, _DAMAGED) from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
 
 
 def _taken(image: Image.Image) -> int | None:

@@ -12,7 +12,7 @@ _SIDE, _SLACK = 32, 5
 _SAME = 0.76
 
 
-class Look:
+class AppearancePatch:
     """The fine pattern of the inner face."""
 
     def __init__(self, picture: Picture, face: Face) -> None:

@@ -12,35 +12,35 @@ from dataclasses import dataclass, field
 
 from pipeline.faces import quality
 from pipeline.faces.recogniser import Recogniser
-from pipeline.ipc.messages import Demand, Flaw, Match, Observation, Reading, Scene
-from pipeline.ipc.ring_reader import FrameReader
+from pipeline.ipc.messages import Demand, Flaw, FrameAnalysis, Match, Measurements, Observation
+from pipeline.ipc.ring_reader import RingReader
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence, Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
-from pipeline.stages.appearance import Look
+from pipeline.stages.appearance import AppearancePatch
 from pipeline.stages.identify import MIN_MATCHES
 
-MOST_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
+MAX_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
 _REFRESH_SECONDS = 2.0
 _RETRY_SECONDS = (0.0, 0.1, 0.1, 0.2, 0.2, 0.4)  # after so many looks that matched nobody
 _FORGET_SECONDS = 2.0
 _NEAR = 0.08  # below the threshold, yet worth a look at every change
 _ANOTHER_PERSON = 0.35  # between two embeddings of one track, moments apart
-_LOOKS_IN_DOUBT = 25  # a face that only the doubt keeps from a name is embedded on every frame
+_MAX_FRAMES_IN_DOUBT = 25  # a face that only the doubt keeps from a name is embedded on every frame
 
 
 @dataclass
-class _Memory:
+class _TrackState:
     """What is known of one track."""
 
     number: int
     seen_at: float = 0.0
     read_at: float = -math.inf
-    look: Look | None = None
+    patch: AppearancePatch | None = None
     flaw: Flaw | None = None
-    reading: Reading | None = None
+    measurements: Measurements | None = None
     embedding: Floats | None = None
     probe: Probe | None = None
     in_doubt: bool = False
@@ -49,7 +49,7 @@ class _Memory:
     misses: int = 0
 
 
-class Correlate:
+class CorrelateStage:
     """Renumbers tracks, so that a track ends when its face turns out to be another person's."""
 
     def __init__(
@@ -59,115 +59,125 @@ class Correlate:
         self._gallery = gallery
         self._recogniser = Recogniser()
         self._numbers = numbers
-        self._memories: dict[str, dict[int, _Memory]] = {}
+        self._states: dict[str, dict[int, _TrackState]] = {}
         self._evidence: defaultdict[str, Evidence] = defaultdict(Evidence)
 
-    def step(self, scene: Scene, frames: FrameReader, *, is_behind: bool = False) -> Scene | None:
+    def step(
+        self, analysis: FrameAnalysis, frames: RingReader, *, is_behind: bool = False
+    ) -> FrameAnalysis | None:
         """Returns None if the frame was overwritten before it could be read.
 
         A stage that `is_behind` embeds one face only, as that is better than losing frames.
         """
-        camera, now = scene.frame.camera, scene.frame.captured_at
+        camera, now = analysis.frame.camera, analysis.frame.captured_at
         demand = self._demands.get(camera) or Demand(camera)
-        memories = self._recall(scene)
-        scene.threshold, scene.resemblance = self._gallery.threshold, self._gallery.resemblance
+        states = self._recall(analysis)
+        analysis.threshold, analysis.resemblance = (
+            self._gallery.threshold,
+            self._gallery.resemblance,
+        )
 
-        pairs = [(seen, memories[seen.track]) for seen in scene.faces]
+        pairs = [(observation, states[observation.track]) for observation in analysis.faces]
         if not pairs:
-            return scene
-        if (picture := frames.borrow(scene.frame)) is None:
+            return analysis
+        if (picture := frames.borrow(analysis.frame)) is None:
             return None
         unchanged = {
-            seen.track
-            for seen, memory in pairs
+            observation.track
+            for observation, state in pairs
             # A flawed face that is not yet up for another look has nothing to lose or gain.
-            if not (memory.flaw and not _may_retry(memory, now))
-            and memory.look
-            and memory.look.matches(picture, seen.face)
+            if not (state.flaw and not _may_retry(state, now))
+            and state.patch
+            and state.patch.matches(picture, observation.face)
         }
-        if not frames.intact(scene.frame):
+        if not frames.intact(analysis.frame):
             return None
         due = [(s, m) for s, m in pairs if _is_due(m, s.track in unchanged, demand, now)]
         if due:
-            if (copy := frames.copy(scene.frame)) is None:
+            if (copy := frames.copy(analysis.frame)) is None:
                 return None
             # First those that may be losing a name, then those that have waited longest.
             due.sort(key=lambda p: (p[0].track in unchanged or p[1].misses > 0, p[1].read_at))
             if demand.poses:  # The person who is posing is the largest, and may miss no frame.
-                due.sort(key=lambda p: p[0] is not scene.faces[0])
-            for seen, memory in due[: 1 if is_behind else MOST_EMBEDDINGS]:
-                self._read(copy, seen, memory, demand, now)
+                due.sort(key=lambda p: p[0] is not analysis.faces[0])
+            for observation, state in due[: 1 if is_behind else MAX_EMBEDDINGS]:
+                self._read(copy, observation, state, demand, now)
 
-        for seen, memory in pairs:
-            if not memory.flaw and (memory.read_at == now or seen.track in unchanged):
-                seen.matches = self._ranked(memory, max(demand.matches, MIN_MATCHES))
-            if seen.matches and seen.matches[0].score > scene.threshold - _NEAR:
-                memory.misses = 0
-            memory.in_doubt = _is_in_doubt(memory.probe, seen.matches, scene.threshold)
-            seen.track, seen.flaw = memory.number, memory.flaw
-            seen.reading = memory.reading if demand.poses else None
-        return scene
+        for observation, state in pairs:
+            if not state.flaw and (state.read_at == now or observation.track in unchanged):
+                observation.matches = self._ranked(state, max(demand.matches, MIN_MATCHES))
+            if observation.matches and observation.matches[0].score > analysis.threshold - _NEAR:
+                state.misses = 0
+            state.in_doubt = _is_in_doubt(state.probe, observation.matches, analysis.threshold)
+            observation.track, observation.flaw = state.number, state.flaw
+            observation.measurements = state.measurements if demand.poses else None
+        return analysis
 
     def forget(self, camera: str) -> None:
-        self._memories.pop(camera, None)
+        self._states.pop(camera, None)
         self._evidence.pop(camera, None)
 
-    def _recall(self, scene: Scene) -> dict[int, _Memory]:
-        now = scene.frame.captured_at
-        known = self._memories.get(scene.frame.camera, {})
-        memories = {track: m for track, m in known.items() if now - m.seen_at < _FORGET_SECONDS}
-        for seen in scene.faces:
-            memory = known.get(seen.track) or _Memory(next(self._numbers))
-            memory.seen_at, memories[seen.track] = now, memory
-        self._memories[scene.frame.camera] = memories
-        return memories
+    def _recall(self, analysis: FrameAnalysis) -> dict[int, _TrackState]:
+        now = analysis.frame.captured_at
+        known = self._states.get(analysis.frame.camera, {})
+        states = {track: m for track, m in known.items() if now - m.seen_at < _FORGET_SECONDS}
+        for observation in analysis.faces:
+            state = known.get(observation.track) or _TrackState(next(self._numbers))
+            state.seen_at, states[observation.track] = now, state
+        self._states[analysis.frame.camera] = states
+        return states
 
     def _read(
-        self, picture: Picture, seen: Observation, memory: _Memory, demand: Demand, now: float
+        self,
+        picture: Picture,
+        observation: Observation,
+        state: _TrackState,
+        demand: Demand,
+        now: float,
     ) -> None:
-        memory.read_at, memory.look = now, Look(picture, seen.face)
-        memory.misses += 1
-        memory.flaw = quality.plain_flaw(seen.face, quality.TO_NAME)
-        if memory.flaw and not demand.poses:
+        state.read_at, state.patch = now, AppearancePatch(picture, observation.face)
+        state.misses += 1
+        state.flaw = quality.plain_flaw(observation.face, quality.TO_NAME)
+        if state.flaw and not demand.poses:
             return
-        aligned = self._recogniser.align(picture, seen.face)
-        memory.flaw = aligned.flaw
-        memory.reading = None
+        aligned = self._recogniser.align(picture, observation.face)
+        state.flaw = aligned.flaw
+        state.measurements = None
         if demand.poses:
-            memory.reading = self._recogniser.read(
-                picture, seen.face, aligned, mirrored=demand.mirrored
+            state.measurements = self._recogniser.read(
+                picture, observation.face, aligned, mirrored=demand.mirrored
             )
         if aligned.flaw:
             return
-        before, memory.embedding = memory.embedding, self._recogniser.embed(aligned)
-        memory.ranked_for = None
-        if before is not None and scoring.similarity(before, memory.embedding) < _ANOTHER_PERSON:
-            memory.number, memory.misses = next(self._numbers), 1
-        memory.probe = self._evidence[demand.camera].add(memory.number, memory.embedding, now)
-        seen.fresh = True
+        before, state.embedding = state.embedding, self._recogniser.embed(aligned)
+        state.ranked_for = None
+        if before is not None and scoring.similarity(before, state.embedding) < _ANOTHER_PERSON:
+            state.number, state.misses = next(self._numbers), 1
+        state.probe = self._evidence[demand.camera].add(state.number, state.embedding, now)
+        observation.fresh = True
         if demand.embeddings:
-            seen.embedding = scoring.pack(memory.embedding)
+            observation.embedding = scoring.pack(state.embedding)
 
-    def _ranked(self, memory: _Memory, count: int) -> list[Match]:
+    def _ranked(self, state: _TrackState, count: int) -> list[Match]:
         wanted = self._gallery.revision, count
-        if memory.probe and memory.ranked_for != wanted:
-            memory.matches, memory.ranked_for = self._gallery.search(memory.probe, count), wanted
-        return memory.matches
+        if state.probe and state.ranked_for != wanted:
+            state.matches, state.ranked_for = self._gallery.search(state.probe, count), wanted
+        return state.matches
 
 
 def _is_in_doubt(probe: Probe | None, matches: list[Match], threshold: float) -> bool:
-    if probe is None or not matches or probe.frames >= _LOOKS_IN_DOUBT:
+    if probe is None or not matches or probe.frames >= _MAX_FRAMES_IN_DOUBT:
         return False
     return threshold - probe.doubt <= matches[0].score < threshold
 
 
-def _is_due(memory: _Memory, unchanged: bool, demand: Demand, now: float) -> bool:
-    if demand.embeddings or demand.poses or memory.in_doubt:
+def _is_due(state: _TrackState, unchanged: bool, demand: Demand, now: float) -> bool:
+    if demand.embeddings or demand.poses or state.in_doubt:
         return True
     if unchanged:
-        return now - memory.read_at >= _REFRESH_SECONDS
-    return bool(demand.matches and not memory.flaw) or _may_retry(memory, now)
+        return now - state.read_at >= _REFRESH_SECONDS
+    return bool(demand.matches and not state.flaw) or _may_retry(state, now)
 
 
-def _may_retry(memory: _Memory, now: float) -> bool:
-    return now - memory.read_at >= _RETRY_SECONDS[min(memory.misses, len(_RETRY_SECONDS) - 1)]
+def _may_retry(state: _TrackState, now: float) -> bool:
+    return now - state.read_at >= _RETRY_SECONDS[min(state.misses, len(_RETRY_SECONDS) - 1)]

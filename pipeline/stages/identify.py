@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from pipeline.ipc.messages import Match, Observation, Scene
+from pipeline.ipc.messages import FrameAnalysis, Match, Observation
 
 MIN_MATCHES = 3  # that each face must come with, if the gallery holds so many people
 _CLEAR_LEAD = 0.1
@@ -12,14 +12,14 @@ _FORGET_SECONDS = 5.0
 
 
 @dataclass
-class _Claim:
+class _TrackIdentity:
     person: int
     seen_at: float
     challenger: int | None = None
     wins: int = 0
 
 
-class Identify:
+class IdentifyStage:
     """A face is named only by a match of its own that reaches the threshold.
 
     A track keeps to its first name among close rivals. Another person takes it over only by
@@ -27,32 +27,32 @@ class Identify:
     """
 
     def __init__(self) -> None:
-        self._claims: dict[int, _Claim] = {}
+        self._claims: dict[int, _TrackIdentity] = {}
 
-    def step(self, scene: Scene) -> Scene:
-        now = scene.frame.captured_at
-        for seen in scene.faces:
-            seen.identity = self._decide(seen, scene.threshold, now)
+    def step(self, analysis: FrameAnalysis) -> FrameAnalysis:
+        now = analysis.frame.captured_at
+        for observation in analysis.faces:
+            observation.identity = self._decide(observation, analysis.threshold, now)
         self._claims = {t: c for t, c in self._claims.items() if now - c.seen_at < _FORGET_SECONDS}
-        return scene
+        return analysis
 
-    def _decide(self, seen: Observation, threshold: float, now: float) -> Match | None:
-        passing = {match.person: match for match in seen.matches if match.score >= threshold}
+    def _decide(self, observation: Observation, threshold: float, now: float) -> Match | None:
+        passing = {match.person: match for match in observation.matches if match.score >= threshold}
         best = next(iter(passing.values()), None)
         if best:
-            self._claims.setdefault(seen.track, _Claim(best.person, now))
-        if (claim := self._claims.get(seen.track)) is None:
+            self._claims.setdefault(observation.track, _TrackIdentity(best.person, now))
+        if (claim := self._claims.get(observation.track)) is None:
             return None
         claim.seen_at = now
-        if best is None or best.score < _score_of(claim.person, seen.matches) + _CLEAR_LEAD:
+        if best is None or best.score < _score_of(claim.person, observation.matches) + _CLEAR_LEAD:
             claim.challenger = None
             return passing.get(claim.person)
         if claim.challenger != best.person:
             claim.challenger, claim.wins = best.person, 0
-        claim.wins += seen.fresh
+        claim.wins += observation.fresh
         if claim.wins < _WINS_TO_TAKE_OVER:
             return None
-        self._claims[seen.track] = _Claim(best.person, now)
+        self._claims[observation.track] = _TrackIdentity(best.person, now)
         return best
 
 

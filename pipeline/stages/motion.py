@@ -10,7 +10,7 @@ _GLANCE = (160, 160)
 _NOISE = 8  # grey levels, of a cell that averages many pixels
 
 
-class Glance:
+class MotionThumbnail:
     """A small grey copy of a picture."""
 
     def __init__(self, picture: Picture) -> None:
@@ -18,12 +18,12 @@ class Glance:
         self._scale = size[0] / picture.size[0]
         self._cells = picture.crop(picture.bounds, size, grey=True)
 
-    def share_changed(self, earlier: "Glance", box: Box) -> float:
+    def share_changed(self, earlier: "MotionThumbnail", box: Box) -> float:
         cells = self._cells_of(box)
         changed = _changed(self._cells[cells], earlier._cells[cells])
         return int(np.count_nonzero(changed)) / (changed.size or 1)
 
-    def differs_outside(self, earlier: "Glance", boxes: list[Box]) -> bool:
+    def differs_outside(self, earlier: "MotionThumbnail", boxes: list[Box]) -> bool:
         changed = _changed(self._cells, earlier._cells)
         for box in boxes:
             changed[self._cells_of(box)] = False

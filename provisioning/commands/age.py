@@ -7,7 +7,7 @@ import click
 
 from appliance.errors import Unusable
 from pipeline.aging import options
-from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, Sitter
+from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, Subject
 
 _COLUMNS = 5
 _SHARE = click.FloatRange(0, 1)
@@ -90,9 +90,9 @@ def age(
     second = (
         {"smoking and sun": Lifestyle(1, 1)} if chosen == Lifestyle() else {"as chosen": chosen}
     )
-    sitter = Sitter(own, Gender(gender), Ethnicity(ethnicity), height, weight)
+    subject = Subject(own, Gender(gender), Ethnicity(ethnicity), height, weight)
     ages = [own + (72 - own) * column // (_COLUMNS - 1) for column in range(_COLUMNS)]
-    renderer = Renderer(pixels, mesh, sitter, zlib.crc32(data))
+    renderer = Renderer(pixels, mesh, subject, zlib.crc32(data))
     sheet = contact_sheet(renderer, mesh, ages, {"no harmful habits": Lifestyle(), **second})
     sheet.save(output, "JPEG", quality=92)
     click.echo(f"Wrote {output}. It is an illustration, not a prediction.")

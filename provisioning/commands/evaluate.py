@@ -8,7 +8,7 @@ from appliance.errors import Invalid
 from provisioning.commands.common import json_option, print_json, progress
 from provisioning.people.folder import read_groups, read_people
 
-MOST_PHOTOS = 50_000
+MAX_PHOTOS = 50_000
 
 
 @click.command()
@@ -57,8 +57,8 @@ def evaluate(
     groups = read_groups(folder) if has_groups else {"": read_people(folder)}
     people = {name: files for group in groups.values() for name, files in group.items()}
     group_of = {name: group for group in groups for name in groups[group]} if has_groups else None
-    if (photos := sum(map(len, people.values()))) > MOST_PHOTOS:
-        raise Invalid(f"{folder} holds {photos} files, and the limit is {MOST_PHOTOS}.")
+    if (photos := sum(map(len, people.values()))) > MAX_PHOTOS:
+        raise Invalid(f"{folder} holds {photos} files, and the limit is {MAX_PHOTOS}.")
     if not plot.parent.is_dir():
         raise Invalid(f"The plot cannot be written: there is no folder {plot.parent}.")
     import cv2

@@ -38,7 +38,7 @@ def install(
     the settings are kept.
     """
     from provisioning.install import steps
-    from provisioning.install.options import read_wishes
+    from provisioning.install.options import read_options
     from provisioning.install.system import System
 
     system = System(root, dry_run=dry_run, report=lambda line: click.echo(line, err=as_json))
@@ -50,7 +50,7 @@ def install(
         url = click.prompt("The door camera (Enter to add it later)", "", show_default=False)
         cameras = (f"door={url}",) if url else ()
 
-    done = steps.install(system, read_wishes(unattended, cameras))
+    done = steps.install(system, read_options(unattended, cameras))
     host, settings = f"{socket.gethostname()}.local", done.settings
     urls = [f"http://{host}:{host_and_port(settings.listen)[1]}"]
     if settings.tls:

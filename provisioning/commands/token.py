@@ -73,7 +73,7 @@ def revoke(name: str, target: Target) -> None:
 
     settings = target.settings()
     if not (folder := DataFolder(Path(settings.data))).free_mb:
-        folder.tend_reserve()  # A full disk must not keep a token alive.
+        folder.maintain_reserve()  # A full disk must not keep a token alive.
     with open_database(settings) as database:
         trio.run(Tokens(database).revoke, name)
     click.echo(f"Revoked {name}.")

@@ -72,15 +72,19 @@ async def _print_identifications(device: Device) -> None:
     announced: set[int] = set()
     with device.cameras.get(CAMERA).watched_by(feed):
         while True:
-            scene = (await feed.mailbox.get()).scene
-            announced &= {seen.track for seen in scene.faces}
-            for seen in scene.faces:
-                match = seen.identity
-                if match and seen.track not in announced and device.persons.roster.knows(match):
-                    announced.add(seen.track)
+            analysis = (await feed.mailbox.get()).analysis
+            announced &= {observation.track for observation in analysis.faces}
+            for observation in analysis.faces:
+                match = observation.identity
+                if (
+                    match
+                    and observation.track not in announced
+                    and device.persons.roster.knows(match)
+                ):
+                    announced.add(observation.track)
                     click.echo(
                         f"{time.strftime('%H:%M:%S')}  {CAMERA}: identified "
                         f"{device.persons.roster.persons[match.person]}  (correlation "
-                        f"{match.score:.2f}, threshold {scene.threshold:.2f}, "
-                        f"{scene.frame.age() * 1000:.0f} ms after capture)"
+                        f"{match.score:.2f}, threshold {analysis.threshold:.2f}, "
+                        f"{analysis.frame.age() * 1000:.0f} ms after capture)"
                     )

@@ -16,10 +16,10 @@ from limen_client import Limen
 from limen_client.client import segment
 from provisioning.client import connect, is_running
 from provisioning.commands.common import give_to_caller
-from provisioning.doctor.findings import Finding, judged
+from provisioning.doctor.findings import Finding, pass_or_fail
 
 _SECONDS_TO_WAIT = 15
-_LEAST_FPS = 4
+_MIN_FPS = 4
 _JOURNAL = "`journalctl -u limen` says why."
 
 
@@ -29,7 +29,9 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
         with connect(settings, start=False) as client:
             running = is_running(client)
         remedy = f"Run `sudo systemctl start limen`. If it does not stay up, {_JOURNAL}"
-        yield judged("service", running, "running" if running else "stopped", remedy, serious=False)
+        yield pass_or_fail(
+            "service", running, "running" if running else "stopped", remedy, serious=False
+        )
         with connect(settings) as client:
             state = _settled(client)
             if problem := state.get("problem"):
@@ -80,7 +82,7 @@ def _camera(client: Limen, camera: dict[str, Any], file: Path, *, count_faces: b
         remedy = "The picture is nearly black. Uncover the lens, or add light."
         return Finding(check, "warning", detail, remedy)
     remedy = "So few frames make recognition slow. Raise the camera's rate, or lower its size."
-    return judged(check, camera["fps"] >= _LEAST_FPS, detail, remedy, serious=False)
+    return pass_or_fail(check, camera["fps"] >= _MIN_FPS, detail, remedy, serious=False)
 
 
 def _snapshot(client: Limen, camera: str) -> bytes | None:

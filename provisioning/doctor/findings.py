@@ -12,7 +12,9 @@ class Finding(Struct, omit_defaults=True):
     remedy: str | None = None
 
 
-def judged(check: str, good: bool, detail: str, remedy: str, *, serious: bool = True) -> Finding:
+def pass_or_fail(
+    check: str, good: bool, detail: str, remedy: str, *, serious: bool = True
+) -> Finding:
     if good:
         return Finding(check, "ok", detail)
     return Finding(check, "failed" if serious else "warning", detail, remedy)

@@ -12,7 +12,7 @@ from appliance.database.inspection import inspect_database
 from appliance.errors import Refusal
 from appliance.settings.schema import Settings
 from provisioning import layout
-from provisioning.doctor.findings import Finding, judged
+from provisioning.doctor.findings import Finding, pass_or_fail
 from provisioning.service.listeners import tls_context
 
 _EARLIEST = datetime(2026, 12, 1, tzinfo=UTC).timestamp()  # before any release of this code
@@ -22,7 +22,7 @@ _DAY = 86_400
 def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Finding]:
     data = DataFolder(Path(settings.data))
     free, floor = data.free_mb, settings.limits.free_space_mb
-    yield judged(
+    yield pass_or_fail(
         "disk",
         free >= max(2 * floor, 1),
         f"{free:,} MB free; enrolment stops below {floor}",
@@ -42,7 +42,7 @@ def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Fi
         last_change = contents.last_change / 1000 if contents else 0
         yield Finding("database", "ok", held or "none yet")
 
-    yield judged(
+    yield pass_or_fail(
         "clock",
         time.time() > max(_EARLIEST, last_change - _DAY),
         time.strftime("%Y-%m-%d %H:%M %Z"),

@@ -12,7 +12,7 @@ from pipeline.models import self_test
 from pipeline.models.network import RUNTIME
 from pipeline.pictures import BgrPicture
 from provisioning.demo import sample
-from provisioning.doctor.findings import Finding, judged
+from provisioning.doctor.findings import Finding, pass_or_fail
 
 _REINSTALL = (
     "Install Limen again, which also brings ai-edge-litert: pip install --force-reinstall, with "
@@ -32,7 +32,7 @@ def check_recognition() -> Iterator[Finding]:
         yield Finding("models", "failed", f"they fail on the sample portrait: {error}", _REINSTALL)
         return
     yield Finding("models", "ok", f"all give their known answers on {RUNTIME}")
-    yield judged(
+    yield pass_or_fail(
         "speed",
         took < _SLOW_MS,
         f"{took:.0f} ms to find and embed a face",

@@ -52,9 +52,9 @@ def error_plot(result: Identification, suggested: float) -> bytes:
         text(_LEFT + 150, 58, "enrolled people not named rightly", "lm", _BLUE)
 
     marks = sorted([(result.threshold, "automatic"), (suggested, "suggested")])
-    for (threshold, label), anchor, nudge in zip(marks, ("rb", "lb"), (-6, 6), strict=True):
+    for (threshold, label), anchor, wake in zip(marks, ("rb", "lb"), (-6, 6), strict=True):
         line([_at(threshold, 1), _at(threshold, 0)], _INK)
-        text(_at(threshold, 0)[0] + nudge, _BOTTOM - 8, f"{label} {threshold:.3f}", anchor)
+        text(_at(threshold, 0)[0] + wake, _BOTTOM - 8, f"{label} {threshold:.3f}", anchor)
 
     png = io.BytesIO()
     image.reduce(_SCALE).save(png, "PNG")

@@ -24,7 +24,7 @@ def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  " + "   ".join(map(str.rjust, row, widths)) for row in cells)
 
 
-def describe(report: Report, most_listed: int = 10) -> str:
+def describe(report: Report, max_listed: int = 10) -> str:
     identification = table(
         ("enrolled", "threshold", *_RATES),
         [(r.enrolled, f"{r.threshold:.3f}", *_rates(r)) for r in report.identification],
@@ -54,8 +54,8 @@ def describe(report: Report, most_listed: int = 10) -> str:
     alike = [f"{one} and {other} ({score:.2f})" for one, other, score in report.lookalikes]
     unusable = [f"{path}: {why}" for path, why in report.problems]
     for title, lines in (("Perhaps one person, counted as two", alike), ("Poor photos", unusable)):
-        if len(lines) > most_listed:
-            lines[most_listed:] = [f"and {len(lines) - most_listed} more, which --json lists"]
+        if len(lines) > max_listed:
+            lines[max_listed:] = [f"and {len(lines) - max_listed} more, which --json lists"]
         if lines:
             sections.append("\n  ".join([title, *lines]))
     return "\n\n".join([*sections, _advice(report.suggestion)])

@@ -36,7 +36,7 @@ class InstallSection(Section, frozen=True):
 
 
 @dataclass(frozen=True)
-class Wishes:
+class InstallOptions:
     """`settings` is the text of the file. It replaces an existing one only if `insist`."""
 
     settings: str
@@ -44,7 +44,7 @@ class Wishes:
     install: InstallSection
 
 
-def read_wishes(file: Path | None, cameras: Sequence[str]) -> Wishes:
+def read_options(file: Path | None, cameras: Sequence[str]) -> InstallOptions:
     given = read_toml(file) if file else {}
     origin = str(file or "The command line")
     install = parse(given.pop("install", {}), InstallSection, f"{origin}, [install]")
@@ -58,4 +58,4 @@ def read_wishes(file: Path | None, cameras: Sequence[str]) -> Wishes:
     for name, camera in camera_flags(cameras).items():
         table.setdefault("cameras", {})[name] = {"url": anchored_url(camera["url"], Path.cwd())}
     parse(table, Settings, "The command line")
-    return Wishes(_HEADER + tomli_w.dumps(table), file is not None, install)
+    return InstallOptions(_HEADER + tomli_w.dumps(table), file is not None, install)

@@ -17,7 +17,7 @@ from appliance.settings.roles import Role
 from appliance.settings.schema import Settings
 from provisioning import layout
 from provisioning.install.certificate import fingerprint, make_certificate
-from provisioning.install.options import Wishes
+from provisioning.install.options import InstallOptions
 from provisioning.install.system import System
 
 _PACKAGE = Path(__file__).parent.parent
@@ -34,11 +34,11 @@ class Installed:
     to_start: bool
 
 
-def install(system: System, wishes: Wishes) -> Installed:
+def install(system: System, options: InstallOptions) -> Installed:
     command = Path(sys.executable).with_name("limen")
     if system.is_live and not system.dry_run:
         _check_machine(command)
-    settings, text = _settings_to_use(system, wishes)
+    settings, text = _settings_to_use(system, options)
 
     _user(system)
     system.folder(layout.SETTINGS_FOLDER, 0o750, owned=False)
@@ -47,12 +47,12 @@ def install(system: System, wishes: Wishes) -> Installed:
         system.folder(folder, 0o700, owned=True)
     _settings_file(system, text)
     certificate = _certificate(system, settings)
-    token = _admin_token(system, data, wishes.install.admin_token)
+    token = _admin_token(system, data, options.install.admin_token)
     _units(system, command, data)
     if command != _COMMAND_LINK:
         system.link(_COMMAND_LINK, command)
     has_systemd = system.is_live and Path("/run/systemd/system").is_dir()
-    return Installed(settings, token, certificate, wishes.install.start and has_systemd)
+    return Installed(settings, token, certificate, options.install.start and has_systemd)
 
 
 def start(system: System) -> None:
@@ -76,12 +76,12 @@ def _check_machine(command: Path) -> None:
             )
 
 
-def _settings_to_use(system: System, wishes: Wishes) -> tuple[Settings, str | None]:
+def _settings_to_use(system: System, options: InstallOptions) -> tuple[Settings, str | None]:
     """Also returns the text to write, unless the present file stays."""
     present = system.real(layout.SETTINGS)
-    if present.exists() and not wishes.insist:
+    if present.exists() and not options.insist:
         return parse(read_toml(present), Settings, str(present)), None
-    return parse(tomllib.loads(wishes.settings), Settings, "The settings"), wishes.settings
+    return parse(tomllib.loads(options.settings), Settings, "The settings"), options.settings
 
 
 def _user(system: System) -> None:

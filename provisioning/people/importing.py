@@ -20,7 +20,7 @@ class RefusedFile(Struct):
     reason: str
 
 
-class Tally(Struct, rename="camel"):
+class ImportSummary(Struct, rename="camel"):
     added: int = 0
     present: int = 0
     new_people: int = 0
@@ -31,7 +31,7 @@ class Import:
     """A photo's id is made from its content, which is what makes an import repeatable."""
 
     def __init__(self, client: Limen) -> None:
-        self.tally = Tally()
+        self.tally = ImportSummary()
         self._client = client
 
     def add(self, person: str, files: list[Path]) -> None:

@@ -8,11 +8,11 @@ import trio
 
 from appliance.errors import refusal_in
 from appliance.settings.schema import Settings
-from pipeline.ipc.child import take_orders
+from pipeline.ipc.child import read_config
 from provisioning.service.runner import serve
 
 if __name__ == "__main__":
-    settings = take_orders(Settings)
+    settings = read_config(Settings)
     # The command may run as root, and must leave nothing of root's in the service's folder.
     with tempfile.TemporaryDirectory(prefix="limen-") as os.environ["RUNTIME_DIRECTORY"]:
         try:

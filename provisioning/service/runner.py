@@ -11,10 +11,10 @@ import cv2
 import trio
 
 from api.app import create_app
-from api.http.server import Entrance, Server
+from api.http.server import Endpoint, Server
 from api.http.streams import Streams
 from appliance import VERSION
-from appliance.backup.live import Surroundings
+from appliance.backup.live import BackupPaths
 from appliance.device import Device, open_device
 from appliance.settings.schema import Settings, host_and_port
 from provisioning import layout
@@ -44,11 +44,11 @@ async def running_service(
     stop, notifier = trio.Event(), Notifier()
     with (
         trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals,
-        open_device(settings, Surroundings(settings_file, daily)) as device,
+        open_device(settings, BackupPaths(settings_file, daily)) as device,
         listen_control(Path(settings.data)) as control,
     ):
-        entrances, addresses = ([], {}) if offline else await _open_ports(settings)
-        entrances += map(Entrance, control)
+        endpoints, addresses = ([], {}) if offline else await _open_ports(settings)
+        endpoints += map(Endpoint, control)
         streams = Streams(device)
         server = Server(create_app(device, streams), settings.limits.silent_client_seconds)
         urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
@@ -65,12 +65,12 @@ async def running_service(
 
         async with trio.open_nursery() as background:
             background.start_soon(stop_on_signal)
-            background.start_soon(streams.patrol)
+            background.start_soon(streams.monitor)
             await background.start(device.run, offline)
             if settings.announce and addresses:
                 background.start_soon(_announce, settings, addresses)
             async with trio.open_nursery() as serving:
-                serving.start_soon(server.serve, entrances, stop)
+                serving.start_soon(server.serve, endpoints, stop)
                 log.info("Listening on %s, with data in %s", urls or "no port", settings.data)
                 notifier.send("READY=1", status())
                 yield Service(device, addresses, stop)
@@ -86,14 +86,14 @@ async def serve(settings: Settings, settings_file: Path | None, offline: bool) -
         await service.stop.wait()
 
 
-async def _open_ports(settings: Settings) -> tuple[list[Entrance], dict[str, str]]:
+async def _open_ports(settings: Settings) -> tuple[list[Endpoint], dict[str, str]]:
     listeners, address = await listen_tcp(settings.listen)
-    entrances, addresses = list(map(Entrance, listeners)), {"http": address}
+    endpoints, addresses = list(map(Endpoint, listeners)), {"http": address}
     if settings.tls:
         context = tls_context(settings.tls)
         listeners, addresses["https"] = await listen_tcp(settings.tls.listen)
-        entrances += [Entrance(listener, context) for listener in listeners]
-    return entrances, addresses
+        endpoints += [Endpoint(listener, context) for listener in listeners]
+    return endpoints, addresses
 
 
 async def _announce(settings: Settings, addresses: dict[str, str]) -> None:

@@ -9,7 +9,7 @@ from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import AuthResult
 
 from harness.april import PASSWORD, April, fresh_email, mails_to, refusal
-from harness.service import PATIENCE, Service, free_port, limen
+from harness.service import TIMEOUT, Service, free_port, limen
 from provisioning.install.certificate import make_certificate
 
 FOREIGN = {"Origin": "http://foreign.example"}
@@ -63,8 +63,8 @@ def test_without_smtp_a_new_user_is_active_and_has_three_tokens(service):
         ({"promoCode": "unknown"}, "promo code"),
     ],
 )
-def test_a_bad_signup_is_refused_by_name(service, changes, naming):
-    assert refusal(April(service).post("/users", data=signup(**changes)), naming) == 400
+def test_a_bad_signup_is_refused_by_name(service, changes, resolver):
+    assert refusal(April(service).post("/users", data=signup(**changes)), resolver) == 400
 
 
 def test_every_error_under_the_prefix_is_a_uniform_response(service):
@@ -250,7 +250,7 @@ def mailing(folder):
         password = "{SMTP_PASSWORD}"
     """
     trust = {"SSL_CERT_FILE": str(certificate)}
-    server.ready_timeout = PATIENCE
+    server.ready_timeout = TIMEOUT
     server.start()
     try:
         with Service(folder / "mailing", settings=settings, environment=trust) as service:

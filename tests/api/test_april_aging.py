@@ -15,7 +15,7 @@ pytestmark = pytest.mark.alone
 
 
 def of_sitter(user, **details):
-    return user.document(user.upload(faces.sitter_jpeg())["id"], **details)
+    return user.document(user.upload(faces.subject_jpeg())["id"], **details)
 
 
 def worker(service, other_than=()):

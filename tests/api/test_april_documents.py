@@ -45,10 +45,10 @@ def test_internet_explorer_gets_its_json_as_html(user):
 
 
 def test_a_bad_image_is_refused_by_name(user):
-    cut = faces.sitter_jpeg()[:3000]
+    cut = faces.subject_jpeg()[:3000]
     bad = {"PNG": encoded((200, 200), "PNG"), "128x128": encoded((127, 300)), "damaged": cut}
-    for naming, data in (bad | {"empty": b""}).items():
-        assert refusal(user.post("/images", content=data), naming) == 400
+    for resolver, data in (bad | {"empty": b""}).items():
+        assert refusal(user.post("/images", content=data), resolver) == 400
     assert refusal(user.post("/images", content=bytes(33 << 20))) == 413
 
 
@@ -65,7 +65,7 @@ def test_an_image_is_resized_in_proportion_and_padded_on_request(user):
 
 
 def test_an_images_number_serves_its_owner_only(service, user):
-    image, other = user.upload(faces.sitter_jpeg()), April.user(service)
+    image, other = user.upload(faces.subject_jpeg()), April.user(service)
     by_number = f"/images/{image['id']}"
     assert user.get(by_number).content == April(service).get(image["uri"]).content
     assert refusal(April(service).get(by_number)) == 401
@@ -79,7 +79,7 @@ def test_an_images_number_serves_its_owner_only(service, user):
 
 
 def test_a_lost_image_is_shown_as_missing(service, user):
-    image = user.upload(faces.sitter_jpeg())
+    image = user.upload(faces.subject_jpeg())
     document = user.document(image["id"])
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         database.execute("DELETE FROM april_image_file WHERE image = ?", (image["id"],))
@@ -89,7 +89,7 @@ def test_a_lost_image_is_shown_as_missing(service, user):
 
 
 def test_a_document_shows_what_was_given_and_the_defaults(service, user):
-    image = user.upload(faces.sitter_jpeg())
+    image = user.upload(faces.subject_jpeg())
     given = {"name": "<b>'; -- \u00e9\0", "age": 21, "height": 70, "weight": 150.5}
     made = user.try_document(image["id"], **given).json()
     assert made == user.read(made["uri"])
@@ -107,7 +107,7 @@ def test_a_document_shows_what_was_given_and_the_defaults(service, user):
 
 
 def test_bounds_crop_the_image_whichever_way_each_pair_is_given(user):
-    room = faces.room((faces.sitter(), 200, 0), size=(500, 500))
+    room = faces.room((faces.subject(), 200, 0), size=(500, 500))
     image = user.upload(to_jpeg(room))["id"]
     documents = [user.document(image, bounds=b) for b in ([0, 0.9, 0.5, 0.4], [0.5, 0.4, 0, 0.9])]
     first, second = (user.read(document)["originalImage"] for document in documents)
@@ -120,7 +120,7 @@ def test_bounds_crop_the_image_whichever_way_each_pair_is_given(user):
 
 
 def test_a_document_costs_a_token_unless_it_is_of_the_sample(user):
-    image = user.upload(faces.sitter_jpeg())["id"]
+    image = user.upload(faces.subject_jpeg())["id"]
     with ThreadPoolExecutor(6) as pool:
         made = list(pool.map(lambda _: user.try_document(image).status_code, range(6)))
     assert sorted(made) == [201] * 3 + [400] * 3
@@ -129,8 +129,8 @@ def test_a_document_costs_a_token_unless_it_is_of_the_sample(user):
 
 
 def test_a_bad_document_is_refused_by_name_and_costs_nothing(user):
-    image = user.upload(faces.sitter_jpeg())["id"]
-    for naming, details in [
+    image = user.upload(faces.subject_jpeg())["id"]
+    for resolver, details in [
         *(("age", {"age": age}) for age in (5, 66, 20.5, "20", True, None, 10**400)),
         ("gender", {"gender": "other"}),
         ("ethnicity", {"ethnicity": 3}),
@@ -140,7 +140,7 @@ def test_a_bad_document_is_refused_by_name_and_costs_nothing(user):
         ("weight", {"height": 170, "weight": 137, "measurement": "metric"}),
         *(("bounds", {"bounds": b}) for b in ([0, 1, 1], [0, 2, 1, 0], [0.5, 1, 0.5, 0])),
     ]:
-        assert refusal(user.try_document(image, **details), naming) == 400
+        assert refusal(user.try_document(image, **details), resolver) == 400
     for reference in (10**30, -1, 10**17, "http://[", "/elsewhere", "/images/%00"):
         assert refusal(user.try_document(reference), "image") == 400
     deep = b'{"x":' + b"[" * 30000 + b"]" * 30000 + b"}"
@@ -216,7 +216,7 @@ def test_no_route_of_a_document_serves_another_user(service, user):
 def test_below_the_floor_of_free_space_nothing_is_stored(tmp_path):
     with Service(tmp_path, settings="limits.free_space_mb = 1_000_000_000") as service:
         admin = April.admin(service)
-        assert refusal(admin.post("/images", content=faces.sitter_jpeg())) == 507
+        assert refusal(admin.post("/images", content=faces.subject_jpeg())) == 507
         assert refusal(admin.try_document()) == 507
         assert refusal(admin.post("/users", data={"email": "a@b.example", "isGuest": 1})) == 507
         assert picture(admin, SAMPLE).size == (512, 512)

@@ -5,7 +5,7 @@ import cv2
 import pytest
 
 from harness import faces
-from harness.service import PATIENCE, Screen, Service, eventually
+from harness.service import TIMEOUT, Screen, Service, eventually
 from harness.sockets import ending, picture, take, until
 from harness.synthetic_heads import held_up, solid_head
 
@@ -20,7 +20,7 @@ def screen(folder):
 @pytest.fixture(scope="module")
 def service(folder, screen):
     """Before `poser`, one person takes all nine poses, while two others walk past in turn."""
-    head = solid_head(faces.sitter())
+    head = solid_head(faces.subject())
     (folder / "poses").mkdir()
     path = [(0, 0), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)]
     for number in range(4 * len(path)):
@@ -42,7 +42,7 @@ def booth(service, query="", camera="c"):
 def to_the_end(connection):
     messages = []
     while not messages or "done" not in messages[-1]:
-        messages.append(json.loads(connection.recv(PATIENCE)))
+        messages.append(json.loads(connection.recv(TIMEOUT)))
     return messages
 
 
@@ -71,7 +71,7 @@ def test_a_whole_sitting_gives_enrollable_photos_of_one_person(service):
     assert len(set(photos)) == 5
     for number, photo in enumerate(photos):
         service.enrol("booth", photo, str(number))
-    assert service.who(faces.sitter_jpeg()) == ["booth"]
+    assert service.who(faces.subject_jpeg()) == ["booth"]
     assert [service.who(faces.orl_jpeg(passer_by)) for passer_by in (1, 2, 3)] == [[None]] * 3
     service.http.delete("/api/persons")
 
@@ -95,11 +95,11 @@ def pause(service):
 
 def test_someone_who_takes_the_sitters_place_does_not_finish_the_set(service, screen, pause):
     intruder = solid_head(faces.orl(3))
-    service.enrol("first", faces.sitter_jpeg())
+    service.enrol("first", faces.subject_jpeg())
     service.enrol("second", faces.orl_jpeg(3))
     with booth(service, "area_of_interest=horizontal&time_limit=600") as connection:
         for pixels, pose in (
-            (held_up(faces.sitter()), "forwardTurn"),
+            (held_up(faces.subject()), "forwardTurn"),
             (intruder(1, 0), "leftwardTurn"),
             (intruder(-1, 0), "rightwardTurn"),
         ):
@@ -121,7 +121,7 @@ def test_a_paused_camera_terminates_a_sitting_at_once(service, pause):
 
 
 def test_the_time_limit_ends_it_with_what_there_is(service, screen):
-    screen.show(held_up(faces.sitter()))
+    screen.show(held_up(faces.subject()))
     with booth(service, "time_limit=10") as connection:
         messages = to_the_end(connection)
     assert not any("progress" in message for message in messages)

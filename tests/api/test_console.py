@@ -180,7 +180,7 @@ def test_the_booths_guide_and_the_liveness_prompts_lead_a_person_through(page, s
 
         eventually(step, 120)
 
-    head = solid_head(faces.sitter())
+    head = solid_head(faces.subject())
     screen.show(head(0, 0))
     service.http.put("/api/persons/p")
     page.goto("/#/people/p")
@@ -237,7 +237,7 @@ def test_a_provider_publishes_and_a_customer_buys_and_plays(page, service):
     press(page, "Save")
     expect(page.get_by_text("Content-Type must be one of")).to_be_visible()
     page.get_by_label("Media file").set_input_files(faces.source("carphone"))
-    page.get_by_label("Cover picture").set_input_files(file("c.jpg", faces.sitter_jpeg()))
+    page.get_by_label("Cover picture").set_input_files(file("c.jpg", faces.subject_jpeg()))
     press(page, "Save")
     expect(page.locator(".tile")).to_have_text([f"Published{MARKUP}30 credits"])
 
@@ -301,7 +301,7 @@ def test_the_device_page_makes_and_revokes_a_token_and_gives_a_backup(page, serv
 def test_the_slider_ages_a_photo_under_two_lives_and_nothing_stays(page, service):
     service.http.patch("/api/device/cameras/door", json={"active": False})
     go(page, "Aging")
-    for data, fault in ((to_jpeg(faces.room()), "No face was found"), (faces.sitter_jpeg(), None)):
+    for data, fault in ((to_jpeg(faces.room()), "No face was found"), (faces.subject_jpeg(), None)):
         page.locator("input[type=file]").set_input_files(file("me.jpg", data))
         page.get_by_label("Age in the photo").fill("64")
         press(page, "Age this face")

@@ -75,7 +75,7 @@ def test_cameras_have_a_limit(plain_service):
 
 
 def test_left_stays_the_persons_own_on_a_mirrored_camera(plain_service, tmp_path):
-    turned = Screen(tmp_path / "c.bmp", solid_head(faces.sitter())(1, 0))
+    turned = Screen(tmp_path / "c.bmp", solid_head(faces.subject())(1, 0))
     plain_service.http.put(f"{PATH}/m", json={"url": turned.url, "mirror": True})
     with plain_service.socket("/api/cameras/m/photobooth") as booth:
         (face,) = until(booth, lambda message: message.get("detects"))["detects"].values()

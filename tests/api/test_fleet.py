@@ -122,7 +122,7 @@ def test_what_was_tampered_with_or_replayed_on_the_broker_is_refused(tmp_path):
             eventually(lambda: "forged" in people_on(follower))
             assert "gone" not in people_on(follower)
 
-            owner.enrol("large", faces.sitter_jpeg())
+            owner.enrol("large", faces.subject_jpeg())
             owner.enrol("small", faces.orl_jpeg(5))
             eventually(lambda: people_on(follower).get("small") == ["1"])
             assert "too large for the broker" in group(owner)["problem"]
@@ -144,7 +144,7 @@ def test_a_restored_owner_clears_the_broker_and_a_record_that_was_too_large_is_s
                 eventually(lambda: "limen/fleet/doors/people/end" in seen.latest)
             assert [topic.rpartition("/")[2] for topic in seen.latest] == ["1", "end"]
 
-            owner.enrol("large", faces.sitter_jpeg())
+            owner.enrol("large", faces.subject_jpeg())
             with follower_of(owner, broker, tmp_path / "b") as follower:
                 eventually(lambda: "such as 'large'" in (group(follower)["problem"] or ""))
                 assert people_on(follower)["kept"] == ["1"]

@@ -102,7 +102,7 @@ def test_retention_takes_the_oldest_snapshots_by_running_time_and_never_an_uploa
     settings = "[library]\nhistory_days = 100\nhistory_mb = 1"
     with Service(tmp_path, {"c": screen.url}, settings) as service:
         library = Library(service)
-        upload = library.upload(faces.sitter_jpeg() + bytes(2_000_000))["id"]
+        upload = library.upload(faces.subject_jpeg() + bytes(2_000_000))["id"]
         service.enrol("one", faces.orl_jpeg(1))
         visit(service, screen, 1)
         restarted(

@@ -14,7 +14,7 @@ from harness.library import Library
 from harness.service import Service, stored_files
 from harness.sockets import decoded
 
-JPEG = faces.sitter_jpeg()
+JPEG = faces.subject_jpeg()
 DATA = base64.b64encode(JPEG).decode()
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from harness import faces
-from harness.service import PATIENCE, Screen, Service
+from harness.service import TIMEOUT, Screen, Service
 from harness.sockets import ending, take, until
 from harness.synthetic_heads import held_up, solid_head
 from pipeline.faces.head_pose import DIRECTIONS, Position
@@ -11,14 +11,14 @@ from pipeline.faces.head_pose import DIRECTIONS, Position
 
 @pytest.fixture(scope="module")
 def screen(folder):
-    return Screen(folder / "c.bmp", held_up(faces.sitter()))
+    return Screen(folder / "c.bmp", held_up(faces.subject()))
 
 
 @pytest.fixture(scope="module")
 def service(folder, screen):
     strict = f'[cameras.strict]\nurl = "{screen.url}"\nliveness = true'
     with Service(folder, {"c": screen.url}, strict) as service:
-        service.enrol("her", faces.sitter_jpeg())
+        service.enrol("her", faces.subject_jpeg())
         yield service
     assert "Traceback" not in service.log
 
@@ -54,9 +54,9 @@ def test_a_photo_is_told_that_it_is_too_slow_and_is_never_verified(service):
 
 
 def test_a_head_that_follows_the_challenges_is_verified(service, screen):
-    head, steps = solid_head(faces.sitter()), []
+    head, steps = solid_head(faces.subject()), []
     with verify(service, camera="strict") as connection:
-        while "challenge" in (message := json.loads(connection.recv(PATIENCE))):
+        while "challenge" in (message := json.loads(connection.recv(TIMEOUT))):
             steps.append(message["challenge"]["step"])
             assert len(steps) < 30
             screen.show(head(*DIRECTIONS[Position(message["challenge"]["namedPosition"])]))

@@ -19,7 +19,7 @@ from schemathesis.specs.openapi.checks import (
 from appliance.store.genres import MEDIA_TYPES, THUMBNAIL_TYPES
 from harness import faces
 from harness.library import Library
-from harness.service import PATIENCE, Service, routes_of
+from harness.service import TIMEOUT, Service, routes_of
 from harness.store import PASSWORD, Member
 
 CHECKS = [
@@ -28,7 +28,7 @@ CHECKS = [
     content_type_conformance,
     response_schema_conformance,
 ]
-JPEG = faces.sitter_jpeg()
+JPEG = faces.subject_jpeg()
 schemathesis.serializer.alias([*MEDIA_TYPES, *THUMBNAIL_TYPES], "application/octet-stream")
 
 
@@ -162,7 +162,7 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, document
             headers |= {} if is_made_up else make_real(case, known, members)
             make_harmless(case)
             answer = case.call(
-                base_url=service.url, headers=headers, allow_redirects=False, timeout=PATIENCE
+                base_url=service.url, headers=headers, allow_redirects=False, timeout=TIMEOUT
             )
             statuses[case.operation.label].add(answer.status_code)
             case.validate_response(answer, checks=CHECKS)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from appliance.persons.records import Template
-from appliance.persons.templates import Likeness
-from appliance.verification.decision import MOST_ADAPTATION, judge
-from appliance.verification.sampling import MOST_SAMPLES, displaced_by
+from appliance.persons.templates import PersonTemplates
+from appliance.verification.decision import MAX_ADAPTATION, decide
+from appliance.verification.sampling import MAX_SAMPLES, displaced_by
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Probe
 from pipeline.matching.strictness import Strictness
@@ -29,59 +29,64 @@ def plain(embeddings):
 
 
 @pytest.fixture
-def likeness(monkeypatch):
+def person_templates(monkeypatch):
     monkeypatch.setattr(scoring, "normalised", plain)
-    likeness = Likeness(1)
-    likeness.add(Template(1, 0, scoring.pack(ENROLLED)))
-    return likeness
+    person_templates = PersonTemplates(1)
+    person_templates.add(Template(1, 0, scoring.pack(ENROLLED)))
+    return person_templates
 
 
-def visit(likeness, embedding, camera="door"):
+def visit(person_templates, embedding, camera="door"):
     """Verifies, and samples if the rules say so."""
-    passing = judge(likeness, Probe(embedding), Strictness.NORMAL, 0, camera).passing
-    if passing and (doomed := displaced_by(likeness, camera, plain(embedding), 0)) is not None:
+    passing = decide(person_templates, Probe(embedding), Strictness.NORMAL, 0, camera).passing
+    if (
+        passing
+        and (doomed := displaced_by(person_templates, camera, plain(embedding), 0)) is not None
+    ):
         for photo in doomed:
-            likeness.remove(photo)
-        likeness.add(Template(1, next(keys), scoring.pack(embedding), camera))
+            person_templates.remove(photo)
+        person_templates.add(Template(1, next(keys), scoring.pack(embedding), camera))
     return passing
 
 
-def test_a_sample_rescues_a_face_that_the_enrolled_photo_alone_would_reject(likeness):
-    assert not visit(likeness, face(0.3))
-    visit(likeness, face(0.5))
-    assert visit(likeness, face(0.3)).photo in likeness.sampled("door")
-    assert not visit(likeness, face(0.3), "other camera")
-    assert not judge(likeness, Probe(face(0.3)), Strictness.NORMAL, 0).passing
+def test_a_sample_rescues_a_face_that_the_enrolled_photo_alone_would_reject(person_templates):
+    assert not visit(person_templates, face(0.3))
+    visit(person_templates, face(0.5))
+    assert visit(person_templates, face(0.3)).photo in person_templates.sampled("door")
+    assert not visit(person_templates, face(0.3), "other camera")
+    assert not decide(person_templates, Probe(face(0.3)), Strictness.NORMAL, 0).passing
 
 
-def test_the_gallery_cannot_be_walked_to_another_person(likeness):
-    floor = Strictness.NORMAL.threshold(1, 0) - MOST_ADAPTATION
+def test_the_gallery_cannot_be_walked_to_another_person(person_templates):
+    floor = Strictness.NORMAL.threshold(1, 0) - MAX_ADAPTATION
     for score in np.arange(0.9, -0.01, -0.01):
-        assert bool(visit(likeness, face(score))) == (score >= floor)
-    assert min(sample[:-1] @ ENROLLED for sample in likeness.sampled("door").values()) > 0.42
+        assert bool(visit(person_templates, face(score))) == (score >= floor)
+    assert (
+        min(sample[:-1] @ ENROLLED for sample in person_templates.sampled("door").values()) > 0.42
+    )
 
 
-def test_a_narrow_pass_and_a_repeat_are_not_sampled(likeness):
+def test_a_narrow_pass_and_a_repeat_are_not_sampled(person_templates):
     for embedding in (face(0.38), face(0.95), face(0.6), face(0.61)):
-        assert visit(likeness, embedding)
-    assert len(likeness.sampled("door")) == 1
+        assert visit(person_templates, embedding)
+    assert len(person_templates.sampled("door")) == 1
 
 
-def test_samples_are_bounded_and_the_most_alike_makes_way(likeness):
+def test_samples_are_bounded_and_the_most_alike_makes_way(person_templates):
     for towards in range(4):
-        visit(likeness, face(0.5, towards))
-    visit(likeness, face(0.8, 4))
-    closest = max(likeness.sampled("door"))
+        visit(person_templates, face(0.5, towards))
+    visit(person_templates, face(0.8, 4))
+    closest = max(person_templates.sampled("door"))
     for towards in range(5, 15):
-        visit(likeness, face(0.5, towards))
-        assert len(likeness.sampled("door")) == MOST_SAMPLES
-    assert closest not in likeness.sampled("door")
-    assert list(likeness.enrolled) == [0]
+        visit(person_templates, face(0.5, towards))
+        assert len(person_templates.sampled("door")) == MAX_SAMPLES
+    assert closest not in person_templates.sampled("door")
+    assert list(person_templates.enrolled) == [0]
 
 
-def test_samples_stop_counting_when_the_photo_that_vouched_for_them_is_gone(likeness):
-    visit(likeness, face(0.6))
-    likeness.remove(0)
-    assert not visit(likeness, face(0.6))
-    likeness.add(Template(1, 99, scoring.pack(0.33 * face(0.6) + 0.94 * OTHER[9])))
-    assert not visit(likeness, face(0.6))
+def test_samples_stop_counting_when_the_photo_that_vouched_for_them_is_gone(person_templates):
+    visit(person_templates, face(0.6))
+    person_templates.remove(0)
+    assert not visit(person_templates, face(0.6))
+    person_templates.add(Template(1, 99, scoring.pack(0.33 * face(0.6) + 0.94 * OTHER[9])))
+    assert not visit(person_templates, face(0.6))

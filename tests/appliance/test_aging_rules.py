@@ -11,12 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from appliance.access import passwords
-from appliance.access.sessions import IDLE_SECONDS, MOST_FOR_ONE_USER, Sessions
+from appliance.access.sessions import IDLE_SECONDS, MAX_PER_USER, Sessions
 from appliance.aging import documents, promotions, queue, results, users
 from appliance.aging.details import Details
 from appliance.aging.expiry import sweep
 from appliance.aging.listing import Filter
-from appliance.aging.service import Studio
+from appliance.aging.service import AgingService
 from appliance.aging.statuses import Progress, Status
 from appliance.aging.tables import TRANSFER, USER
 from appliance.database.connection import Database, Transaction
@@ -24,11 +24,11 @@ from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.migrations import MIGRATIONS
-from appliance.database.uptime import HOUR, WEEK, Odometer
+from appliance.database.uptime import HOUR, WEEK, UptimeClock
 from appliance.errors import Invalid, NotFound, Overloaded, StorageFull, Unauthenticated
 from appliance.monitoring.metrics import Metrics
 from appliance.settings.schema import AgingSettings, Settings
-from appliance.support.rate_limiter import Rate
+from appliance.support.rate_limiter import RateLimiter
 from harness import faces
 from pipeline.aging.options import Gender, Lifestyle, SequenceType
 
@@ -49,19 +49,19 @@ def boot(tmp_path):
 
     async def start(**settings):
         clock = Clock()
-        odometer = Odometer(clock)
-        await database.read(odometer.load)
+        uptime = UptimeClock(clock)
+        await database.read(uptime.load)
         erasure = Erasure(folder, database, Files(folder, database))
         chosen = Settings(aging=AgingSettings(**settings))
-        studio = Studio(
-            chosen, folder, database, erasure, passwords.Passwords(), Metrics(), odometer
+        aging = AgingService(
+            chosen, folder, database, erasure, passwords.Passwords(), Metrics(), uptime
         )
 
         async def run_for(seconds):
             clock.now += seconds
-            await sweep(database, erasure, odometer)
+            await sweep(database, erasure, uptime)
 
-        return SimpleNamespace(**vars(studio), run=studio.run, run_for=run_for, database=database)
+        return SimpleNamespace(**vars(aging), run=aging.run, run_for=run_for, database=database)
 
     with closing(Database(folder.database)) as database:
         yield start
@@ -96,7 +96,7 @@ async def test_a_guest_lasts_a_week_of_running_whatever_the_wall_clock_does(boot
 async def test_only_unused_uploads_expire_and_then_an_idle_device_writes_nothing(boot, tmp_path):
     device = await boot()
     user = await new_user(device)
-    used, unused = [await device.images.upload(user, faces.sitter_jpeg()) for _ in range(2)]
+    used, unused = [await device.images.upload(user, faces.subject_jpeg()) for _ in range(2)]
     await device.documents.create(user, user, used.name, Details(Gender.MALE, 30), detect=False)
     await device.run_for(WEEK)
     assert await device.images.content(used.name)
@@ -136,7 +136,7 @@ async def test_a_job_that_cannot_end_well_ends_failed(boot, settings, outcome):
     )
     device = await boot(storage_mb=0, **settings)
     with pytest.raises(StorageFull, match="storage_mb"):
-        await device.images.upload(user, faces.sitter_jpeg())
+        await device.images.upload(user, faces.subject_jpeg())
     with trio.fail_after(120):
         async with trio.open_nursery() as nursery:
             await nursery.start(device.run)
@@ -165,12 +165,12 @@ def test_a_session_ends_after_30_idle_minutes_or_when_crowded_out():
     for idle, lives in ((IDLE_SECONDS, True), (IDLE_SECONDS, True), (IDLE_SECONDS + 1, False)):
         clock.now += idle
         assert bool(sessions.resume(secret)) == lives
-    many = [sessions.begin(1, 0, remembered=False) for _ in range(MOST_FOR_ONE_USER + 1)]
+    many = [sessions.begin(1, 0, remembered=False) for _ in range(MAX_PER_USER + 1)]
     assert [bool(sessions.resume(secret)) for secret in many[:2]] == [False, True]
 
 
 def test_a_rate_is_for_each_key_and_recovers():
-    rate = Rate(1, 60, "tries", clock := Clock())
+    rate = RateLimiter(1, 60, "tries", clock := Clock())
     rate.spend("a")
     rate.spend("b")
     clock.now += 59

@@ -3,7 +3,7 @@ import pytest
 from appliance.verification.liveness import Failure, Liveness
 from harness import faces
 from harness.rig import Rig
-from harness.synthetic_heads import face_the_challenges, held_up, solid_head
+from harness.synthetic_heads import held_up, run_challenges, solid_head
 from pipeline.faces.head_pose import Position
 
 
@@ -14,17 +14,17 @@ def rig():
 
 @pytest.fixture(scope="module")
 def head():
-    return solid_head(faces.sitter())
+    return solid_head(faces.subject())
 
 
 @pytest.fixture(scope="module")
 def photo():
-    return faces.sitter_jpeg()
+    return faces.subject_jpeg()
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_solid_head_that_follows_the_prompts_passes(rig, head, photo, seed):
-    assert face_the_challenges(rig, photo, head, seed, 20) == (True, [], 7)
+    assert run_challenges(rig, photo, head, seed, 20) == (True, [], 7)
 
 
 @pytest.mark.parametrize(
@@ -39,34 +39,34 @@ def test_a_solid_head_that_follows_the_prompts_passes(rig, head, photo, seed):
 )
 def test_a_photo_completes_no_turn(rig, photo, trick):
     def card(across, up):
-        return held_up(faces.sitter(), **trick(across, up))
+        return held_up(faces.subject(), **trick(across, up))
 
     for seed in (0, 1):
-        passed, _, step = face_the_challenges(rig, photo, card, seed, 7, speed=0.25)
+        passed, _, step = run_challenges(rig, photo, card, seed, 7, speed=0.25)
         assert (passed, step) == (False, 2)
 
 
 def test_turning_the_wrong_way_starts_it_over(rig, head, photo):
-    passed, failures, _ = face_the_challenges(rig, photo, lambda x, y: head(-x, -y), 0, 8)
+    passed, failures, _ = run_challenges(rig, photo, lambda x, y: head(-x, -y), 0, 8)
     assert (passed, failures[0]) == (False, Failure.WRONG_WAY)
 
 
 def test_not_moving_starts_it_over(rig, head, photo):
-    assert face_the_challenges(rig, photo, lambda x, y: head(0, 0), 0, 8)[1] == [Failure.TOO_SLOW]
+    assert run_challenges(rig, photo, lambda x, y: head(0, 0), 0, 8)[1] == [Failure.TOO_SLOW]
 
 
 def test_a_photo_cannot_hand_over_to_someone_elses_head(rig, photo):
     accomplice = solid_head(faces.orl(3))
 
     def swap(across, up):
-        return accomplice(across, up) if across or up else held_up(faces.sitter())
+        return accomplice(across, up) if across or up else held_up(faces.subject())
 
-    passed, failures, step = face_the_challenges(rig, photo, swap, 0, 10)
+    passed, failures, step = run_challenges(rig, photo, swap, 0, 10)
     assert (passed, step, set(failures)) == (False, 2, {Failure.FACE_LOST})
 
 
 def test_the_wrong_persons_head_is_never_asked_to_turn(rig, head):
-    assert face_the_challenges(rig, faces.orl_jpeg(3), head, 0, 3) == (False, [], 1)
+    assert run_challenges(rig, faces.orl_jpeg(3), head, 0, 3) == (False, [], 1)
 
 
 def test_the_turns_are_of_both_kinds_and_in_random_order():

@@ -6,19 +6,19 @@ from contextlib import closing
 import pytest
 import trio
 
-from appliance.cameras.feed import Moment
+from appliance.cameras.feed import AnalysedFrame
 from appliance.cameras.frame import Frame
 from appliance.database.connection import Database
-from appliance.database.uptime import Odometer
+from appliance.database.uptime import UptimeClock
 from appliance.events.event import EventType
 from appliance.events.outbox import Outbox
-from appliance.events.recorder import Verified, Witness
+from appliance.events.recorder import EventRecorder, Verified
 from appliance.monitoring.metrics import Metrics
 from appliance.persons import records
 from appliance.persons.roster import Roster
 from appliance.settings.schema import LibrarySettings
 from pipeline.geometry import Box, Face
-from pipeline.ipc.messages import FrameNotice, Match, Observation, Scene
+from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Match, Observation
 from pipeline.matching.strictness import Strictness
 
 
@@ -32,17 +32,17 @@ async def test_the_age_of_an_event_counts_from_the_capture_of_its_frame(database
     roster, metrics = Roster(None), Metrics()
     person = await database.write(lambda tx: records.add_person(tx, "one"))
     roster.persons[person.key], roster.photos[1] = "one", "photo"
-    odometer = Odometer()
-    outbox = Outbox({"lock": list(EventType)}, 10, database, odometer, roster, metrics)
+    uptime = UptimeClock()
+    outbox = Outbox({"lock": list(EventType)}, 10, database, uptime, roster, metrics)
     await nursery.start(outbox.run)
 
     notice = FrameNotice("door", 1, time.monotonic() - 100, "", 0, (1, 1), (), False, False)
     match = Match(person.key, 1, 0.7)
     seen = Observation(1, Face(Box(0, 0, 1, 1), (), 1), identity=match)
-    moment = Moment(Frame(notice, None, metrics), Scene(notice, [seen]))
-    witness = Witness(LibrarySettings(record=False), roster, None, outbox)
-    witness.see(moment)
-    witness.note_success(Verified(moment, seen, match, 0.4, Strictness.HIGH, False))
+    moment = AnalysedFrame(Frame(notice, None, metrics), FrameAnalysis(notice, [seen]))
+    recorder = EventRecorder(LibrarySettings(record=False), roster, None, outbox)
+    recorder.see(moment)
+    recorder.record_success(Verified(moment, seen, match, 0.4, Strictness.HIGH, False))
 
     sending, sent = trio.open_memory_channel(0)
     nursery.start_soon(outbox.deliver, "lock", sending.send)

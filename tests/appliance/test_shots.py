@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from appliance.booth.shots import Album
+from appliance.booth.shots import ShotCollector
 from harness import faces
 from harness.rig import CAMERA, Rig
 from harness.synthetic_heads import held_up, solid_head
@@ -12,14 +12,14 @@ from pipeline.pictures import BgrPicture
 
 
 def best_shot(frames):
-    rig, album = Rig(), Album(list(DIRECTIONS))
+    rig, collector = Rig(), ShotCollector(list(DIRECTIONS))
     rig.demands[CAMERA] = Demand(CAMERA, embeddings=True, poses=True)
     for number, pixels in enumerate(frames):
         (seen,) = rig.show(pixels).faces
         marked = pixels.copy()
         marked[..., 0] = number
-        album.add(BgrPicture(marked), seen, 1)
-    shots = [shot for shots in album.sitter.shots.values() for shot in shots]
+        collector.add(BgrPicture(marked), seen, 1)
+    shots = [shot for shots in collector.subject.shots.values() for shot in shots]
     return max(shots, key=lambda shot: shot.merit).pixels[9, 9, 0]
 
 
@@ -36,18 +36,18 @@ def best_shot(frames):
     ],
 )
 def test_the_sharpest_and_best_lit_shot_is_kept(spoil):
-    good = held_up(faces.sitter())
+    good = held_up(faces.subject())
     assert best_shot([spoil(good), spoil(good), good, spoil(good), spoil(good)]) == 2
 
 
 @pytest.mark.parametrize(("frames_each", "shares"), [(4, [100, 0, 0]), (12, [0, 100, 100])])
 def test_the_set_is_of_whoever_was_largest_for_longest_and_never_of_both(frames_each, shares):
     """The second person's face has three times the area."""
-    rig, album = Rig(), Album([Position.FORWARD, Position.LEFT, Position.RIGHT])
+    rig, collector = Rig(), ShotCollector([Position.FORWARD, Position.LEFT, Position.RIGHT])
     rig.demands[CAMERA] = Demand(CAMERA, embeddings=True, poses=True)
     second = solid_head(faces.orl(3))
-    for pixels in [held_up(faces.sitter())] * 40 + [second(1, 0), second(-1, 0)] * frames_each:
+    for pixels in [held_up(faces.subject())] * 40 + [second(1, 0), second(-1, 0)] * frames_each:
         picture = BgrPicture(pixels)
         for seen in rig.show(pixels).faces:
-            album.add(picture, seen, prominence(seen.face, picture.size))
-    assert list(album.percentages.values()) == shares
+            collector.add(picture, seen, prominence(seen.face, picture.size))
+    assert list(collector.percentages.values()) == shares

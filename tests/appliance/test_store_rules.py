@@ -16,23 +16,23 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
-from appliance.database.uptime import HOUR, Odometer
+from appliance.database.uptime import HOUR, UptimeClock
 from appliance.errors import Conflict, Invalid, Refusal, TooLarge, Unaffordable
 from appliance.settings.schema import StoreSettings
 from appliance.store import search
-from appliance.store.catalogue import Criteria, Place
+from appliance.store.catalogue import Criteria, ProductRef
 from appliance.store.genres import Genre
-from appliance.store.ledger import MOST_CREDITS
+from appliance.store.ledger import MAX_CREDITS
 from appliance.store.paging import Window
 from appliance.store.parties import Actor, Party
 from appliance.store.purchases import Deal
-from appliance.store.service import Shop
+from appliance.store.service import StoreService
 from appliance.store.tables import ACCOUNT, PRODUCT, SEARCH
 from harness.store import check_books
 
 ADMIN = Actor(Party.ADMIN)
 CUSTOMERS, PROVIDER, PRODUCTS = (1, 2), 3, (1, 2, 3)
-AMOUNTS = st.integers(0, 40) | st.sampled_from([MOST_CREDITS, MOST_CREDITS - 20])
+AMOUNTS = st.integers(0, 40) | st.sampled_from([MAX_CREDITS, MAX_CREDITS - 20])
 
 
 def open_shop(path):
@@ -40,7 +40,7 @@ def open_shop(path):
     database = Database(folder.database)
     files = Files(folder, database)
     parts = folder, database, files, Erasure(folder, database, files)
-    return Shop(StoreSettings(), *parts, Passwords(), Odometer()), database
+    return StoreService(StoreSettings(), *parts, Passwords(), UptimeClock()), database
 
 
 async def stock(database, products):
@@ -61,7 +61,7 @@ class Books(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
-        self.shop, self.database = open_shop(Path(self.folder.name))
+        self.store, self.database = open_shop(Path(self.folder.name))
         trio.run(stock, self.database, len(PRODUCTS))
         self.balances = dict.fromkeys(CUSTOMERS, 0)
         self.prices = {key: {Deal.BUY: 10, Deal.RENT: None} for key in PRODUCTS}
@@ -79,20 +79,20 @@ class Books(RuleBasedStateMachine):
         return None
 
     def account(self, customer):
-        return trio.run(self.shop.accounts.get, ADMIN, str(customer))
+        return trio.run(self.store.accounts.get, ADMIN, str(customer))
 
     @rule(customer=st.sampled_from(CUSTOMERS), amount=AMOUNTS.filter(bool))
     def buy_credits(self, customer, amount):
-        fits = self.balances[customer] + amount <= MOST_CREDITS
+        fits = self.balances[customer] + amount <= MAX_CREDITS
         refusal = self.refusal(
-            self.shop.accounts.buy_credits, Actor(Party.CUSTOMER, customer), amount
+            self.store.accounts.buy_credits, Actor(Party.CUSTOMER, customer), amount
         )
         assert refusal == (None if fits else TooLarge)
         self.balances[customer] += amount * fits
 
     @rule(customer=st.sampled_from(CUSTOMERS), amount=AMOUNTS)
     def set_credits(self, customer, amount):
-        trio.run(self.shop.accounts.change, ADMIN, self.account(customer), {"credits": amount})
+        trio.run(self.store.accounts.change, ADMIN, self.account(customer), {"credits": amount})
         self.balances[customer] = amount
 
     @rule(
@@ -103,7 +103,7 @@ class Books(RuleBasedStateMachine):
     )
     def change_product(self, key, rent, buy, published):
         values = {"buy": buy, "rent": rent, "published": published}
-        trio.run(self.shop.products.change, ADMIN, Place(key), values)
+        trio.run(self.store.products.change, ADMIN, ProductRef(key), values)
         self.prices[key] = {Deal.BUY: buy, Deal.RENT: rent}
         (self.published.add if published else self.published.discard)(key)
 
@@ -115,7 +115,7 @@ class Books(RuleBasedStateMachine):
     )
     def purchase(self, customer, basket):
         prices = [self.prices[key][deal] for key, deal in basket]
-        refusal = self.refusal(self.shop.purchases.make, Actor(Party.CUSTOMER, customer), basket)
+        refusal = self.refusal(self.store.purchases.make, Actor(Party.CUSTOMER, customer), basket)
         if not self.published.issuperset(key for key, _ in basket):
             assert refusal is Conflict
         elif None in prices:
@@ -129,7 +129,7 @@ class Books(RuleBasedStateMachine):
     @rule()
     def restart(self):
         self.database.close()
-        self.shop, self.database = open_shop(Path(self.folder.name))
+        self.store, self.database = open_shop(Path(self.folder.name))
 
     @invariant()
     def balances_equal_the_model_and_the_ledger(self):
@@ -143,14 +143,14 @@ TestBooks.settings = settings(max_examples=25, stateful_step_count=25)
 
 @pytest.mark.parametrize("words", ["", "film"])
 async def test_a_listing_takes_one_query_for_each_page(tmp_path, monkeypatch, words):
-    shop, database = open_shop(tmp_path)
+    store, database = open_shop(tmp_path)
     with closing(database):
         await stock(database, 250)
         queries, rows = [], Transaction.rows
         monkeypatch.setattr(
             Transaction, "rows", lambda tx, query: queries.append(1) or rows(tx, query)
         )
-        listing = await shop.products.listing(ADMIN, Criteria(genres=[Genre.FILM], words=words))
+        listing = await store.products.listing(ADMIN, Criteria(genres=[Genre.FILM], words=words))
         for window, keys, count in (
             (Window(), range(1, 251), 3),
             (Window(200, 3), range(4, 204), 2),
@@ -184,12 +184,12 @@ async def test_time_switched_off_counts_and_a_step_of_the_clock_does_not(
     seconds = wall = 0
     monkeypatch.setattr(odometers, "now_ms", lambda: wall * HOUR * 1000)
     with closing(Database(tmp_path / "limen.db")) as database:
-        first = Odometer(lambda: seconds)
+        first = UptimeClock(lambda: seconds)
         seconds, wall = 2 * HOUR, 9000
         assert first.since(0, 0) == 2 * HOUR
         await database.write(first.save)
 
-        second, wall = Odometer(lambda: seconds), wall_hours
+        second, wall = UptimeClock(lambda: seconds), wall_hours
         await database.read(second.load)
         seconds, wall = seconds + HOUR, 9000
         assert second.since(0, 0) == elapsed * HOUR

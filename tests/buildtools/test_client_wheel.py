@@ -10,7 +10,7 @@ import pytest
 
 from appliance import VERSION
 from harness import faces
-from harness.service import PATIENCE, Screen, Service
+from harness.service import TIMEOUT, Screen, Service
 
 ROOT = Path(__file__).parents[2]
 APP = """
@@ -70,5 +70,5 @@ def test_an_app_enrols_someone_and_sees_them_on_a_camera(venv, tmp_path):
         # -I keeps the checkout off the path.
         command = [venv / "bin/python", "-I", "-c", APP, service.url, service.token]
         assert (
-            subprocess.check_output(command, input=faces.orl_jpeg(1), timeout=PATIENCE) == b"one\n"
+            subprocess.check_output(command, input=faces.orl_jpeg(1), timeout=TIMEOUT) == b"one\n"
         )

@@ -21,7 +21,7 @@ def stand_in(tmp_path, monkeypatch):
 
 def test_a_folder_stands_in_for_the_download_and_gives_the_same_files(stand_in, tmp_path):
     assemble(tmp_path / "out")
-    for name in ("yunet.tflite", "sface.tflite", "mesh.tflite", "figure.tflite", "portrait.png"):
+    for name in ("yunet.tflite", "sface.tflite", "mesh.tflite", "segmenter.tflite", "portrait.png"):
         assert (tmp_path / "out" / name).read_bytes() == (FILES / name).read_bytes()
 
 

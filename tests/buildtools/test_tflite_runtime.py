@@ -33,17 +33,17 @@ np.savez(
     "results.npz",
     problem=self_test.find_problem(*self_test.ALL) or "",
     embeddings=[sface.embed(face) for face in given["aligned"]],
-    mask=Network(FILES / "figure.tflite").run(given["sitter"], 1 / 255)[0],
+    mask=Network(FILES / "segmenter.tflite").run(given["subject"], 1 / 255)[0],
 )
 """
 
 
 @pytest.fixture(scope="module")
 def given():
-    photos = [faces.orl(person) for person in range(1, 13)] + [faces.sitter()]
+    photos = [faces.orl(person) for person in range(1, 13)] + [faces.subject()]
     return {
         "aligned": [align(BgrPicture(p), YuNet().detect(p, 0.7)[0].points) for p in photos],
-        "sitter": cv2.resize(faces.sitter(), (256, 256))[..., ::-1],
+        "subject": cv2.resize(faces.subject(), (256, 256))[..., ::-1],
     }
 
 
@@ -82,5 +82,5 @@ def test_embeddings_agree_with_literts_in_direction_and_length(results, given):
 
 
 def test_the_segmenter_gives_what_litert_makes_of_the_original_file(results, given):
-    (expected,) = Network(faces.source("figure")).run(given["sitter"], 1 / 255)
+    (expected,) = Network(faces.source("segmenter")).run(given["subject"], 1 / 255)
     assert np.abs(results["mask"] - expected).max() < 1e-3

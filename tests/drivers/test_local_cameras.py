@@ -52,7 +52,7 @@ class FakePicamera2:
         stream = self.camera_config[name]
         assert stream["format"] == "YUV420"
         (width, height), stride = stream["size"], stream["stride"]
-        frame = av.VideoFrame.from_ndarray(cv2.resize(faces.sitter(), (width, height)), "bgr24")
+        frame = av.VideoFrame.from_ndarray(cv2.resize(faces.subject(), (width, height)), "bgr24")
         matrix = "ITU601" if width < 1280 or height < 720 else "ITU709"
         tight = frame.reformat(format="yuv420p", dst_colorspace=matrix, dst_color_range="MPEG")
         luma, chroma = np.split(tight.to_ndarray(), [height])
@@ -78,7 +78,7 @@ def pi(monkeypatch):
 )
 def test_a_pi_camera_gives_true_colours_despite_its_padding(pi, watch, options, size):
     (shown,) = watch(f"picamera2:0{options}")
-    assert np.abs(shown - cv2.resize(faces.sitter(), size).astype(int)).mean() < 1.5
+    assert np.abs(shown - cv2.resize(faces.subject(), size).astype(int)).mean() < 1.5
     assert FakePicamera2.last.camera_config["controls"].get("FrameRate") == (9 if options else None)
 
 
@@ -124,9 +124,9 @@ def test_a_usb_camera_is_asked_for_mjpeg_and_then_for_anything(watch, monkeypatc
 
     monkeypatch.setattr(av, "open", without_mjpeg)
     assert watch("v4l2:/dev/video2?size=640x480&fps=15")[0].shape == (144, 176, 3)
-    wishes = {"video_size": "640x480", "framerate": "15"}
+    options = {"video_size": "640x480", "framerate": "15"}
     assert asked == [
-        ("/dev/video2", "v4l2", w) for w in (wishes | {"input_format": "mjpeg"}, wishes)
+        ("/dev/video2", "v4l2", w) for w in (options | {"input_format": "mjpeg"}, options)
     ]
 
 

@@ -57,9 +57,9 @@ def test_rtsp_takes_the_password_as_typed_and_names_what_is_wrong(rtsp, watch, m
 
 
 def test_a_frame_that_is_sent_in_pieces_arrives_whole(rtsp, watch):
-    scene = faces.enlarged(faces.visitor(1, 3), 4 / 3).astype(int)
+    analysis = faces.enlarged(faces.visitor(1, 3), 4 / 3).astype(int)
     with rtsp("basic") as server:
-        assert max(abs(frame - scene).mean() for frame in watch(server.url, 13)) < 2
+        assert max(abs(frame - analysis).mean() for frame in watch(server.url, 13)) < 2
 
 
 @pytest.mark.parametrize("auth", ["Basic", "Digest"])

@@ -8,7 +8,7 @@ from harness import faces
 from harness.rig import Rig
 from pipeline.aging import landmarks
 from pipeline.aging.fitting import FEATURES, Fitter
-from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, SequenceType, Sitter
+from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, SequenceType, Subject
 from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.renderer import Renderer
 from pipeline.matching import scoring
@@ -16,7 +16,7 @@ from pipeline.matching.strictness import Strictness
 from pipeline.pictures import to_jpeg
 
 PHOTO = faces.portrait()
-HER = Sitter(30, Gender.FEMALE, height_cm=165, weight_kg=60)
+HER = Subject(30, Gender.FEMALE, height_cm=165, weight_kg=60)
 
 
 @pytest.fixture(scope="module")
@@ -133,7 +133,7 @@ def test_smoking_spares_the_forehead_and_every_ethnicity_has_its_own_course():
 
 
 def test_a_child_grows_a_longer_face_and_no_wrinkles(fitter, mesh):
-    child = Sitter(7, Gender.FEMALE)
+    child = Subject(7, Gender.FEMALE)
     grown = fitter.detect(Renderer(PHOTO, mesh, child, 0).render(18, Lifestyle(), 72))
     assert grown["chin"][1] > fitter.detect(PHOTO)["chin"][1] + 6
     assert {sign for sign, amount in amounts(child, 18, Lifestyle(), 72).items() if amount} == {
@@ -144,7 +144,7 @@ def test_a_child_grows_a_longer_face_and_no_wrinkles(fitter, mesh):
 def test_a_grey_photo_stays_grey(fitter):
     pixels = faces.visitor(1)
     mesh = fitter.match(pixels, fitter.detect(pixels))
-    aged = Renderer(pixels, mesh, Sitter(30, Gender.MALE), 0).render(72, Lifestyle(1, 1), 72)
+    aged = Renderer(pixels, mesh, Subject(30, Gender.MALE), 0).render(72, Lifestyle(1, 1), 72)
     assert np.ptp(aged, axis=-1).max() <= 1
 
 

@@ -31,12 +31,12 @@ def test_the_four_outer_positions(pose, in_profile, expected):
 
 
 def test_leftward_is_the_nose_pointing_to_the_pictures_right():
-    rig, head = Rig(), solid_head(faces.sitter())
+    rig, head = Rig(), solid_head(faces.subject())
     rig.demands[CAMERA] = Demand(CAMERA, poses=True)
     ahead, left = (rig.show(head(across, 0)).faces[0] for across in (0, 1))
     assert left.face.nose_lean > ahead.face.nose_lean + 0.05
-    assert left.reading.position.value.startswith("leftward")
+    assert left.measurements.position.value.startswith("leftward")
 
 
 def test_a_pose_is_read_only_on_demand():
-    assert Rig().show(held_up(faces.orl(1))).faces[0].reading is None
+    assert Rig().show(held_up(faces.orl(1))).faces[0].measurements is None

@@ -2,8 +2,8 @@ import msgspec
 import numpy as np
 
 from harness.rig import as_frame
-from pipeline.ipc.ring_reader import FrameReader
-from pipeline.ipc.ring_writer import MOST_SLOTS, RingWriter
+from pipeline.ipc.ring_reader import RingReader
+from pipeline.ipc.ring_writer import MAX_SLOTS, RingWriter
 
 
 def flat(level, size=(64, 48)):
@@ -11,10 +11,10 @@ def flat(level, size=(64, 48)):
 
 
 def test_an_overwritten_frame_is_never_given_out():
-    ring, reader = RingWriter("c"), FrameReader()
+    ring, reader = RingWriter("c"), RingReader()
     first = ring.write(flat(10), 0)
     kept = reader.copy(first)
-    for _ in range(MOST_SLOTS):
+    for _ in range(MAX_SLOTS):
         last = ring.write(flat(200), 0)
     assert reader.copy(first) is None
     assert reader.borrow(first) is None
@@ -23,7 +23,7 @@ def test_an_overwritten_frame_is_never_given_out():
 
 
 def test_a_larger_frame_gets_a_new_ring():
-    ring, reader = RingWriter("c"), FrameReader()
+    ring, reader = RingWriter("c"), RingReader()
     small = ring.write(flat(10), 0)
     assert reader.copy(small).size == (64, 48)
     assert reader.copy(ring.write(flat(20, (640, 480)), 0)).size == (640, 480)
@@ -33,4 +33,4 @@ def test_a_larger_frame_gets_a_new_ring():
 def test_a_reused_descriptor_is_not_mistaken_for_the_ring():
     notice = RingWriter("c").write(flat(10), 0)
     of_another_run = msgspec.structs.replace(notice, ring=notice.ring.split()[0] + " limen-other")
-    assert FrameReader().copy(of_another_run) is None
+    assert RingReader().copy(of_another_run) is None

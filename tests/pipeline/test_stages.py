@@ -5,10 +5,10 @@ import pytest
 from harness import faces
 from harness.rig import CAMERA, Rig
 from pipeline.geometry import Box, Face
-from pipeline.ipc.messages import Demand, Flaw, FrameNotice, Match, Observation, Scene
+from pipeline.ipc.messages import Demand, Flaw, FrameAnalysis, FrameNotice, Match, Observation
 from pipeline.matching import scoring
 from pipeline.pictures import to_jpeg
-from pipeline.stages.identify import Identify
+from pipeline.stages.identify import IdentifyStage
 from provisioning.demo.sample import portrait
 
 
@@ -17,8 +17,8 @@ def rig():
     return Rig()
 
 
-def named(scene):
-    return [seen.identity and seen.identity.person for seen in scene.faces]
+def named(analysis):
+    return [seen.identity and seen.identity.person for seen in analysis.faces]
 
 
 def test_a_talking_person_keeps_one_name_and_one_track_among_hundreds(rig):
@@ -26,11 +26,11 @@ def test_a_talking_person_keeps_one_name_and_one_track_among_hundreds(rig):
         for shot in range(1, 7):
             rig.enrol(100 * person + shot, faces.orl_jpeg(person, shot))
     rig.enrol(7, to_jpeg(faces.carphone()[0], 95))
-    scenes = [rig.show(frame) for frame in faces.carphone()]
-    names = [name for scene in scenes for name in named(scene)]
+    analyses = [rig.show(frame) for frame in faces.carphone()]
+    names = [name for analysis in analyses for name in named(analysis)]
     assert set(names) <= {7, None}
     assert names.count(7) >= 114
-    assert len({seen.track for scene in scenes for seen in scene.faces}) == 1
+    assert len({seen.track for analysis in analyses for seen in analysis.faces}) == 1
 
 
 def test_a_newcomer_in_the_same_place_never_inherits_the_name_or_the_track(rig):
@@ -47,8 +47,10 @@ def test_a_newcomer_in_the_same_place_never_inherits_the_name_or_the_track(rig):
 def test_a_slow_change_into_another_person_loses_the_name(rig):
     rig.enrol(1, faces.orl_jpeg(1))
     for share in np.linspace(0, 1, 30):
-        scene = rig.show(cv2.addWeighted(faces.visitor(1), 1 - share, faces.visitor(30), share, 0))
-    assert named(scene) == [None]
+        analysis = rig.show(
+            cv2.addWeighted(faces.visitor(1), 1 - share, faces.visitor(30), share, 0)
+        )
+    assert named(analysis) == [None]
 
 
 def test_more_newcomers_than_one_frame_can_embed_inherit_nothing(rig):
@@ -67,11 +69,11 @@ def test_two_moving_people_keep_their_tracks(rig):
         rig.enrol(person, faces.orl_jpeg(person))
     pairs = set()
     for step in range(25):
-        scene = rig.show(
+        analysis = rig.show(
             faces.room((faces.orl(1), 10 + 6 * step, 10), (faces.orl(2), 380 - 9 * step, 140))
         )
-        assert sorted(named(scene)) == [1, 2]
-        pairs |= {(seen.track, seen.identity.person) for seen in scene.faces}
+        assert sorted(named(analysis)) == [1, 2]
+        pairs |= {(seen.track, seen.identity.person) for seen in analysis.faces}
     assert len(pairs) == 2
 
 
@@ -134,13 +136,15 @@ def test_skin_and_texture_name_nobody(rig):
 
 
 def decisions(*rankings):
-    """What `Identify` makes of one track, given {person: score} for each fresh embedding."""
-    stage, face, results = Identify(), Face(Box(0, 0, 1, 1), (), 1), []
+    """What `IdentifyStage` makes of one track, given {person: score} for each fresh embedding."""
+    stage, face, results = IdentifyStage(), Face(Box(0, 0, 1, 1), (), 1), []
     for step, ranking in enumerate(rankings):
         notice = FrameNotice("c", step, step / 25, "", 0, (1, 1), (), False, False)
         matches = [Match(person, person, score) for person, score in ranking.items()]
-        scene = Scene(notice, [Observation(1, face, matches=matches, fresh=True)], threshold=0.4)
-        results += named(stage.step(scene))
+        analysis = FrameAnalysis(
+            notice, [Observation(1, face, matches=matches, fresh=True)], threshold=0.4
+        )
+        results += named(stage.step(analysis))
     return results
 
 

@@ -4,7 +4,7 @@ from pipeline.pictures import to_jpeg
 
 
 def test_limen_age_writes_a_contact_sheet_with_no_service(tmp_path):
-    (tmp_path / "her.jpg").write_bytes(faces.sitter_jpeg())
+    (tmp_path / "her.jpg").write_bytes(faces.subject_jpeg())
     limen("age", "her.jpg", "--age", 25, "--gender", "Female", cwd=tmp_path, check=True)
     sheet = faces.read(tmp_path / "her-aged.jpg")
     assert sheet.shape[1] > 1.5 * sheet.shape[0] > 1200

@@ -58,7 +58,7 @@ def test_with_the_disk_full_recognition_goes_on_and_nothing_is_damaged(tmp_path,
         eventually(Library(service).images)  # or storing the visit would race the filling
         fill(small_disk)
         for answer in (
-            service.http.post("/api/persons/one/photos", content=faces.sitter_jpeg()),
+            service.http.post("/api/persons/one/photos", content=faces.subject_jpeg()),
             service.http.put("/api/persons/three"),
             service.http.post("/api/av/config", json={"active": True}),
         ):

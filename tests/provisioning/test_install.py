@@ -90,12 +90,12 @@ def test_a_bad_unattended_file_changes_nothing(root, tmp_path):
 
 def test_an_unattended_device_serves_https_and_wss_beside_http(root, tmp_path):
     screen = Screen(tmp_path / "c.bmp", faces.visitor(1))
-    wishes = f"""announce = false
+    options = f"""announce = false
         tls.listen = "127.0.0.1:0"
         cameras.door.url = "{screen.url}"
         install.admin_token = "{TOKEN}"
     """
-    (tmp_path / "site.toml").write_text(wishes.replace("\n", "\r\n"), "utf-16")
+    (tmp_path / "site.toml").write_text(options.replace("\n", "\r\n"), "utf-16")
     result = limen("install", "--root", root, "--unattended", tmp_path / "site.toml", check=True)
     assert TOKEN not in result.stdout + (root / "etc/limen/limen.toml").read_text()
 

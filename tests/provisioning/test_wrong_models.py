@@ -12,11 +12,11 @@ from playwright.sync_api import expect
 from appliance.aging.worker_link import WorkerLink
 from harness import faces
 from harness.browser import LAPTOP, watched_page
-from harness.service import PATIENCE, Screen, Service, eventually, limen
+from harness.service import TIMEOUT, Screen, Service, eventually, limen
 from harness.sockets import ending
 from harness.wrong_models import private_models, write_wrong
 from pipeline.aging import messages
-from pipeline.aging.options import Gender, Lifestyle, Sitter
+from pipeline.aging.options import Gender, Lifestyle, Subject
 from pipeline.models import FILES
 
 CAUSE = "The embedder (sface.tflite) fails its self-test"
@@ -112,7 +112,7 @@ def test_it_is_logged_once_restarts_nothing_and_ends_when_the_model_is_right(tmp
     }
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(environment["NOTIFY_SOCKET"])
-        systemd.settimeout(PATIENCE)
+        systemd.settimeout(TIMEOUT)
         notices = iter(lambda: systemd.recv(999).decode(), None)
         with Service(tmp_path, environment=environment) as service, ThreadPoolExecutor() as pool:
             write_wrong(path, lost=1)
@@ -134,15 +134,15 @@ def test_it_is_logged_once_restarts_nothing_and_ends_when_the_model_is_right(tmp
 
 @pytest.mark.alone
 async def test_aging_does_not_use_a_wrong_segmenter(tmp_path, monkeypatch, capfd):
-    write_wrong(private_models(tmp_path) / "figure.tflite", lost=0.02)
+    write_wrong(private_models(tmp_path) / "segmenter.tflite", lost=0.02)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    worker, jpeg = WorkerLink(300), faces.sitter_jpeg()
+    worker, jpeg = WorkerLink(300), faces.subject_jpeg()
     try:
         (detected,) = await worker.ask(messages.Detect(jpeg))
         (matched,) = await worker.ask(messages.Match(jpeg, detected.points))
-        sitter = Sitter(30, Gender.FEMALE, height_cm=165, weight_kg=60)
-        task = messages.Age(jpeg, matched.mesh, sitter, 1, [60], [Lifestyle()])
+        subject = Subject(30, Gender.FEMALE, height_cm=165, weight_kg=60)
+        task = messages.Age(jpeg, matched.mesh, subject, 1, [60], [Lifestyle()])
         assert [await worker.ask(task) for _ in range(2)] == [[messages.Failed()]] * 2
     finally:
-        await worker.dismiss()
-    assert capfd.readouterr().err.count("The segmenter (figure.tflite) fails its self-test") == 1
+        await worker.stop()
+    assert capfd.readouterr().err.count("The segmenter (segmenter.tflite) fails its self-test") == 1

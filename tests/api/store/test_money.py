@@ -12,7 +12,7 @@ import pytest
 from harness.service import Service, eventually
 from harness.store import Member, check_books
 
-MOST = 2**53 - 1
+MAXIMUM = 2**53 - 1
 
 
 def test_a_basket_is_charged_exactly_and_listed_in_order(customer, provider):
@@ -52,10 +52,10 @@ def test_a_basket_with_one_fault_buys_nothing(customer, provider):
 
 
 def test_the_largest_sums_stay_exact(customer, provider):
-    dear = provider.product(price={"buy": str(MOST - 1)})
-    assert customer.http.post("/credits", json={"credits": MOST - 100}).status_code == 204
+    dear = provider.product(price={"buy": str(MAXIMUM - 1)})
+    assert customer.http.post("/credits", json={"credits": MAXIMUM - 100}).status_code == 204
     assert customer.http.post("/credits", json={"credits": 1}).status_code == 413
-    assert customer.balance == MOST
+    assert customer.balance == MAXIMUM
     assert customer.buy(*[dear] * 100).status_code == 402
     assert (customer.buy(dear).status_code, customer.balance) == (201, 1)
 
