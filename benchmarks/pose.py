@@ -7,7 +7,7 @@ from benchmarks import datasets
 from harness import faces
 from harness.rig import CAMERA, Rig
 from pipeline.faces.head_pose import DIRECTIONS, Position
-from pipeline.ipc.messages import Demand
+from pipeline.ipc.messages import Requirements
 
 
 def _sign(angle: int) -> int:
@@ -16,7 +16,7 @@ def _sign(angle: int) -> int:
 
 def run(data: Path) -> None:
     rig = Rig()
-    rig.demands[CAMERA] = Demand(CAMERA, poses=True)
+    rig.requirements[CAMERA] = Requirements(poses=True)
 
     def read(path: Path) -> Position | None:
         rig.show(faces.room())

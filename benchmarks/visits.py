@@ -14,7 +14,7 @@ from harness import faces
 from harness.degradations import DEGRADATIONS
 from harness.rig import CAMERA, Rig
 from pipeline.evaluation.samples import Subject
-from pipeline.ipc.messages import Demand
+from pipeline.ipc.messages import Requirements
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence, Probe
 from pipeline.matching.strictness import Strictness
@@ -66,7 +66,7 @@ def _clips(data: Path) -> list[Visit]:
     tracks = defaultdict(list)
     for path in sorted((data / "video").iterdir()):
         rig = Rig(_FPS)
-        rig.demands[CAMERA] = Demand(CAMERA, embeddings=True)
+        rig.requirements[CAMERA] = Requirements(embeddings=True)
         for pixels in faces.clip_frames(path):
             for seen in rig.show(faces.enlarged(pixels, 2 if path.suffix == ".gif" else 1)).faces:
                 if seen.embedding:

@@ -8,7 +8,7 @@ from drivers.frame import RawFrame
 from drivers.video import raw_frame
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
-from pipeline.ipc.messages import Demand, FrameAnalysis
+from pipeline.ipc.messages import FrameAnalysis, Requirements
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.ipc.ring_writer import RingWriter
 from pipeline.matching.gallery import Gallery
@@ -29,12 +29,12 @@ def as_frame(pixels: Pixels) -> RawFrame:
 class Rig:
     def __init__(self, fps: float = 25.0, threshold: float | None = None) -> None:
         self.gallery = Gallery(threshold)
-        self.demands: dict[str, Demand] = {}
+        self.requirements: dict[str, Requirements] = {}
         self.now = 0.0
         self._step = 1 / fps
         self._ring, self._frames = RingWriter(CAMERA), RingReader()
-        self._detect, self._identify = DetectStage(self.demands), IdentifyStage()
-        self._correlate = CorrelateStage(self.gallery, self.demands, itertools.count(1))
+        self._detect, self._identify = DetectStage(self.requirements), IdentifyStage()
+        self._correlate = CorrelateStage(self.gallery, self.requirements, itertools.count(1))
         self._finder, self._recogniser = FaceFinder(), Recogniser()
         self._photos = itertools.count(1)
 

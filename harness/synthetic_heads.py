@@ -15,7 +15,7 @@ from appliance.verification.liveness import Failure, Liveness
 from harness.rig import CAMERA, Rig
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.head_pose import DIRECTIONS
-from pipeline.ipc.messages import Demand
+from pipeline.ipc.messages import Requirements
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence
 from pipeline.matching.strictness import Strictness
@@ -96,7 +96,7 @@ def run_challenges(
         Evidence(),
     )
     person_templates.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
-    rig.demands[CAMERA] = Demand(CAMERA, embeddings=True, poses=True)
+    rig.requirements[CAMERA] = Requirements(embeddings=True, poses=True)
     rig.now += 5
     failures: list[Failure] = []
     end, look, furthest = rig.now + seconds, np.zeros(2), 1

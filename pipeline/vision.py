@@ -19,13 +19,14 @@ from pipeline.ipc.messages import (
     AddTemplates,
     Analyse,
     Barrier,
-    Demand,
     Enrol,
     ForgetCamera,
     FrameAnalysis,
     Heartbeat,
     RemoveTemplates,
+    Requirements,
     SelfTestFailed,
+    SetRequirements,
 )
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.matching import scoring
@@ -46,7 +47,7 @@ class Vision:
     def __init__(self, bus: Bus, gallery: Gallery) -> None:
         self._bus = bus
         self._gallery = gallery
-        self._demands: dict[str, Demand] = {}
+        self._requirements: dict[str, Requirements] = {}
         self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
         self._busy_since: dict[object, float] = {}
         self._forgetters: list[Callable[[str], None]] = []
@@ -68,8 +69,8 @@ class Vision:
                     self._gallery.add(command.persons, command.photos, templates)
                 case RemoveTemplates():
                     self._gallery.remove(command.photos)
-                case Demand():
-                    self._demands[command.camera] = command
+                case SetRequirements():
+                    self._requirements[command.camera] = command.requirements
                 case ForgetCamera():
                     for forget in self._forgetters:
                         forget(command.camera)
@@ -84,14 +85,14 @@ class Vision:
                 heartbeat_due = now + _HEARTBEAT_SECONDS / 2
 
     def _detect(self) -> None:
-        stage, frames = DetectStage(self._demands), RingReader()
+        stage, frames = DetectStage(self._requirements), RingReader()
         self._forgetters += [stage.forget, frames.forget]
         self._run_stage(topics.FRAMES, partial(stage.step, frames=frames), topics.DETECTED)
 
     def _correlate(self) -> None:
         # Starting from the clock keeps the numbers of tracks unique across restarts.
         numbers = itertools.count(int(time.monotonic() * 1000))
-        stage, frames = CorrelateStage(self._gallery, self._demands, numbers), RingReader()
+        stage, frames = CorrelateStage(self._gallery, self._requirements, numbers), RingReader()
         self._forgetters += [stage.forget, frames.forget]
 
         def step(analysis: FrameAnalysis) -> FrameAnalysis | None:

@@ -10,11 +10,12 @@ from api.smilart.message_builder import MessageBuilder
 from api.smilart.options import BoothQuery
 from api.smilart.sockets import Channel, Close, camera_socket
 from appliance.booth.session import BoothSession, Done, Progress
-from appliance.cameras.feed import AnalysedFrame, Feed, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.cameras.frame import Jpeg
 from appliance.errors import Conflict
 from appliance.settings.roles import Role
 from limen_client import wire
+from pipeline.ipc.messages import Requirements
 
 routes = Blueprint("booth", __name__)
 
@@ -32,7 +33,7 @@ async def photo_booth(channel: Channel, query: Params[BoothQuery]) -> None:
     builder = MessageBuilder(channel, resolver, subscribed, None, images, head_poses=True)
 
     feed = Feed(
-        Needs(builder.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
+        Requirements(builder.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
     )
     session = BoothSession(area, seconds, feed, device().vision)
     try:

@@ -12,10 +12,10 @@ from api.smilart.match_resolver import MatchResolver
 from api.smilart.message_builder import MessageBuilder
 from api.smilart.options import EventsQuery
 from api.smilart.sockets import Channel, camera_socket
-from appliance.cameras.feed import AnalysedFrame, Feed, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.settings.roles import Role
 from limen_client import wire
-from pipeline.ipc.messages import Observation
+from pipeline.ipc.messages import Observation, Requirements
 
 routes = Blueprint("events", __name__)
 _KINDS = ("frame", "detect", "correlation", "identification")
@@ -71,7 +71,7 @@ async def subscribe(channel: Channel, query: Params[EventsQuery]) -> None:
             or ("identification" in required and not throttle.due(analysed))
         )
 
-    feed = Feed(Needs(builder.needs_pixels, matches), rate, device().metrics, promising)
+    feed = Feed(Requirements(builder.needs_pixels, matches), rate, device().metrics, promising)
     with channel.camera.watched_by(feed):
         while True:
             analysed = await feed.mailbox.get()

@@ -10,7 +10,7 @@ from api.smilart.match_resolver import MatchResolver
 from api.smilart.message_builder import MessageBuilder
 from api.smilart.options import VerificationQuery
 from api.smilart.sockets import Channel, Close, camera_socket
-from appliance.cameras.feed import AnalysedFrame, Feed, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.errors import NotFound
 from appliance.events.recorder import Verified
 from appliance.settings.roles import Role
@@ -18,6 +18,7 @@ from appliance.verification.attempt import Attempt, Claim
 from appliance.verification.liveness import Challenge
 from limen_client import wire
 from pipeline.faces.head_pose import Position
+from pipeline.ipc.messages import Requirements
 from pipeline.matching.strictness import Strictness
 
 routes = Blueprint("verification", __name__)
@@ -45,7 +46,9 @@ async def verify(channel: Channel, query: Params[VerificationQuery]) -> None:
     builder = MessageBuilder(channel, resolver, subscribed, bounds, asked.detect_face == "jpeg")
     rate = options.message_rate(asked.max_mps)
 
-    feed = Feed(Needs(builder.needs_pixels), rate, device().metrics, lambda _: bool(subscribed))
+    feed = Feed(
+        Requirements(builder.needs_pixels), rate, device().metrics, lambda _: bool(subscribed)
+    )
     try:
         person_templates = await persons.person_templates(asked.person_id)
         claim = Claim(person_templates, _strictness(asked.threshold_name), asked.liveness)

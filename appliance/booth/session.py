@@ -10,11 +10,12 @@ import trio
 
 from appliance.booth.shots import SAME_PERSON, Shot, ShotCollector, Subject
 from appliance.cameras.camera import Camera
-from appliance.cameras.feed import AnalysedFrame, Feed, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.errors import Conflict, TimedOut, Unusable
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.booth_areas import Area
 from pipeline.faces.head_pose import Position
+from pipeline.ipc.messages import Requirements
 from pipeline.matching import scoring
 from pipeline.photos.enrolment import prominence
 from pipeline.pictures import to_jpeg
@@ -45,7 +46,7 @@ class Done:
 class BoothSession:
     """A watcher. It samples as frames arrive, however slowly the client reads."""
 
-    needs = Needs(embeddings=True, poses=True)
+    requirements = Requirements(embeddings=True, poses=True)
 
     def __init__(self, area: Area, seconds: int, feed: Feed, vision: VisionLink) -> None:
         self.mailbox = feed.mailbox

@@ -17,7 +17,13 @@ from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import CameraSettings
 from appliance.support.signals import Signal
 from pipeline.ipc.child_config import CaptureConfig
-from pipeline.ipc.messages import CameraReport, Demand, ForgetCamera, FrameAnalysis, FrameNotice
+from pipeline.ipc.messages import (
+    CameraReport,
+    ForgetCamera,
+    FrameAnalysis,
+    FrameNotice,
+    Requirements,
+)
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.ipc.trio_bus import TrioReceiver
 
@@ -86,7 +92,7 @@ class Camera:
         if replace(before, **rules) != settings:
             self._interrupt(for_good=not settings.active)
         self.configured.emit()
-        self._update_demand()
+        self._update_requirements()
 
     def remove(self) -> None:
         self.removed = True
@@ -96,12 +102,12 @@ class Camera:
     @contextmanager
     def watched_by(self, watcher: Watcher) -> Iterator[None]:
         self._watchers.append(watcher)
-        self._update_demand()
+        self._update_requirements()
         try:
             yield
         finally:
             self._watchers.remove(watcher)
-            self._update_demand()
+            self._update_requirements()
 
     @contextmanager
     def viewed(self, per_second: int | None) -> Iterator[Mailbox[Frame]]:
@@ -154,16 +160,15 @@ class Camera:
         if for_good:
             self.stopped.emit()
 
-    def _update_demand(self) -> None:
-        needs = [watcher.needs for watcher in self._watchers]
-        demand = Demand(
-            self.id,
-            matches=max((each.matches for each in needs), default=0),
-            embeddings=any(each.embeddings for each in needs),
-            poses=any(each.poses for each in needs),
-            mirrored=any(each.poses for each in needs) and self.settings.address.options.mirror,
+    def _update_requirements(self) -> None:
+        asked = [watcher.requirements for watcher in self._watchers]
+        combined = Requirements(
+            matches=max((each.matches for each in asked), default=0),
+            embeddings=any(each.embeddings for each in asked),
+            poses=any(each.poses for each in asked),
+            mirrored=any(each.poses for each in asked) and self.settings.address.options.mirror,
         )
-        self._dependencies.vision.demand(demand)
+        self._dependencies.vision.set_requirements(self.id, combined)
 
     def _frame(self, notice: FrameNotice) -> Frame:
         key, recent = (notice.ring, notice.sequence), self._recent

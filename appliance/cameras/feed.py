@@ -10,7 +10,7 @@ import trio
 
 from appliance.cameras.frame import Frame
 from appliance.monitoring.metrics import Metrics
-from pipeline.ipc.messages import FrameAnalysis
+from pipeline.ipc.messages import FrameAnalysis, Requirements
 
 T = TypeVar("T")
 
@@ -23,19 +23,9 @@ class AnalysedFrame:
     analysis: FrameAnalysis
 
 
-@dataclass(frozen=True)
-class Needs:
-    """What a watcher needs beyond boxes and names."""
-
-    pixels: bool = False
-    matches: int = 0
-    embeddings: bool = False
-    poses: bool = False
-
-
 class Watcher(Protocol):
     @property
-    def needs(self) -> Needs: ...
+    def requirements(self) -> Requirements: ...
 
     def offer(self, analysed: AnalysedFrame) -> None:
         """Called for every frame. It must not block, as it would hold up all the others."""
@@ -105,19 +95,19 @@ class Feed:
 
     def __init__(
         self,
-        needs: Needs,
+        requirements: Requirements,
         per_second: int | None,
         metrics: Metrics,
         wanted: Callable[[AnalysedFrame], bool] = lambda _: True,
     ) -> None:
-        self.needs = needs
+        self.requirements = requirements
         self.mailbox = Mailbox[AnalysedFrame](
-            1 if per_second else 2 if needs.pixels else 8, metrics
+            1 if per_second else 2 if requirements.pixels else 8, metrics
         )
         self._limiter, self._wanted = FrameRateLimiter(per_second), wanted
 
     def offer(self, analysed: AnalysedFrame) -> None:
         if self._wanted(analysed) and self._limiter.admits(analysed.frame):
-            if self.needs.pixels:
+            if self.requirements.pixels:
                 analysed.frame.keep()
             self.mailbox.put(analysed)

@@ -53,7 +53,7 @@ class VisionLink:
         self._numbers = itertools.count(1)
         self._barrier = 0
         self._requests: dict[int, _Request] = {}
-        self._demands: dict[str, messages.Demand] = {}
+        self._requirements: dict[str, messages.Requirements] = {}
 
     async def run(self, send_gallery: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
         """`send_gallery(connect)` holds back changes, calls `connect`, and sends all templates."""
@@ -61,8 +61,8 @@ class VisionLink:
         async def attend() -> None:
             try:
                 await send_gallery(self._connect)
-                for demand in self._demands.values():
-                    self.send(demand)
+                for camera, requirements in self._requirements.items():
+                    self.send(messages.SetRequirements(camera, requirements))
                 self._barrier = next(self._numbers)
                 self.send(messages.Barrier(self._barrier))
                 await trio.sleep_forever()
@@ -81,12 +81,12 @@ class VisionLink:
         if self._sender:
             self._sender.send(command)
 
-    def demand(self, demand: messages.Demand) -> None:
-        idle = messages.Demand(demand.camera)
-        if demand != self._demands.pop(demand.camera, idle):
-            self.send(demand)
-        if demand != idle:
-            self._demands[demand.camera] = demand
+    def set_requirements(self, camera: str, requirements: messages.Requirements) -> None:
+        idle = messages.Requirements()
+        if requirements != self._requirements.pop(camera, idle):
+            self.send(messages.SetRequirements(camera, requirements))
+        if requirements != idle:
+            self._requirements[camera] = requirements
 
     async def enrol(self, data: bytes, *, urgent: bool = False) -> messages.Enrolled:
         """An `urgent` photo, of which a camera has one at a time, is admitted to a full queue."""

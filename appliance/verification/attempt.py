@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from appliance.cameras.feed import AnalysedFrame, Feed, Needs
+from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.errors import NotFound
 from appliance.events.recorder import Verified
 from appliance.persons.roster import Roster
@@ -14,7 +14,7 @@ from appliance.persons.templates import PersonTemplates
 from appliance.settings.schema import CameraSettings
 from appliance.verification.decision import Decision, decide
 from appliance.verification.liveness import Challenge, Liveness
-from pipeline.ipc.messages import FrameAnalysis
+from pipeline.ipc.messages import FrameAnalysis, Requirements
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence
 from pipeline.matching.strictness import Strictness
@@ -57,8 +57,8 @@ class Attempt:
         self._superseded = False
 
     @property
-    def needs(self) -> Needs:
-        return Needs(embeddings=True, poses=self._liveness is not None)
+    def requirements(self) -> Requirements:
+        return Requirements(embeddings=True, poses=self._liveness is not None)
 
     def apply_rules(self, camera: CameraSettings) -> None:
         """Take on the camera's rules where they are stricter. A client cannot waive them."""

@@ -94,14 +94,21 @@ class FrameAnalysis(Struct, array_like=True):
         return self.frame.camera
 
 
-class Demand(Struct, frozen=True, tag=True):
-    """What the clients of a camera need beyond names."""
+class Requirements(Struct, frozen=True):
+    """What a client of a camera needs beyond boxes and names, or what all its clients do."""
+
+    pixels: bool = False  # kept by main, for pictures
+    matches: int = 0  # for each face
+    embeddings: bool = False  # a fresh one from every frame
+    poses: bool = False  # the measurements of every face
+    mirrored: bool = False  # so that left and right stay the person's own
+
+
+class SetRequirements(Struct, frozen=True, tag=True):
+    """Tells vision what the clients of a camera need, until the next such command."""
 
     camera: str
-    matches: int = 0
-    embeddings: bool = False  # a fresh one from every frame
-    poses: bool = False  # a reading of every face
-    mirrored: bool = False  # so that left and right stay the person's own
+    requirements: Requirements
 
 
 class ForgetCamera(Struct, frozen=True, tag=True):
@@ -191,6 +198,8 @@ class SelfTestFailed(Struct, frozen=True, tag=True):
     problem: str
 
 
-Command = Demand | ForgetCamera | AddTemplates | RemoveTemplates | Barrier | Enrol | Analyse
+Command = (
+    SetRequirements | ForgetCamera | AddTemplates | RemoveTemplates | Barrier | Enrol | Analyse
+)
 Answer = Barrier | Enrolled | PhotoAnalysis | Refused
 Reply = Answer | Heartbeat | SelfTestFailed

@@ -12,7 +12,14 @@ from dataclasses import dataclass, field
 
 from pipeline.faces import quality
 from pipeline.faces.recogniser import Recogniser
-from pipeline.ipc.messages import Demand, Flaw, FrameAnalysis, Match, Measurements, Observation
+from pipeline.ipc.messages import (
+    Flaw,
+    FrameAnalysis,
+    Match,
+    Measurements,
+    Observation,
+    Requirements,
+)
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence, Probe
@@ -53,9 +60,9 @@ class CorrelateStage:
     """Renumbers tracks, so that a track ends when its face turns out to be another person's."""
 
     def __init__(
-        self, gallery: Gallery, demands: Mapping[str, Demand], numbers: Iterator[int]
+        self, gallery: Gallery, requirements: Mapping[str, Requirements], numbers: Iterator[int]
     ) -> None:
-        self._demands = demands
+        self._requirements = requirements
         self._gallery = gallery
         self._recogniser = Recogniser()
         self._numbers = numbers
@@ -70,7 +77,7 @@ class CorrelateStage:
         A stage that `is_behind` embeds one face only, as that is better than losing frames.
         """
         camera, now = analysis.frame.camera, analysis.frame.captured_at
-        demand = self._demands.get(camera) or Demand(camera)
+        required = self._requirements.get(camera) or Requirements()
         states = self._recall(analysis)
         analysis.threshold, analysis.resemblance = (
             self._gallery.threshold,
@@ -92,25 +99,25 @@ class CorrelateStage:
         }
         if not frames.intact(analysis.frame):
             return None
-        due = [(s, m) for s, m in pairs if _is_due(m, s.track in unchanged, demand, now)]
+        due = [(s, m) for s, m in pairs if _is_due(m, s.track in unchanged, required, now)]
         if due:
             if (copy := frames.copy(analysis.frame)) is None:
                 return None
             # First those that may be losing a name, then those that have waited longest.
             due.sort(key=lambda p: (p[0].track in unchanged or p[1].misses > 0, p[1].read_at))
-            if demand.poses:  # The person who is posing is the largest, and may miss no frame.
+            if required.poses:  # The person who is posing is the largest, and may miss no frame.
                 due.sort(key=lambda p: p[0] is not analysis.faces[0])
             for observation, state in due[: 1 if is_behind else MAX_EMBEDDINGS]:
-                self._read(copy, observation, state, demand, now)
+                self._read(copy, observation, state, required, now, self._evidence[camera])
 
         for observation, state in pairs:
             if not state.flaw and (state.read_at == now or observation.track in unchanged):
-                observation.matches = self._ranked(state, max(demand.matches, MIN_MATCHES))
+                observation.matches = self._ranked(state, max(required.matches, MIN_MATCHES))
             if observation.matches and observation.matches[0].score > analysis.threshold - _NEAR:
                 state.misses = 0
             state.in_doubt = _is_in_doubt(state.probe, observation.matches, analysis.threshold)
             observation.track, observation.flaw = state.number, state.flaw
-            observation.measurements = state.measurements if demand.poses else None
+            observation.measurements = state.measurements if required.poses else None
         return analysis
 
     def forget(self, camera: str) -> None:
@@ -132,20 +139,21 @@ class CorrelateStage:
         picture: Picture,
         observation: Observation,
         state: _TrackState,
-        demand: Demand,
+        required: Requirements,
         now: float,
+        evidence: Evidence,
     ) -> None:
         state.read_at, state.patch = now, AppearancePatch(picture, observation.face)
         state.misses += 1
         state.flaw = quality.plain_flaw(observation.face, quality.TO_NAME)
-        if state.flaw and not demand.poses:
+        if state.flaw and not required.poses:
             return
         aligned = self._recogniser.align(picture, observation.face)
         state.flaw = aligned.flaw
         state.measurements = None
-        if demand.poses:
+        if required.poses:
             state.measurements = self._recogniser.read(
-                picture, observation.face, aligned, mirrored=demand.mirrored
+                picture, observation.face, aligned, mirrored=required.mirrored
             )
         if aligned.flaw:
             return
@@ -153,9 +161,9 @@ class CorrelateStage:
         state.ranked_for = None
         if before is not None and scoring.similarity(before, state.embedding) < _ANOTHER_PERSON:
             state.number, state.misses = next(self._numbers), 1
-        state.probe = self._evidence[demand.camera].add(state.number, state.embedding, now)
+        state.probe = evidence.add(state.number, state.embedding, now)
         observation.fresh = True
-        if demand.embeddings:
+        if required.embeddings:
             observation.embedding = scoring.pack(state.embedding)
 
     def _ranked(self, state: _TrackState, count: int) -> list[Match]:
@@ -171,12 +179,12 @@ def _is_in_doubt(probe: Probe | None, matches: list[Match], threshold: float) ->
     return threshold - probe.doubt <= matches[0].score < threshold
 
 
-def _is_due(state: _TrackState, unchanged: bool, demand: Demand, now: float) -> bool:
-    if demand.embeddings or demand.poses or state.in_doubt:
+def _is_due(state: _TrackState, unchanged: bool, required: Requirements, now: float) -> bool:
+    if required.embeddings or required.poses or state.in_doubt:
         return True
     if unchanged:
         return now - state.read_at >= _REFRESH_SECONDS
-    return bool(demand.matches and not state.flaw) or _may_retry(state, now)
+    return bool(required.matches and not state.flaw) or _may_retry(state, now)
 
 
 def _may_retry(state: _TrackState, now: float) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from pipeline.faces.finder import FaceFinder
 from pipeline.geometry import Face, Size, non_max_suppression
-from pipeline.ipc.messages import Demand, FrameAnalysis, FrameNotice, Observation
+from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Observation, Requirements
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.pictures import Picture
 from pipeline.stages.motion import MotionThumbnail
@@ -44,8 +44,8 @@ class _CameraState:
 
 
 class DetectStage:
-    def __init__(self, demands: Mapping[str, Demand]) -> None:
-        self._demands = demands
+    def __init__(self, requirements: Mapping[str, Requirements]) -> None:
+        self._requirements = requirements
         self._finder = FaceFinder()
         self._views: dict[str, _CameraState] = {}
         self._numbers = itertools.count(1)
@@ -54,8 +54,8 @@ class DetectStage:
         """Returns None if the frame was overwritten before it could be read."""
         now, view = frame.captured_at, self._views.get(frame.camera)
         # Someone who waits to be verified is looked for in every frame.
-        demand = self._demands.get(frame.camera)
-        hurried = demand is not None and demand.embeddings
+        required = self._requirements.get(frame.camera)
+        hurried = required is not None and required.embeddings
         is_time = view is None or hurried or now - view.checked_at >= _SEARCH_SECONDS
         if view and not view.tracks and not is_time:
             return FrameAnalysis(frame, [])

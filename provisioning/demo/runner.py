@@ -9,10 +9,11 @@ from pathlib import Path
 import click
 import trio
 
-from appliance.cameras.feed import Feed, Needs
+from appliance.cameras.feed import Feed
 from appliance.device import Device
 from appliance.settings.loading import load_settings
 from appliance.settings.roles import Role
+from pipeline.ipc.messages import Requirements
 from provisioning.demo import sample
 from provisioning.service.runner import Service, running_service
 
@@ -68,7 +69,7 @@ async def _show(service: Service, photo: Path) -> None:
 
 
 async def _print_identifications(device: Device) -> None:
-    feed = Feed(Needs(), None, device.metrics)
+    feed = Feed(Requirements(), None, device.metrics)
     announced: set[int] = set()
     with device.cameras.get(CAMERA).watched_by(feed):
         while True:

@@ -5,7 +5,7 @@ from harness.rig import CAMERA, Rig
 from harness.synthetic_heads import held_up, solid_head
 from pipeline.faces.head_pose import DIRECTIONS, Position, position
 from pipeline.geometry import Box, Face, Pose
-from pipeline.ipc.messages import Demand
+from pipeline.ipc.messages import Requirements
 
 STRAIGHT = Face(Box(0, 0, 9, 9), ((3, 3), (6, 3), (4.5, 5), (3, 6), (6, 6)), 1)
 
@@ -32,7 +32,7 @@ def test_the_four_outer_positions(pose, in_profile, expected):
 
 def test_leftward_is_the_nose_pointing_to_the_pictures_right():
     rig, head = Rig(), solid_head(faces.subject())
-    rig.demands[CAMERA] = Demand(CAMERA, poses=True)
+    rig.requirements[CAMERA] = Requirements(poses=True)
     ahead, left = (rig.show(head(across, 0)).faces[0] for across in (0, 1))
     assert left.face.nose_lean > ahead.face.nose_lean + 0.05
     assert left.measurements.position.value.startswith("leftward")

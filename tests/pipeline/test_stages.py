@@ -5,7 +5,7 @@ import pytest
 from harness import faces
 from harness.rig import CAMERA, Rig
 from pipeline.geometry import Box, Face
-from pipeline.ipc.messages import Demand, Flaw, FrameAnalysis, FrameNotice, Match, Observation
+from pipeline.ipc.messages import Flaw, FrameAnalysis, FrameNotice, Match, Observation, Requirements
 from pipeline.matching import scoring
 from pipeline.pictures import to_jpeg
 from pipeline.stages.identify import IdentifyStage
@@ -105,7 +105,7 @@ def test_gallery_changes_reach_a_face_that_stands_still(rig):
 
 def test_a_still_face_is_embedded_once_unless_fresh_embeddings_are_demanded(rig):
     assert sum(rig.show(faces.visitor(1)).faces[0].fresh for _ in range(20)) == 1
-    rig.demands[CAMERA] = Demand(CAMERA, embeddings=True)
+    rig.requirements[CAMERA] = Requirements(embeddings=True)
     assert all(rig.show(faces.visitor(1)).faces[0].embedding for _ in range(5))
 
 
@@ -190,7 +190,7 @@ def test_a_small_face_in_a_large_frame_is_found_from_its_hint(rig):
 
 
 def test_a_still_face_in_doubt_is_embedded_again_until_it_is_named(rig):
-    rig.demands[CAMERA] = Demand(CAMERA, embeddings=True)
+    rig.requirements[CAMERA] = Requirements(embeddings=True)
     (seen,) = rig.show(faces.visitor(1)).faces
     score = scoring.score(scoring.unpack(seen.embedding)[0], rig.template(faces.orl_jpeg(1, 2)))
 
