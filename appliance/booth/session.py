@@ -8,7 +8,7 @@ from enum import Enum
 
 import trio
 
-from appliance.booth.shots import SAME_PERSON, Shot, ShotCollector, Subject
+from appliance.booth.shots import Shot, ShotCollector, Subject
 from appliance.cameras.camera import Camera
 from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.errors import Conflict, TimedOut, Unusable
@@ -17,6 +17,7 @@ from appliance.settings.booth_areas import Area
 from pipeline.faces.head_pose import Position
 from pipeline.ipc.messages import Requirements
 from pipeline.matching import scoring
+from pipeline.matching.constants import SAME_IN_BOOTH, SAME_SHOT
 from pipeline.photos.enrolment import prominence
 from pipeline.pictures import to_jpeg
 
@@ -113,7 +114,7 @@ class BoothSession:
 
     async def _passes(self, shot: Shot, subject: Subject) -> bool:
         """Tries a real enrolment, which must find this very face, and not a neighbour's."""
-        if scoring.similarity(shot.embedding, subject.anchor) < SAME_PERSON:
+        if scoring.similarity(shot.embedding, subject.anchor) < SAME_IN_BOOTH:
             return False
         if shot.jpeg is None:
             jpeg = await trio.to_thread.run_sync(to_jpeg, shot.pixels, 95)
@@ -121,7 +122,7 @@ class BoothSession:
                 enrolled = await self._vision.enrol(jpeg, urgent=True)
             except (Unusable, TimedOut):
                 return False
-            if scoring.similarity(scoring.unpack(enrolled.template)[0], shot.embedding) < 0.8:
+            if scoring.similarity(scoring.unpack(enrolled.template)[0], shot.embedding) < SAME_SHOT:
                 return False
             shot.jpeg = enrolled.photo
         return True

@@ -7,13 +7,12 @@ from pipeline.faces import head_pose
 from pipeline.faces.head_pose import Position
 from pipeline.ipc.messages import Measurements, Observation
 from pipeline.matching import scoring
+from pipeline.matching.constants import SAME_IN_BOOTH
 from pipeline.models.network import Floats
 from pipeline.photos.crops import region_around
 from pipeline.pictures import Picture, Pixels
 
 FRAMES_FOR_A_POSE = 3
-# Between two views of a face in one sitting. Different people stay below it even from one studio.
-SAME_PERSON = 0.54
 _SHOTS_KEPT = 2
 _MAX_SUBJECTS = 4
 
@@ -99,7 +98,7 @@ class ShotCollector:
         scores = {
             subject: scoring.similarity(subject.anchor, embedding) for subject in self._subjects
         }
-        alike = [subject for subject, score in scores.items() if score >= SAME_PERSON]
+        alike = [subject for subject, score in scores.items() if score >= SAME_IN_BOOTH]
         if not alike:
             if len(self._subjects) >= _MAX_SUBJECTS:
                 self._subjects.remove(min(self._subjects, key=lambda subject: subject.presence))

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from appliance.persons.templates import PersonTemplates, stacked
 from pipeline.ipc.messages import Match
 from pipeline.matching import scoring
+from pipeline.matching.constants import MAX_ADAPTATION, SAMPLING_MARGIN
 from pipeline.matching.evidence import Probe
 from pipeline.matching.strictness import Strictness
 from pipeline.models.network import Floats
 
 # With samples an impostor has more chances, so the named rate is shared out, with some to spare.
 _ENROLLED_SHARE, _SAMPLED_SHARE = 0.6, 0.25
-MAX_ADAPTATION = 0.1
-_CONFIDENCE = 0.02  # above the threshold of `high`
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,9 @@ class Decision:
 
 def is_confident(person_templates: PersonTemplates, face: Floats, resemblance: float) -> bool:
     """Whether an enrolled photo vouches for a normalised `face`. A sample never can."""
-    needed = Strictness.HIGH.threshold(len(person_templates.enrolled), resemblance) + _CONFIDENCE
+    needed = (
+        Strictness.HIGH.threshold(len(person_templates.enrolled), resemblance) + SAMPLING_MARGIN
+    )
     return bool((scoring.scores(face, stacked(person_templates.enrolled)) >= needed).any())
 
 

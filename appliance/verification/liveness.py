@@ -11,6 +11,7 @@ from pipeline.faces.parallax import ParallaxView
 from pipeline.geometry import Pose
 from pipeline.ipc.messages import Measurements, Observation
 from pipeline.matching import scoring
+from pipeline.matching.constants import SAME_IN_CHALLENGE
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
 
@@ -24,7 +25,6 @@ _ORDERS = [
 STEP_SECONDS = 6.0
 _LOST_SECONDS = 0.6
 _MEASURING_SECONDS = 0.1  # between two measurements of parallax, which take milliseconds each
-_SAME_FACE = 0.45
 _MIN_PARALLAX = 0.024
 # In the mesh's degrees, as (yaw, pitch).
 _ENOUGH = 14.0, 6.0
@@ -158,7 +158,7 @@ class Liveness:
         if (
             face is not None
             and self._face is not None
-            and scoring.similarity(self._face, face) < _SAME_FACE
+            and scoring.similarity(self._face, face) < SAME_IN_CHALLENGE
         ):
             return Failure.FACE_LOST
         return Failure.TOO_SLOW if now - self._asked_at > STEP_SECONDS else None

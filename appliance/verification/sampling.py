@@ -2,10 +2,10 @@
 
 from appliance.persons.templates import PersonTemplates
 from appliance.verification.decision import is_confident
+from pipeline.matching.constants import REPEATED_SAMPLE
 from pipeline.models.network import Floats
 
 MAX_SAMPLES = 5  # for each person and camera
-_NOTHING_NEW = 0.85
 
 
 def displaced_by(
@@ -20,7 +20,7 @@ def displaced_by(
     known = [*person_templates.enrolled.values(), *samples.values()]
     if (
         not is_confident(person_templates, face, resemblance)
-        or _nearest(face, known) > _NOTHING_NEW
+        or _nearest(face, known) > REPEATED_SAMPLE
     ):
         return None
 

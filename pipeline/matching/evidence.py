@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.matching import scoring
+from pipeline.matching.constants import CLEAR_MARGIN, FIRST_DOUBT, SAME_VISIT, SPREAD_DOUBT
 from pipeline.models.network import Floats
 
-FIRST_DOUBT = 0.04  # of a lone face's first frame
-SPREAD_DOUBT = 0.08  # of frames that have nothing in common
-CLEAR_MARGIN = 0.15  # this far above the threshold, a frame passes whatever came before it
-_SAME_FACE = 0.4  # the similarity at which a track takes up the evidence of another
 _FORGET_SECONDS = 30.0
 _MAX_TRACKS = 64
 
@@ -63,7 +60,7 @@ class Evidence:
         recent = {t: g for t, g in self._by_track.items() if now - g.seen_at < _FORGET_SECONDS}
         direction = scoring.directions(embedding)
         alike = [
-            g for t, g in recent.items() if t == track or g.direction @ direction >= _SAME_FACE
+            g for t, g in recent.items() if t == track or g.direction @ direction >= SAME_VISIT
         ]
         origin, total, frames = track, embedding, 1
         if earlier := max(alike, key=lambda gathered: gathered.frames, default=None):

@@ -8,14 +8,18 @@ from numpy.typing import NDArray
 
 from pipeline.ipc.messages import Match
 from pipeline.matching import scoring
+from pipeline.matching.constants import (
+    MAX_RESEMBLANCE,
+    MEDIAN_ERROR_OF_A_PAIR,
+    MEDIAN_ERROR_OF_A_PERSON,
+    RESEMBLANCE_GAIN,
+)
 from pipeline.matching.evidence import Probe
 from pipeline.models.network import Floats
 
 _BLOCK = 4000  # templates
 _GROUP = 50  # scores that are first judged by their best; divides _BLOCK
 _SAMPLE = 64
-_MAX_RESEMBLANCE = 0.15
-_TAIL_GAIN = 2  # Among people who are alike, the highest scores rise twice as far as the median.
 
 
 class Gallery:
@@ -143,7 +147,10 @@ class Gallery:
         scores = scoring.scores(sample, sample)[np.triu_indices(len(sample), 1)]
         # Chance alone should raise nothing, so two standard errors are taken off the median. They
         # come from the pairs, and from each person, who is in many pairs.
-        error = math.hypot(0.115 / math.sqrt(len(scores)), 0.028 / math.sqrt(len(sample)))
+        error = math.hypot(
+            MEDIAN_ERROR_OF_A_PAIR / math.sqrt(len(scores)),
+            MEDIAN_ERROR_OF_A_PERSON / math.sqrt(len(sample)),
+        )
         median = float(np.median(scores)) - 2 * error
         excess = median - scoring.CALIBRATION.impostor_median
-        return min(max(_TAIL_GAIN * excess, 0.0), _MAX_RESEMBLANCE)
+        return min(max(RESEMBLANCE_GAIN * excess, 0.0), MAX_RESEMBLANCE)

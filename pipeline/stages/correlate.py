@@ -22,6 +22,7 @@ from pipeline.ipc.messages import (
 )
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.matching import scoring
+from pipeline.matching.constants import NEAR_MISS, SAME_TRACK
 from pipeline.matching.evidence import Evidence, Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.models.network import Floats
@@ -33,8 +34,6 @@ MAX_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
 _REFRESH_SECONDS = 2.0
 _RETRY_SECONDS = (0.0, 0.1, 0.1, 0.2, 0.2, 0.4)  # after so many looks that matched nobody
 _FORGET_SECONDS = 2.0
-_NEAR = 0.08  # below the threshold, yet worth a look at every change
-_ANOTHER_PERSON = 0.35  # between two embeddings of one track, moments apart
 _MAX_FRAMES_IN_DOUBT = 25  # a face that only the doubt keeps from a name is embedded on every frame
 
 
@@ -113,7 +112,10 @@ class CorrelateStage:
         for observation, state in pairs:
             if not state.flaw and (state.read_at == now or observation.track in unchanged):
                 observation.matches = self._ranked(state, max(required.matches, MIN_MATCHES))
-            if observation.matches and observation.matches[0].score > analysis.threshold - _NEAR:
+            if (
+                observation.matches
+                and observation.matches[0].score > analysis.threshold - NEAR_MISS
+            ):
                 state.misses = 0
             state.in_doubt = _is_in_doubt(state.probe, observation.matches, analysis.threshold)
             observation.track, observation.flaw = state.number, state.flaw
@@ -159,7 +161,7 @@ class CorrelateStage:
             return
         before, state.embedding = state.embedding, self._recogniser.embed(aligned)
         state.ranked_for = None
-        if before is not None and scoring.similarity(before, state.embedding) < _ANOTHER_PERSON:
+        if before is not None and scoring.similarity(before, state.embedding) < SAME_TRACK:
             state.number, state.misses = next(self._numbers), 1
         state.probe = evidence.add(state.number, state.embedding, now)
         observation.fresh = True

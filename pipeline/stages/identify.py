@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from pipeline.ipc.messages import FrameAnalysis, Match, Observation
+from pipeline.matching.constants import CLEAR_LEAD
 
 MIN_MATCHES = 3  # that each face must come with, if the gallery holds so many people
-_CLEAR_LEAD = 0.1
 _WINS_TO_TAKE_OVER = 2
 _FORGET_SECONDS = 5.0
 
@@ -44,7 +44,7 @@ class IdentifyStage:
         if (claim := self._claims.get(observation.track)) is None:
             return None
         claim.seen_at = now
-        if best is None or best.score < _score_of(claim.person, observation.matches) + _CLEAR_LEAD:
+        if best is None or best.score < _score_of(claim.person, observation.matches) + CLEAR_LEAD:
             claim.challenger = None
             return passing.get(claim.person)
         if claim.challenger != best.person:

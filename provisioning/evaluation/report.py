@@ -9,11 +9,11 @@ from msgspec import Struct
 from appliance.errors import Invalid
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Identification, Scores, Trials
+from pipeline.matching.constants import LOOKALIKE_SCORE
 from pipeline.matching.strictness import Strictness
 from provisioning.commands.common import printable
 
 _USUAL_SIZES = (10, 100, 600, 1000)
-_SAME_PERSON = 0.6
 _ERRORS_NEEDED = 3  # expected at the target rate, for a measured threshold to mean anything
 
 
@@ -100,7 +100,7 @@ def evaluate(
         [_identification_row(result) for result in results.values()],
         _verification_rows(same, different, resemblance),
         _suggest(results[planned], stranger_rate, trials.photos),
-        [(printable(a), printable(b), s) for a, b, s in trials.lookalikes(_SAME_PERSON)[:100]],
+        [(printable(a), printable(b), s) for a, b, s in trials.lookalikes(LOOKALIKE_SCORE)[:100]],
         problems,
         _group_rows(trials, groups, planned, resemblance) if groups else [],
     )

@@ -7,9 +7,10 @@ import pytest
 
 from appliance.persons.records import Template
 from appliance.persons.templates import PersonTemplates
-from appliance.verification.decision import MAX_ADAPTATION, decide
+from appliance.verification.decision import decide
 from appliance.verification.sampling import MAX_SAMPLES, displaced_by
 from pipeline.matching import scoring
+from pipeline.matching.constants import MAX_ADAPTATION
 from pipeline.matching.evidence import Probe
 from pipeline.matching.strictness import Strictness
 

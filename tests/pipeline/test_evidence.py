@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pipeline.matching import scoring
-from pipeline.matching.evidence import CLEAR_MARGIN, Evidence, Probe
+from pipeline.matching.constants import CLEAR_MARGIN
+from pipeline.matching.evidence import Evidence, Probe
 
 THRESHOLD = 0.36
 ENROLLED, VISITOR, *OTHERS = scoring.unit(
