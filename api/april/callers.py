@@ -1,6 +1,5 @@
 """Who is calling, and for whom they may act."""
 
-import base64
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,6 +10,7 @@ from api.april.uris import PREFIX
 from api.http import access
 from api.http.access import Handler, Rule
 from api.http.context import device, peer_address
+from api.http.credentials import authorization, parse_basic
 from appliance.aging.users import ADMIN_EMAIL, Standing, User, folded
 from appliance.errors import Forbidden, NotFound, Refusal, Unauthenticated
 from appliance.settings.roles import Role
@@ -64,10 +64,10 @@ async def subject(email: str, refusal: type[Refusal] = NotFound) -> User:
 
 
 async def identify() -> Caller:
-    scheme, _, value = request.headers.get("Authorization", "").strip().partition(" ")
-    if scheme.lower() == "basic":
+    scheme, value = authorization()
+    if scheme == "basic":
         access.check_origin()  # A browser remembers Basic credentials, and sends them for any page.
-        email, password = _basic(value)
+        email, password = parse_basic(value)
         if not await device().tokens.find(password):
             return Caller(await device().aging.logins.by_password(email, password, peer_address()))
     elif not scheme and (found := await _by_cookie()):
@@ -104,16 +104,3 @@ async def _by_cookie() -> Caller | None:
         set_cookie(SESSION_COOKIE, logins.begin_session(user, remembered=True))
         return Caller(user, by_cookie=True, remembered=True)
     return None
-
-
-def _basic(encoded: str) -> tuple[str, str]:
-    try:
-        raw = base64.b64decode(encoded.strip(), validate=True)
-    except ValueError:
-        raise Unauthenticated("The Basic credentials are not Base64.") from None
-    try:
-        text = raw.decode()
-    except UnicodeError:
-        text = raw.decode("latin-1")  # what older clients send
-    email, _, password = text.partition(":")
-    return email, password

@@ -1,6 +1,5 @@
 """Credentials. A route needs the admin role unless it is marked otherwise."""
 
-import base64
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,6 +8,7 @@ from quart import current_app, g
 
 from api.http.connections import STATE_KEY
 from api.http.context import caller, device, peer_address
+from api.http.credentials import authorization, parse_basic
 from appliance.access.tokens import Token
 from appliance.errors import Forbidden, Unauthenticated
 from appliance.settings.roles import Role
@@ -74,19 +74,18 @@ async def authorise() -> None:
 
 async def authenticate(rule: Rule) -> Grant:
     call, trust = caller(), device().trust
-    headers = call.headers
-    scheme, _, value = headers.get("Authorization", "").strip().partition(" ")
+    scheme, value = authorization()
 
     scope: Any = call.scope
     if scope["state"][STATE_KEY].is_control:
         return Grant(Role.ADMIN, None)  # The socket lies in the data folder, beside the tokens.
     if rule.stream and TOKEN_PARAMETER in call.args:
         secret = call.args[TOKEN_PARAMETER]
-    elif scheme.lower() == "bearer":
-        secret = value.strip()
-    elif scheme.lower() == "basic":
+    elif scheme == "bearer":
+        secret = value
+    elif scheme == "basic":
         check_origin()  # A browser remembers Basic credentials, and sends them for any page.
-        secret = _basic_password(value)
+        _, secret = parse_basic(value)
     elif token := await _token_of_session():
         return Grant(token.role, token.key)
     elif (peer := peer_address()) and (role := trust.role_of(peer)):
@@ -125,10 +124,3 @@ def check_origin() -> None:
     device().trust.check_origin(
         call.host, call.headers.get("Origin"), call.headers.get("Sec-Fetch-Site")
     )
-
-
-def _basic_password(encoded: str) -> str:
-    try:
-        return base64.b64decode(encoded).partition(b":")[2].decode()
-    except ValueError:
-        return ""

@@ -73,7 +73,11 @@ def not_modified(tag: str) -> Response | None:
 
 
 def byte_range(header: str, size: int) -> range | None:
-    """None stands for the whole file, which also answers several ranges, or a malformed one."""
+    """None stands for the whole file, which also answers several ranges, or a malformed one.
+
+    Werkzeug's `Range` is not used because it calls both several ranges and a suffix longer than the
+    file (`bytes=-500` of 100) unsatisfiable, and players would get 416 for a good request.
+    """
     found = re.fullmatch(r"bytes\s*=\s*([0-9]{0,40})-([0-9]{0,40})", header.strip(), re.IGNORECASE)
     if not found or not (found[1] or found[2]):
         return None
