@@ -3,25 +3,21 @@
 A backup is a Zip: the database, the stored files, the settings file, and a manifest of digests.
 """
 
-import fcntl
 import hashlib
 import shutil
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
 import msgspec
 
-from appliance.database.folder import DataFolder, flocked
+from appliance.database.folder import DataFolder
 from appliance.errors import StorageFull
 
 Progress = Callable[[int, int], None]
 
 FORMAT = 2  # The first had no files.
 MANIFEST, DATABASE, SETTINGS, FILES = "manifest.json", "limen.db", "limen.toml", "files"
-_SCRATCH = ".limen-partial-"
 
 
 class Manifest(msgspec.Struct):
@@ -47,23 +43,6 @@ class Copier:
             self._done += len(chunk)
             self._progress(min(self._done, self._total), self._total)
         return digest.hexdigest()
-
-
-@contextmanager
-def scratch_in(folder: Path) -> Iterator[Path]:
-    """A new folder for the block. It is locked meanwhile, which tells it from litter."""
-    clear_scratch(folder)
-    with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as name, ExitStack() as held:
-        with suppress(OSError):  # Not every file system has locks.
-            held.enter_context(flocked(Path(name), fcntl.LOCK_SH))
-        yield Path(name)
-
-
-def clear_scratch(folder: Path) -> None:
-    """Removes what a crash or a power cut has left, which may be a whole database."""
-    for litter in folder.glob(f"{_SCRATCH}*"):
-        with suppress(OSError), flocked(litter, fcntl.LOCK_EX | fcntl.LOCK_NB):
-            shutil.rmtree(litter)
 
 
 def require_space(folder: Path, size: int, data: DataFolder, advice: str = "") -> None:

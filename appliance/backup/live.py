@@ -6,9 +6,10 @@ from pathlib import Path
 
 import trio
 
-from appliance.backup import archive, making
+from appliance.backup import making
 from appliance.database.files import OpenFile, on_disk
 from appliance.database.folder import DataFolder
+from appliance.database.scratch import scratch_in
 from appliance.errors import Overloaded
 from appliance.support.keys import new_key
 
@@ -37,7 +38,7 @@ class LiveBackups:
         """The file has no name any more, so it is gone once it is closed."""
 
         def make() -> OpenFile:
-            with archive.scratch_in(self._folder.path) as scratch:
+            with scratch_in(self._folder.path) as scratch:
                 target, settings = scratch / new_key(16), self._backup_paths.settings_file
                 making.back_up(
                     self._folder, settings, target, _stop_if_unwanted, with_files=with_files

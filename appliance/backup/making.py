@@ -17,6 +17,7 @@ from appliance.backup.archive import Copier, Manifest, Progress, require_space
 from appliance.database import files
 from appliance.database.folder import DataFolder, sync
 from appliance.database.inspection import Contents, inspect_database, open_existing
+from appliance.database.scratch import scratch_in
 from appliance.errors import NotFound, Unreadable
 from appliance.support.clock import now_ms
 
@@ -53,7 +54,7 @@ def back_up(
         raise NotFound(f"There is no database in {data.path}, so there is nothing to back up.")
     size = sum(file.stat().st_size for file in (data.database, *data.path.glob("*.db-wal")))
     require_space(target.parent, 2 * size, data)
-    with archive.scratch_in(target.parent) as scratch, files.locked(data, fcntl.LOCK_SH):
+    with scratch_in(target.parent) as scratch, files.locked(data, fcntl.LOCK_SH):
         snapshot, partial = scratch / archive.DATABASE, scratch / "archive"
         _snapshot(data.database, snapshot, lambda done, total: progress(done, 2 * total))
         contents = inspect_database(snapshot)

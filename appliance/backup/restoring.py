@@ -17,6 +17,7 @@ from appliance.backup.making import Summary
 from appliance.database import files
 from appliance.database.folder import KEPT, DataFolder, sync
 from appliance.database.inspection import has_table, inspect_database, open_existing
+from appliance.database.scratch import scratch_in
 from appliance.errors import Unreadable
 from appliance.support.clock import now_ms
 
@@ -27,7 +28,7 @@ _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, KeyError
 
 def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: bool) -> Summary:
     """Nothing is replaced until all has been checked, and what was there is kept."""
-    with archive.scratch_in(data.path) as scratch:
+    with scratch_in(data.path) as scratch:
         try:
             count = _unpack(source, scratch, data, progress, check_only=check_only)
             contents = inspect_database(scratch / archive.DATABASE)

@@ -10,11 +10,11 @@ from typing import TypeVar
 
 import trio
 
-from appliance.backup import archive
 from appliance.database.connection import Database, Transaction
 from appliance.database.files import Files
 from appliance.database.folder import KEPT, DataFolder
 from appliance.database.inspection import has_table, open_existing
+from appliance.database.scratch import clear_scratch
 from appliance.errors import Refusal
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ class Erasure:
 
     async def run(self) -> None:
         """Finishes what a crash has left, and then what had to wait for a backup."""
-        await trio.to_thread.run_sync(archive.clear_scratch, self._folder.path)
+        await trio.to_thread.run_sync(clear_scratch, self._folder.path)
         while True:
             await self.finish()
             await self._put_off.wait()

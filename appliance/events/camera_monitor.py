@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable
 import trio
 
 from appliance.cameras.camera import Camera
-from appliance.events.event import DeviceEvent, EventType, States
+from appliance.events.event import DeviceEvent, States
 from appliance.events.outbox import Outbox
+from appliance.settings.event_types import EventType
 from appliance.support.clock import iso, now_ms
 from appliance.support.keys import new_key
 
@@ -17,7 +18,7 @@ async def watch(
     cameras: Iterable[Camera],
     device: str,
     outbox: Outbox,
-    on_change: Callable[[States], None] | None,
+    on_change: Callable[[States], None],
 ) -> None:
     """Until cancelled. A camera that is only starting is neither up nor down."""
 
@@ -37,6 +38,6 @@ async def watch(
         for name in before.keys() - states.keys():
             if before[name]:
                 report(name, "it was removed")
-        if on_change and states != before:
+        if states != before:
             on_change(states)
         await trio.sleep(_LOOK_SECONDS)

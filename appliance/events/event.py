@@ -1,15 +1,8 @@
 """An event, as other systems receive it."""
 
-from enum import StrEnum
-
 from msgspec import Struct
 
-
-class EventType(StrEnum):
-    IDENTIFIED = "identified"
-    VERIFIED = "verified"
-    CAMERA_UP = "camera_up"
-    CAMERA_DOWN = "camera_down"
+from appliance.settings.event_types import EventType
 
 
 class DeviceEvent(Struct, omit_defaults=True):

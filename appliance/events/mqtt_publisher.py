@@ -2,8 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from urllib.parse import quote
 
@@ -12,39 +12,42 @@ import trio
 
 from appliance import VERSION, mqtt
 from appliance.errors import Refusal, Unavailable
-from appliance.events.event import DeviceEvent, EventType, States
-from appliance.events.outbox import MQTT, Outbox
+from appliance.events.event import DeviceEvent, States
+from appliance.events.outputs import Send
+from appliance.settings.event_types import EventType
 from appliance.settings.links import MqttSettings
-from appliance.support.fault_state import FaultState, keep_trying
+from appliance.support.fault_state import FaultState
 from appliance.support.ids import MAX_ID_LENGTH
 
 Messages = Iterator[tuple[str, bytes]]
 
 
 class MqttPublisher:
-    def __init__(self, settings: MqttSettings, device: str, name: str, outbox: Outbox) -> None:
-        self._settings, self._device, self._name, self._outbox = settings, device, name, outbox
-        self._root = f"{settings.prefix}/{device}"
+    """The `Output` to an MQTT broker, on which it also keeps the state of each camera."""
+
+    def __init__(self, settings: MqttSettings, name: str) -> None:
+        self.event_types = settings.events
+        self._settings, self._name = settings, name
+        self._device = self._root = ""
         self._fault_state = FaultState("Describing the cameras to the broker")
         self._states: States = {}
         self._changed = trio.Event()
 
-    def show(self, states: States) -> None:
+    def show_cameras(self, states: States) -> None:
         self._states = states
         self._changed.set()
 
-    async def run(self) -> None:
-        await keep_trying(self._attempt, self._outbox.receivers[MQTT].fault_state)
-
-    async def _attempt(self) -> None:
+    @asynccontextmanager
+    async def connected(self, device: str, fault_state: FaultState) -> AsyncIterator[Send]:
+        self._device, self._root = device, f"{self._settings.prefix}/{device}"
         status = f"{self._root}/status"
         client_id = f"limen-{self._device}"
         async with mqtt.connected(self._settings, client_id, (status, b"offline")) as connection:
             await connection.publish([(status, b"online")], retain=True)
-            self._outbox.receivers[MQTT].fault_state.clear()
+            fault_state.clear()
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(self._describe, connection)
-                await self._outbox.deliver(MQTT, partial(self._send, connection))
+                yield partial(self._send, connection)
 
     async def _send(self, connection: mqtt.MqttConnection, event: DeviceEvent) -> None:
         message = f"{self._topic(event.camera)}/events", msgspec.json.encode(event)

@@ -1,6 +1,6 @@
 """Events wait here, as rows, until each of their receivers has taken them."""
 
-from collections.abc import Awaitable, Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -13,13 +13,14 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.tables import OUTBOX
 from appliance.database.uptime import UptimeClock
 from appliance.errors import Refusal
-from appliance.events.event import DeviceEvent, EventType
+from appliance.events.event import DeviceEvent
+from appliance.events.outputs import Send
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.records import is_gone
 from appliance.persons.roster import Roster
+from appliance.settings.event_types import EventType
 from appliance.support.fault_state import FaultState
 
-MQTT = "mqtt"  # the name of that receiver
 MAX_UNWRITTEN = 1000
 _BATCH = 50
 
@@ -99,7 +100,7 @@ class Outbox:
             lambda tx: {name: tx.count(_queue_of(name)) for name in self.receivers}
         )
 
-    async def deliver(self, name: str, send: Callable[[DeviceEvent], Awaitable[None]]) -> None:
+    async def deliver(self, name: str, send: Send) -> None:
         """Until `send` raises. An event is removed only after `send` has returned."""
         receiver, own = self.receivers[name], OUTBOX.c
         query = _queue_of(name).select(own.key, own.person, own.event, own.reading)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from appliance.cameras.feed import AnalysedFrame
-from appliance.events.event import DeviceEvent, EventType
+from appliance.events.event import DeviceEvent
 from appliance.events.outbox import Outbox
 from appliance.events.visits import Visits
 from appliance.library.history import History, Snapshot
 from appliance.library.records import Source
 from appliance.persons.roster import Roster
+from appliance.settings.event_types import EventType
 from appliance.settings.schema import LibrarySettings
 from appliance.support.clock import iso
 from appliance.support.keys import new_key

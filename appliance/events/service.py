@@ -1,6 +1,6 @@
-"""Wires the witness to the outbox, and that to its receivers."""
+"""Wires the recorder to the outbox, and that to the outputs."""
 
-from collections.abc import Collection
+from functools import partial
 
 import trio
 
@@ -8,16 +8,37 @@ from appliance.cameras.registry import Cameras
 from appliance.database.connection import Database
 from appliance.database.uptime import UptimeClock
 from appliance.events import camera_monitor
-from appliance.events.event import EventType
-from appliance.events.outbox import MQTT, Outbox
+from appliance.events.event import States
+from appliance.events.outbox import Outbox
+from appliance.events.outputs import Output
 from appliance.events.recorder import EventRecorder
 from appliance.library.history import History
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.roster import Roster
 from appliance.settings.schema import Settings
+from appliance.support.fault_state import keep_trying
+
+
+def _outputs(settings: Settings) -> dict[str, Output]:
+    """By the name of the receiver, which waiting events are stored under.
+
+    The libraries for sending are loaded only where they are needed.
+    """
+    outputs: dict[str, Output] = {}
+    for name, webhook in settings.webhooks.items():
+        from appliance.events.webhooks import WebhookSender
+
+        outputs[f"webhook {name}"] = WebhookSender(webhook)
+    if settings.mqtt and settings.mqtt.events:
+        from appliance.events.mqtt_publisher import MqttPublisher
+
+        outputs["mqtt"] = MqttPublisher(settings.mqtt, settings.title)
+    return outputs
 
 
 class EventService:
+    """Records what happens before the cameras, and tells other systems of it."""
+
     def __init__(
         self,
         settings: Settings,
@@ -27,30 +48,26 @@ class EventService:
         history: History,
         metrics: Metrics,
     ) -> None:
-        self._settings = settings
-        self._webhooks = {f"webhook {name}": each for name, each in settings.webhooks.items()}
-        wanted: dict[str, Collection[EventType]] = {n: w.events for n, w in self._webhooks.items()}
-        if settings.mqtt and settings.mqtt.events:
-            wanted[MQTT] = settings.mqtt.events
+        self._outputs = _outputs(settings)
+        wanted = {name: output.event_types for name, output in self._outputs.items()}
         self.outbox = Outbox(wanted, settings.limits.outbox, database, uptime, roster, metrics)
         self.recorder = EventRecorder(settings.library, roster, history, self.outbox)
 
     async def run(self, device: str, cameras: Cameras) -> None:
-        """The libraries for sending are loaded only where they are needed."""
-        self.recorder.device, on_change = device, None
+        self.recorder.device = device
         async with trio.open_nursery() as nursery:
             await nursery.start(self.outbox.run)
-            for name, webhook in self._webhooks.items():
-                from appliance.events import webhooks
+            for name, receiver in self.outbox.receivers.items():
+                attempt = partial(self._deliver, name, device)
+                nursery.start_soon(keep_trying, attempt, receiver.fault_state)
+            if self._outputs:
+                await camera_monitor.watch(cameras, device, self.outbox, self._show_cameras)
 
-                nursery.start_soon(webhooks.run, name, webhook, self.outbox)
-            if self._settings.mqtt and MQTT in self.outbox.receivers:
-                from appliance.events.mqtt_publisher import MqttPublisher
+    async def _deliver(self, name: str, device: str) -> None:
+        fault_state = self.outbox.receivers[name].fault_state
+        async with self._outputs[name].connected(device, fault_state) as send:
+            await self.outbox.deliver(name, send)
 
-                publisher = MqttPublisher(
-                    self._settings.mqtt, device, self._settings.title, self.outbox
-                )
-                nursery.start_soon(publisher.run)
-                on_change = publisher.show
-            if self.outbox.receivers:
-                await camera_monitor.watch(cameras, device, self.outbox, on_change)
+    def _show_cameras(self, states: States) -> None:
+        for output in self._outputs.values():
+            output.show_cameras(states)

@@ -4,6 +4,8 @@ import base64
 import hmac
 import logging
 import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from functools import cache, partial
 
 import httpx
@@ -12,10 +14,10 @@ import trio
 
 from appliance import VERSION
 from appliance.errors import Unavailable
-from appliance.events.event import DeviceEvent
-from appliance.events.outbox import Outbox
+from appliance.events.event import DeviceEvent, States
+from appliance.events.outputs import Send
 from appliance.settings.links import WebhookSettings
-from appliance.support.fault_state import keep_trying
+from appliance.support.fault_state import FaultState
 from appliance.support.tls import client_context
 
 ANSWER_SECONDS = 10
@@ -27,15 +29,22 @@ def signature(key: bytes, event_id: str, timestamp: str, body: bytes) -> str:
     return f"v1,{base64.b64encode(signed).decode()}"
 
 
-async def run(name: str, settings: WebhookSettings, outbox: Outbox) -> None:
-    context = cache(partial(client_context, settings.ca))
+class WebhookSender:
+    """The `Output` to one webhook."""
 
-    async def attempt() -> None:
-        verify = await trio.to_thread.run_sync(context)
+    def __init__(self, settings: WebhookSettings) -> None:
+        self.event_types = settings.events
+        self._settings = settings
+        self._tls_context = cache(partial(client_context, settings.ca))
+
+    @asynccontextmanager
+    async def connected(self, device: str, fault_state: FaultState) -> AsyncIterator[Send]:
+        verify = await trio.to_thread.run_sync(self._tls_context)
         async with httpx.AsyncClient(verify=verify, trust_env=False, timeout=None) as client:
-            await outbox.deliver(name, partial(_post, client, settings))
+            yield partial(_post, client, self._settings)
 
-    await keep_trying(attempt, outbox.receivers[name].fault_state)
+    def show_cameras(self, states: States) -> None:
+        """A webhook keeps no state: it learns of cameras from their events."""
 
 
 async def _post(client: httpx.AsyncClient, settings: WebhookSettings, event: DeviceEvent) -> None:

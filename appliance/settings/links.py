@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta, structs
 
-from appliance.events.event import EventType
+from appliance.settings.event_types import EventType
 from appliance.settings.section import Section
 from drivers.address import HIDDEN
 

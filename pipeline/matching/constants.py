@@ -1,7 +1,7 @@
 """Every chosen number that belongs to SFace's scale. Another embedder needs them all anew.
 
-The measured ones are beside this file, in `calibration.json` and `cohort.npz`. A score includes each
-face's offset, and a similarity does not: see `pipeline.matching.scoring`.
+The measured ones are beside this file, in `calibration.json` and `cohort.npz`. A score includes
+each face's offset, and a similarity does not: see `pipeline.matching.scoring`.
 """
 
 # Scores: gathering the evidence of a visit.

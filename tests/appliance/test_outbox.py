@@ -10,12 +10,12 @@ from appliance.cameras.feed import AnalysedFrame
 from appliance.cameras.frame import Frame
 from appliance.database.connection import Database
 from appliance.database.uptime import UptimeClock
-from appliance.events.event import EventType
 from appliance.events.outbox import Outbox
 from appliance.events.recorder import EventRecorder, Verified
 from appliance.monitoring.metrics import Metrics
 from appliance.persons import records
 from appliance.persons.roster import Roster
+from appliance.settings.event_types import EventType
 from appliance.settings.schema import LibrarySettings
 from pipeline.geometry import Box, Face
 from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Match, Observation
