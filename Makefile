@@ -26,7 +26,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks "$(DATA)" $(ONLY)
 
 wheel: $(BIN)/python
-	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist . ./limen_client
 
 clean:
 	rm -rf .venv dist pipeline/models/files

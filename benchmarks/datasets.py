@@ -122,7 +122,7 @@ def _embedded(
     name: str, people: People, read: Callable[[Path], bytes] = read_file, *, enrol: bool = True
 ) -> list[Subject]:
     """Embedded again whenever the files, or the code that makes embeddings, have changed."""
-    patterns = ["finder.py", "pictures.py", "quality.py", "recogniser.py", "models/**/*.*"]
+    patterns = ["pictures.py", "faces/*.py", "models/**/*.*"]
     patterns += ["photos/*.py", "evaluation/samples.py", "../harness/degradations.py"]
     code = [f for p in patterns for f in sorted(_PIPELINE.glob(p)) if f.suffix != ".pyc"]
     digest = hashlib.sha256(b"".join([repr(people).encode(), *(f.read_bytes() for f in code)]))

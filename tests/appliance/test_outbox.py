@@ -39,10 +39,10 @@ async def test_the_age_of_an_event_counts_from_the_capture_of_its_frame(database
     notice = FrameNotice("door", 1, time.monotonic() - 100, "", 0, (1, 1), (), False, False)
     match = Match(person.key, 1, 0.7)
     seen = Observation(1, Face(Box(0, 0, 1, 1), (), 1), identity=match)
-    moment = AnalysedFrame(Frame(notice, None, metrics), FrameAnalysis(notice, [seen]))
+    analysed = AnalysedFrame(Frame(notice, None, metrics), FrameAnalysis(notice, [seen]))
     recorder = EventRecorder(LibrarySettings(record=False), roster, None, outbox)
-    recorder.see(moment)
-    recorder.record_success(Verified(moment, seen, match, 0.4, Strictness.HIGH, False))
+    recorder.record_frame(analysed)
+    recorder.record_success(Verified(analysed, seen, match, 0.4, Strictness.HIGH, False))
 
     sending, sent = trio.open_memory_channel(0)
     nursery.start_soon(outbox.deliver, "lock", sending.send)

@@ -9,7 +9,7 @@ import psutil
 from harness import april, faces, store
 from harness.library import Library
 from harness.releases import Device
-from harness.service import PATIENCE, eventually
+from harness.service import TIMEOUT, eventually
 from harness.sockets import until
 
 LIBRARY = "/api/media-manager/v0"
@@ -104,7 +104,7 @@ def _add_library(device, contents, screen):
     verify(device, screen, "anna")
     eventually(lambda: {each["source"] for each in library.images()} == {"identified", "verified"})
     screen.show(faces.room())
-    kept = library.upload(faces.sitter_jpeg(), "Portrait é.jpg", tags=["staff", "2026"])["id"]
+    kept = library.upload(faces.subject_jpeg(), "Portrait é.jpg", tags=["staff", "2026"])["id"]
     trashed = library.upload(faces.orl_jpeg(6))["id"]
     library.call("PUT", f"/images/{trashed}", {"in_trash": True})
     body = {"name": "Visitors", "images": [each["id"] for each in library.images()]}
@@ -164,7 +164,7 @@ def _await_aging(device, user, document):
                     os.sched_setscheduler(thread.id, os.SCHED_OTHER, os.sched_param(0))
         return not user.read(f"{document}/status")["status"].endswith("_pending")
 
-    eventually(has_ended, 4 * PATIENCE)
+    eventually(has_ended, 4 * TIMEOUT)
 
 
 def _add_april(device, contents):
@@ -176,7 +176,7 @@ def _add_april(device, contents):
     admin.post("/promoCodes", data={"tokens": 5, "code": "WELCOME"}).raise_for_status()
     transfer = {"emailFrom": friend.email, "emailTo": user.email, "tokens": 1}
     friend.post(f"{friend.home}/tokenTransfer", data=transfer).raise_for_status()
-    document = user.document(user.upload(faces.sitter_jpeg())["id"], name="Zoë")
+    document = user.document(user.upload(faces.subject_jpeg())["id"], name="Zoë")
     job = _send(user, "POST", f"{document}/detectMatchAge", april.SHORT)
     _await_aging(device, user, document)
     result = user.read(job.headers["Location"])
