@@ -1,4 +1,4 @@
-"""`python -m benchmarks DATA [NAME]...`; run it on an otherwise idle machine."""
+"""Runs the benchmarks: `python -m benchmarks DATA [NAME]...`, on an otherwise idle machine."""
 
 import os
 import platform

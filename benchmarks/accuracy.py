@@ -51,10 +51,11 @@ def _degraded(condition: str, subjects: list[Subject], clear: list[Subject]) -> 
     ]
     threshold = Strictness.NORMAL.threshold(1, 0)
     for name, each in ((f"both {condition}", subjects), ("  enrolled clear", enrolled_clear)):
-        same, different = Trials(each).pairs()
+        genuine, impostor = Trials(each).pairs()
         print(
-            f"LFW, {name}: {one_in(different.share_from(threshold))} of {len(different):,} "
-            f"impostors accepted, {percent(1 - same.share_from(threshold))} of own photos rejected"
+            f"LFW, {name}: {one_in(impostor.share_from(threshold))} of {len(impostor):,} "
+            f"impostors accepted, {percent(1 - genuine.share_from(threshold))} of own photos "
+            "rejected"
         )
 
 

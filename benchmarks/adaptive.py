@@ -22,44 +22,44 @@ def _usable(subject: Subject) -> list[Floats]:
     return [embedding for embedding in subject.probes if embedding is not None]
 
 
-def _trial(subjects: list[Subject], outsiders: list[Floats], camera: str | None) -> list[str]:
+def _trial(subjects: list[Subject], lfw_faces: list[Floats], camera: str | None) -> list[str]:
     resemblance = Trials(subjects).gallery().resemblance
     rejections: list[bool] = []
-    insiders_in: list[bool] = []
-    outsiders_in: list[bool] = []
+    fgnet_accepts: list[bool] = []
+    lfw_accepts: list[bool] = []
     for subject in subjects:
         assert subject.template is not None
-        person_templates = PersonTemplates(1)
-        person_templates.add(Template(1, 0, scoring.pack(subject.template)))
+        templates = PersonTemplates(1)
+        templates.add(Template(1, 0, scoring.pack(subject.template)))
 
-        def passes(face: Floats, claimed: PersonTemplates = person_templates) -> bool:
+        def passes(face: Floats, claimed: PersonTemplates = templates) -> bool:
             return bool(
                 decide(claimed, Probe(face), Strictness.NORMAL, resemblance, camera).passing
             )
 
         for key, face in enumerate(_usable(subject), 1):
             rejections.append(not passes(face))
-            doomed = displaced_by(person_templates, _CAMERA, scoring.normalised(face), resemblance)
-            if not rejections[-1] and doomed is not None:
-                for photo in doomed:
-                    person_templates.remove(photo)
-                person_templates.add(Template(1, key, scoring.pack(face), _CAMERA))
+            displaced = displaced_by(templates, _CAMERA, scoring.normalised(face), resemblance)
+            if not rejections[-1] and displaced is not None:
+                for photo in displaced:
+                    templates.remove(photo)
+                templates.add(Template(1, key, scoring.pack(face), _CAMERA))
         # Impostors come last, when the samples are at their fullest.
         others = [face for other in subjects if other is not subject for face in _usable(other)]
-        insiders_in += map(passes, others)
-        outsiders_in += map(passes, outsiders)
+        fgnet_accepts += map(passes, others)
+        lfw_accepts += map(passes, lfw_faces)
     accepts = [
-        f"{sum(a)} of {len(a)}, {one_in(sum(a) / len(a))}" for a in (outsiders_in, insiders_in)
+        f"{sum(a)} of {len(a)}, {one_in(sum(a) / len(a))}" for a in (lfw_accepts, fgnet_accepts)
     ]
     return [f"{sum(rejections)} of {len(rejections)}", *accepts]
 
 
 def run(data: Path) -> None:
-    outsiders = [each for subject in datasets.lfw(data) for each in subject.embeddings]
+    lfw_faces = [each for subject in datasets.lfw(data) for each in subject.embeddings]
     rows = []
     for ages in (range(13, 100), range(100)):
         subjects = [s for s in datasets.fgnet(data, ages) if s.template is not None]
         for camera in (None, _CAMERA):
             name = f"from age {ages.start}, {'on' if camera else 'off'}"
-            rows.append((name, *_trial(subjects, outsiders, camera)))
+            rows.append((name, *_trial(subjects, lfw_faces, camera)))
     print(table(("at `normal`", "rejected", "LFW impostors in", "FG-NET impostors in"), rows))

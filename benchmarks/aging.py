@@ -60,11 +60,12 @@ def run(data: Path) -> None:
     people = datasets.fgnet_photos(data, range(18, 100))
     true_ages = {path: int(path.name[4:6]) for paths in people.values() for path in paths}
     real = dict(zip(true_ages, _estimate([crop(faces.read(p)) for p in true_ages]), strict=True))
-    truth, guessed = np.array(list(true_ages.values())), np.array([age for age, _ in real.values()])
+    truth = np.array(list(true_ages.values()))
+    estimated = np.array([age for age, _ in real.values()])
     print(
         f"The estimator on {len(truth)} real adults: off by "
-        f"{np.abs(guessed - truth).mean():.1f} years on average, "
-        f"with a slope of {np.polyfit(truth, guessed, 1)[0]:.2f}"
+        f"{np.abs(estimated - truth).mean():.1f} years on average, "
+        f"with a slope of {np.polyfit(truth, estimated, 1)[0]:.2f}"
     )
 
     steps, crops, scores, steady, gaps = (0, 1, 2, 3, 4), [], [], [], []
@@ -72,11 +73,13 @@ def run(data: Path) -> None:
         # FG-NET gives no sex, so the estimator's opinion of all a person's photos stands in.
         gender = Gender.MALE if np.mean([real[path][1] for path in paths]) > 0.5 else Gender.FEMALE
         for path in [path for path in paths if 20 <= true_ages[path] <= 35][:2]:
-            pixels, own = faces.read(path), true_ages[path]
+            pixels, own_age = faces.read(path), true_ages[path]
             mesh = fitter.match(pixels, fitter.detect(pixels) or {})
             assert mesh is not None
-            renderer = Renderer(pixels, mesh, Subject(own, gender), seed)
-            series = [renderer.render(own + (72 - own) * n // 4, Lifestyle(), 72) for n in steps]
+            renderer = Renderer(pixels, mesh, Subject(own_age, gender), seed)
+            series = [
+                renderer.render(own_age + (72 - own_age) * n // 4, Lifestyle(), 72) for n in steps
+            ]
             changes = [float(np.abs(each - pixels.astype(int)).mean()) for each in series]
             steady.append(changes[0] == 0 and all(a < b for a, b in itertools.pairwise(changes)))
             # The baseline: noise that changes the face's pixels by as much as the aging does.
@@ -86,8 +89,10 @@ def run(data: Path) -> None:
             noise = np.random.default_rng(seed).normal(0, strength, (*pixels.shape[:2], 1))
             noisy = np.clip(pixels + noise, 0, 255).astype(np.uint8)
             crops += [crop(each, like=pixels) for each in (*series, noisy)]
-            scores.append(still_verifies(pixels, renderer.render(own + 40, Lifestyle(), own + 40)))
-            gaps.append(72 - own)
+            scores.append(
+                still_verifies(pixels, renderer.render(own_age + 40, Lifestyle(), own_age + 40))
+            )
+            gaps.append(72 - own_age)
 
     ages = np.array([age for age, _ in _estimate(crops)]).reshape(len(gaps), -1)
     gains = ages[:, 1:] - ages[:, :1]

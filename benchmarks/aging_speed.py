@@ -1,4 +1,4 @@
-"""`detectMatchAge` through the April API: its time and memory, and what it does to the door."""
+"""`detectMatchAge` through the April API: its time and memory, and how it slows verification."""
 
 import os
 import threading
@@ -15,10 +15,15 @@ from harness.service import Service, eventually
 from pipeline.pictures import resized, to_jpeg
 
 _EMAIL, _PASSWORD = "bench@example.com", "benchmark"
-_ORDER = {"sequenceType": "Max72", "sequences": [{}, {"smoking": 1, "sunExposure": 1, "bmi": 32}]}
+_AGING_OPTIONS = {
+    "sequenceType": "Max72",
+    "sequences": [{}, {"smoking": 1, "sunExposure": 1, "bmi": 32}],
+}
 
 
 class _Customer:
+    """An April API account with one document, which it ages while watching the worker's memory."""
+
     def __init__(self, service: Service) -> None:
         self._service, self._http = service, service.client()
         account = {"email": _EMAIL, "password": _PASSWORD, "termsAccepted": "true"}
@@ -36,7 +41,7 @@ class _Customer:
     def age(self) -> float:
         """Returns the seconds that it took."""
         start = time.perf_counter()
-        self._http.post(f"{self._uri}/detectMatchAge", json=_ORDER).raise_for_status()
+        self._http.post(f"{self._uri}/detectMatchAge", json=_AGING_OPTIONS).raise_for_status()
         while "pending" in (status := self._http.get(f"{self._uri}/status").text):
             for worker in self._service.children("aging"):
                 with suppress(OSError, IndexError):

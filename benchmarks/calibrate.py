@@ -47,24 +47,24 @@ def _clusters(faces: Floats) -> list[Floats]:
 def _fit(groups: list[Floats], degraded: list[Floats]) -> Cohort:
     everyone = np.concatenate(groups)
     centre = everyone.mean(axis=0)
-    # Where a degradation takes all faces says nothing of who they are, so that is damped too.
+    # A degradation shifts all faces one way. That says nothing of identity, so it is damped too.
     drifts = np.array([faces.mean(axis=0) - centre for faces in degraded])
-    variances, ways = np.linalg.eigh(np.cov(everyone.T) + drifts.T @ drifts)
+    variances, eigenvectors = np.linalg.eigh(np.cov(everyone.T) + drifts.T @ drifts)
     damping = np.minimum(1, np.sqrt(np.quantile(variances, 1 - _DAMPED_SHARE) / variances))
     none = np.zeros(0, np.float32)
-    cohort = Cohort(centre, (ways * damping) @ ways.T, none, none, none)
+    cohort = Cohort(centre, (eigenvectors * damping) @ eigenvectors.T, none, none, none)
 
     populations = [unit(cohort.whitened(group)) for group in groups]
     populations += [c for each in degraded for c in _clusters(unit(cohort.whitened(each)))]
     if (smallest := min(map(len, populations))) < _MIN_PEOPLE:
         raise SystemExit(f"A population has only {smallest} people, and needs {_MIN_PEOPLE}.")
-    axes, rests = [], []
+    axes, residuals = [], []
     for faces in populations:
-        variances, ways = np.linalg.eigh(np.cov(faces.T))
-        rests.append(variances[:-_AXES].mean())
-        axes.append((ways[:, -_AXES:] * np.sqrt(variances[-_AXES:] - rests[-1])).T)
+        variances, eigenvectors = np.linalg.eigh(np.cov(faces.T))
+        residuals.append(variances[:-_AXES].mean())
+        axes.append((eigenvectors[:, -_AXES:] * np.sqrt(variances[-_AXES:] - residuals[-1])).T)
     means = np.array([faces.mean(axis=0) for faces in populations])
-    return replace(cohort, means=means, axes=np.concatenate(axes), variances=np.array(rests))
+    return replace(cohort, means=means, axes=np.concatenate(axes), variances=np.array(residuals))
 
 
 def _impostor_scores(cohort: Cohort, subjects: list[Subject]) -> Floats:

@@ -46,7 +46,7 @@ def _decoding_ms(path: Path, *, paced: bool) -> float:
 
 
 def _limen_ms(service: Service, seconds: float, subscribers: int = 1) -> tuple[float, str]:
-    """For each event that a subscriber got, and a note on where it went."""
+    """CPU milliseconds for each event that a subscriber got, and a note on each process's part."""
     with ExitStack() as stack:
         path = site.EVENTS.format("c")
         events = [stack.enter_context(site.subscriber(service, path)) for _ in range(subscribers)]
@@ -88,11 +88,11 @@ def run(data: Path) -> None:
     print(table(head, rows))
 
     empty = resized(faces.read(data / "jpeg/cameras/DSCN0010.jpg")[:360], (1280, 720))
-    scenes = {
+    backgrounds = {
         "with sensor noise": clips.with_sensor_noise(empty, 250),
         "without any noise": itertools.repeat(empty, 250),
     }
-    for name, frames in scenes.items():
+    for name, frames in backgrounds.items():
         still = clips.encode("still", frames)
         with site.site(data, {"c": f"replay:{still}"}) as service:
             limen, note = _limen_ms(service, 20)

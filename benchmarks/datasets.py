@@ -21,7 +21,7 @@ from provisioning.people.folder import read_people
 OUT = Path(__file__).parent / "out"
 _PIPELINE = Path(__file__).parent.parent / "pipeline"
 _DEGRADER = Degrader()
-_DOUBLE = 0.65  # the cosine of two embeddings, without the mean of all
+_DUPLICATE_COSINE = 0.65  # the cosine of two embeddings, without the mean of all
 
 People = dict[str, list[Path]]
 
@@ -41,22 +41,22 @@ def lfw(data: Path, *, calibration: bool = False) -> list[Subject]:
 
 
 def fairface(data: Path, *, calibration: bool = False) -> dict[str, list[Subject]]:
-    """By group. Each photo counts as a person, so those that seem to have a double are left out."""
-    groups = _fairface_with_doubles(data, calibration=calibration)
-    other_half = _fairface_with_doubles(data, calibration=not calibration)
+    """By group. Each photo counts as a person, so likely duplicates of a person are left out."""
+    groups = _fairface_with_duplicates(data, calibration=calibration)
+    other_half = _fairface_with_duplicates(data, calibration=not calibration)
     everyone = [s for half in (groups, other_half) for group in half.values() for s in group]
     found = [subject for subject in everyone if subject.embeddings]
     embeddings = np.array([subject.embeddings[0] for subject in found])
     centred = unit(embeddings - embeddings.mean(axis=0))
-    doubles = {
+    duplicates = {
         subject.name
         for subject, face in zip(found, centred, strict=True)
-        if np.count_nonzero(centred @ face > _DOUBLE) > 1
+        if np.count_nonzero(centred @ face > _DUPLICATE_COSINE) > 1
     }
-    return {name: [s for s in group if s.name not in doubles] for name, group in groups.items()}
+    return {name: [s for s in group if s.name not in duplicates] for name, group in groups.items()}
 
 
-def _fairface_with_doubles(data: Path, *, calibration: bool) -> dict[str, list[Subject]]:
+def _fairface_with_duplicates(data: Path, *, calibration: bool) -> dict[str, list[Subject]]:
     return {
         group.name: _embedded("fairface", _split(group, calibration=calibration))
         for group in sorted((data / "fairface").iterdir())
@@ -72,10 +72,10 @@ def degraded_lfw(data: Path, condition: str) -> list[Subject]:
 def degraded_cohort(data: Path, condition: str) -> list[Subject]:
     """All of LFW's people for calibration, and two in five of FairFace's."""
     people = _split(data / "lfw", calibration=True)
-    turn = list(DEGRADATIONS).index(condition)
+    offset = list(DEGRADATIONS).index(condition)
     for group in sorted((data / "fairface").iterdir()):
         members = enumerate(_split(group, calibration=True).items())
-        people |= dict(member for number, member in members if (number + turn) % 5 < 2)
+        people |= dict(member for number, member in members if (number + offset) % 5 < 2)
     read = partial(_DEGRADER.read, condition)
     return _embedded(f"cohort {condition}", people, read, enrol=False)
 

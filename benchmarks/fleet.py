@@ -55,7 +55,7 @@ def _first_sync(broker: Broker, folder: Path, jpeg: bytes) -> None:
     """With Mosquitto's default limits."""
     finder, recogniser, start = FaceFinder(), Recogniser(), time.perf_counter()
     stored = [enrol(jpeg, finder, recogniser) for _ in range(50)][0]  # noqa: RUF015
-    anew = (time.perf_counter() - start) / 50 * PEOPLE
+    baseline = (time.perf_counter() - start) / 50 * PEOPLE
     owner = owner_on(broker, folder / "large")
     crowd(owner, PEOPLE, stored.photo, stored.portrait)
 
@@ -64,18 +64,20 @@ def _first_sync(broker: Broker, folder: Path, jpeg: bytes) -> None:
             assert time.perf_counter() - start < 600
             time.sleep(0.2)
         took = time.perf_counter() - start
-        print(f"{way}: {took:.1f} s, {took / anew:.3f} of enrolling them; {_peak_mb(device)} MB")
+        print(
+            f"{way}: {took:.1f} s, {took / baseline:.3f} of enrolling them; {_peak_mb(device)} MB"
+        )
 
     start = time.perf_counter()
     with owner:
         eventually(
             lambda: owner.http.get("/api/sync").json()["groups"][0]["version"] == PEOPLE, 600
         )
-        held = psutil.Process(broker.process.pid).memory_info().rss / 1e6
-        print(f"Start and publish: {time.perf_counter() - start:.1f} s. Broker: {held:.0f} MB")
+        broker_mb = psutil.Process(broker.process.pid).memory_info().rss / 1e6
+        print(f"Start and publish: {time.perf_counter() - start:.1f} s. Broker: {broker_mb:.0f} MB")
         for name, topic in (("head", "head"), ("shelf", "shelves/1"), ("record", "people/1")):
-            with Listener(broker, f"limen/fleet/doors/{topic}") as seen:
-                print(f"A {name} has {len(eventually(lambda: seen.messages)[0][1])} bytes.")
+            with Listener(broker, f"limen/fleet/doors/{topic}") as listener:
+                print(f"A {name} has {len(eventually(lambda: listener.messages)[0][1])} bytes.")
 
         follower = follower_of(owner, broker, folder / "mqtt")
         follower.token, start = follower.new_token("bench", "admin"), time.perf_counter()
@@ -90,9 +92,9 @@ def _first_sync(broker: Broker, folder: Path, jpeg: bytes) -> None:
             limen("export", folder / "people.zip", *owner.flags, check=True)
             limen("import", folder / "people.zip", *device.flags, check=True)
             report("By `limen export` and `import`", start, device)
-        with Listener(broker, "limen/fleet/doors/people/#") as seen:
+        with Listener(broker, "limen/fleet/doors/people/#") as listener:
             time.sleep(10)
-            print(f"A plain subscription to all records gets {len(seen.latest)} of {PEOPLE}.")
+            print(f"A plain subscription to all records gets {len(listener.latest)} of {PEOPLE}.")
 
 
 def _peak_mb(device: Service) -> int:

@@ -33,21 +33,21 @@ _QUERIES = (
 
 
 def run(_data: Path) -> None:
-    service, draw, now = Service(site.SCRATCH / "library"), random.Random(0), now_ms()
+    service, rng, now = Service(site.SCRATCH / "library"), random.Random(0), now_ms()
     crowd(service, 1000, faces.orl_jpeg(1))
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         for key in range(1, IMAGES + 1):
-            source = "verified" if draw.random() < 0.1 else "identified"
+            source = "verified" if rng.random() < 0.1 else "identified"
             created = now - _YEAR_MS + _YEAR_MS * key // IMAGES
-            seen = f"c{draw.randrange(4)}", draw.randint(1, 1000)
+            camera_and_person = f"c{rng.randrange(4)}", rng.randint(1, 1000)
             database.execute(
                 "INSERT INTO library_image VALUES (?1, ?2, ?3, ?4, ?5, ?5, 0, ?6, ?7, 480, 480, "
                 "1000, ?2, 'identified-20260101-120000.jpg')",
-                (key, f"${key:032x}", source, draw.random() < 0.001, created, *seen),
+                (key, f"${key:032x}", source, rng.random() < 0.001, created, *camera_and_person),
             )
-            tags = [(key, source), (key, "rare")][: 1 + (draw.random() < 0.001)]
+            tags = [(key, source), (key, "rare")][: 1 + (rng.random() < 0.001)]
             database.executemany("INSERT INTO library_tag VALUES (?, ?, 0)", tags)
-        plain = median_ms(
+        scan_ms = median_ms(
             lambda _: database.execute(
                 "SELECT * FROM library_image NOT INDEXED ORDER BY created_at DESC LIMIT 100"
             ).fetchall(),
@@ -58,4 +58,4 @@ def run(_data: Path) -> None:
             path = f"/api/media-manager/v0/images?{query}"
             took, found = median_ms(service.http.get, [path] * 30), service.http.get(path).json()
             count = len(found["images"])
-            print(f"{query:42} {count:3} images {took:5.1f} ms, {took / plain:.2f} of a scan")
+            print(f"{query:42} {count:3} images {took:5.1f} ms, {took / scan_ms:.2f} of a scan")

@@ -17,7 +17,7 @@ from harness.rig import Rig
 from harness.synthetic_heads import SIZE, Head, held_up, run_challenges
 from pipeline.pictures import Pixels
 
-_ORDERS = 8
+_PROMPT_ORDERS = 8
 
 
 @cache
@@ -37,28 +37,28 @@ def _real_head(data: Path, person: int, series: int) -> list[tuple[bool, bool]]:
         return faces.read(photos[person, series, round(30 * up), round(-30 * across)])
 
     enrolment = photos[person, 3 - series, 0, 0].read_bytes()
-    seeds = range(100 * person + 10 * series, 100 * person + 10 * series + _ORDERS)
+    seeds = range(100 * person + 10 * series, 100 * person + 10 * series + _PROMPT_ORDERS)
     results = [run_challenges(_rig(5), enrolment, head, seed, 30) for seed in seeds]
     return [(passed, passed and not failures) for passed, failures, _ in results]
 
 
-def _tricks(photo: Pixels, seed: int) -> Iterator[tuple[str, Head, float]]:
-    """Each with the seconds for which it is tried."""
-    chance = np.random.default_rng(seed)
+def _attacks(photo: Pixels, seed: int) -> Iterator[tuple[str, Head, float]]:
+    """Presentation attacks with a held-up photo, each with the seconds for which it is tried."""
+    rng = np.random.default_rng(seed)
 
     def filmed(*angles: float, **placing: object) -> Pixels:
-        pixels = held_up(photo, *angles, **placing) * chance.uniform(0.85, 1.05)  # type: ignore[arg-type]
-        noise = 3 * chance.standard_normal((SIZE[1], SIZE[0], 1), np.float32)
+        pixels = held_up(photo, *angles, **placing) * rng.uniform(0.85, 1.05)  # type: ignore[arg-type]
+        noise = 3 * rng.standard_normal((SIZE[1], SIZE[0], 1), np.float32)
         return np.asarray(np.clip(pixels + noise, 0, 255), np.uint8)
 
-    def tilted(distance: float, sense: int, across: float, up: float) -> Pixels:
-        angle = sense * chance.uniform(20, 60)
+    def tilted(distance: float, sign: int, across: float, up: float) -> Pixels:
+        angle = sign * rng.uniform(20, 60)
         return filmed(angle * across, angle * up, distance=distance)
 
     yield "held still", lambda *_: filmed(), 2
     yield (
         "shaken",
-        lambda x, y: filmed(shift=tuple(chance.normal((30 * x, -30 * y), 8))),
+        lambda x, y: filmed(shift=tuple(rng.normal((30 * x, -30 * y), 8))),
         3,
     )
     yield "zoomed", lambda x, y: filmed(zoom=1 + 0.4 * (x + y)), 2
@@ -69,7 +69,7 @@ def _tricks(photo: Pixels, seed: int) -> Iterator[tuple[str, Head, float]]:
 
 def _photo(seed: int, path: Path) -> list[tuple[str, str]]:
     outcomes = []
-    for number, (name, head, seconds) in enumerate(_tricks(faces.read(path), seed)):
+    for number, (name, head, seconds) in enumerate(_attacks(faces.read(path), seed)):
         passed, _, step = run_challenges(
             _rig(4), path.read_bytes(), head, 10 * seed + number, seconds
         )
@@ -92,9 +92,9 @@ def run(data: Path) -> None:
             f"Real heads, {len(runs)} runs: {first:.1%} pass at once, {ever:.1%} within 30 s",
             flush=True,
         )
-        tally: dict[str, Counter[str]] = {}
+        by_attack: dict[str, Counter[str]] = {}
         for outcomes in pool.map(_photo, range(len(paths)), paths):
             for name, outcome in outcomes:
-                tally.setdefault(name, Counter())[outcome] += 1
-    for name, counts in tally.items():
+                by_attack.setdefault(name, Counter())[outcome] += 1
+    for name, counts in by_attack.items():
         print(f"{len(paths)} photos {name}: {dict(sorted(counts.items()))}")

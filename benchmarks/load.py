@@ -18,7 +18,7 @@ _SECONDS = 30
 _ABSENT, _PRESENT = 17, 9  # frames
 
 
-def _spread(milliseconds: list[float]) -> str:
+def _percentiles(milliseconds: list[float]) -> str:
     median, high = np.percentile(milliseconds, [50, 95])
     return f"{median:.0f} ms at the median, {high:.0f} ms at p95"
 
@@ -42,7 +42,7 @@ def _four_cameras(data: Path, names: tuple[str, ...]) -> None:
     share = len(delays) / (len(cameras) * clips.FPS * _SECONDS)
     print(
         f"{' + '.join(name[:-9] for name in names)}: {share:.1%} of frames reached a client; "
-        f"capture to event {_spread(delays)}; {cores:.2f} cores"
+        f"capture to event {_percentiles(delays)}; {cores:.2f} cores"
     )
 
 
@@ -67,17 +67,17 @@ def door(data: Path) -> Iterator[Service]:
 def verification_delays(service: Service, count: int) -> list[float]:
     """Milliseconds from the first frame with the face to `verified`, at a `door`."""
     path = "/api/cameras/c/verify?person_id=visitor&frame_size=small"
-    verdicts = []
-    with site.subscriber(service, "/api/cameras/c/vca?subscribe=frame&frame_size=small") as seen:
+    verified_at = []
+    with site.subscriber(service, "/api/cameras/c/vca?subscribe=frame&frame_size=small") as events:
         for _ in range(count):
             time.sleep(_PRESENT / clips.FPS + 0.1)
             with service.socket(path) as connection:
                 until(connection, lambda message: "verified" in message)
-                verdicts.append(1000 * time.time())
-    marks = [(e["timestamp"], picture(e["frame"]["image"])[-4, -4, 0] > 128) for _, e in seen]
+                verified_at.append(1000 * time.time())
+    marks = [(e["timestamp"], picture(e["frame"]["image"])[-4, -4, 0] > 128) for _, e in events]
     # If the first frame with the face was dropped, it still counts: it came 40 ms after the last.
     entries = [at + 40 for (at, was), (_, now) in itertools.pairwise(marks) if now > was]
-    return [done - max(at for at in entries if at < done) for done in verdicts[1:]]
+    return [done - max(at for at in entries if at < done) for done in verified_at[1:]]
 
 
 def run(data: Path) -> None:
@@ -86,4 +86,4 @@ def run(data: Path) -> None:
         _four_cameras(data, names)
     with door(data) as service:
         delays = verification_delays(service, 40)
-    print(f"From the first frame with the face to `verified`: {_spread(delays)}")
+    print(f"From the first frame with the face to `verified`: {_percentiles(delays)}")

@@ -1,4 +1,4 @@
-"""What a user would otherwise write: OpenCV with the same weights as floats, and dlib."""
+"""The baselines to compare Limen with: OpenCV with the same weights as floats, and dlib."""
 
 import importlib.util
 from pathlib import Path
@@ -19,11 +19,15 @@ _GALLERY = np.random.default_rng(0).standard_normal((PEOPLE, 128), np.float32)
 
 
 class Peer(Protocol):
+    """Another face recogniser, which a benchmark times on the same pictures as Limen."""
+
     def recognise(self, pixels: Pixels) -> list[int]:
         """The best match of each face."""
 
 
 class OpenCv:
+    """The baseline of OpenCV's own YuNet and SFace classes, run on the whole of every frame."""
+
     def __init__(self) -> None:
         self._detector = cv2.FaceDetectorYN.create(_as_floats("yunet"), "", (640, 360), MIN_SCORE)
         self._recogniser = cv2.FaceRecognizerSF.create(_as_floats("sface"), "")
@@ -45,7 +49,7 @@ class OpenCv:
 
 
 class Dlib:
-    """HOG on the whole frame, five points, and the ResNet."""
+    """The dlib baseline: HOG detection on the whole frame, five landmarks, and the ResNet."""
 
     def __init__(self) -> None:
         import dlib

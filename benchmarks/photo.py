@@ -1,4 +1,4 @@
-"""One photo of one face, already decoded: detect, align, embed and search."""
+"""The time to analyse a decoded photo of one face: detect, align, embed and search."""
 
 from pathlib import Path
 
@@ -21,11 +21,11 @@ def run(data: Path) -> None:
     finder, recogniser, gallery = FaceFinder(max_views=1), Recogniser(), Gallery()
     keys = list(range(site.PEOPLE))
     gallery.add(keys, keys, np.random.default_rng(0).standard_normal((len(keys), 128), np.float32))
-    order = Analyse(0, 0, b"", MAX_FACES, matches=1, face_crops=False)
+    command = Analyse(0, 0, b"", MAX_FACES, matches=1, face_crops=False)
 
     def limen(pixels: Pixels) -> object:
         picture = BgrPicture(pixels)
-        return analyse(Photo(picture, picture.size, True), order, finder, recogniser, gallery)
+        return analyse(Photo(picture, picture.size, True), command, finder, recogniser, gallery)
 
     sets = {
         "1280x720": faces.clip_frames(data / "video" / site.CLIPS[0], every=5)[10:70],
@@ -36,8 +36,8 @@ def run(data: Path) -> None:
         peer = peers.OpenCv()
         photos = [pixels for pixels in candidates if len(peer.detect(pixels)) == 1]
         # In turns, so that a busy spell of the machine falls on both.
-        turns = [[median_ms(work, photos) for work in (limen, peer.recognise)] for _ in range(5)]
-        ours, opencv = np.median(turns, axis=0).tolist()
+        rounds = [[median_ms(work, photos) for work in (limen, peer.recognise)] for _ in range(5)]
+        ours, opencv = np.median(rounds, axis=0).tolist()
         dlib = median_ms(peers.Dlib().recognise, photos[:20])
         figures = (f"{ms:.1f}" for ms in (ours, opencv, dlib))
         rows.append((name, *figures, f"{opencv / ours:.2f}", f"{dlib / ours:.1f}"))

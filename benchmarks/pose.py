@@ -1,4 +1,4 @@
-"""Named positions, on Pointing'04."""
+"""How often a head is given the right named position, on the Pointing'04 set."""
 
 from collections import Counter
 from pathlib import Path
@@ -21,8 +21,12 @@ def run(data: Path) -> None:
     def read(path: Path) -> Position | None:
         rig.show(faces.room())
         rig.now += 5
-        seen = rig.show(faces.read(path)).faces
-        return seen[0].measurements.position if seen and seen[0].measurements else None
+        observations = rig.show(faces.read(path)).faces
+        return (
+            observations[0].measurements.position
+            if observations and observations[0].measurements
+            else None
+        )
 
     found = {key: read(path) for key, path in datasets.pose_photos(data).items()}
     # In the set, a positive pan is to the person's right.

@@ -36,12 +36,12 @@ def run(data: Path) -> None:
 
 def _search(service: Service) -> None:
     """Each product has 40 words from 50,000, drawn by Zipf's law."""
-    draw = random.Random(0)
+    rng = random.Random(0)
     words = [f"w{rank}" for rank in range(1, 50_001)]
     weights = list(itertools.accumulate(1 / rank for rank in range(1, 50_001)))
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         for key in range(100, 100 + PRODUCTS):
-            some = draw.choices(words, cum_weights=weights, k=40)
+            some = rng.choices(words, cum_weights=weights, k=40)
             texts = [" ".join(some[:4]), " ".join(some[4:38]), *some[38:]]
             database.execute(
                 "INSERT INTO store_product (key, owner, type, published, buy, title, description, "
@@ -55,7 +55,7 @@ def _search(service: Service) -> None:
             like = "SELECT key FROM store_product WHERE title || description || meta LIKE ?"
             return database.execute(like, (f"%w{rank} %",)).fetchall()
 
-        plain = median_ms(scan, range(5000, 5010))
+        scan_ms = median_ms(scan, range(5000, 5010))
 
     client = visitor(service)
     for name, query in (
@@ -67,7 +67,8 @@ def _search(service: Service) -> None:
         took = median_ms(client.get, urls)
         hits = np.mean([len(client.get(url).json()) for url in urls])
         print(
-            f"Search, {name}: {took:.1f} ms for {hits:.0f} hits, {took / plain:.2f} of a LIKE scan"
+            f"Search, {name}: {took:.1f} ms for {hits:.0f} hits, "
+            f"{took / scan_ms:.2f} of a LIKE scan"
         )
     for info in ("id", "detailed"):
         start = time.perf_counter()

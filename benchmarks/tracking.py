@@ -26,7 +26,7 @@ def _delay_ms(frames: list[Pixels], newcomer: Pixels, enters_at: int) -> float:
             pixels = pixels.copy()
             pixels[20 : int(place.bottom), 1100 : int(place.right)] = newcomer
         frame, start = as_frame(pixels), time.perf_counter()
-        if _covered(place, (seen.face.box for seen in rig.show(frame).faces)):
+        if _covered(place, (observation.face.box for observation in rig.show(frame).faces)):
             return 40 * (number - enters_at) + 1000 * (time.perf_counter() - start)
     return float("inf")
 
@@ -38,12 +38,12 @@ def run(data: Path) -> None:
         tracks = set()
         for pixels in frames:
             expected = [Box(x, y, x + w, y + h) for x, y, w, h, *_ in peer.detect(pixels)]
-            seen = rig.show(pixels).faces
-            boxes = [each.face.box for each in seen]
+            observations = rig.show(pixels).faces
+            boxes = [each.face.box for each in observations]
             found += len(expected)
             reported += sum(_covered(box, boxes) for box in expected)
             extra += sum(not _covered(box, expected) for box in boxes)
-            tracks |= {each.track for each in seen}
+            tracks |= {each.track for each in observations}
         delays = [_delay_ms(frames[100:130], faces.orl(1 + n), 5 + n) for n in range(20)]
         print(
             f"{clip}: {reported / found:.1%} of {found} faces reported, and {extra} more, in "

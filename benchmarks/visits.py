@@ -33,7 +33,10 @@ _THRESHOLDS = {
 
 @dataclass(frozen=True)
 class Visit:
-    """`frames` are tracks and embeddings. `template` is the visitor's own, if there is one."""
+    """One person's time before a camera, as a series of embeddings to score.
+
+    `frames` are tracks and embeddings. `template` is the visitor's own, if there is one.
+    """
 
     name: str
     frames: list[tuple[int, Floats]]
@@ -68,10 +71,12 @@ def _clips(data: Path) -> list[Visit]:
         rig = Rig(_FPS)
         rig.requirements[CAMERA] = Requirements(embeddings=True)
         for pixels in faces.clip_frames(path):
-            for seen in rig.show(faces.enlarged(pixels, 2 if path.suffix == ".gif" else 1)).faces:
-                if seen.embedding:
-                    frame = seen.track, scoring.unpack(seen.embedding)[0]
-                    tracks[f"{path.name} {seen.track}"].append(frame)
+            for observation in rig.show(
+                faces.enlarged(pixels, 2 if path.suffix == ".gif" else 1)
+            ).faces:
+                if observation.embedding:
+                    frame = observation.track, scoring.unpack(observation.embedding)[0]
+                    tracks[f"{path.name} {observation.track}"].append(frame)
     return [Visit(name, frames) for name, frames in tracks.items() if len(frames) >= _MIN_FRAMES]
 
 
@@ -88,11 +93,11 @@ def _pose_series(data: Path) -> tuple[list[Visit], list[Visit]]:
     return series, [_slide_show(subject, None) for subject in long.values()]
 
 
-def _row(visits: list[Visit], claims: list[Subject], threshold: float) -> list[str]:
-    templates = scoring.normalised(np.array([claim.template for claim in claims]))
+def _row(visits: list[Visit], enrolled: list[Subject], threshold: float) -> list[str]:
+    templates = scoring.normalised(np.array([person.template for person in enrolled]))
     accepts, rejects, count = [], [], 0
     for visit in visits:
-        others = templates[[claim.name != visit.name for claim in claims]]
+        others = templates[[person.name != visit.name for person in enrolled]]
         alone, gathered = (scores >= threshold for scores in visit.scores(others))
         accepts.append([alone.mean(), alone.any(axis=0).mean(), gathered.any(axis=0).mean()])
         count += int(gathered.any(axis=0).sum())
@@ -100,10 +105,10 @@ def _row(visits: list[Visit], claims: list[Subject], threshold: float) -> list[s
             own = scoring.normalised(visit.template[None])
             alone, gathered = (scores >= threshold for scores in visit.scores(own))
             rejects.append([1 - alone.mean(), not alone.any(), not gathered.any()])
-    frame, luckiest, whole = np.mean(accepts, axis=0).tolist()
+    frame, luckiest, per_visit = np.mean(accepts, axis=0).tolist()
     return [
-        *map(one_in, (frame, luckiest, whole)),
-        f"{whole / frame:.1f} ({count})" if frame else "-",
+        *map(one_in, (frame, luckiest, per_visit)),
+        f"{per_visit / frame:.1f} ({count})" if frame else "-",
         " / ".join(map(percent, np.mean(rejects, axis=0))) if rejects else "-",
     ]
 
@@ -111,7 +116,7 @@ def _row(visits: list[Visit], claims: list[Subject], threshold: float) -> list[s
 def run(data: Path) -> None:
     lfw = datasets.lfw(data)
     fairface = [subject for group in datasets.fairface(data).values() for subject in group]
-    claims = [subject for subject in (*lfw, *fairface) if subject.template is not None]
+    enrolled = [subject for subject in (*lfw, *fairface) if subject.template is not None]
     series, long = _pose_series(data)
     sets = {
         "clips": _clips(data),
@@ -124,7 +129,9 @@ def run(data: Path) -> None:
     rows = []
     for name, visits in sets.items():
         size = len(visits), round(np.mean([len(visit.frames) for visit in visits]))
-        rows += [(name, *size, at, *_row(visits, claims, t)) for at, t in _THRESHOLDS.items()]
+        rows += [(name, *size, at, *_row(visits, enrolled, t)) for at, t in _THRESHOLDS.items()]
     accepted = "a frame", "the luckiest frame", "the visit", "visit / frame (accepts)"
-    print(f"Impostors accepted, against {len(claims):,} claims; then own visits rejected, likewise")
+    print(
+        f"Impostors accepted, against {len(enrolled):,} claims; then own visits rejected, likewise"
+    )
     print(table(("", "visits", "frames", "at", *accepted, "own rejected"), rows))

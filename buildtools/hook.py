@@ -10,6 +10,8 @@ FILES = "pipeline/models/files"
 
 
 class ModelsHook(BuildHookInterface):  # type: ignore[type-arg]
+    """Fetches and converts the models before Hatch packs a wheel, and adds them to it."""
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         # Hatch loads this file by its path, so its package is not yet importable.
         sys.path.insert(0, self.root)

@@ -13,6 +13,8 @@ Weights = NDArray[Any]
 
 @dataclass(frozen=True)
 class Node:
+    """One ONNX operation, with the names of its tensors and its decoded attributes."""
+
     kind: str
     inputs: list[str]
     output: str
@@ -20,7 +22,10 @@ class Node:
 
 
 class OnnxGraph:
-    """`nodes` are the operations on activations, in order; `constants` is all the rest."""
+    """An ONNX model in a form that is easy to walk backwards from an output.
+
+    `nodes` are the operations on activations, in order; `constants` is all the rest.
+    """
 
     def __init__(self, path: Path) -> None:
         graph = onnx.load(path).graph

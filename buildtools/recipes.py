@@ -38,7 +38,10 @@ RECIPES: dict[str, Callable[[Path], bytes]] = {
 
 
 class _Translation:
-    """Walks back from an output, and writes each tensor that it needs once."""
+    """Converts one ONNX graph to TFLite.
+
+    It walks back from an output, and writes each tensor that it needs once.
+    """
 
     def __init__(self, graph: OnnxGraph, input_shape: tuple[int, ...], *, int8: bool) -> None:
         self.writer = TfliteWriter(input_shape)
@@ -72,7 +75,9 @@ class _Translation:
         weights = weights.reshape(len(weights), x.shape[3], -1).transpose(0, 2, 1)
         gain, offset = graph.gain_and_offset(before)
         bias = bias + (weights * offset).sum(axis=(1, 2))
-        weights, bias = self._normalised((weights * gain).reshape(len(weights), -1), bias, after)
+        weights, bias = self._fold_batch_norm(
+            (weights * gain).reshape(len(weights), -1), bias, after
+        )
         return self.writer.dense(x, weights, bias, int8=self._int8)
 
     def _last_convolution(self, tensor: str) -> Node:
@@ -110,7 +115,7 @@ class _Translation:
             raise NotImplementedError(f"{last.kind} after {conv.kind} cannot be folded")
         weights, bias = self._graph.weights_and_bias(conv)
         if last.kind == "BatchNormalization":
-            weights, bias = self._normalised(weights, bias, last)
+            weights, bias = self._fold_batch_norm(weights, bias, last)
         return self.writer.convolve(
             self._tensor(conv.inputs[0]),
             weights,
@@ -121,6 +126,8 @@ class _Translation:
             int8=self._int8 and weights.shape[2] == 1 and weights.shape[1] > 32,
         )
 
-    def _normalised(self, weights: Weights, bias: Weights, norm: Node) -> tuple[Weights, Weights]:
+    def _fold_batch_norm(
+        self, weights: Weights, bias: Weights, norm: Node
+    ) -> tuple[Weights, Weights]:
         gain, offset = self._graph.gain_and_offset(norm)
         return weights * gain.reshape(-1, *[1] * (weights.ndim - 1)), bias * gain + offset

@@ -19,6 +19,8 @@ _TYPES = {
 
 @dataclass(frozen=True)
 class Tensor:
+    """A handle on a tensor that has been written, to pass to later operations."""
+
     index: int
     shape: tuple[int, ...]
 
@@ -48,6 +50,8 @@ def _activation(relu: bool) -> int:
 
 
 class TfliteWriter:
+    """Builds a TFLite graph. Each operation returns its output, and `finish` gives the file."""
+
     def __init__(self, input_shape: tuple[int, ...]) -> None:
         self._buffers = [_table("Buffer")]
         self._tensors: list[Any] = []

@@ -21,7 +21,10 @@ _SECRET_PARAMETER = re.compile(
 
 @dataclass(frozen=True)
 class Options:
-    """`size` and `fps` are asked of the camera where that is possible, and are upper limits."""
+    """The size, rate and orientation in which a camera's frames are wanted.
+
+    `size` and `fps` are asked of the camera where that is possible, and are upper limits.
+    """
 
     size: tuple[int, int] | None = None
     fps: float | None = None
@@ -40,8 +43,8 @@ class Options:
         if mirror not in ("true", "false", "1", "0"):
             raise ValueError(f"mirror must be true or false, not {mirror!r}")
         return cls(
-            _size(given["size"]) if "size" in given else None,
-            _rate(given["fps"]) if "fps" in given else None,
+            _parse_size(given["size"]) if "size" in given else None,
+            _parse_fps(given["fps"]) if "fps" in given else None,
             int(rotation),
             mirror in ("true", "1"),
         )
@@ -49,7 +52,10 @@ class Options:
 
 @dataclass(frozen=True)
 class CameraAddress:
-    """`kind` names the driver's module. `target` is what it opens, and may hold a password."""
+    """A parsed camera URL: which driver to use, what it opens, and with which options.
+
+    `kind` names the driver's module. `target` is what it opens, and may hold a password.
+    """
 
     kind: str
     target: str = field(repr=False)
@@ -87,37 +93,37 @@ def without_password(url: str) -> str:
     start, slashes, rest = url.partition("://")
     if not slashes:
         return url
-    credentials, place = _split_credentials(rest)
+    credentials, location = _split_credentials(rest)
     user, colon, _ = credentials.partition(":")
     shown = f"{user}{colon and f':{HIDDEN}'}@" if credentials else ""
-    return f"{start}://{shown}" + _SECRET_PARAMETER.sub(rf"\1{HIDDEN}", place)
+    return f"{start}://{shown}" + _SECRET_PARAMETER.sub(rf"\1{HIDDEN}", location)
 
 
 def _split_credentials(rest: str) -> tuple[str, str]:
     """A password may be typed as it is, so the last @ ends it, unless that is plainly in a path."""
     first = rest.partition("/")[0]
     is_plain_host = re.fullmatch(_HOST, first) and re.search(r"^[^:]*$|[.\[]|^localhost:", first)
-    credentials, _, place = rest.rpartition("@")
-    return ("", rest) if is_plain_host else (credentials, place)
+    credentials, _, location = rest.rpartition("@")
+    return ("", rest) if is_plain_host else (credentials, location)
 
 
 def _escaped(scheme: str, rest: str) -> str:
-    credentials, place = _split_credentials(rest.removeprefix("//"))
-    host = re.match(rf"{_HOST}(?=$|[/?])", place)
+    credentials, location = _split_credentials(rest.removeprefix("//"))
+    host = re.match(rf"{_HOST}(?=$|[/?])", location)
     if not rest.startswith("//") or not host or int(host["port"] or 0) > 65535:
         raise ValueError(f"the camera URL must look like {scheme}://USER:PASSWORD@HOST:PORT/PATH")
     parts = [quote(unquote(part), safe="") for part in credentials.split(":", 1)]
-    return f"{scheme}://{':'.join(parts)}{credentials and '@'}{place.replace(' ', '%20')}"
+    return f"{scheme}://{':'.join(parts)}{credentials and '@'}{location.replace(' ', '%20')}"
 
 
-def _size(text: str) -> tuple[int, int]:
+def _parse_size(text: str) -> tuple[int, int]:
     found = re.fullmatch("([0-9]{1,4}) ?[xX\u00d7] ?([0-9]{1,4})", text.strip())
     if not found or not all(32 <= int(side) <= 4096 for side in found.groups()):
         raise ValueError(f"size must be like 1280x720, with sides of 32 to 4096, not {text!r}")
     return int(found[1]), int(found[2])
 
 
-def _rate(text: str) -> float:
+def _parse_fps(text: str) -> float:
     if not re.fullmatch(r"[0-9]+(\.[0-9]+)?", text) or not MIN_FPS <= float(text) <= MAX_FPS:
         raise ValueError(f"fps must be a number from {MIN_FPS} to {MAX_FPS}, not {text!r}")
     return float(text)

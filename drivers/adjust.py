@@ -8,12 +8,13 @@ from drivers.frame import RawFrame
 
 
 def thinned(frames: Iterator[RawFrame], fps: float) -> Iterator[RawFrame]:
-    gap, due = 1 / fps, 0.0
+    """Drops frames, so that no more than `fps` are left each second."""
+    interval, due = 1 / fps, 0.0
     for frame in frames:
         now = time.monotonic()
         # A camera that already runs at this rate must not lose frames to its own jitter.
-        if now >= due - gap / 2:
-            due = max(due, now - gap / 2) + gap
+        if now >= due - interval / 2:
+            due = max(due, now - interval / 2) + interval
             yield frame
 
 
@@ -39,8 +40,8 @@ def reshaped(frame: RawFrame, options: Options) -> RawFrame:
             method = cv2.INTER_AREA if scale < 0.5 else cv2.INTER_LINEAR
             plane = cv2.resize(plane, size, interpolation=method)
         if turns:
-            ways = cv2.ROTATE_90_CLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_COUNTERCLOCKWISE
-            plane = cv2.rotate(plane, ways[turns - 1])
+            rotations = cv2.ROTATE_90_CLOCKWISE, cv2.ROTATE_180, cv2.ROTATE_90_COUNTERCLOCKWISE
+            plane = cv2.rotate(plane, rotations[turns - 1])
         planes.append(cv2.flip(plane, 1) if options.mirror else plane)
     return RawFrame(
         planes[0].shape[1],

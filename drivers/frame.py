@@ -1,4 +1,4 @@
-"""What every driver delivers."""
+"""The frame that every driver delivers, and the error that it raises."""
 
 from dataclasses import dataclass
 
@@ -11,10 +11,10 @@ class CameraError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class RawFrame:
-    """Planar YUV 4:2:0, valid until the next frame is asked for.
+    """One frame from a camera, in planar YUV 4:2:0. It is valid until the next is asked for.
 
-    `planes` are Y, U and V as flat bytes, and `strides` the bytes in a row of each. A chroma
-    plane has half the width and height, rounded up.
+    `planes` are Y, U and V as flat bytes, and `strides` the bytes in a row of each. A chroma plane
+    has half the width and height, rounded up.
     """
 
     width: int

@@ -1,4 +1,7 @@
-"""`rtsp://`, over TCP, and `http://`, with MJPEG. Both take Basic and Digest authentication."""
+"""Network cameras: `rtsp://` over TCP, and `http://` with MJPEG.
+
+Both take Basic and Digest authentication.
+"""
 
 import errno
 import math
@@ -38,7 +41,7 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
             timeout=(_OPEN_SECONDS, _READ_SECONDS),
         ) as container:
             lag = Lag()
-            # MJPEG carries no times.
+            # MJPEG carries no timestamps.
             yield from raw_frames(container, lag.check if is_rtsp else None)
     except av.FFmpegError as error:
         # Never str(error): that holds the URL.
@@ -50,13 +53,13 @@ class Lag:
     """Notices a stream that is decoded more slowly than it is sent, and so grows ever staler."""
 
     def __init__(self) -> None:
-        self._minimum = math.inf
+        self._min_lag = math.inf
 
     def check(self, stream_time: float) -> None:
         lag = time.monotonic() - stream_time
-        # The allowance creeps, because the camera's clock and ours never quite agree.
-        self._minimum = min(self._minimum + 0.0005, lag)
-        if lag - self._minimum > _MAX_LAG_SECONDS:
+        # The baseline may drift upwards, because the camera's clock and ours never quite agree.
+        self._min_lag = min(self._min_lag + 0.0005, lag)
+        if lag - self._min_lag > _MAX_LAG_SECONDS:
             raise CameraError("its stream has fallen behind; if this recurs, use a smaller one")
 
 

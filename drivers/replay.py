@@ -12,11 +12,11 @@ STILL_FPS = 10.0
 MAX_STILL_SIDE = (1920, 1920)
 _IMAGE_SUFFIXES = {".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".webp", ".tif", ".tiff"}
 
-_Timed = Iterator[tuple[RawFrame, float]]  # each frame, and the seconds for which it shows
+_TimedFrames = Iterator[tuple[RawFrame, float]]  # each frame, and the seconds for which it shows
 
 
 def frames(address: CameraAddress) -> Iterator[RawFrame]:
-    """Files are looked at again on every loop, so replacing one changes the scene."""
+    """Files are looked at again on every loop, so replacing one changes what the camera shows."""
     path = Path(address.target).expanduser()
     due = time.monotonic()
     while True:
@@ -32,7 +32,7 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
             raise CameraError(f"{path} holds no picture that can be read")
 
 
-def _one_loop(path: Path) -> _Timed:
+def _one_loop(path: Path) -> _TimedFrames:
     if not path.exists():
         raise CameraError(f"{path} does not exist")
     if path.is_dir():
@@ -44,7 +44,7 @@ def _is_image(path: Path) -> bool:
     return path.suffix.lower() in _IMAGE_SUFFIXES and not path.name.startswith(".")
 
 
-def _video(path: Path) -> _Timed:
+def _video(path: Path) -> _TimedFrames:
     import av
 
     from drivers.video import raw_frames
@@ -59,7 +59,7 @@ def _video(path: Path) -> _Timed:
         raise CameraError(f"{path} cannot be played: {error.strerror}") from None
 
 
-def _stills(paths: list[Path]) -> _Timed:
+def _stills(paths: list[Path]) -> _TimedFrames:
     for path in paths:
         try:
             status = path.stat()

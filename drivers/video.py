@@ -13,27 +13,27 @@ _FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
 
 
 def raw_frames(
-    container: InputContainer, each_time: Callable[[float], None] | None = None
+    container: InputContainer, on_timestamp: Callable[[float], None] | None = None
 ) -> Iterator[RawFrame]:
-    """Of the first video stream. `each_time` is told the stream's time of every frame."""
+    """The frames of the first video stream. `on_timestamp` gets each one's time in the stream."""
     if not container.streams.video:
         raise CameraError("it holds no video")
-    stream, bad = container.streams.video[0], 0
+    stream, bad_packets = container.streams.video[0], 0
     stream.codec_context.thread_count = 1
     if stream.codec_context.name == "h264":
         # Some senders repeat the parameter sets between slices, which splits a frame in packets.
         stream.codec_context.options = {"flags2": "+chunks"}
     for packet in container.demux(stream):
         try:
-            frames, bad = stream.decode(packet), 0
+            frames, bad_packets = stream.decode(packet), 0
         except av.InvalidDataError:
-            # One spoilt frame is routine on Wi-Fi and USB.
-            if (bad := bad + 1) > _MAX_BAD_PACKETS:
+            # One corrupt frame is routine on Wi-Fi and USB.
+            if (bad_packets := bad_packets + 1) > _MAX_BAD_PACKETS:
                 raise
             continue
         for frame in frames:
-            if each_time and frame.time is not None:
-                each_time(frame.time)
+            if on_timestamp and frame.time is not None:
+                on_timestamp(frame.time)
             yield raw_frame(frame)
 
 

@@ -1,1 +1,1 @@
-"""From pixels to names: the bus, the stages and the models."""
+"""The vision pipeline: capture, face detection and recognition, photos and face aging."""

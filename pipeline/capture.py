@@ -1,4 +1,4 @@
-"""The capture process: one camera into shared memory, for ever."""
+"""The capture process, which copies one camera's frames into shared memory."""
 
 import time
 from pathlib import Path
@@ -40,7 +40,7 @@ def main() -> None:
                     reports.send(CameraReport(camera, count, notice.size), camera)
                     count, report_due = 0, now + REPORT_SECONDS
         except CameraError as error:
-            # Twice, as the very first message may go out before main has been connected to.
+            # Sent twice, as the first message is lost if the socket is not yet connected to main.
             pause = backoff.after_failure(time.monotonic())
             for _ in range(2):
                 reports.send(CameraReport(camera, problem=str(error)), camera)

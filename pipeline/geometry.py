@@ -9,6 +9,8 @@ Size = tuple[int, int]  # width, height
 
 
 class Box(Struct, frozen=True, array_like=True):
+    """An axis-aligned rectangle, such as a face's bounding box or a region to crop."""
+
     left: float
     top: float
     right: float
@@ -69,7 +71,10 @@ class Box(Struct, frozen=True, array_like=True):
 
 
 class Face(Struct, frozen=True, array_like=True):
-    """`points` are two eyes, the nose and two mouth corners; the picture's left comes first."""
+    """One detection: a bounding box, five landmarks and the detector's confidence.
+
+    `points` are two eyes, the nose and two mouth corners; the picture's left comes first.
+    """
 
     box: Box
     points: tuple[Point, ...]
@@ -115,7 +120,7 @@ class Pose(Struct, frozen=True, array_like=True):
 
 
 def non_max_suppression(faces: list[Face]) -> list[Face]:
-    """Of faces that cover each other, keep the one that comes first."""
+    """Of faces that overlap by half of the smaller box or more, keeps the one that comes first."""
     kept: list[Face] = []
     for face in faces:
         box = face.box

@@ -15,6 +15,8 @@ Affine = NDArray[np.float64]  # (2, 3)
 
 
 class Picture(ABC):
+    """An image that can be scaled, cropped and warped, whatever its pixel format."""
+
     size: Size
 
     @property
@@ -22,25 +24,25 @@ class Picture(ABC):
         return Box(0, 0, *self.size)
 
     def scaled(self, size: Size) -> Pixels:
-        return self._inside(0, 0, *self.size, size, grey=False)
+        return self._crop_inside(0, 0, *self.size, size, grey=False)
 
     def crop(self, region: Box, size: Size, *, grey: bool = False) -> Pixels:
         """`region`, on whole pixels, scaled to `size`. What lies outside the picture is black."""
         inside = region.clipped(self.size)
         edges = int(inside.left), int(inside.top), int(inside.right), int(inside.bottom)
         if inside == region:
-            return self._inside(*edges, size, grey=grey)
+            return self._crop_inside(*edges, size, grey=grey)
         scale_x, scale_y = size[0] / region.width, size[1] / region.height
         left, right = (round((x - region.left) * scale_x) for x in (inside.left, inside.right))
         top, bottom = (round((y - region.top) * scale_y) for y in (inside.top, inside.bottom))
         canvas = np.zeros((size[1], size[0]) if grey else (size[1], size[0], 3), np.uint8)
         if right > left and bottom > top:
-            part = self._inside(*edges, (right - left, bottom - top), grey=grey)
+            part = self._crop_inside(*edges, (right - left, bottom - top), grey=grey)
             canvas[top:bottom, left:right] = part
         return canvas
 
     def warp(self, to_output: Affine, size: Size, *, grey: bool = False) -> Pixels:
-        """Apply a turn, scale and shift from this picture's positions to the output's."""
+        """Apply a rotation, scale and shift from this picture's positions to the output's."""
         (a, b, dx), (c, d, dy) = to_output.tolist()
         determinant = a * d - b * c
         x, y = size[0] / 2 - dx, size[1] / 2 - dy
@@ -60,17 +62,19 @@ class Picture(ABC):
         return np.asarray(cv2.warpAffine(self.crop(region, (side, side), grey=grey), matrix, size))
 
     @abstractmethod
-    def _inside(
+    def _crop_inside(
         self, left: int, top: int, right: int, bottom: int, size: Size, *, grey: bool
     ) -> Pixels: ...
 
 
 class BgrPicture(Picture):
+    """A picture that is already decoded to BGR, such as a photo."""
+
     def __init__(self, pixels: Pixels) -> None:
         self.pixels = pixels
         self.size = pixels.shape[1], pixels.shape[0]
 
-    def _inside(
+    def _crop_inside(
         self, left: int, top: int, right: int, bottom: int, size: Size, *, grey: bool
     ) -> Pixels:
         part = resized(self.pixels[top:bottom, left:right], size)
@@ -85,7 +89,7 @@ class YuvPicture(Picture):
         self.size = self.luma.shape[1], self.luma.shape[0]
         self._to_bgr = _yuv_to_bgr(bt709, full_range)
 
-    def _inside(
+    def _crop_inside(
         self, left: int, top: int, right: int, bottom: int, size: Size, *, grey: bool
     ) -> Pixels:
         luma = resized(self.luma[top:bottom, left:right], size)
@@ -96,9 +100,11 @@ class YuvPicture(Picture):
         return np.asarray(cv2.transform(yuv, self._to_bgr))
 
 
-def similarity(turn: complex, shift: complex) -> Affine:
-    """The map `turn * z + shift` of positions z = x + iy."""
-    return np.array([[turn.real, -turn.imag, shift.real], [turn.imag, turn.real, shift.imag]])
+def similarity(rotation: complex, shift: complex) -> Affine:
+    """The map `rotation * z + shift` of positions z = x + iy. `rotation` also scales."""
+    return np.array(
+        [[rotation.real, -rotation.imag, shift.real], [rotation.imag, rotation.real, shift.imag]]
+    )
 
 
 def resized(pixels: Pixels, size: Size) -> Pixels:

@@ -44,13 +44,15 @@ _BEHIND_SECONDS = 0.05
 
 
 class Vision:
+    """Connects the stages and the photo processor to the bus, and runs each in a thread."""
+
     def __init__(self, bus: Bus, gallery: Gallery) -> None:
         self._bus = bus
         self._gallery = gallery
         self._requirements: dict[str, Requirements] = {}
         self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
         self._busy_since: dict[object, float] = {}
-        self._forgetters: list[Callable[[str], None]] = []
+        self._on_forget_camera: list[Callable[[str], None]] = []
         self._started = threading.Barrier(5)
 
     def run(self) -> None:
@@ -72,7 +74,7 @@ class Vision:
                 case SetRequirements():
                     self._requirements[command.camera] = command.requirements
                 case ForgetCamera():
-                    for forget in self._forgetters:
+                    for forget in self._on_forget_camera:
                         forget(command.camera)
                 case Barrier():
                     replies.send(command)
@@ -86,14 +88,14 @@ class Vision:
 
     def _detect(self) -> None:
         stage, frames = DetectStage(self._requirements), RingReader()
-        self._forgetters += [stage.forget, frames.forget]
+        self._on_forget_camera += [stage.forget, frames.forget]
         self._run_stage(topics.FRAMES, partial(stage.step, frames=frames), topics.DETECTED)
 
     def _correlate(self) -> None:
         # Starting from the clock keeps the numbers of tracks unique across restarts.
         numbers = itertools.count(int(time.monotonic() * 1000))
         stage, frames = CorrelateStage(self._gallery, self._requirements, numbers), RingReader()
-        self._forgetters += [stage.forget, frames.forget]
+        self._on_forget_camera += [stage.forget, frames.forget]
 
         def step(analysis: FrameAnalysis) -> FrameAnalysis | None:
             return stage.step(analysis, frames, is_behind=analysis.frame.age() > _BEHIND_SECONDS)
@@ -122,11 +124,11 @@ class Vision:
         processor, replies = PhotoProcessor(self._gallery), self._bus.sender(topics.REPLIES)
         self._started.wait()
         while True:
-            order = self._photos.get()
+            command = self._photos.get()
             self._busy_since[processor] = now = time.monotonic()
-            if now < order.deadline:
-                replies.send(processor.answer(order))
-            del self._busy_since[processor], order
+            if now < command.deadline:
+                replies.send(processor.answer(command))
+            del self._busy_since[processor], command
 
 
 def _refuse_service(bus: Bus, problem: str) -> NoReturn:

@@ -1,3 +1,5 @@
+"""Runs the `limen` command as `python -m provisioning`."""
+
 from provisioning.cli import main
 
 main()

@@ -1,4 +1,4 @@
-"""The `limen` command."""
+"""The entry point of the `limen` command, which gathers its sub-commands."""
 
 import os
 import sys
@@ -29,7 +29,7 @@ EX_CONFIG = 78  # starting again would not help, and systemd is told so
 
 
 class _Limen(click.Group):
-    """Shows a refusal as one plain sentence."""
+    """The top command group, which shows a refusal as one plain sentence and no traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

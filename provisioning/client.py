@@ -21,7 +21,7 @@ _START_SECONDS = 120
 
 @contextmanager
 def control_address(data: Path) -> Iterator[str]:
-    """By way of a descriptor, since a socket's path may have only 107 bytes."""
+    """The control socket's path. It goes through a descriptor, as it may have only 107 bytes."""
     folder = os.open(data, os.O_PATH | os.O_DIRECTORY)
     try:
         yield f"/proc/self/fd/{folder}/control.sock"
@@ -40,9 +40,10 @@ def is_running(client: Limen) -> bool:
 
 @contextmanager
 def connect(settings: Settings, *, start: bool = True) -> Iterator[Limen]:
-    """If no service is running, `start` runs one that has no port for as long as it is needed.
+    """Gives a client of the service, over its control socket.
 
-    The client's errors leave the block as refusals.
+    If no service is running, `start` runs one without a port for as long as it is needed. The
+    client's errors leave the block as refusals.
     """
     folder = DataFolder(Path(settings.data))
     with (
@@ -53,7 +54,7 @@ def connect(settings: Settings, *, start: bool = True) -> Iterator[Limen]:
             if is_running(client) or not start:
                 yield client
             else:
-                with _stand_in(settings, client):
+                with _offline_service(settings, client):
                     yield client
         except Refused as refused:
             raise errors.Unusable(str(refused)) from None
@@ -64,7 +65,7 @@ def connect(settings: Settings, *, start: bool = True) -> Iterator[Limen]:
 
 
 @contextmanager
-def _stand_in(settings: Settings, client: Limen) -> Iterator[None]:
+def _offline_service(settings: Settings, client: Limen) -> Iterator[None]:
     command = [sys.executable, "-P", "-m", "provisioning.service.offline"]
     with (
         tempfile.TemporaryFile("w+") as log,

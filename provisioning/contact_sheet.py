@@ -1,4 +1,4 @@
-"""One face at several ages, with a row for each lifestyle."""
+"""Draws a contact sheet: one face at several ages, with a row for each lifestyle."""
 
 from collections.abc import Mapping, Sequence
 
@@ -27,11 +27,11 @@ def contact_sheet(
 
     step = size[0] + _GAP, _TILE_HEIGHT + _CAPTION
     sheet = Image.new("RGB", (step[0] * len(ages) + _GAP, step[1] * len(rows) + _GAP), "white")
-    pen, font = ImageDraw.Draw(sheet), ImageFont.load_default(17)
+    draw, font = ImageDraw.Draw(sheet), ImageFont.load_default(17)
     for row, (name, pictures) in enumerate(zip(rows, tiles, strict=True)):
         for column, (age, picture) in enumerate(zip(ages, pictures, strict=True)):
             left, top = _GAP + column * step[0], _GAP + row * step[1]
             sheet.paste(Image.fromarray(picture.crop(head, size)[..., ::-1]), (left, top))
             caption = f"{age}, {name}" if column else f"{age}, as photographed"
-            pen.text((left, top + _TILE_HEIGHT + 4), caption, "black", font)
+            draw.text((left, top + _TILE_HEIGHT + 4), caption, "black", font)
     return sheet

@@ -1,4 +1,4 @@
-"""The first two steps: finding ten feature points, and fitting the mesh to them."""
+"""The first two steps of aging: finding ten feature points, and fitting the mesh to them."""
 
 from collections.abc import Mapping
 
@@ -29,7 +29,10 @@ MIN_EYE_DISTANCE = 12  # pixels
 
 
 class Fitter:
-    """Not thread-safe. Positions are in pixels, from the top left."""
+    """Locates a face in a photo precisely enough for it to be aged.
+
+    Not thread-safe. Positions are in pixels, from the top left.
+    """
 
     def __init__(self) -> None:
         self._finder, self._mesh = FaceFinder(max_views=1), FaceMesh()
@@ -39,7 +42,7 @@ class Fitter:
         picture = BgrPicture(pixels)
         faces = search_photo(self._finder, picture)
         for face in sorted(faces, key=lambda face: -prominence(face, picture.size))[:3]:
-            if (mesh := self._settled(picture, face)).presence > 0.5:
+            if (mesh := self._fit_twice(picture, face)).presence > 0.5:
                 return {
                     name: (x, y)
                     for name, (x, y) in zip(FEATURES, _features(mesh.points).tolist(), strict=True)
@@ -47,23 +50,25 @@ class Fitter:
         return None
 
     def match(self, pixels: Pixels, points: Mapping[str, Point]) -> Floats | None:
-        """The mesh, (468, 3), bent to pass through `points`; None if they outline no face.
+        """The mesh, (468, 3), warped to pass through `points`; None if they outline no face.
 
-        The detector has no part in it. The points say where the mesh is to look, and they have the
-        last word, so they serve also where the networks see nothing.
+        The detector is not used. The points say where to fit the mesh, and they override its
+        result. So this also works where the networks see no face.
         """
-        wanted = np.array([points[name] for name in FEATURES], np.float32)
-        if not _is_a_face(dict(zip(FEATURES, wanted[:, 0] + 1j * wanted[:, 1], strict=True))):
+        targets = np.array([points[name] for name in FEATURES], np.float32)
+        if not _is_a_face(dict(zip(FEATURES, targets[:, 0] + 1j * targets[:, 1], strict=True))):
             return None
-        five = tuple(points[n] for n in ("eyeLeft", "eyeRight", "nose", "mouthLeft", "mouthRight"))
-        eyes, chin = wanted[2:4].mean(axis=0), wanted[9]
+        five_points = tuple(
+            points[n] for n in ("eyeLeft", "eyeRight", "nose", "mouthLeft", "mouthRight")
+        )
+        eyes, chin = targets[2:4].mean(axis=0), targets[9]
         side = 1.5 * float(np.linalg.norm(chin - eyes))
         x, y = (eyes + 0.25 * (chin - eyes)).tolist()
-        face, picture = Face(Box.square((x, y), side), five, 1.0), BgrPicture(pixels)
-        mesh = self._settled(picture, face).points.copy()
-        return _bent(mesh, _features(mesh), wanted)
+        face, picture = Face(Box.square((x, y), side), five_points, 1.0), BgrPicture(pixels)
+        mesh = self._fit_twice(picture, face).points.copy()
+        return _warp_mesh(mesh, _features(mesh), targets)
 
-    def _settled(self, picture: BgrPicture, face: Face) -> Mesh:
+    def _fit_twice(self, picture: BgrPicture, face: Face) -> Mesh:
         mesh = self._mesh.fit(picture, face)
         return self._mesh.fit(picture, mesh.face) if mesh.presence > 0.5 else mesh
 
@@ -73,7 +78,7 @@ def _features(mesh: Floats) -> Floats:
 
 
 def _is_a_face(points: Mapping[str, complex]) -> bool:
-    """Whether, along the line of the eyes, each left point is left and each lower one lower."""
+    """Whether the points are in a face's order, left to right and top to bottom, at any roll."""
     across = points["eyeRight"] - points["eyeLeft"]
     if abs(across) < MIN_EYE_DISTANCE:
         return False
@@ -85,17 +90,19 @@ def _is_a_face(points: Mapping[str, complex]) -> bool:
     return all(sides) and 0 < at["nose"].imag < mouth < at["chin"].imag < 6
 
 
-def _bent(mesh: Floats, found: Floats, wanted: Floats) -> Floats:
-    """A thin-plate spline, which takes each of `found` to its place in `wanted`."""
-    origin, scale = found.mean(axis=0), float(found.std()) + 1e-6
+def _warp_mesh(mesh: Floats, sources: Floats, targets: Floats) -> Floats:
+    """Warps `mesh` by the thin-plate spline that takes each of `sources` to its target."""
+    origin, scale = sources.mean(axis=0), float(sources.std()) + 1e-6
 
     def terms(points: Floats) -> Floats:
         points = (points - origin) / scale
-        squared = ((points[:, None] - (found - origin) / scale) ** 2).sum(axis=-1)
+        squared = ((points[:, None] - (sources - origin) / scale) ** 2).sum(axis=-1)
         return np.column_stack([squared * np.log(squared + 1e-12), np.ones(len(points)), points])
 
-    rows = terms(found)
+    rows = terms(sources)
     system = np.vstack([rows, np.column_stack([rows[:, -3:].T, np.zeros((3, 3))])])
-    weights = np.linalg.lstsq(system, np.vstack([wanted - found, np.zeros((3, 2))]), rcond=None)[0]
+    weights = np.linalg.lstsq(system, np.vstack([targets - sources, np.zeros((3, 2))]), rcond=None)[
+        0
+    ]
     mesh[:, :2] += terms(mesh[:, :2]) @ weights
     return mesh

@@ -13,6 +13,8 @@ LIP_TOP, UPPER_LIP_EDGE, LOWER_LIP_EDGE, LIP_BOTTOM = 0, 13, 14, 17
 
 @dataclass(frozen=True)
 class Side:
+    """The mesh indices of the eye, brow, nose, mouth and jaw on one side of the face."""
+
     sign: int  # of x on this side
     eye: list[int]  # the outline: outer corner, upper lid, inner corner, lower lid
     brow: list[int]  # the outline: the upper edge from outside in, and the lower edge back

@@ -1,4 +1,4 @@
-"""What main and the aging worker say to each other: msgpack, each after its length."""
+"""The messages between main and the aging worker. Each is msgpack, with a length prefix."""
 
 import struct
 
@@ -13,20 +13,26 @@ Points = dict[str, tuple[float, float]]
 
 
 class WorkerConfig(Struct):
+    """Tells a new aging worker on which socket its tasks arrive."""
+
     socket: int  # an inherited descriptor
 
 
 class Detect(Struct, tag=True):
+    """Asks for the feature points of the dominant face in a photo."""
+
     jpeg: bytes
 
 
 class Match(Struct, tag=True):
+    """Asks for a mesh that is fitted to the given feature points."""
+
     jpeg: bytes
     points: Points
 
 
 class Age(Struct, tag=True):
-    """Answered by one `Rendered` for each age of each lifestyle."""
+    """Asks for the photo at other ages. One `Rendered` answers each age of each lifestyle."""
 
     jpeg: bytes
     mesh: bytes
@@ -37,14 +43,20 @@ class Age(Struct, tag=True):
 
 
 class Detected(Struct, tag=True):
+    """Answers `Detect` with the feature points that were found."""
+
     points: Points
 
 
 class Matched(Struct, tag=True):
+    """Answers `Match` with the fitted mesh."""
+
     mesh: bytes  # float32, (468, 3)
 
 
 class Rendered(Struct, tag=True):
+    """One aged picture. `sequence` is the index of its lifestyle in the `Age` task."""
+
     sequence: int
     age: int
     jpeg: bytes | None  # None for the photo unchanged

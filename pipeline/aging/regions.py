@@ -1,4 +1,4 @@
-"""Where there is skin, hair, beard, brow and lip. Each mask is 0 to 1, on the sheet."""
+"""Segments a face into skin, hair, beard, brows and lips. Each mask is 0 to 1, on the canvas."""
 
 import itertools
 
@@ -12,6 +12,8 @@ from pipeline.models.segmenter import segment_person
 
 
 class Regions:
+    """The soft masks that keep each effect of aging to its own part of the head."""
+
     def __init__(self, frame: FaceFrame) -> None:
         self._frame = frame
         self.lab: Layer = np.asarray(
@@ -34,14 +36,16 @@ class Regions:
         )
         self.has_colour = float(np.hypot(self.lab[..., 1], self.lab[..., 2]).max()) > 6
         # The skin's own lightness at each place, so that a shaded cheek is not taken for hair.
-        sure = bare * ramp(light, 0.3 * self.tone[0], 0.6 * self.tone[0] + 1) + 1e-6
-        self.skin_light = (blur(light * sure, 22) + 1e-3 * self.tone[0]) / (blur(sure, 22) + 1e-3)
+        weight = bare * ramp(light, 0.3 * self.tone[0], 0.6 * self.tone[0] + 1) + 1e-6
+        self.skin_light = (blur(light * weight, 22) + 1e-3 * self.tone[0]) / (
+            blur(weight, 22) + 1e-3
+        )
         self._relative = light / (self.skin_light + 1)
         fine = self.lab[..., 0] - blur(self.lab[..., 0], 1.2)
         self._strands = ramp(np.sqrt(blur(fine * fine, 2.5)) / (self.skin_light + 10), 0.012, 0.035)
-        self._like_skin = self._skin_likeness()
+        self._like_skin = self._skin_similarity()
         self.person = np.maximum(
-            _fitted_to_edges(segment_person(frame.photo), light),
+            _guided_filter(segment_person(frame.photo), light),
             frame.inside(landmarks.OVAL, -6, 2),
         )
 
@@ -74,13 +78,13 @@ class Regions:
         )
         self.skin *= np.clip(1 - self.eyes, 0, 1) * (1 - outer_lips) * (1 - 0.8 * self.beard)
 
-    def _skin_likeness(self) -> Layer:
+    def _skin_similarity(self) -> Layer:
         hue_distance = np.hypot(*np.moveaxis(self._smooth[..., 1:] - self.tone[1:], -1, 0))
         strands = self._strands**3 * ramp(self._frame.y, -34, -42)
-        person_templates: Layer = (
+        similarity: Layer = (
             ramp(hue_distance, 19, 10) * ramp(self._relative, 0.42, 0.72) * (1 - strands)
         )
-        return person_templates
+        return similarity
 
     def _hair(self) -> Layer:
         """What belongs to the person, and is neither face, nor other skin, nor clothing."""
@@ -127,7 +131,7 @@ class Regions:
         hair *= 1 - ramp(y, 15, 55) * (1 - alike * is_long)
         hair *= 1 - ramp(skull, 1.1, 1.3) * (1 - alike)
         hair *= ramp(skull, 1.7, 1.4) * ramp(y, chin + 75, chin + 10)
-        # Blue, green, bright red or white is a hat.
+        # Blue, green, bright red or white is taken for a hat.
         lightness, red, yellow = colour.tolist()
         natural = (
             ramp(yellow + 0.7 * max(red, 0), -11, -6)
@@ -163,8 +167,8 @@ def _distance(lab: Layer, colour: Layer) -> Layer:
     return distance
 
 
-def _fitted_to_edges(mask: Layer, guide: Layer) -> Layer:
-    """A guided filter, which moves the mask's border onto the picture's own edges."""
+def _guided_filter(mask: Layer, guide: Layer) -> Layer:
+    """Moves the mask's border onto the edges of `guide`."""
     mean_guide, mean_mask = blur(guide, 3), blur(mask, 3)
     slope = (blur(guide * mask, 3) - mean_guide * mean_mask) / (
         blur(guide**2, 3) - mean_guide**2 + 20

@@ -14,7 +14,10 @@ from pipeline.aging.regions import Regions
 
 
 def shading(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer]]:
-    """For each sign, in parts, the change in the logarithm of brightness when it is complete."""
+    """Yields the shading layers: a sign, and its change in log brightness at full strength.
+
+    One sign may have several layers.
+    """
     cheeks = [frame.patch(side.sign * 38, 28, 14, 18) for side in SIDES]
     left, right = (float((regions.lab[..., 0] * c).sum() / (c.sum() + 1e-6)) + 1 for c in cheeks)
     # Light comes from above, and from the side of the brighter cheek.
@@ -27,7 +30,7 @@ def shading(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer]]:
         # Skin is matt: a ridge brightens less than a furrow darkens.
         yield sign, np.where(change > 0, 0.6 * change, change) * regions.skin
 
-    # The person's own creases deepen first. Only lines count, as mere gain would raise noise.
+    # The person's own creases deepen first. Only lines do, as more contrast would add noise.
     light = np.log(regions.lab[..., 0] + 8)
     creases = np.clip(blur(light, 0.6) - blur(light, 2.2) + 0.006, -0.07, 0)
     around_features = blur(
@@ -55,16 +58,16 @@ def _heights(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer]]
     yield Sign.LIP_LINES, 0.34 * _wrinkles(frame, y, fan, 3.0, 7) * around_lips
 
     chin_crease = _fold(y - lip_bottom - 8 - 0.016 * x * x, 5, 4) * ramp(np.abs(x), 22, 6)
-    dimples = 0.1 * frame.grain(3.5) * frame.patch(0, chin - 12, 20, 11)
+    dimples = 0.1 * frame.texture(3.5) * frame.patch(0, chin - 12, 20, 11)
     yield Sign.MOUTH_FOLDS, 0.5 * chin_crease + dimples
     rings = _wrinkles(frame, x, y + 0.006 * x * x, 9, 30) + 0.5 * _wrinkles(frame, y, x, 13, 30)
     yield Sign.NECK_LINES, 0.7 * rings * regions.neck
 
     hatch = _wrinkles(frame, x + y, x - y, 2.6, 5) + _wrinkles(frame, x - y, x + y, 3.1, 6)
-    slack = 0.75 + 0.3 * frame.grain(18)
+    slack = 0.75 + 0.3 * frame.texture(18)
     yield (
         Sign.COARSE_SKIN,
-        slack * (0.07 * hatch + 0.012 * frame.grain(0.9) + 0.045 * frame.grain(5)),
+        slack * (0.07 * hatch + 0.012 * frame.texture(0.9) + 0.045 * frame.texture(5)),
     )
 
     for side in SIDES:
@@ -89,7 +92,7 @@ def _around_eye(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
 
     below = y - lid + 0.021 * (x - middle - 1) ** 2  # the depth under the lid's own curve
     under = ramp(x, inner - 3, inner + 4) * ramp(x, outer + 12, outer - 2)
-    edge = frame.chance(9, 11.5) + 0.5 * frame.grain(9)
+    edge = frame.uniform(9, 11.5) + 0.5 * frame.texture(9)
     bag = _fold(edge - below, 5.5, 6) * ramp(below, 0, 4) * (1.05 - 0.012 * (x - inner))
     crepe = _wrinkles(frame, x, below, 2.6, 11) * ramp(below, 0.5, 3) * ramp(below, 24, 9)
     yield Sign.EYE_BAGS, under * (1.15 * bag + 0.26 * crepe)
@@ -114,14 +117,14 @@ def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
     x, y = frame.x * side.sign, frame.y
     (wing, wing_y), (corner, corner_y) = frame.at(side.nose_wing), frame.at(side.mouth_corner)
     wing, corner, chin = abs(wing), abs(corner), frame.at(landmarks.CHIN)[1]
-    wobble = 0.45 * frame.grain(10)
+    wobble = 0.45 * frame.texture(10)
 
     # From the wing of the nose, round the corner of the mouth.
     along = (y - wing_y + 6) / max(corner_y - wing_y + 6, 10)
-    bulge = max(corner + frame.chance(5, 7.5) - wing, 8)
+    bulge = max(corner + frame.uniform(5, 7.5) - wing, 8)
     beside = x - (wing - 1 + bulge * (1.75 * along - 0.75 * along**2)) + wobble
     extent = ramp(along, -0.1, 0.2) * ramp(along, 1.45, 0.7)
-    fold = _fold(0.85 * beside, 9, 6) * extent * (1 + 0.15 * frame.grain(8))
+    fold = _fold(0.85 * beside, 9, 6) * extent * (1 + 0.15 * frame.texture(8))
     yield Sign.NOSE_FOLDS, 1.9 * fold
     # A child's round cheek gives way to a cheekbone; weight fills it in again.
     cheek = frame.patch(side.sign * (corner + 22), corner_y - 10, 14, 18)
@@ -150,9 +153,9 @@ def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
 def _fold(distance: Layer, overhang: float, slope: float) -> Layer:
     """A crease at distance 0. Flesh bulges over it on the positive side, and rises opposite."""
     depth = np.sqrt(distance * distance + 0.3)
-    reach = np.where(distance > 0, np.float32(overhang), np.float32(slope))
+    width = np.where(distance > 0, np.float32(overhang), np.float32(slope))
     bulge = 0.45 * ramp(distance, 0, overhang) * ramp(distance, 3.2 * overhang, overhang)
-    profile: Layer = bulge - np.exp(-2 * np.minimum(depth / reach, 12))
+    profile: Layer = bulge - np.exp(-2 * np.minimum(depth / width, 12))
     return profile
 
 

@@ -12,14 +12,16 @@ from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.regions import Regions
 from pipeline.pictures import Pixels
 
-_COARSE = 3  # displacements are smooth, and are kept at a third of the sheet's resolution
+_GRID_STEP = 3  # displacements are smooth, and are kept at a third of the canvas's resolution
 
 
 class Renderer:
-    """Studies the photo once, for any number of renderings. The same `seed` gives the same skin.
+    """Makes aged versions of one photo, which it analyses only once.
 
     Each sign of age is a layer that is computed once. A rendering weighs the layers and applies
     their sum to the photo, so with all weights at 0 it is the photo.
+
+    The same `seed` gives the same skin.
     """
 
     def __init__(self, pixels: Pixels, mesh: Layer, subject: Subject, seed: int) -> None:
@@ -32,14 +34,14 @@ class Renderer:
         for source in (parts, complexion.tints(frame, regions)):
             for sign, layer, tint in source:
                 mean = sum(tint) / 3
-                alike = self._layers[tint if regions.has_colour else (mean, mean, mean)]
+                by_sign = self._layers[tint if regions.has_colour else (mean, mean, mean)]
                 layer = blur(layer.astype(np.float32), regions.softness)
-                alike[sign] = alike[sign] + layer if sign in alike else layer
+                by_sign[sign] = by_sign[sign] + layer if sign in by_sign else layer
 
         hair = complexion.GreyHair(frame, regions, is_male=subject.gender is Gender.MALE)
-        self._grey, self._hair, self._lead = frame.to_photo(hair.colour), hair.cover, hair.lead
+        self._grey, self._hair, self._lead = frame.to_photo(hair.colour), hair.mask, hair.lead
 
-        coarse = frame.size[0] // _COARSE, frame.size[1] // _COARSE
+        coarse = frame.size[0] // _GRID_STEP, frame.size[1] // _GRID_STEP
         rows, columns = np.indices(coarse[::-1], np.float32)
         # Nothing moves at the window's edge, which would be a seam, unless that is the photo's.
         edges = (
@@ -62,7 +64,7 @@ class Renderer:
         self._grid = np.dstack([*np.indices(frame.window_size[::-1], np.float32)[::-1]])
 
     def render(self, age: int, lifestyle: Lifestyle, last_age: int) -> Pixels:
-        """BGR, of the photo's size. `last_age` ends the sequence, where a linear BMI arrives."""
+        """BGR, of the photo's size. A linear BMI reaches its target at `last_age`."""
         weights = amounts(self._subject, age, lifestyle, last_age)
         if not any(weights.values()):
             return self._pixels
@@ -92,14 +94,14 @@ class Renderer:
         return self._frame.to_photo(np.asarray(cv2.exp(cv2.merge(channels))))
 
     def _displacement(self, weights: dict[Sign, float]) -> Layer:
-        """For each pixel of the window, how far it has come."""
+        """For each pixel of the result's window, the offset from its source pixel."""
         forward = sum(
             (field * weights[sign] for sign, field in self._moves.items()),
             np.zeros_like(self._coarse_grid),
         )
         to_coarse = np.float32(forward.shape[1] / self._frame.window_size[0])
-        arrived = forward
+        inverse = forward
         for _ in range(3):
-            origin = self._coarse_grid - arrived * to_coarse
-            arrived = cv2.remap(forward, origin, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-        return np.asarray(cv2.resize(arrived, self._frame.window_size))
+            origin = self._coarse_grid - inverse * to_coarse
+            inverse = cv2.remap(forward, origin, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+        return np.asarray(cv2.resize(inverse, self._frame.window_size))

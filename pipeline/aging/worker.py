@@ -1,4 +1,4 @@
-"""The aging process. It runs only when no other wants the processor."""
+"""The aging process. It runs only when no other process wants the processor."""
 
 import logging
 import os
@@ -21,16 +21,18 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# The picture libraries are imported late: even loading them is to happen at low priority.
+# The image libraries are imported late, so that even loading them happens at low priority.
 
 
 class AgingWorker:
+    """Carries out the detect, match and age tasks that main sends, one at a time."""
+
     def answer(self, task: messages.Task) -> Iterator[messages.Answer]:
         from pipeline.models.self_test import DETECTOR, MESH, SEGMENTER
         from pipeline.photos.jpeg import PhotoRefused, decode
 
         needed = [SEGMENTER] if isinstance(task, messages.Age) else [DETECTOR, MESH]
-        if not all(map(_passes, needed)):
+        if not all(map(_passes_self_test, needed)):
             yield messages.Failed()
             return
         try:
@@ -82,7 +84,7 @@ class AgingWorker:
 
 
 @cache
-def _passes(check: "Check") -> bool:
+def _passes_self_test(check: "Check") -> bool:
     from pipeline.models.self_test import find_problem
 
     if problem := find_problem(check):
@@ -108,11 +110,11 @@ def main() -> None:
 
     cv2.setNumThreads(1)
     worker, decoder = AgingWorker(), msgspec.msgpack.Decoder(messages.Task)
-    with socket.socket(fileno=config.socket) as link, link.makefile("rb") as incoming:
-        while head := incoming.read(messages.LENGTH.size):
-            task = decoder.decode(incoming.read(*messages.LENGTH.unpack(head)))
+    with socket.socket(fileno=config.socket) as connection, connection.makefile("rb") as incoming:
+        while header := incoming.read(messages.LENGTH.size):
+            task = decoder.decode(incoming.read(*messages.LENGTH.unpack(header)))
             for answer in worker.answer(task):
-                link.sendall(messages.framed(answer))
+                connection.sendall(messages.framed(answer))
 
 
 if __name__ == "__main__":

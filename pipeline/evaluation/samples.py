@@ -17,10 +17,11 @@ from pipeline.photos.analysis import search_photo
 
 @dataclass
 class Subject:
-    """One person. `template` is of their first photo that can be enrolled.
+    """The embeddings of one person's photos in an evaluation.
 
-    `probes` are their other photos as a photo analysis sees them; None stands for one in which no
-    face could be named. `first` is the enrolled photo seen in that way, for trials as a stranger.
+    `template` is of their first photo that can be enrolled. `probes` are their other photos,
+    embedded as in a photo analysis; None stands for one with no usable face. `first` is the
+    enrolled photo embedded as a probe, for impostor trials.
     """
 
     name: str
@@ -31,11 +32,13 @@ class Subject:
 
     @property
     def embeddings(self) -> list[Floats]:
-        """Of all their photos in which a face could be named."""
+        """Those of all their photos that have a usable face."""
         return [each for each in (self.first, *self.probes) if each is not None]
 
 
 class _Networks(threading.local):
+    """Gives each thread its own networks, as they are not thread-safe."""
+
     def __init__(self) -> None:
         self.finder, self.recogniser = FaceFinder(max_views=1), Recogniser()
 
@@ -47,7 +50,7 @@ def embed_subjects(
     enrol: bool = True,
 ) -> Iterator[Subject]:
     """In the order given, on up to four cores. Without `enrol`, every photo is a probe."""
-    embed = partial(_subject, read=read, networks=_Networks(), enrol=enrol)
+    embed = partial(_embed_subject, read=read, networks=_Networks(), enrol=enrol)
     pool = ThreadPoolExecutor(min(4, len(os.sched_getaffinity(0))))
     try:
         yield from pool.map(embed, people, people.values())
@@ -55,7 +58,7 @@ def embed_subjects(
         pool.shutdown(cancel_futures=True)
 
 
-def _subject(
+def _embed_subject(
     name: str,
     paths: Sequence[Path],
     *,
@@ -67,14 +70,14 @@ def _subject(
     for path in paths:
         try:
             data = read(path)
-            probe, problem = _probe(jpeg.decode(data), networks)
+            probe, problem = _embed_probe(jpeg.decode(data), networks)
         except jpeg.PhotoRefused as refusal:
             subject.problems.append((path, str(refusal)))
             continue
         if enrol and subject.template is None:
             try:
-                done = enrolment.enrol(data, networks.finder, networks.recogniser)
-                subject.template, subject.first = done.template, probe
+                enrolled = enrolment.enrol(data, networks.finder, networks.recogniser)
+                subject.template, subject.first = enrolled.template, probe
                 continue
             except jpeg.PhotoRefused as refusal:
                 problem = str(refusal)
@@ -84,7 +87,7 @@ def _subject(
     return subject
 
 
-def _probe(photo: jpeg.Photo, networks: _Networks) -> tuple[Floats | None, str | None]:
+def _embed_probe(photo: jpeg.Photo, networks: _Networks) -> tuple[Floats | None, str | None]:
     faces = search_photo(networks.finder, photo.picture)
     if not faces:
         return None, enrolment.NO_FACE

@@ -1,4 +1,4 @@
-"""Counts errors among embedded subjects."""
+"""Measures false accept and false reject rates among embedded subjects."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ People = NDArray[np.int64]
 
 
 class Scores:
-    """A distribution of scores. A trial that gave no score at all counts as 0."""
+    """A histogram of scores, from which rates are read. A trial with no score counts as 0."""
 
     def __init__(self) -> None:
         self._counts = np.zeros(_BINS + 1, np.int64)
@@ -45,7 +45,11 @@ class Scores:
 
 @dataclass(frozen=True)
 class Identification:
-    """Rates are at each drawn gallery's own threshold, of which `threshold` is the mean."""
+    """The outcome of 1:N identification trials at one gallery size.
+
+    `strangers_named` is the false accept rate (FAR). Each random gallery is tried at its own
+    threshold, and `threshold` is the mean of those.
+    """
 
     enrolled: int
     threshold: float
@@ -57,7 +61,10 @@ class Identification:
 
 
 class Trials:
-    """Compares the photos of subjects with their templates. People go by their place in `names`."""
+    """Runs genuine and impostor comparisons between the subjects' photos and templates.
+
+    A person is referred to by their index in `names`.
+    """
 
     def __init__(self, subjects: Sequence[Subject]) -> None:
         enrolled = [(s, s.template) for s in subjects if s.template is not None]
@@ -92,13 +99,13 @@ class Trials:
         return gallery
 
     def pairs(self, among: People | None = None) -> tuple[Scores, Scores]:
-        """Each photo against each template: those of the same person, and those of others."""
-        same, different = Scores(), Scores()
+        """Scores each photo against each template. Returns the genuine and impostor scores."""
+        genuine, impostor = Scores(), Scores()
         among = self._everyone if among is None else among
-        for scores, own, is_probe in self._against(among, among):
-            same.add(scores[own & is_probe[:, None]])
-            different.add(scores[~own])
-        return same, different
+        for scores, is_genuine, is_probe in self._score_chunks(among, among):
+            genuine.add(scores[is_genuine & is_probe[:, None]])
+            impostor.add(scores[~is_genuine])
+        return genuine, impostor
 
     def identification(self, enrolled: int, tried: People | None = None) -> Identification:
         """Over seeded random galleries of this size, with the photos of all or of those `tried`.
@@ -107,24 +114,25 @@ class Trials:
         """
         people = len(self.names)
         draws = 1 if enrolled == people else min(_MAX_DRAWS, math.ceil(8 * people / enrolled))
-        random = np.random.default_rng(enrolled)
+        rng = np.random.default_rng(enrolled)
         tried = self._everyone if tried is None else tried
         strangers, members = Scores(), Scores()
-        thresholds, named, right, wrong = [], 0, 0, 0
+        thresholds, false_accepts, right, wrong = [], 0, 0, 0
         for _ in range(draws):
-            chosen = np.sort(random.choice(people, enrolled, replace=False))
+            chosen = np.sort(rng.choice(people, enrolled, replace=False))
             thresholds.append(threshold := self.gallery(chosen.tolist()).threshold)
-            for scores, own, is_probe in self._against(chosen, tried):
-                rival = np.where(own, -1, scores).max(axis=1)
-                strangers.add(rival)
-                named += int((rival >= threshold).sum())
-                is_member = own.any(axis=1) & is_probe
-                mine, rival = np.where(own, scores, -1).max(axis=1)[is_member], rival[is_member]
-                members.add(np.where(mine > rival, mine, 0))
-                right += int(((mine > rival) & (mine >= threshold)).sum())
-                wrong += int(((mine <= rival) & (rival >= threshold)).sum())
-        own_photos = len(members) or math.nan
-        rates = named / len(strangers), right / own_photos, wrong / own_photos
+            for scores, is_genuine, is_probe in self._score_chunks(chosen, tried):
+                best_other = np.where(is_genuine, -1, scores).max(axis=1)
+                strangers.add(best_other)
+                false_accepts += int((best_other >= threshold).sum())
+                is_member = is_genuine.any(axis=1) & is_probe
+                own_score = np.where(is_genuine, scores, -1).max(axis=1)[is_member]
+                best_other = best_other[is_member]
+                members.add(np.where(own_score > best_other, own_score, 0))
+                right += int(((own_score > best_other) & (own_score >= threshold)).sum())
+                wrong += int(((own_score <= best_other) & (best_other >= threshold)).sum())
+        genuine_trials = len(members) or math.nan
+        rates = false_accepts / len(strangers), right / genuine_trials, wrong / genuine_trials
         return Identification(enrolled, float(np.mean(thresholds)), *rates, strangers, members)
 
     def lookalikes(self, threshold: float) -> list[tuple[str, str, float]]:
@@ -136,12 +144,12 @@ class Trials:
                 found.append((self.names[other], self.names[one], float(scores[other])))
         return sorted(found, key=lambda pair: -pair[2])
 
-    def _against(
+    def _score_chunks(
         self, chosen: People, tried: People
     ) -> Iterator[tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]]:
-        """For each chunk of photos: scores, which of them are with their own person, and probes."""
+        """For each chunk of photos: the scores, which are genuine, and which photos are probes."""
         templates, photos = self._templates[chosen], np.flatnonzero(np.isin(self._owners, tried))
         for start in range(0, len(photos), _CHUNK):
             rows = photos[start : start + _CHUNK]
-            own = self._owners[rows, None] == chosen
-            yield scoring.scores(self._photos[rows], templates), own, self._is_probe[rows]
+            is_genuine = self._owners[rows, None] == chosen
+            yield scoring.scores(self._photos[rows], templates), is_genuine, self._is_probe[rows]

@@ -1,1 +1,1 @@
-"""One face in one picture: finding it, aligning it, and judging its quality and pose."""
+"""One face in one picture: finding it, aligning it, and measuring its quality and pose."""

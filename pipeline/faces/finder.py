@@ -1,4 +1,4 @@
-"""Finds faces in pictures of any size, by showing the detector the right views of them."""
+"""Finds faces in pictures of any size, by running the detector on scaled copies and crops."""
 
 from collections.abc import Sequence
 
@@ -8,17 +8,21 @@ from pipeline.models.yunet import YuNet
 from pipeline.pictures import Picture
 
 MIN_SCORE = 0.7
-SURVEY_SIDE = 448
+SEARCH_SIDE = 448
 _MIN_SCORE_TO_FOLLOW = 0.55
-_MIN_SCORE_OF_A_HINT, _MIN_SCORE_OF_A_STRONG_HINT = 0.2, 0.45
-_WINDOW, _WIDE = 96, 160
-_LARGE_FACE = 400  # pixels in the survey; the detector grows unsure of larger faces
-_MAX_HINTS_PER_FRAME = 6
+_MIN_CANDIDATE_SCORE, _STRONG_CANDIDATE_SCORE = 0.2, 0.45
+_WINDOW_SIDE, _WIDE_SIDE = 96, 160
+_LARGE_FACE = 400  # pixels in the scaled picture; the detector grows unsure of larger faces
+_MAX_CANDIDATES_PER_FRAME = 6
 _MAX_VIEWS = 4
 
 
 class FaceFinder:
-    """Not thread-safe. Keeps a detector for each size of view, as resizing one is slow."""
+    """Searches a whole picture for faces, or follows one face cheaply in a small window.
+
+    Not thread-safe. It keeps a detector for each of up to `max_views` input sizes, as resizing one
+    is slow.
+    """
 
     def __init__(self, *, max_views: int = _MAX_VIEWS) -> None:
         self._window = YuNet()
@@ -30,53 +34,56 @@ class FaceFinder:
         self,
         picture: Picture,
         *,
-        side: int = SURVEY_SIDE,
+        side: int = SEARCH_SIDE,
         known: Sequence[Face] | None = None,
     ) -> list[Face]:
         """Every face of a photo; or, given those that are `known`, the other faces of a frame.
 
-        The whole picture is surveyed at `side` pixels across. A face too small to be sure of there
-        still leaves a hint, which gets a closer look. That finds as many faces as a survey of
-        twice the area does.
+        The whole picture is searched at `side` pixels across. A face that is too small for a sure
+        detection there still gives a weak candidate, which is checked again in a close-up. That
+        finds as many faces as a search at twice the area does.
         """
         is_frame, known = known is not None, known or ()
         size = fitted(picture.size, (side, side))
         scale = max(picture.size) / max(size)
-        surveyed = self._detector(size).detect(picture.scaled(size), _MIN_SCORE_OF_A_HINT)
-        new = non_max_suppression([*known, *(face.mapped(scale) for face in surveyed)])[
-            len(known) :
-        ]
+        detections = self._detector(size).detect(picture.scaled(size), _MIN_CANDIDATE_SCORE)
+        detections = [face.mapped(scale) for face in detections]
+        new = non_max_suppression([*known, *detections])[len(known) :]
         faces = [face for face in new if face.score >= MIN_SCORE]
-        for hint in new[len(faces) :][: _MAX_HINTS_PER_FRAME if is_frame else MAX_FACES]:
-            faces += self._confirm(picture, hint, eagerly=is_frame)
+        for candidate in new[len(faces) :][: _MAX_CANDIDATES_PER_FRAME if is_frame else MAX_FACES]:
+            faces += self._confirm(picture, candidate, lenient=is_frame)
         if min(size) > _LARGE_FACE:
-            view = Box.square(picture.bounds.centre, 1.2 * max(picture.size))
-            close = _look(self._wide, picture, view, _WIDE, MIN_SCORE)
-            faces += [face for face in close if face.box.side > _LARGE_FACE * scale]
-        return non_max_suppression([*known, *sorted(faces, key=lambda face: -face.score)])[
-            len(known) :
-        ]
+            region = Box.square(picture.bounds.centre, 1.2 * max(picture.size))
+            zoomed_out = _detect_in(self._wide, picture, region, _WIDE_SIDE, MIN_SCORE)
+            faces += [face for face in zoomed_out if face.box.side > _LARGE_FACE * scale]
+        faces.sort(key=lambda face: -face.score)
+        return non_max_suppression([*known, *faces])[len(known) :]
 
     def follow(self, picture: Picture, last: Box) -> Face | None:
         """The face at about the place of `last`, at a tenth of the cost of a search."""
-        for detector, side, reach in ((self._window, _WINDOW, 1.9), (self._wide, _WIDE, 2.6)):
-            view = Box.square(last.centre, reach * last.side).moved_into(picture.size)
-            faces = _look(detector, picture, view, side, _MIN_SCORE_TO_FOLLOW)
+        for detector, side, expansion in (
+            (self._window, _WINDOW_SIDE, 1.9),
+            (self._wide, _WIDE_SIDE, 2.6),
+        ):
+            region = Box.square(last.centre, expansion * last.side).moved_into(picture.size)
+            faces = _detect_in(detector, picture, region, side, _MIN_SCORE_TO_FOLLOW)
             nearest = max(faces, key=lambda face: face.box.iou(last), default=None)
             if nearest and nearest.box.iou(last) > 0.15:
                 return nearest
         return None
 
-    def _confirm(self, picture: Picture, hint: Face, *, eagerly: bool) -> list[Face]:
-        # Two views that half believe in a face are enough to start following it.
+    def _confirm(self, picture: Picture, candidate: Face, *, lenient: bool) -> list[Face]:
+        # Two moderate scores, in the search and in the window, are enough to start a track.
         if (
-            eagerly
-            and hint.score >= _MIN_SCORE_OF_A_STRONG_HINT
-            and (face := self.follow(picture, hint.box))
+            lenient
+            and candidate.score >= _STRONG_CANDIDATE_SCORE
+            and (face := self.follow(picture, candidate.box))
         ):
             return [face]
-        view = Box.square(hint.box.centre, max(2 * hint.box.side, _WINDOW / 2))
-        return _look(self._window, picture, view.moved_into(picture.size), _WINDOW, MIN_SCORE)
+        region = Box.square(candidate.box.centre, max(2 * candidate.box.side, _WINDOW_SIDE / 2))
+        return _detect_in(
+            self._window, picture, region.moved_into(picture.size), _WINDOW_SIDE, MIN_SCORE
+        )
 
     def _detector(self, size: Size) -> YuNet:
         if size not in self._by_size:
@@ -86,6 +93,8 @@ class FaceFinder:
         return self._by_size[size]
 
 
-def _look(detector: YuNet, picture: Picture, view: Box, side: int, min_score: float) -> list[Face]:
-    faces = detector.detect(picture.crop(view, (side, side)), min_score)
-    return [face.mapped(view.width / side, (view.left, view.top)) for face in faces]
+def _detect_in(
+    detector: YuNet, picture: Picture, region: Box, side: int, min_score: float
+) -> list[Face]:
+    faces = detector.detect(picture.crop(region, (side, side)), min_score)
+    return [face.mapped(region.width / side, (region.left, region.top)) for face in faces]

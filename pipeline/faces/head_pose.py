@@ -1,4 +1,4 @@
-"""The thirteen named positions of a head."""
+"""Classifies a head's yaw and pitch as one of thirteen named positions."""
 
 from enum import Enum
 
@@ -11,7 +11,7 @@ _TYPICAL_TURN, _TYPICAL_TILT = 24.0, 14.0
 
 
 class Position(Enum):
-    """Left and right are the person's own."""
+    """Where a head points, by its name in the Smilart API. Left and right are the person's own."""
 
     FORWARD = "forwardTurn"
     LEFT = "leftwardTurn"
@@ -44,7 +44,7 @@ _BY_DIRECTION = {direction: position for position, direction in DIRECTIONS.items
 
 
 def position(pose: Pose, face: Face, *, in_profile: bool) -> Position:
-    # Near profile the mesh reads too little, so the detector's nose has a third of the say.
+    # Near profile the mesh underestimates yaw, so the detector's nose gets a third of the weight.
     turn = 90 if in_profile else (2 * abs(pose.yaw) + 100 * abs(face.nose_lean)) / 3
     pitch = pose.pitch - _LEVEL
     too_turned, too_tilted = turn > _TOO_TURNED, abs(pitch) > _TOO_TILTED

@@ -3,7 +3,7 @@
 Two views of anything flat are related by a homography. On a head, the nose stands out of every
 plane, so after the best homography it is still displaced, in the direction of the turn.
 
-The mesh cannot be asked for this: shown a tilted photo, it reports the points of a turned head. It
+The mesh cannot measure this: shown a tilted photo, it reports the points of a turned head. It
 only gives a first guess here, and the displacement is measured on the pixels, by optical flow.
 """
 
@@ -34,18 +34,23 @@ def pack(mesh: Mesh) -> bytes:
 
 
 class ParallaxView:
-    """A small grey copy of a face, with room around it."""
+    """One view of a face, to be compared with a later one for signs of depth.
+
+    It is a small grey copy of the face, with room around it.
+    """
 
     def __init__(self, picture: Picture, shape: bytes) -> None:
         points = np.frombuffer(shape, "<c8")
         eyes = complex(points[1] - points[0])
         # The face's height is the better measure once a turn has narrowed it.
         scale = _EYE_SPAN / max(abs(eyes), 0.66 * float(np.ptp(points.imag)), 1.0)
-        turn = scale * eyes.conjugate() / (abs(eyes) or 1)
-        shift = complex(_SIDE / 2, _SIDE / 2) - turn * complex(points.mean())
-        moved = turn * points + shift
+        rotation = scale * eyes.conjugate() / (abs(eyes) or 1)
+        shift = complex(_SIDE / 2, _SIDE / 2) - rotation * complex(points.mean())
+        moved = rotation * points + shift
         self._points: Floats = np.column_stack([moved.real, moved.imag]).astype(np.float32)
-        self._detail = _evened(picture.warp(similarity(turn, shift), (_SIDE, _SIDE), grey=True))
+        self._detail = _local_contrast(
+            picture.warp(similarity(rotation, shift), (_SIDE, _SIDE), grey=True)
+        )
 
     def parallax(self, turned: "ParallaxView") -> Point:
         """How far the nose has moved out of the face's plane: right and up, in eye spans.
@@ -53,13 +58,13 @@ class ParallaxView:
         A head turned by 30 degrees gives about 0.08. It is (0, 0) if one plane explains the whole
         change, and also if the views have too little in common to tell.
         """
-        here, there = self._points, turned._points
+        before, after = self._points, turned._points
         best = (-1.0, 0.0, 0.0)
-        # A search that goes astray would look like depth, so it is started in three ways.
+        # A fit that fails to converge would look like depth, so three first guesses are tried.
         for guess in (
-            _affine(here, there),
-            _affine(here[~_IS_NOSE], there[~_IS_NOSE]),
-            cv2.findHomography(here[~_IS_NOSE], there[~_IS_NOSE])[0],
+            _affine(before, after),
+            _affine(before[~_IS_NOSE], after[~_IS_NOSE]),
+            cv2.findHomography(before[~_IS_NOSE], after[~_IS_NOSE])[0],
         ):
             if guess is not None and best[0] < _FLAT:
                 best = max(best, self._fit_plane(turned, np.asarray(guess)))
@@ -68,7 +73,7 @@ class ParallaxView:
 
     def _fit_plane(self, turned: "ParallaxView", plane: Affine) -> tuple[float, float, float]:
         """How well the refined plane explains the face (-1 to 1), and where it leaves the nose."""
-        here = self._points
+        before = self._points
         for last in (False, False, True):
             flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
             flattened = cv2.warpPerspective(
@@ -77,31 +82,31 @@ class ParallaxView:
             flow = cv2.calcOpticalFlowPyrLK(
                 self._detail,
                 flattened,
-                here,
-                here.copy(),
+                before,
+                before.copy(),
                 winSize=(15, 15),
                 maxLevel=1 if last else 2,
                 criteria=(cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.05),
             )
-            there = np.asarray(flow[0])
+            after = np.asarray(flow[0])
             if not last:
-                rest = here[~_IS_NOSE], there[~_IS_NOSE]
+                rest = before[~_IS_NOSE], after[~_IS_NOSE]
                 correction = cv2.findHomography(*rest, cv2.RANSAC, 3, maxIters=60)[0]
                 plane = plane if correction is None else plane @ np.asarray(correction)
-        moves = (there - here) / _EYE_SPAN
+        moves = (after - before) / _EYE_SPAN
         right, down = np.median(moves[_IS_NOSE], axis=0) - np.median(moves[~_IS_NOSE], axis=0)
         fit = cv2.matchTemplate(self._detail[_INNER], flattened[_INNER], cv2.TM_CCOEFF_NORMED)
         return float(fit.item()), float(right), -float(down)
 
 
-def _affine(here: Floats, there: Floats) -> Affine:
-    """As a (3, 3) homography."""
-    fitted = np.linalg.lstsq(np.column_stack([here, np.ones(len(here))]), there, rcond=None)[0]
+def _affine(source: Floats, target: Floats) -> Affine:
+    """The least-squares affine map from `source` to `target`, as a (3, 3) homography."""
+    fitted = np.linalg.lstsq(np.column_stack([source, np.ones(len(source))]), target, rcond=None)[0]
     return np.vstack([fitted.T, [0, 0, 1]])
 
 
-def _evened(grey: Pixels) -> Pixels:
-    """Local contrast only, so that a change of light or a glare is not taken for movement."""
+def _local_contrast(grey: Pixels) -> Pixels:
+    """Normalises the contrast, so that a change of light or a glare is not taken for movement."""
     detail = cv2.GaussianBlur(grey.astype(np.float32), (0, 0), 0.8)
     detail = cv2.subtract(detail, cv2.blur(detail, (15, 15)))
     strength = np.sqrt(cv2.blur(detail * detail, (21, 21)) + 9)

@@ -1,4 +1,4 @@
-"""Whether a face is good enough. docs/models.md gives the reasons for the limits."""
+"""Whether a face is good enough to identify or enrol. docs/models.md explains the limits."""
 
 import math
 from dataclasses import dataclass
@@ -11,12 +11,14 @@ from pipeline.ipc.messages import Flaw
 from pipeline.models.mesh import Mesh
 from pipeline.pictures import Pixels
 
-_MAX_TURN, _MAX_PITCH = 48.0, 38.0
-_PROFILE = 66.0
+_MAX_YAW, _MAX_PITCH = 48.0, 38.0
+_PROFILE_YAW = 66.0
 
 
 @dataclass(frozen=True)
 class QualityLimits:
+    """How large, in pixels, and how sharp a face must be for one purpose."""
+
     min_size: int
     min_sharpness: float
 
@@ -44,10 +46,10 @@ def lighting(aligned: Pixels) -> float:
     """0 to 1: high when the face is neither dark nor burnt out, and both halves are lit alike."""
     grey = _inner_face(aligned)
     level = float(grey.mean())
-    lost = float(np.count_nonzero((grey < 12) | (grey > 245))) / grey.size
+    clipped = float(np.count_nonzero((grey < 12) | (grey > 245))) / grey.size
     left, right = (float(half.mean()) for half in np.hsplit(grey, 2))
     uneven = abs(left - right) / (left + right + 1)
-    return min(level / 110, 1.0, (255 - level) / 80) * (1 - lost) * (1 - uneven)
+    return min(level / 110, 1.0, (255 - level) / 80) * (1 - clipped) * (1 - uneven)
 
 
 def _inner_face(aligned: Pixels) -> Pixels:
@@ -57,33 +59,33 @@ def _inner_face(aligned: Pixels) -> Pixels:
 def sideways_turn(face: Face, mesh: Mesh) -> float:
     """Degrees to either side; 90 if the mesh sees no face.
 
-    Near profile the mesh may slip, and read a small turn. So this is the mean of its reading and
-    of how far the detector's eyes have closed up.
+    Near profile the mesh may slip, and read a small turn. So this is the mean of its yaw and
+    of the yaw that the distance between the detector's eye points implies.
     """
     if mesh.presence < 0.5:
         return 90.0
-    return (abs(mesh.pose.yaw) + _turn_by_the_eyes(face)) / 2
+    return (abs(mesh.pose.yaw) + _yaw_from_eyes(face)) / 2
 
 
-def _turn_by_the_eyes(face: Face) -> float:
+def _yaw_from_eyes(face: Face) -> float:
     """From the front, the eyes are as far apart as they are above the mouth."""
     left, right, _, mouth_left, mouth_right = (complex(*point) for point in face.points)
     ratio = abs(right - left) / (abs(mouth_left + mouth_right - left - right) / 2 + 1e-9)
     return math.degrees(math.acos(min(ratio, 1.0)))
 
 
-def plain_flaw(face: Face, standard: QualityLimits) -> Flaw | None:
-    """One that shows in the detection alone, and so saves fitting the mesh."""
-    if face_size(face) < standard.min_size:
+def detection_flaw(face: Face, limits: QualityLimits) -> Flaw | None:
+    """A flaw that shows in the detection alone, which saves fitting the mesh."""
+    if face_size(face) < limits.min_size:
         return Flaw.SMALL
-    return Flaw.TURNED if _turn_by_the_eyes(face) > _PROFILE else None
+    return Flaw.TURNED if _yaw_from_eyes(face) > _PROFILE_YAW else None
 
 
-def flaw(face: Face, mesh: Mesh, sharp: float, standard: QualityLimits) -> Flaw | None:
-    if plain := plain_flaw(face, standard):
-        return plain
-    if sharp < standard.min_sharpness:
+def flaw(face: Face, mesh: Mesh, face_sharpness: float, limits: QualityLimits) -> Flaw | None:
+    if found := detection_flaw(face, limits):
+        return found
+    if face_sharpness < limits.min_sharpness:
         return Flaw.BLURRED
-    if sideways_turn(face, mesh) > _MAX_TURN or abs(mesh.pose.pitch) > _MAX_PITCH:
+    if sideways_turn(face, mesh) > _MAX_YAW or abs(mesh.pose.pitch) > _MAX_PITCH:
         return Flaw.TURNED
     return None

@@ -17,6 +17,8 @@ from pipeline.pictures import Picture, Pixels
 
 @dataclass(frozen=True)
 class AlignedFace:
+    """A face warped to the embedder's input, with its mesh and the result of the quality check."""
+
     pixels: Pixels
     mesh: Mesh
     sharpness: float
@@ -24,30 +26,32 @@ class AlignedFace:
 
 
 class Recogniser:
-    """Not thread-safe."""
+    """Aligns, measures and embeds detected faces. Not thread-safe."""
 
     def __init__(self) -> None:
         self._mesh = FaceMesh()
         self._sface = SFace()
 
     def align(
-        self, picture: Picture, face: Face, standard: quality.QualityLimits = quality.TO_NAME
+        self, picture: Picture, face: Face, limits: quality.QualityLimits = quality.TO_NAME
     ) -> AlignedFace:
-        # The mesh's points are steadier than the detector's, which is worth its cost in errors.
+        # The mesh's points are steadier than the detector's, and the errors saved repay its cost.
         mesh = self._mesh.fit(picture, face)
         pixels = align(picture, mesh.five_points if mesh.presence > 0.5 else face.points)
         sharpness = quality.sharpness(pixels)
-        return AlignedFace(pixels, mesh, sharpness, quality.flaw(face, mesh, sharpness, standard))
+        return AlignedFace(pixels, mesh, sharpness, quality.flaw(face, mesh, sharpness, limits))
 
-    def read(
+    def measure(
         self, picture: Picture, face: Face, aligned: AlignedFace, *, mirrored: bool
     ) -> Measurements:
-        """Fits the mesh a second time, from its own result, which steadies the pose."""
+        """Pose and quality. The mesh is fitted again from its own result, to steady the pose."""
         mesh = aligned.mesh
         if mesh.presence > 0.5:
             mesh = self._mesh.fit(picture, mesh.face)
         pose = mesh.pose
-        in_profile = quality.plain_flaw(face, quality.TO_NAME) is Flaw.TURNED or mesh.presence < 0.5
+        in_profile = (
+            quality.detection_flaw(face, quality.TO_NAME) is Flaw.TURNED or mesh.presence < 0.5
+        )
         if in_profile:
             # In profile the mesh may even take the wrong side; the detector's nose does not.
             pose = Pose(math.copysign(pose.yaw, face.nose_lean), pose.pitch)
@@ -68,7 +72,7 @@ class Recogniser:
         return unit(self._sface.embed(face.pixels))
 
     def template(self, picture: Picture, face: Face, aligned: AlignedFace) -> Floats:
-        """An embedding for keeps: the mean over three alignments, and mirror images."""
+        """The embedding to enrol: the mean over three alignments, and mirror images."""
         refitted = align(picture, self._mesh.fit(picture, aligned.mesh.face).five_points)
         by_detector = align(picture, face.points)
         views = aligned.pixels, aligned.pixels[:, ::-1], refitted, by_detector[:, ::-1]

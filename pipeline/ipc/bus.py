@@ -1,4 +1,4 @@
-"""Typed ZeroMQ sockets. A socket belongs to one thread."""
+"""The message bus between processes, as typed ZeroMQ sockets. Each belongs to one thread."""
 
 import os
 from collections import deque
@@ -53,6 +53,8 @@ class Bus:
 
 
 class Sender(Generic[T]):
+    """Encodes messages and sends them on one topic, each marked with its camera."""
+
     def __init__(self, socket: "zmq.Socket[bytes]") -> None:
         self._socket = socket
         self._encode = msgspec.msgpack.Encoder().encode
@@ -67,11 +69,13 @@ class Sender(Generic[T]):
 
 
 class Receiver(Generic[T]):
+    """Decodes the messages of one topic, and drops stale ones as the `Topic` says."""
+
     def __init__(self, socket: "zmq.Socket[bytes]", topic: Topic[T]) -> None:
         self._socket = socket
         self._newest, self._is_late = topic.newest, topic.is_late
         self._decode = msgspec.msgpack.Decoder(topic.type).decode
-        self._waiting: dict[bytes, deque[bytes]] = {}
+        self._queues: dict[bytes, deque[bytes]] = {}
 
     @property
     def descriptor(self) -> int:
@@ -81,29 +85,29 @@ class Receiver(Generic[T]):
     def poll(self) -> T | None:
         """The next message, if there is one. Cameras take turns."""
         while self._socket.get(_EVENTS) & _READABLE:  # type: ignore[operator]
-            self._keep(self._socket.recv())
+            self._enqueue(self._socket.recv())
             if self._newest is None:
                 break
-        if not self._waiting:
+        if not self._queues:
             return None
-        camera = next(iter(self._waiting))
-        queue = self._waiting.pop(camera)
+        camera = next(iter(self._queues))
+        queue = self._queues.pop(camera)
         message: T = self._decode(queue.popleft())
         while queue and self._is_late(message):
             message = self._decode(queue.popleft())
         if queue:
-            self._waiting[camera] = queue
+            self._queues[camera] = queue
         return message
 
     def receive(self) -> T:
         """Blocks until there is a message."""
-        while (message := self.poll() if self._waiting else None) is None:
-            self._keep(self._socket.recv())
+        while (message := self.poll() if self._queues else None) is None:
+            self._enqueue(self._socket.recv())
         return message
 
     def wait(self, seconds: float) -> T | None:
         """Blocks until there is a message, or for `seconds`."""
-        if not self._waiting:
+        if not self._queues:
             self._socket.poll(round(seconds * 1000))
         return self.poll()
 
@@ -111,11 +115,11 @@ class Receiver(Generic[T]):
         """Senders do not send a camera's messages unless they are wanted."""
         (self._socket.subscribe if wanted else self._socket.unsubscribe)(_prefix(camera))
 
-    def _keep(self, data: bytes) -> None:
+    def _enqueue(self, data: bytes) -> None:
         camera, _, payload = data.partition(b"\0")
-        if camera not in self._waiting:
-            self._waiting[camera] = deque(maxlen=self._newest)
-        self._waiting[camera].append(payload)
+        if camera not in self._queues:
+            self._queues[camera] = deque(maxlen=self._newest)
+        self._queues[camera].append(payload)
 
 
 def _prefix(camera: str) -> bytes:

@@ -1,4 +1,4 @@
-"""The start of every child process."""
+"""What every child process does first: read its config, and arrange to die with its parent."""
 
 import fcntl
 import os
@@ -14,9 +14,9 @@ Config = TypeVar("Config")
 
 
 def read_config(kind: type[Config]) -> Config:
-    """Read this process's orders, and tie its life to that of its parent.
+    """Read this process's config, and tie its life to that of its parent.
 
-    Orders come as one line on standard input, which keeps passwords out of process lists. The
+    The config comes as one line on standard input, which keeps passwords out of process lists. The
     parent then holds the pipe open. When it dies, the kernel kills this process, even a hung one.
     """
     line = sys.stdin.buffer.readline()
@@ -24,7 +24,7 @@ def read_config(kind: type[Config]) -> Config:
     fcntl.fcntl(0, fcntl.F_SETSIG, signal.SIGKILL)
     fcntl.fcntl(0, fcntl.F_SETFL, fcntl.fcntl(0, fcntl.F_GETFL) | os.O_ASYNC)
     if select.select([0], [], [], 0)[0]:
-        sys.exit(0)  # The parent died before the tie was made.
+        sys.exit(0)  # The parent died before the signal was set up.
     threading.excepthook = _die_with_thread
     return msgspec.json.decode(line, type=kind)
 

@@ -4,11 +4,15 @@ from msgspec import Struct
 
 
 class VisionConfig(Struct, frozen=True):
+    """The settings that main hands to a new vision process."""
+
     bus: str
     threshold: float | None  # of identification, in place of the gallery's own
 
 
 class CaptureConfig(Struct, frozen=True):
+    """Tells a new capture process which camera to open, and how."""
+
     bus: str
     camera: str
     url: str

@@ -34,7 +34,10 @@ class FrameNotice(Struct, frozen=True, array_like=True):
 
 
 class CameraReport(Struct, frozen=True):
-    """`frames` counts those since the last report. With a `problem`, there are none."""
+    """Tells main whether a camera is delivering frames, and if not, why.
+
+    `frames` counts those since the last report. With a `problem`, there are none.
+    """
 
     camera: str
     frames: int = 0
@@ -43,7 +46,7 @@ class CameraReport(Struct, frozen=True):
 
 
 class Flaw(Enum):
-    """Why a face is not good enough to be named."""
+    """Why a face is not good enough to be identified."""
 
     SMALL = "small"
     BLURRED = "blurred"
@@ -51,13 +54,15 @@ class Flaw(Enum):
 
 
 class Match(Struct, frozen=True, array_like=True):
+    """The score of a face against one enrolled photo. `person` and `photo` are database keys."""
+
     person: int
     photo: int
     score: float
 
 
 class Measurements(Struct, frozen=True, array_like=True):
-    """What the mesh says of a face. `pipeline.faces.quality` defines the measures."""
+    """The pose and image quality of a face. `pipeline.faces.quality` defines the measures."""
 
     pose: Pose
     position: Position
@@ -76,13 +81,13 @@ class Observation(Struct, array_like=True):
     flaw: Flaw | None = None
     matches: list[Match] = []  # the best photo of each person, the best person first
     fresh: bool = False  # embedded from this very picture
-    embedding: bytes | None = None  # float32; sent when fresh and demanded
-    measurements: Measurements | None = None  # sent when demanded; of this picture if `fresh`
+    embedding: bytes | None = None  # float32; sent when fresh and required
+    measurements: Measurements | None = None  # sent when required; of this picture if `fresh`
     identity: Match | None = None
 
 
 class FrameAnalysis(Struct, array_like=True):
-    """One frame on its way through the stages; the largest face comes first."""
+    """What the stages have found in one frame so far. The largest face comes first."""
 
     frame: FrameNotice
     faces: list[Observation]
@@ -118,28 +123,36 @@ class ForgetCamera(Struct, frozen=True, tag=True):
 
 
 class AddTemplates(Struct, frozen=True, tag=True):
+    """Adds enrolled photos to vision's gallery. `persons` gives the owner of each photo."""
+
     photos: list[int]
     persons: list[int]
     templates: bytes  # float32, one row for each photo
 
 
 class RemoveTemplates(Struct, frozen=True, tag=True):
+    """Takes these photos out of vision's gallery."""
+
     photos: list[int]
 
 
 class Barrier(Struct, frozen=True, tag=True):
-    """Sent back once every earlier command has been applied."""
+    """Lets main wait for vision, which sends it back once every earlier command is applied."""
 
     request: int
 
 
 class Enrol(Struct, frozen=True, tag=True):
+    """Asks vision to check an uploaded photo, and to make a template from it."""
+
     request: int
     deadline: float
     jpeg: bytes
 
 
 class Analyse(Struct, frozen=True, tag=True):
+    """Asks vision to find the faces in an uploaded photo, and to match them with the gallery."""
+
     request: int
     deadline: float
     jpeg: bytes
@@ -149,6 +162,8 @@ class Analyse(Struct, frozen=True, tag=True):
 
 
 class Enrolled(Struct, frozen=True, tag=True):
+    """Answers `Enrol` with everything that is to be stored for the photo."""
+
     request: int
     photo: bytes  # the JPEG to store
     portrait: bytes  # a JPEG of the face alone
@@ -156,7 +171,7 @@ class Enrolled(Struct, frozen=True, tag=True):
 
 
 class FaceCrop(Struct, frozen=True):
-    """A face cut from its picture. `face` is in the cutting's pixels."""
+    """A face cut from its picture. `face` is in the crop's pixels."""
 
     jpeg: bytes
     size: Size
@@ -164,7 +179,10 @@ class FaceCrop(Struct, frozen=True):
 
 
 class PhotoAnalysis(Struct, frozen=True, tag=True):
-    """The largest face comes first. `face_crops` is empty, or has one for each face."""
+    """Answers `Analyse` with the faces of the photo.
+
+    The largest face comes first. `face_crops` is empty, or has one for each face.
+    """
 
     request: int
     size: Size
@@ -183,17 +201,19 @@ class PhotoFault(Enum):
 
 
 class Refused(Struct, frozen=True, tag=True):
+    """Answers `Enrol` or `Analyse` when the photo cannot be used. `reason` is for its sender."""
+
     request: int
     fault: PhotoFault
     reason: str
 
 
 class Heartbeat(Struct, frozen=True, tag=True):
-    """Sent every second for as long as no stage is stuck."""
+    """Tells main that vision is alive. It is sent every second while no stage is stuck."""
 
 
 class SelfTestFailed(Struct, frozen=True, tag=True):
-    """Sent in place of every heartbeat, by a vision that serves nothing."""
+    """Tells main that a model is faulty, so vision serves nothing. It replaces every heartbeat."""
 
     problem: str
 

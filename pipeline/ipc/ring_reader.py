@@ -11,7 +11,7 @@ from pipeline.pictures import YuvPicture
 
 
 class RingReader:
-    """Keeps the latest ring of each camera mapped."""
+    """Gets the pixels that a `FrameNotice` points to. Keeps each camera's latest ring mapped."""
 
     def __init__(self) -> None:
         self._rings: dict[str, tuple[str, mmap.mmap]] = {}
@@ -21,7 +21,7 @@ class RingReader:
         return self._picture(notice, copy=False)
 
     def copy(self, notice: FrameNotice) -> YuvPicture | None:
-        """The frame for keeps, or None if it is gone."""
+        """A copy of the frame that stays valid, or None if the frame is gone."""
         picture = self._picture(notice, copy=True)
         return picture if self.intact(notice) else None
 

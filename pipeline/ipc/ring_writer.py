@@ -19,6 +19,8 @@ _HEADER_BYTES = 64
 
 
 class RingWriter:
+    """Puts one camera's frames into a ring buffer that other processes can map."""
+
     def __init__(self, camera: str) -> None:
         self._camera = camera
         self._sequence = 0

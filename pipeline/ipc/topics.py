@@ -11,7 +11,9 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Topic(Generic[T]):
-    """A receiver keeps the `newest` few messages of each camera; with None, it queues all.
+    """A named channel of the bus: the type of its messages, and which of them may be dropped.
+
+    A receiver keeps the `newest` few messages of each camera; with None, it queues all.
 
     It skips a message that `is_late`, if a newer one is waiting. So a short burst of work loses no
     frame, and lasting overload adds little delay.
@@ -27,7 +29,7 @@ class Topic(Generic[T]):
 # capture -> detect -> correlate -> identify -> main
 FRAMES = Topic[FrameNotice]("frames", FrameNotice, newest=2, is_late=lambda f: f.age() > 0.06)
 DETECTED = Topic[FrameAnalysis](
-    "detected", FrameAnalysis, newest=3, in_process=True, is_late=lambda s: s.frame.age() > 0.11
+    "detected", FrameAnalysis, newest=3, in_process=True, is_late=lambda a: a.frame.age() > 0.11
 )
 CORRELATED = Topic[FrameAnalysis]("correlated", FrameAnalysis, newest=4, in_process=True)
 IDENTIFIED = Topic[FrameAnalysis]("identified", FrameAnalysis, newest=4)

@@ -9,7 +9,7 @@ from pipeline.ipc.topics import T
 
 
 class TrioReceiver(Generic[T]):
-    """An endless async iterator, for one task."""
+    """Lets one Trio task read a topic with `async for`, which never ends."""
 
     def __init__(self, receiver: Receiver[T]) -> None:
         self._receiver = receiver

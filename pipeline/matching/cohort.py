@@ -16,12 +16,16 @@ COHORT_FILE = Path(__file__).with_name("cohort.npz")
 
 _DEVIATIONS = 3.7  # above the mean, which one stranger in 10,000 reaches
 _SHARPNESS = 40.0  # of the soft maximum over the populations
-_WEIGHT = 0.9  # The two faces of a pair each pay for what they share, so neither pays in full.
+_WEIGHT = 0.9  # Both offsets of a pair count what the faces share, so neither applies in full.
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """`p` populations. Each covariance is `r` main axes, and one variance for all other ways."""
+    """A model of the impostors, with which embeddings are whitened and scores are normalised.
+
+    It has `p` populations. Each covariance is stored as `r` principal axes, and one variance for
+    all other directions.
+    """
 
     centre: Floats  # (128,) the mean embedding
     whitening: Floats  # (128, 128) damps the directions that tell groups apart, and not people

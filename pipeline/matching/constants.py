@@ -1,12 +1,12 @@
-"""Every chosen number that belongs to SFace's scale. Another embedder needs them all anew.
+"""The chosen constants that depend on SFace's scores. Another embedder needs them all anew.
 
 The measured ones are beside this file, in `calibration.json` and `cohort.npz`. A score includes
 each face's offset, and a similarity does not: see `pipeline.matching.scoring`.
 """
 
 # Scores: gathering the evidence of a visit.
-FIRST_DOUBT = 0.04  # taken off a lone face's first frame
-SPREAD_DOUBT = 0.08  # taken off frames that have nothing in common
+FIRST_FRAME_PENALTY = 0.04  # taken off a lone face's first frame
+SPREAD_PENALTY = 0.08  # taken off frames that have nothing in common
 CLEAR_MARGIN = 0.15  # this far above the threshold, a frame passes whatever came before it
 
 # Scores: identification.
@@ -21,7 +21,7 @@ MEDIAN_ERROR_OF_A_PAIR = 0.115  # the standard error of the median, times the ro
 MEDIAN_ERROR_OF_A_PERSON = 0.028
 
 # Scores: adaptive verification.
-MAX_ADAPTATION = 0.1  # by which a matching sample lowers the bar against the enrolled photos
+MAX_ADAPTATION = 0.1  # by which a matching sample lowers the enrolled photos' threshold
 SAMPLING_MARGIN = 0.02  # above the threshold of `high`, for a face to become a sample
 
 # Similarities, between views of a face that are moments apart.

@@ -18,12 +18,14 @@ from pipeline.matching.evidence import Probe
 from pipeline.models.network import Floats
 
 _BLOCK = 4000  # templates
-_GROUP = 50  # scores that are first judged by their best; divides _BLOCK
-_SAMPLE = 64
+_GROUP = 50  # scores, of which a search first looks only at the highest; divides _BLOCK
+_SAMPLE = 64  # templates from which the resemblance is measured
 
 
 class Gallery:
-    """Thread-safe. `revision` grows with every change.
+    """Holds every enrolled template, and finds the people who best match a face.
+
+    Thread-safe. `revision` grows with every change.
 
     Templates are the columns of fixed blocks. Columns multiply faster than rows, adding never
     copies what is there, and removing moves the last column into the gap.
@@ -35,11 +37,11 @@ class Gallery:
         self._lock = threading.Lock()
         self._blocks: list[Floats] = []
         self._keys: list[NDArray[np.int64]] = []  # for each block: person and photo, (_BLOCK, 2)
-        self._places: dict[int, int] = {}
+        self._index_of: dict[int, int] = {}
         self._resemblance: float | None = 0.0
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._index_of)
 
     @property
     def threshold(self) -> float:
@@ -78,16 +80,16 @@ class Gallery:
                 count = min(_BLOCK - at, len(photos) - done)
                 self._blocks[block][:, at : at + count] = columns[:, done : done + count]
                 self._keys[block][at : at + count] = keys[done : done + count]
-                places = range(start, start + count)
-                self._places.update(zip(photos[done : done + count], places, strict=True))
+                indices = range(start, start + count)
+                self._index_of.update(zip(photos[done : done + count], indices, strict=True))
                 done += count
             self._changed()
 
     def remove(self, photos: list[int]) -> None:
         with self._lock:
             for photo in photos:
-                if (place := self._places.pop(photo, None)) is not None:
-                    self._fill_gap(place)
+                if (index := self._index_of.pop(photo, None)) is not None:
+                    self._fill_gap(index)
             self._changed()
 
     def search(self, probe: Probe, count: int) -> list[Match]:
@@ -104,31 +106,31 @@ class Gallery:
             return best[:count]
 
     def _best_people(self, probe: Probe, scores: Floats, photos: int) -> list[Match]:
-        """The people of the best `photos` of the newest frame's `scores`, by all the evidence."""
+        """Takes the `photos` highest `scores`, and ranks their people by the whole visit."""
         if not (photos := min(photos, len(self))):
             return []
         floor = np.finfo(np.float32).min
         if photos * _GROUP < len(scores):
             # The n best groups hold n scores at least this high, so nothing lower can count.
             floor = np.partition(scores.reshape(_GROUP, -1).max(axis=0), -photos)[-photos]
-        places = np.flatnonzero(scores >= floor)
-        places = places[np.argsort(-scores[places], kind="stable")[:photos]]
-        candidates = [divmod(place, _BLOCK) for place in places.tolist()]
-        gathered = probe.scores(np.array([self._blocks[b][:, at] for b, at in candidates]))
+        indices = np.flatnonzero(scores >= floor)
+        indices = indices[np.argsort(-scores[indices], kind="stable")[:photos]]
+        candidates = [divmod(index, _BLOCK) for index in indices.tolist()]
+        visit_scores = probe.scores(np.array([self._blocks[b][:, at] for b, at in candidates]))
         best: dict[int, Match] = {}
-        for number in np.argsort(-gathered, kind="stable").tolist():
+        for number in np.argsort(-visit_scores, kind="stable").tolist():
             block, at = candidates[number]
             person, photo = self._keys[block][at].tolist()
             if person not in best:
-                best[person] = Match(person, photo, float(gathered[number]))
+                best[person] = Match(person, photo, float(visit_scores[number]))
         return list(best.values())
 
-    def _fill_gap(self, place: int) -> None:
-        (block, at), (last_block, last) = divmod(place, _BLOCK), divmod(len(self), _BLOCK)
-        if place != len(self):
+    def _fill_gap(self, index: int) -> None:
+        (block, at), (last_block, last) = divmod(index, _BLOCK), divmod(len(self), _BLOCK)
+        if index != len(self):
             self._blocks[block][:, at] = self._blocks[last_block][:, last]
             self._keys[block][at] = self._keys[last_block][last]
-            self._places[int(self._keys[block][at, 1])] = place
+            self._index_of[int(self._keys[block][at, 1])] = index
         self._blocks[last_block][:, last] = 0
         if last == 0:
             del self._blocks[-1], self._keys[-1]
@@ -139,8 +141,8 @@ class Gallery:
 
     def _measure_resemblance(self) -> float:
         spread = np.linspace(0, len(self) - 1, min(len(self), _SAMPLE)).astype(int).tolist()
-        places = [divmod(place, _BLOCK) for place in spread]
-        by_person = {int(self._keys[b][at, 0]): self._blocks[b][:, at] for b, at in places}
+        cells = [divmod(index, _BLOCK) for index in spread]
+        by_person = {int(self._keys[b][at, 0]): self._blocks[b][:, at] for b, at in cells}
         if len(by_person) < 5:
             return 0.0
         sample = np.array(list(by_person.values()))

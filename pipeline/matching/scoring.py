@@ -17,16 +17,18 @@ from pipeline.models.network import Floats
 CALIBRATION_FILE = Path(__file__).with_name("calibration.json")
 NORMALISED_LENGTH = TEMPLATE_LENGTH + 1
 
-# Identification aims at this share of strangers named, which leaves room under the stated 1%.
-_STRANGER_RATE = 0.009
-# A small gallery is held to the standard of one of this many more photos, which costs few names.
+# Identification aims at this false accept rate (FAR), which leaves room under the stated 1%.
+_TARGET_FAR = 0.009
+# The threshold is set as if the gallery held this many more photos. That makes a small gallery
+# stricter, and costs few identifications.
 _SMALL_GALLERY_ALLOWANCE = 700
 
 
 class Calibration(msgspec.Struct, frozen=True):
-    """`shift` is added to every score. The rest describes scores between different people.
+    """The measured distribution of impostor scores, from which thresholds are computed.
 
-    Their high end follows a normal curve, whose mean is a little off their median.
+    `shift` is added to every score. The high end of the impostor scores follows a normal curve,
+    whose mean is a little off their median.
     """
 
     credit: str
@@ -55,7 +57,7 @@ def scores(probes: Floats, templates: Floats) -> Floats:
 
 
 def score(one: Floats, other: Floats) -> float:
-    """Of two embeddings."""
+    """The score of two raw embeddings."""
     return scores(normalised(one), normalised(other)[None]).item()
 
 
@@ -91,4 +93,4 @@ def pair_threshold(false_accept_rate: float) -> float:
 
 def identification_threshold(photos: int) -> float:
     """Each photo in the gallery is one more chance for a stranger."""
-    return pair_threshold(_STRANGER_RATE / (photos + _SMALL_GALLERY_ALLOWANCE))
+    return pair_threshold(_TARGET_FAR / (photos + _SMALL_GALLERY_ALLOWANCE))

@@ -9,7 +9,7 @@ _PHOTO_SHARE = 1 / 3
 
 
 class Strictness(Enum):
-    """The value is the share of impostors that are let through."""
+    """A level of security for verification. Its value is the false accept rate (FAR)."""
 
     LOW = 1e-3
     NORMAL = 1e-4

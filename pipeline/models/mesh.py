@@ -24,7 +24,10 @@ _DOWN = ([10, 109, 338], [152, 148, 377])
 
 @dataclass(frozen=True)
 class Mesh:
-    """`points` are (468, 3) in the picture's pixels; z grows away from the camera."""
+    """The 3D landmarks of one face, from which its alignment and its pose are taken.
+
+    `points` are (468, 3) in the picture's pixels; z grows away from the camera.
+    """
 
     points: Floats
     presence: float  # 0 to 1: whether the network sees a face there at all
@@ -55,15 +58,17 @@ class Mesh:
 
 
 class FaceMesh:
+    """Runs the landmark network on an upright crop of a detected face."""
+
     def __init__(self) -> None:
         self._network = Network(FILES / "mesh.tflite")
 
     def fit(self, picture: Picture, face: Face) -> Mesh:
-        turn = cmath.rect(_SIDE * _FACE_SHARE / face.box.side, -face.roll)
-        shift = complex(_SIDE / 2, _SIDE / 2) - turn * complex(*face.box.centre)
-        pixels = picture.warp(similarity(turn, shift), (_SIDE, _SIDE))
+        rotation = cmath.rect(_SIDE * _FACE_SHARE / face.box.side, -face.roll)
+        shift = complex(_SIDE / 2, _SIDE / 2) - rotation * complex(*face.box.centre)
+        pixels = picture.warp(similarity(rotation, shift), (_SIDE, _SIDE))
         found, logit = self._network.run(cv2.cvtColor(pixels, cv2.COLOR_BGR2RGB), 1 / 255)
         x, y, z = found.reshape(-1, 3).T
-        flat = (x + 1j * y - shift) / turn
-        points = np.column_stack([flat.real, flat.imag, z / abs(turn)]).astype(np.float32)
+        flat = (x + 1j * y - shift) / rotation
+        points = np.column_stack([flat.real, flat.imag, z / abs(rotation)]).astype(np.float32)
         return Mesh(points, presence=(1 + math.tanh(logit.item() / 2)) / 2)

@@ -19,16 +19,16 @@ Floats = NDArray[np.float32]
 RUNTIME: str = Interpreter.__module__.partition(".")[0]
 
 
-_first_network, _greeted = threading.Lock(), False
+_banner_lock, _banner_hidden = threading.Lock(), False
 
 
 @contextmanager
-def _without_greeting() -> Iterator[None]:
+def _without_banner() -> Iterator[None]:
     """TFLite writes a line to standard error when it sets up a process's first network."""
-    global _greeted
-    with _first_network, ExitStack() as undo:
-        if not _greeted:
-            _greeted, saved = True, os.dup(2)
+    global _banner_hidden
+    with _banner_lock, ExitStack() as undo:
+        if not _banner_hidden:
+            _banner_hidden, saved = True, os.dup(2)
             undo.callback(os.close, saved)
             undo.callback(os.dup2, saved, 2)
             os.dup2(undo.enter_context(Path(os.devnull).open("w")).fileno(), 2)
@@ -36,7 +36,10 @@ def _without_greeting() -> Iterator[None]:
 
 
 class Network:
-    """A model with one picture as its input. Not thread-safe: create it where it is used."""
+    """Runs a TFLite model whose input is one picture.
+
+    Not thread-safe: create it where it is used.
+    """
 
     def __init__(self, path: Path) -> None:
         if not path.is_file():
@@ -45,7 +48,7 @@ class Network:
         details = self._interpreter.get_input_details()[0]
         self._input_index = details["index"]
         self._shape = tuple(details["shape"][1:])
-        with _without_greeting():
+        with _without_banner():
             self._interpreter.allocate_tensors()
         self._input = self._interpreter.tensor(self._input_index)
         self._outputs = [output["index"] for output in self._interpreter.get_output_details()]

@@ -72,9 +72,9 @@ def deviation(check: Check, folder: Path = FILES) -> float:
 
 def sketch(output: Floats) -> NDArray[np.float64]:
     """A count sketch: at most 128 sums, to which every value adds, and which keep distances."""
-    places = np.arange(output.size)
-    signs = 1 - 2 * (_noise(places) & 1)
-    return np.bincount(places % _SKETCH_LENGTH, signs * output.ravel()).astype(np.float64)
+    indices = np.arange(output.size)
+    signs = 1 - 2 * (_noise(indices) & 1)
+    return np.bincount(indices % _SKETCH_LENGTH, signs * output.ravel()).astype(np.float64)
 
 
 def drawn_face(check: Check) -> Pixels:
@@ -82,7 +82,7 @@ def drawn_face(check: Check) -> Pixels:
     rows, columns = np.indices((check.height, check.width))
     x, y = 200 * columns // check.width - 100, 200 * rows // check.height - 100
     picture = np.dstack([120 + x // 2, 150 + y // 3, 170 - x // 4])
-    for centre_x, centre_y, reach_x, reach_y, colour in (
+    for centre_x, centre_y, radius_x, radius_y, colour in (
         (0, 115, 95, 50, (40, 60, 120)),  # shoulders
         (0, -20, 68, 72, (60, 40, 30)),  # hair
         (0, 8, 58, 76, (215, 165, 135)),  # face
@@ -92,8 +92,8 @@ def drawn_face(check: Check) -> Pixels:
         (0, 28, 13, 6, (165, 110, 90)),  # nose
         (0, 56, 24, 7, (160, 70, 70)),  # mouth
     ):
-        across, down = (x - centre_x) * reach_y, (y - centre_y) * reach_x
-        picture[across**2 + down**2 <= (reach_x * reach_y) ** 2] = colour
+        across, down = (x - centre_x) * radius_y, (y - centre_y) * radius_x
+        picture[across**2 + down**2 <= (radius_x * radius_y) ** 2] = colour
     grain = _noise(rows * check.width + columns) % 16
     return (picture + grain[..., None]).astype(np.uint8)
 

@@ -22,13 +22,13 @@ _TEMPLATE_CENTRE = sum(_TEMPLATE) / 5
 
 
 def alignment(five_points: Iterable[Point]) -> Affine:
-    """The turn, scale and shift that best lay a face's points on the template."""
+    """The rotation, scale and shift that best lay a face's points on the template."""
     points = [complex(*point) for point in five_points]
     centre = sum(points) / 5
     spread = sum(abs(point - centre) ** 2 for point in points) + 1e-9
     pairs = zip(points, _TEMPLATE, strict=True)
-    turn = sum((p - centre).conjugate() * (t - _TEMPLATE_CENTRE) for p, t in pairs) / spread
-    return similarity(turn, _TEMPLATE_CENTRE - turn * centre)
+    rotation = sum((p - centre).conjugate() * (t - _TEMPLATE_CENTRE) for p, t in pairs) / spread
+    return similarity(rotation, _TEMPLATE_CENTRE - rotation * centre)
 
 
 def align(picture: Picture, five_points: Iterable[Point]) -> Pixels:
@@ -36,6 +36,8 @@ def align(picture: Picture, five_points: Iterable[Point]) -> Pixels:
 
 
 class SFace:
+    """The embedding network. Faces of the same person give vectors that point the same way."""
+
     def __init__(self) -> None:
         self._network = Network(FILES / "sface.tflite")
 

@@ -15,7 +15,10 @@ _MAX_CANDIDATES = 1000
 
 
 class YuNet:
-    """Finds faces of about 12 to 450 pixels. A change of input size costs a reallocation."""
+    """Runs the detection network, and decodes its output into boxes and landmarks.
+
+    It finds faces of about 12 to 450 pixels. A change of input size costs a reallocation.
+    """
 
     def __init__(self) -> None:
         self._network = Network(FILES / "yunet.tflite")
@@ -46,6 +49,8 @@ class YuNet:
 
 def _decode(score: float, stride: int, column: int, row: int, cell: list[float]) -> Face:
     x, y = (column + cell[2]) * stride, (row + cell[3]) * stride
-    reach_x, reach_y = math.exp(cell[4]) * stride / 2, math.exp(cell[5]) * stride / 2
+    half_width, half_height = math.exp(cell[4]) * stride / 2, math.exp(cell[5]) * stride / 2
     points = [((column + cell[i]) * stride, (row + cell[i + 1]) * stride) for i in range(6, 16, 2)]
-    return Face(Box(x - reach_x, y - reach_y, x + reach_x, y + reach_y), tuple(points), score)
+    return Face(
+        Box(x - half_width, y - half_height, x + half_width, y + half_height), tuple(points), score
+    )

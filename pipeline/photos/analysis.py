@@ -1,6 +1,6 @@
 """Who is in an uploaded photo."""
 
-from pipeline.faces.finder import SURVEY_SIDE, FaceFinder
+from pipeline.faces.finder import SEARCH_SIDE, FaceFinder
 from pipeline.faces.recogniser import Recogniser
 from pipeline.geometry import Face
 from pipeline.ipc.messages import MAX_FACES, Analyse, Observation, PhotoAnalysis
@@ -12,24 +12,28 @@ from pipeline.pictures import Picture
 
 
 def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:
-    """Large photos get a closer look than frames do, for the sake of groups."""
-    return finder.search(picture, side=min(max(SURVEY_SIDE, max(picture.size) // 3), 896))
+    """A large photo is searched at a higher resolution than a frame, as it may show a group."""
+    return finder.search(picture, side=min(max(SEARCH_SIDE, max(picture.size) // 3), 896))
 
 
 def analyse(
-    photo: jpeg.Photo, order: Analyse, finder: FaceFinder, recogniser: Recogniser, gallery: Gallery
+    photo: jpeg.Photo,
+    command: Analyse,
+    finder: FaceFinder,
+    recogniser: Recogniser,
+    gallery: Gallery,
 ) -> PhotoAnalysis:
     picture = photo.picture
     faces = sorted(search_photo(finder, picture), key=lambda face: -face.box.area)
-    del faces[min(order.max_faces, MAX_FACES) :]
+    del faces[min(command.max_faces, MAX_FACES) :]
     threshold = gallery.threshold
     observations = []
     for number, face in enumerate(faces):
         observation = Observation(number, face.mapped(max(photo.size) / max(picture.size)))
-        if order.matches:
+        if command.matches:
             aligned = recogniser.align(picture, face)
             observation.flaw = aligned.flaw
-            observation.matches = gallery.search(Probe(recogniser.embed(aligned)), order.matches)
+            observation.matches = gallery.search(Probe(recogniser.embed(aligned)), command.matches)
             if (
                 observation.matches
                 and not observation.flaw
@@ -37,5 +41,5 @@ def analyse(
             ):
                 observation.identity = observation.matches[0]
         observations.append(observation)
-    face_crops = [crop_face(picture, face) for face in faces if order.face_crops]
-    return PhotoAnalysis(order.request, photo.size, observations, face_crops, threshold)
+    face_crops = [crop_face(picture, face) for face in faces if command.face_crops]
+    return PhotoAnalysis(command.request, photo.size, observations, face_crops, threshold)

@@ -1,4 +1,4 @@
-"""A face cut from its picture, with some room around it."""
+"""Face crops: a face cut from its picture, with some room around it."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,7 @@ from pipeline.pictures import Picture, Pixels, to_jpeg
 
 
 def region_around(picture: Picture, face: Face, *, reach: float, max_side: int) -> tuple[Box, Size]:
-    """A square of `reach` times the face, less what is outside the picture, and its cut size."""
+    """A square of `reach` times the face, clipped to the picture, and the size to scale it to."""
     around = Box.square(face.box.centre, reach * face.box.side)
     region = around.clipped(picture.size)
     if not region.area:

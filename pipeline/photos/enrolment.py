@@ -18,13 +18,13 @@ from pipeline.pictures import BgrPicture, to_jpeg
 
 MAX_STORED_SIDE = (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)
 _MAX_STORED_BYTES = 1_500_000
-_SURELY_UPRIGHT = 0.92  # the detector finds upside-down faces too, but scores them lower
-_SURELY_A_FACE = 0.8
+_UPRIGHT_SCORE = 0.92  # the detector finds upside-down faces too, but scores them lower
+_SURE_FACE_SCORE = 0.8
 _DOMINANCE = 1.5
 NO_FACE = "No face."
 
 _REASONS = {
-    Flaw.SMALL: "The face is too small: {size} px, and at least {least} px are needed.",
+    Flaw.SMALL: "The face is too small: {size} px, and at least {min_size} px are needed.",
     Flaw.BLURRED: "The face is too blurred.",
     Flaw.TURNED: "The face is turned too far from the camera, or is hidden.",
 }
@@ -32,6 +32,8 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Enrolment:
+    """What is stored for an accepted photo. `portrait` is a JPEG of the face alone."""
+
     photo: bytes
     portrait: bytes
     template: Floats
@@ -40,21 +42,21 @@ class Enrolment:
 def enrol(data: bytes, finder: FaceFinder, recogniser: Recogniser) -> Enrolment:
     """Raises `PhotoRefused`.
 
-    Every judgement is made on the stored photo itself, and that is stored unchanged when it is
+    Every check is made on the stored photo itself, and that is stored unchanged when it is
     offered again. So any device accepts it, and gets the same template.
     """
     stored, picture = _storable(data)
     faces = search_photo(finder, picture)
     if turns := _turns_to_upright(finder, picture, faces):
-        stored, picture = _encoded(_turned(picture, turns))
+        stored, picture = _encoded(_rotated(picture, turns))
         faces = search_photo(finder, picture)
     face = dominant(faces, picture.size)
     aligned = recogniser.align(picture, face, quality.TO_ENROL)
-    if aligned.mesh.presence < 0.5 and face.score < _SURELY_A_FACE:
+    if aligned.mesh.presence < 0.5 and face.score < _SURE_FACE_SCORE:
         raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, NO_FACE)
     if aligned.flaw:
-        figures = {"size": int(quality.face_size(face)), "least": quality.TO_ENROL.min_size}
-        raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, _REASONS[aligned.flaw].format(**figures))
+        sizes = {"size": int(quality.face_size(face)), "min_size": quality.TO_ENROL.min_size}
+        raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, _REASONS[aligned.flaw].format(**sizes))
     return Enrolment(
         stored, crop_face(picture, face).jpeg, recogniser.template(picture, face, aligned)
     )
@@ -81,9 +83,9 @@ def _storable(data: bytes) -> tuple[bytes, BgrPicture]:
     photo = jpeg.decode(data)
     size = fitted(photo.size, MAX_STORED_SIDE)
     if photo.plain and size == photo.size:
-        bare = jpeg.without_metadata(data)
-        if bare and len(bare) <= _MAX_STORED_BYTES:
-            return bare, photo.picture
+        stripped = jpeg.without_metadata(data)
+        if stripped and len(stripped) <= _MAX_STORED_BYTES:
+            return stripped, photo.picture
     return _encoded(BgrPicture(photo.picture.scaled(size)))
 
 
@@ -97,15 +99,15 @@ def _encoded(picture: BgrPicture) -> tuple[bytes, BgrPicture]:
 def _turns_to_upright(finder: FaceFinder, picture: BgrPicture, faces: list[Face]) -> int:
     """How many quarter turns make the faces look most like faces."""
 
-    def certainty(found: list[Face]) -> float:
+    def best_score(found: list[Face]) -> float:
         return max((face.score for face in found), default=0.0)
 
-    if certainty(faces) >= _SURELY_UPRIGHT:
+    if best_score(faces) >= _UPRIGHT_SCORE:
         return 0
-    scores = [certainty(faces) + 0.01]
-    scores += [certainty(search_photo(finder, _turned(picture, turns))) for turns in (1, 2, 3)]
-    return scores.index(max(scores)) if max(scores) > _SURELY_A_FACE else 0
+    scores = [best_score(faces) + 0.01]
+    scores += [best_score(search_photo(finder, _rotated(picture, turns))) for turns in (1, 2, 3)]
+    return scores.index(max(scores)) if max(scores) > _SURE_FACE_SCORE else 0
 
 
-def _turned(picture: BgrPicture, turns: int) -> BgrPicture:
+def _rotated(picture: BgrPicture, turns: int) -> BgrPicture:
     return BgrPicture(np.ascontiguousarray(np.rot90(picture.pixels, turns)))

@@ -54,7 +54,7 @@ warnings.filterwarnings("ignore", module=r"PIL\.")
 
 
 class PhotoRefused(Exception):
-    """The message is a sentence for the person who sent the photo."""
+    """A photo cannot be used. The message is a sentence for the person who sent it."""
 
     def __init__(self, fault: PhotoFault, reason: str) -> None:
         super().__init__(reason)
@@ -63,7 +63,7 @@ class PhotoRefused(Exception):
 
 @dataclass(frozen=True)
 class Photo:
-    """`picture` is upright, and may be smaller than the photo's upright `size`.
+    """A decoded upload. `picture` is upright, and may be smaller than the upright `size`.
 
     `plain` means that the picture is exactly what any viewer shows, with no metadata to obey.
     """
@@ -85,7 +85,7 @@ def read_file(path: Path) -> bytes:
 
 
 def other_format(data: bytes) -> str | None:
-    """Such as "a PNG"."""
+    """Names the format of a file that is not a JPEG, such as "a PNG", if it is a known one."""
     return next((name for name, mark in _OTHER_FORMATS.items() if re.match(mark, data, re.S)), None)
 
 
@@ -103,14 +103,14 @@ def check_header(data: bytes) -> JpegImageFile:
         image = JpegImageFile(io.BytesIO(data))
     except PARSE_ERRORS:
         raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
-    claim = f"The photo has {image.width}x{image.height} pixels"
+    problem = f"The photo has {image.width}x{image.height} pixels"
     if image.width * image.height > MAX_PIXELS:
         limit = MAX_PIXELS // 1_000_000
-        raise PhotoRefused(PhotoFault.TOO_LARGE, f"{claim}; the limit is {limit} megapixels.")
+        raise PhotoRefused(PhotoFault.TOO_LARGE, f"{problem}; the limit is {limit} megapixels.")
     if image.info.get("progressive") and _samples(image) > MAX_PROGRESSIVE_SAMPLES:
         remedy = "Save it smaller, or as a baseline JPEG."
         raise PhotoRefused(
-            PhotoFault.TOO_LARGE, f"{claim}, too many for a progressive JPEG. {remedy}"
+            PhotoFault.TOO_LARGE, f"{problem}, too many for a progressive JPEG. {remedy}"
         )
     return image
 
@@ -119,13 +119,13 @@ def decode(data: bytes) -> Photo:
     """Large photos are decoded at 1/2 to 1/8, to no less than `WORKING_SIDE`."""
     jpeg = check_header(data)
     width, height = jpeg.size
-    turn = TO_UPRIGHT.get(orientation(jpeg))
-    plain = turn is None and jpeg.mode in ("RGB", "L")
+    transpose = TO_UPRIGHT.get(orientation(jpeg))
+    plain = transpose is None and jpeg.mode in ("RGB", "L")
     try:
         jpeg.draft(None, fitted(jpeg.size, (WORKING_SIDE, WORKING_SIDE)))
         image = jpeg if jpeg.mode == "RGB" else jpeg.convert("RGB")
-        if turn is not None:
-            image = image.transpose(turn)
+        if transpose is not None:
+            image = image.transpose(transpose)
         pixels = np.frombuffer(image.tobytes("raw", "BGR"), np.uint8)
     except PARSE_ERRORS:
         raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
@@ -163,5 +163,5 @@ def orientation(image: Image.Image) -> int:
 
 
 def _samples(image: JpegImageFile) -> float:
-    shares = [across * down for _, across, down, _ in image.layer] or [1]
-    return math.prod(image.size) * sum(shares) / max(1, *shares)
+    factors = [across * down for _, across, down, _ in image.layer] or [1]
+    return math.prod(image.size) * sum(factors) / max(1, *factors)

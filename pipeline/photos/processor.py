@@ -11,19 +11,24 @@ from pipeline.photos.enrolment import enrol
 
 
 class PhotoProcessor:
-    """Has networks of its own, so that a large photo never holds up a camera."""
+    """Enrols and analyses uploaded photos in the vision process.
+
+    It has networks of its own, so that a large photo never holds up a camera.
+    """
 
     def __init__(self, gallery: Gallery) -> None:
         self._gallery = gallery
         self._finder = FaceFinder(max_views=1)
         self._recogniser = Recogniser()
 
-    def answer(self, order: Enrol | Analyse) -> Enrolled | PhotoAnalysis | Refused:
+    def answer(self, command: Enrol | Analyse) -> Enrolled | PhotoAnalysis | Refused:
         try:
-            if isinstance(order, Analyse):
-                photo = jpeg.decode(order.jpeg)
-                return analyse(photo, order, self._finder, self._recogniser, self._gallery)
-            done = enrol(order.jpeg, self._finder, self._recogniser)
+            if isinstance(command, Analyse):
+                photo = jpeg.decode(command.jpeg)
+                return analyse(photo, command, self._finder, self._recogniser, self._gallery)
+            enrolled = enrol(command.jpeg, self._finder, self._recogniser)
         except jpeg.PhotoRefused as refusal:
-            return Refused(order.request, refusal.fault, str(refusal))
-        return Enrolled(order.request, done.photo, done.portrait, scoring.pack(done.template))
+            return Refused(command.request, refusal.fault, str(refusal))
+        return Enrolled(
+            command.request, enrolled.photo, enrolled.portrait, scoring.pack(enrolled.template)
+        )

@@ -1,4 +1,4 @@
-"""The JPEGs that the aging API keeps and serves."""
+"""Renditions: the normalised, cropped and resized JPEGs that the aging API keeps and serves."""
 
 from functools import cache
 
@@ -21,14 +21,14 @@ def normalised(data: bytes) -> bytes:
     """Upright, without metadata, and no larger than `WORKING_SIDE`."""
     photo = decode(data)
     if min(photo.size) < MIN_SIDE:
-        found, minimum = "x".join(map(str, photo.size)), f"{MIN_SIDE}x{MIN_SIDE}"
+        found, min_size = "x".join(map(str, photo.size)), f"{MIN_SIDE}x{MIN_SIDE}"
         raise PhotoRefused(
-            PhotoFault.UNREADABLE, f"The image has {found} pixels; the least is {minimum}."
+            PhotoFault.UNREADABLE, f"The image has {found} pixels; the least is {min_size}."
         )
     size = fitted(photo.size, (WORKING_SIDE, WORKING_SIDE))
-    bare = without_metadata(data) if photo.plain and size == photo.size else None
-    if bare and len(bare) <= _MAX_KEPT_BYTES:
-        return bare
+    stripped = without_metadata(data) if photo.plain and size == photo.size else None
+    if stripped and len(stripped) <= _MAX_KEPT_BYTES:
+        return stripped
     return to_jpeg(_scaled(photo.picture.pixels, size), _ORIGINAL_QUALITY)
 
 

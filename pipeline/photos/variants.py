@@ -12,8 +12,8 @@ from pipeline.ipc.messages import PhotoFault
 from pipeline.photos import jpeg
 from pipeline.photos.jpeg import PARSE_ERRORS, PhotoRefused
 
-_OTHERS = ("PNG", "WEBP", "GIF")
-MEDIA_TYPES = tuple(f"image/{name.lower()}" for name in ("JPEG", *_OTHERS))
+_OTHER_FORMATS = ("PNG", "WEBP", "GIF")
+MEDIA_TYPES = tuple(f"image/{name.lower()}" for name in ("JPEG", *_OTHER_FORMATS))
 MAX_OTHER_PIXELS = 25_000_000  # Only a JPEG can be decoded at a smaller scale.
 YEARS = range(1800, 9001)  # in which a picture may have been taken
 _DAMAGED = "The image is cut off or damaged."
@@ -21,6 +21,8 @@ _DAMAGED = "The image is cut off or damaged."
 
 @dataclass(frozen=True)
 class ImageInfo:
+    """What the library records about an uploaded image, read from the file itself."""
+
     media_type: str
     size: Size  # upright
     taken_at: int | None  # Unix ms
@@ -33,7 +35,7 @@ def examine(data: bytes) -> ImageInfo:
     _shrunk(image, 64)
     is_on_its_side = jpeg.orientation(image) in (5, 6, 7, 8)
     return ImageInfo(
-        media_type, (height, width) if is_on_its_side else (width, height), _taken(image)
+        media_type, (height, width) if is_on_its_side else (width, height), _taken_at(image)
     )
 
 
@@ -41,12 +43,12 @@ def smaller(data: bytes, side: int) -> bytes:
     """An upright JPEG without metadata, of at most `side` each way."""
     image = _open(data)
     small = _shrunk(image, side)
-    if (turn := jpeg.TO_UPRIGHT.get(jpeg.orientation(image))) is not None:
-        small = small.transpose(turn)
-    page = Image.new("RGB", small.size, "white")
-    page.paste(small, mask=small if small.mode == "RGBA" else None)
-    page.save(coded := io.BytesIO(), "JPEG", quality=85)
-    return coded.getvalue()
+    if (transpose := jpeg.TO_UPRIGHT.get(jpeg.orientation(image))) is not None:
+        small = small.transpose(transpose)
+    canvas = Image.new("RGB", small.size, "white")
+    canvas.paste(small, mask=small if small.mode == "RGBA" else None)
+    canvas.save(output := io.BytesIO(), "JPEG", quality=85)
+    return output.getvalue()
 
 
 def _open(data: bytes) -> Image.Image:
@@ -58,7 +60,7 @@ def _open(data: bytes) -> Image.Image:
         return jpeg.check_header(data)
     too_large = f"This is {name} of over {MAX_OTHER_PIXELS // 10**6} megapixels. Send a JPEG."
     try:
-        image = Image.open(io.BytesIO(data), formats=_OTHERS)
+        image = Image.open(io.BytesIO(data), formats=_OTHER_FORMATS)
     except Image.DecompressionBombError:
         raise PhotoRefused(PhotoFault.TOO_LARGE, too_large) from None
     except PARSE_ERRORS:
@@ -81,7 +83,7 @@ def _shrunk(image: Image.Image, side: int) -> Image.Image:
         raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
 
 
-def _taken(image: Image.Image) -> int | None:
+def _taken_at(image: Image.Image) -> int | None:
     """A camera's time without an offset is taken for the device's local time."""
     with suppress(*PARSE_ERRORS, ArithmeticError, AttributeError):
         tags = image.getexif().get_ifd(ExifTags.IFD.Exif)

@@ -7,24 +7,25 @@ from pipeline.geometry import Box, Face
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
 
-_SIDE, _SLACK = 32, 5
+_SIDE, _MAX_SHIFT = 32, 5
 # Among 78,000 pairs of different ORL people, alike in pose and light, the highest was 0.73.
-_SAME = 0.76
+_MIN_CORRELATION = 0.76
 
 
 class AppearancePatch:
-    """The fine pattern of the inner face."""
+    """The fine texture of the inner face, kept to tell whether an embedding may be reused."""
 
     def __init__(self, picture: Picture, face: Face) -> None:
-        self._reach = 0.7 * face.box.side
+        self._region_side = 0.7 * face.box.side
         self._pattern = self._pattern_at(picture, face, _SIDE)
 
     def matches(self, picture: Picture, face: Face) -> bool:
         """Whether the patterns correlate well, at the best of all small shifts."""
-        around = self._pattern_at(picture, face, _SIDE + 2 * _SLACK)
-        return float(cv2.matchTemplate(around, self._pattern, cv2.TM_CCORR_NORMED).max()) > _SAME
+        around = self._pattern_at(picture, face, _SIDE + 2 * _MAX_SHIFT)
+        correlations = cv2.matchTemplate(around, self._pattern, cv2.TM_CCORR_NORMED)
+        return float(correlations.max()) > _MIN_CORRELATION
 
     def _pattern_at(self, picture: Picture, face: Face, side: int) -> Floats:
-        region = Box.square(face.box.centre, self._reach * side / _SIDE)
+        region = Box.square(face.box.centre, self._region_side * side / _SIDE)
         grey = picture.crop(region, (side, side), grey=True).astype(np.float32)
         return np.asarray(cv2.GaussianBlur(grey, (0, 0), 0.7) - cv2.GaussianBlur(grey, (0, 0), 1.5))

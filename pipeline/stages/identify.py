@@ -13,6 +13,8 @@ _FORGET_SECONDS = 5.0
 
 @dataclass
 class _TrackIdentity:
+    """The person whom a track is taken for, and any other who is about to take it over."""
+
     person: int
     seen_at: float
     challenger: int | None = None
@@ -20,39 +22,45 @@ class _TrackIdentity:
 
 
 class IdentifyStage:
-    """A face is named only by a match of its own that reaches the threshold.
+    """Turns each face's matches into an identity that does not flicker between people.
 
-    A track keeps to its first name among close rivals. Another person takes it over only by
-    leading clearly on two embeddings running, and until then the face has no name.
+    A face is named only by a match of its own that reaches the threshold. Among close matches, a
+    track keeps the name that it got first. Another person takes it over only by leading clearly on
+    two embeddings in a row, and until then the face has no name.
     """
 
     def __init__(self) -> None:
-        self._claims: dict[int, _TrackIdentity] = {}
+        self._identities: dict[int, _TrackIdentity] = {}
 
     def step(self, analysis: FrameAnalysis) -> FrameAnalysis:
         now = analysis.frame.captured_at
         for observation in analysis.faces:
             observation.identity = self._decide(observation, analysis.threshold, now)
-        self._claims = {t: c for t, c in self._claims.items() if now - c.seen_at < _FORGET_SECONDS}
+        self._identities = {
+            t: each for t, each in self._identities.items() if now - each.seen_at < _FORGET_SECONDS
+        }
         return analysis
 
     def _decide(self, observation: Observation, threshold: float, now: float) -> Match | None:
         passing = {match.person: match for match in observation.matches if match.score >= threshold}
         best = next(iter(passing.values()), None)
         if best:
-            self._claims.setdefault(observation.track, _TrackIdentity(best.person, now))
-        if (claim := self._claims.get(observation.track)) is None:
+            self._identities.setdefault(observation.track, _TrackIdentity(best.person, now))
+        if (identity := self._identities.get(observation.track)) is None:
             return None
-        claim.seen_at = now
-        if best is None or best.score < _score_of(claim.person, observation.matches) + CLEAR_LEAD:
-            claim.challenger = None
-            return passing.get(claim.person)
-        if claim.challenger != best.person:
-            claim.challenger, claim.wins = best.person, 0
-        claim.wins += observation.fresh
-        if claim.wins < _WINS_TO_TAKE_OVER:
+        identity.seen_at = now
+        if (
+            best is None
+            or best.score < _score_of(identity.person, observation.matches) + CLEAR_LEAD
+        ):
+            identity.challenger = None
+            return passing.get(identity.person)
+        if identity.challenger != best.person:
+            identity.challenger, identity.wins = best.person, 0
+        identity.wins += observation.fresh
+        if identity.wins < _WINS_TO_TAKE_OVER:
             return None
-        self._claims[observation.track] = _TrackIdentity(best.person, now)
+        self._identities[observation.track] = _TrackIdentity(best.person, now)
         return best
 
 

@@ -1,4 +1,4 @@
-"""Where a picture has changed."""
+"""Motion detection, by comparing thumbnails of two frames."""
 
 import cv2
 import numpy as np
@@ -6,15 +6,15 @@ import numpy as np
 from pipeline.geometry import Box, fitted
 from pipeline.pictures import Picture, Pixels
 
-_GLANCE = (160, 160)
+_THUMBNAIL_SIZE = (160, 160)
 _NOISE = 8  # grey levels, of a cell that averages many pixels
 
 
 class MotionThumbnail:
-    """A small grey copy of a picture."""
+    """A small grey copy of a frame, which shows cheaply where a later frame has changed."""
 
     def __init__(self, picture: Picture) -> None:
-        size = fitted(picture.size, _GLANCE)
+        size = fitted(picture.size, _THUMBNAIL_SIZE)
         self._scale = size[0] / picture.size[0]
         self._cells = picture.crop(picture.bounds, size, grey=True)
 

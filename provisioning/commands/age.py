@@ -1,4 +1,4 @@
-"""`limen age`."""
+"""`limen age`: a contact sheet of one face at several ages."""
 
 import zlib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`limen backup` and `limen restore`."""
+"""`limen backup` and `limen restore`: all of a device's data, to and from one file."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -56,7 +56,7 @@ def backup(
         counts = {"persons": saved.contents.persons, "photos": saved.contents.photos}
         print_json({"file": str(file), **counts, "files": saved.files})
     else:
-        click.echo(f"Saved {_counted(saved)} in {file}.")
+        click.echo(f"Saved {_describe(saved)} in {file}.")
     if not without_files:
         _warn_of_missing(saved, "are missing from the data folder, or cut short")
 
@@ -77,17 +77,17 @@ def restore(archive: Path, check: bool, target: Target) -> None:
     data = DataFolder(Path(target.settings().data))
     if not check:
         with data.exclusive():
-            pass  # Say so now, and not after a long check.
+            pass  # If the service is running, fail now and not after a long check.
     with progress("Checking") as advance:
         found = restoring.restore(data, archive, advance, check_only=check)
-    summary = _counted(found)
+    summary = _describe(found)
     click.echo(f"The backup is sound, and holds {summary}." if check else f"Restored {summary}.")
     _warn_of_missing(found, "are not in the backup")
     if not check and data.restored_settings.exists():
         click.echo(f"Its settings, which are not in use, are in {data.restored_settings}.")
 
 
-def _counted(summary: "Summary") -> str:
+def _describe(summary: "Summary") -> str:
     people = f"{summary.contents.persons} people and {summary.contents.photos} photos"
     return f"{people}, with {summary.files} files" if summary.files else people
 

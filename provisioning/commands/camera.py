@@ -1,4 +1,4 @@
-"""`limen camera`."""
+"""`limen camera`: lists, adds, changes, pauses and removes cameras."""
 
 import time
 from collections.abc import Callable
@@ -47,7 +47,7 @@ def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_json: bool) -> None:
-    """Then waits to see whether the camera works, and says so."""
+    """Sends a change to a camera, then waits to see whether the camera works, and says so."""
     from limen_client.client import segment
     from provisioning.client import connect
 

@@ -76,7 +76,7 @@ def open_database(settings: Settings) -> Iterator["Database"]:
 
 
 def give_to_caller(path: Path) -> None:
-    """Under sudo, so that the technician can copy the file off the device."""
+    """Under sudo, makes the calling user the file's owner, so that they can copy it elsewhere."""
     if os.geteuid() == 0 and (caller := os.environ.get("SUDO_UID", "")).isdecimal():
         with suppress(OSError):  # A FAT stick has no owners.
             os.chown(path, int(caller), -1)
@@ -87,7 +87,7 @@ def print_json(value: object) -> None:
 
 
 def printable(name: object) -> str:
-    """A file's name may hold bytes that are not text, or that steer a terminal."""
+    """Masks what is not text in a file's name, such as a terminal's escape codes."""
     return "".join(each if each.isprintable() else "?" for each in str(name))
 
 

@@ -1,4 +1,4 @@
-"""`limen config`."""
+"""`limen config`: checks the settings file, and shows the settings in effect."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`limen demo`."""
+"""`limen demo`: runs a temporary device with a sample portrait."""
 
 import logging
 

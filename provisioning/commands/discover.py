@@ -1,4 +1,4 @@
-"""`limen discover`."""
+"""`limen discover`: lists the devices on the LAN."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`limen doctor`."""
+"""`limen doctor`: runs every check, and prints the findings."""
 
 import sys
 import tempfile

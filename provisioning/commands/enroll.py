@@ -1,4 +1,4 @@
-"""`limen enroll`."""
+"""`limen enroll`: enrols a folder of photos."""
 
 import sys
 from pathlib import Path
@@ -31,14 +31,14 @@ def enroll(folder: Path, as_json: bool, target: Target) -> None:
                     job.add(person, files)
                     advance(done, len(people))
         finally:
-            tally = job.tally
+            summary = job.summary
             if as_json:
-                print_json(tally)
+                print_json(summary)
             else:
-                for refusal in tally.refused:
+                for refusal in summary.refused:
                     click.echo(f"Refused {refusal.file}: {refusal.reason}")
                 click.echo(
-                    f"Photos: {tally.added} added, {tally.present} there already, "
-                    f"{len(tally.refused)} refused. New people: {tally.new_people}."
+                    f"Photos: {summary.added} added, {summary.present} there already, "
+                    f"{len(summary.refused)} refused. New people: {summary.new_people}."
                 )
-    sys.exit(1 if tally.refused else 0)
+    sys.exit(1 if summary.refused else 0)

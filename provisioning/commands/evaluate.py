@@ -1,4 +1,4 @@
-"""`limen evaluate`."""
+"""`limen evaluate`: measures error rates on a site's own photos."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""`limen sync`, `limen export`, `limen import` and `limen fleet`."""
+"""`limen sync`, `export`, `import` and `fleet`: sharing people between devices."""
 
 import os
 import re
@@ -44,8 +44,8 @@ def _transfer(target: Target, key: str | None, as_json: bool) -> Iterator["Trans
     else:
         for name in total.left_alone:
             click.echo(f"Left {name} alone: someone with that id is here already.", err=True)
-        for objection in total.refused:
-            click.echo(f"Refused {printable(objection.id)}: {objection.reason}", err=True)
+        for refusal in total.refused:
+            click.echo(f"Refused {printable(refusal.id)}: {refusal.reason}", err=True)
         click.echo(
             f"Records: {total.applied} applied, {total.unchanged} here already, "
             f"{len(total.left_alone)} left alone, {len(total.refused)} refused."
@@ -144,7 +144,7 @@ def import_(file: Path, key: str | None, as_json: bool, target: Target) -> None:
                 yield record
                 advance(min(done, manifest.records), manifest.records)
 
-        job.take(manifest.owner, counted())
+        job.import_records(manifest.owner, counted())
 
 
 @click.group()
@@ -182,10 +182,10 @@ def status(as_json: bool, target: Target) -> None:
             click.echo(f"  left out here: {', '.join(owner['leftOut'])}")
     for group in state["groups"]:
         is_known = group["version"] is not None
-        news = group["problem"] or (
+        detail = group["problem"] or (
             f"at version {group['version']}" if is_known else "not connected"
         )
-        click.echo(f"Group {group['name']} ({'followed' if group['owner'] else 'owned'}): {news}")
+        click.echo(f"Group {group['name']} ({'followed' if group['owner'] else 'owned'}): {detail}")
 
 
 @fleet.command()

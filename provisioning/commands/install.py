@@ -1,4 +1,4 @@
-"""`limen install`."""
+"""`limen install`: sets this machine up as a device."""
 
 import socket
 import sys
@@ -50,24 +50,28 @@ def install(
         url = click.prompt("The door camera (Enter to add it later)", "", show_default=False)
         cameras = (f"door={url}",) if url else ()
 
-    done = steps.install(system, read_options(unattended, cameras))
-    host, settings = f"{socket.gethostname()}.local", done.settings
+    installed = steps.install(system, read_options(unattended, cameras))
+    host, settings = f"{socket.gethostname()}.local", installed.settings
     urls = [f"http://{host}:{host_and_port(settings.listen)[1]}"]
     if settings.tls:
         urls.append(f"https://{host}:{host_and_port(settings.tls.listen)[1]}")
     # The token is shown before the start, which may fail.
     if as_json:
-        facts = {"token": done.token, "certificateSha256": done.certificate, "urls": urls}
-        print_json({"changes": system.changes, **facts})
+        details = {
+            "token": installed.token,
+            "certificateSha256": installed.certificate,
+            "urls": urls,
+        }
+        print_json({"changes": system.changes, **details})
     elif not dry_run:
         click.echo("\nLimen is installed." if system.changes else "Everything is in place.")
         click.echo(f"  Address:      {' and '.join(urls)}")
-        if done.certificate:
-            click.echo(f"  Certificate:  SHA-256 {done.certificate}")
-        if done.token:
-            click.echo(f"  Admin token:  {done.token}   (shown only now)")
-    if done.to_start:
+        if installed.certificate:
+            click.echo(f"  Certificate:  SHA-256 {installed.certificate}")
+        if installed.token:
+            click.echo(f"  Admin token:  {installed.token}   (shown only now)")
+    if installed.should_start:
         steps.start(system)
     if not (dry_run or as_json):
-        first = "" if done.to_start else "It starts at the next boot. "
+        first = "" if installed.should_start else "It starts at the next boot. "
         click.echo(f"{first}Next: sudo limen doctor, and sudo limen enroll FOLDER")

@@ -1,4 +1,4 @@
-"""`limen serve`."""
+"""`limen serve`: runs the service in the foreground."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""`limen status`."""
+"""`limen status`: shows the state of the running service."""
 
 import sys
 from datetime import timedelta

@@ -1,4 +1,4 @@
-"""`limen token`."""
+"""`limen token`: creates, lists and revokes device tokens."""
 
 from datetime import datetime
 from pathlib import Path

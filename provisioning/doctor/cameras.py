@@ -33,7 +33,7 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
             "service", running, "running" if running else "stopped", remedy, serious=False
         )
         with connect(settings) as client:
-            state = _settled(client)
+            state = _wait_for_state(client)
             if problem := state.get("problem"):
                 remedy = "Once the models pass, run `sudo systemctl restart limen`."
                 yield Finding("vision", "failed", problem, remedy)
@@ -44,12 +44,12 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
             for number, camera in enumerate(state["cameras"], 1):
                 name = re.sub(r"[^\w-]", "_", camera["id"])
                 file = snapshots / f"{number}-{name}.jpg"
-                yield _camera(client, camera, file, count_faces=state["ready"])
+                yield _check_camera(client, camera, file, count_faces=state["ready"])
     except Refusal as refusal:
         yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Mend that first.")
 
 
-def _settled(client: Limen) -> Any:
+def _wait_for_state(client: Limen) -> Any:
     deadline = time.monotonic() + _SECONDS_TO_WAIT
     while True:
         state = client.request("GET", "/api/device").json()
@@ -62,7 +62,9 @@ def _settled(client: Limen) -> Any:
         time.sleep(0.2)
 
 
-def _camera(client: Limen, camera: dict[str, Any], file: Path, *, count_faces: bool) -> Finding:
+def _check_camera(
+    client: Limen, camera: dict[str, Any], file: Path, *, count_faces: bool
+) -> Finding:
     check, name = f"camera {camera['id']}", camera["id"]
     if not camera["settings"]["active"]:
         return Finding(check, "warning", "paused", f"Run `limen camera resume {name}`.")

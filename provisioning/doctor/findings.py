@@ -6,6 +6,8 @@ from msgspec import Struct
 
 
 class Finding(Struct, omit_defaults=True):
+    """One line of the doctor's report: what was checked, what was found, and how to fix it."""
+
     check: str
     status: Literal["ok", "warning", "failed"]
     detail: str

@@ -21,15 +21,15 @@ _DAY = 86_400
 
 def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Finding]:
     data = DataFolder(Path(settings.data))
-    free, floor = data.free_mb, settings.limits.free_space_mb
+    free, min_free = data.free_mb, settings.limits.free_space_mb
     yield pass_or_fail(
         "disk",
-        free >= max(2 * floor, 1),
-        f"{free:,} MB free; enrolment stops below {floor}",
+        free >= max(2 * min_free, 1),
+        f"{free:,} MB free; enrolment stops below {min_free}",
         f"Free some space. Backups are in {layout.BACKUPS}; `journalctl --vacuum-size=50M` helps.",
-        serious=free < max(floor, 1),
+        serious=free < max(min_free, 1),
     )
-    yield _permissions(data, settings_file)
+    yield _check_permissions(data, settings_file)
 
     last_change = 0.0
     try:
@@ -38,9 +38,9 @@ def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Fi
         remedy = f"Stop Limen, and run `limen restore` with the newest file in {layout.BACKUPS}."
         yield Finding("database", "failed", str(refusal), remedy)
     else:
-        held = contents and f"sound, with {contents.persons} people and {contents.photos} photos"
+        detail = contents and f"sound, with {contents.persons} people and {contents.photos} photos"
         last_change = contents.last_change / 1000 if contents else 0
-        yield Finding("database", "ok", held or "none yet")
+        yield Finding("database", "ok", detail or "none yet")
 
     yield pass_or_fail(
         "clock",
@@ -59,12 +59,12 @@ def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Fi
             yield Finding("tls", "failed", str(refusal), remedy)
 
 
-def _permissions(data: DataFolder, settings_file: Path | None) -> Finding:
+def _check_permissions(data: DataFolder, settings_file: Path | None) -> Finding:
     owner = data.path.stat().st_uid
     for path in sorted(data.path.glob("limen.db*")):
         status = path.stat()
         if status.st_uid != owner or status.st_mode & 0o600 != 0o600:
-            remedy = f"Run: chown -R {_name(owner)} {data.path} && chmod -R u+rw {data.path}"
+            remedy = f"Run: chown -R {_user_name(owner)} {data.path} && chmod -R u+rw {data.path}"
             return Finding("permissions", "failed", f"the service cannot write {path}", remedy)
     if (
         settings_file
@@ -75,12 +75,12 @@ def _permissions(data: DataFolder, settings_file: Path | None) -> Finding:
         return Finding("permissions", "warning", detail, f"Run: chmod o-r {settings_file}")
     for device in sorted(Path("/dev").glob("video*")):
         if owner and device.stat().st_gid not in _groups(owner):
-            remedy = f"Run: adduser {_name(owner)} video"
+            remedy = f"Run: adduser {_user_name(owner)} video"
             return Finding("permissions", "warning", f"the service may not open {device}", remedy)
-    return Finding("permissions", "ok", f"{data.path} is private to {_name(owner)}")
+    return Finding("permissions", "ok", f"{data.path} is private to {_user_name(owner)}")
 
 
-def _name(user: int) -> str:
+def _user_name(user: int) -> str:
     return next((entry.pw_name for entry in pwd.getpwall() if entry.pw_uid == user), str(user))
 
 

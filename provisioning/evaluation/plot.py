@@ -21,18 +21,18 @@ def _at(threshold: float, share: float) -> tuple[float, float]:
 
 
 def error_plot(result: Identification, suggested: float) -> bytes:
-    """A PNG."""
+    """A PNG of the false accept and false reject rates, with both thresholds marked."""
     image = Image.new("RGB", (_WIDTH * _SCALE, _HEIGHT * _SCALE), "white")
-    pen = ImageDraw.Draw(image)
+    draw = ImageDraw.Draw(image)
 
     def line(points: list[tuple[float, float]], colour: str, width: int = 1) -> None:
-        pen.line([(x * _SCALE, y * _SCALE) for x, y in points], colour, width * _SCALE, "curve")
+        draw.line([(x * _SCALE, y * _SCALE) for x, y in points], colour, width * _SCALE, "curve")
 
     def text(
         x: float, y: float, words: str, anchor: str, colour: str = _INK, size: int = 15
     ) -> None:
         font = ImageFont.load_default(size * _SCALE)
-        pen.text((x * _SCALE, y * _SCALE), words, colour, font, anchor)
+        draw.text((x * _SCALE, y * _SCALE), words, colour, font, anchor)
 
     for decade in range(_DECADES + 1):
         share = 10.0**-decade
@@ -52,9 +52,9 @@ def error_plot(result: Identification, suggested: float) -> bytes:
         text(_LEFT + 150, 58, "enrolled people not named rightly", "lm", _BLUE)
 
     marks = sorted([(result.threshold, "automatic"), (suggested, "suggested")])
-    for (threshold, label), anchor, wake in zip(marks, ("rb", "lb"), (-6, 6), strict=True):
+    for (threshold, label), anchor, offset in zip(marks, ("rb", "lb"), (-6, 6), strict=True):
         line([_at(threshold, 1), _at(threshold, 0)], _INK)
-        text(_at(threshold, 0)[0] + wake, _BOTTOM - 8, f"{label} {threshold:.3f}", anchor)
+        text(_at(threshold, 0)[0] + offset, _BOTTOM - 8, f"{label} {threshold:.3f}", anchor)
 
     png = io.BytesIO()
     image.reduce(_SCALE).save(png, "PNG")

@@ -1,4 +1,4 @@
-"""The figures of `limen evaluate`."""
+"""Computes the error rates that `limen evaluate` reports."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,6 +18,8 @@ _ERRORS_NEEDED = 3  # expected at the target rate, for a measured threshold to m
 
 
 class IdentificationRow(Struct, rename="camel"):
+    """The 1:N rates at one gallery size. `strangers_named` is the false accept rate (FAR)."""
+
     enrolled: int
     threshold: float
     strangers_named: float
@@ -26,6 +28,8 @@ class IdentificationRow(Struct, rename="camel"):
 
 
 class VerificationRow(Struct, rename="camel"):
+    """The measured 1:1 error rates at one strictness, beside the FAR that Limen states for it."""
+
     name: str
     threshold: float
     stated_rate: float
@@ -34,7 +38,10 @@ class VerificationRow(Struct, rename="camel"):
 
 
 class GroupRow(Struct, rename="camel"):
-    """Impostors are of the same group. The gallery is that of the suggestion, of all groups."""
+    """The error rates of one group of people, for comparison with the other groups.
+
+    Impostors are of the same group. The gallery is that of the suggestion, of all groups.
+    """
 
     name: str
     people: int
@@ -44,7 +51,10 @@ class GroupRow(Struct, rename="camel"):
 
 
 class Suggestion(Struct, rename="camel"):
-    """Unless `measured`, there were too few photos to go below the automatic threshold."""
+    """The identification threshold that is recommended for the site, and the rates at it.
+
+    Unless `measured`, there were too few photos to go below the automatic threshold.
+    """
 
     enrolled: int
     threshold: float
@@ -54,7 +64,10 @@ class Suggestion(Struct, rename="camel"):
 
 
 class Report(Struct, rename="camel"):
-    """A rate that had no trial is not a number, which is null in JSON."""
+    """Everything that `limen evaluate` prints, in the form that `--json` gives it.
+
+    A rate that had no trial is not a number, which is null in JSON.
+    """
 
     people: int
     photos: int
@@ -90,15 +103,15 @@ def evaluate(
     sizes = sorted({planned, people, *(size for size in _USUAL_SIZES if size < people)})
     results = {size: trials.identification(size) for size in sizes}
 
-    same, different = trials.pairs()
+    genuine, impostor = trials.pairs()
     resemblance = trials.gallery().resemblance
     report = Report(
         people,
         trials.photos,
         trials.probes,
-        len(different),
+        len(impostor),
         [_identification_row(result) for result in results.values()],
-        _verification_rows(same, different, resemblance),
+        _verification_rows(genuine, impostor, resemblance),
         _suggest(results[planned], stranger_rate, trials.photos),
         [(printable(a), printable(b), s) for a, b, s in trials.lookalikes(LOOKALIKE_SCORE)[:100]],
         problems,
@@ -113,12 +126,12 @@ def _identification_row(result: Identification) -> IdentificationRow:
 
 
 def _verification_rows(
-    same: Scores, different: Scores, resemblance: float
+    genuine: Scores, impostor: Scores, resemblance: float
 ) -> list[VerificationRow]:
     rows = []
     for strictness in Strictness:
         threshold = strictness.threshold(1, resemblance)
-        rates = different.share_from(threshold), 1 - same.share_from(threshold)
+        rates = impostor.share_from(threshold), 1 - genuine.share_from(threshold)
         rows.append(VerificationRow(strictness.name.lower(), threshold, strictness.value, *rates))
     return rows
 
@@ -130,20 +143,22 @@ def _group_rows(
     rows = []
     for group in dict.fromkeys(groups[name] for name in trials.names):
         members = np.flatnonzero([groups[name] == group for name in trials.names])
-        same, different = trials.pairs(members)
-        verification = _verification_rows(same, different, resemblance)
-        named = _identification_row(trials.identification(enrolled, members))
-        rows.append(GroupRow(printable(group), len(members), len(different), verification, named))
+        genuine, impostor = trials.pairs(members)
+        verification = _verification_rows(genuine, impostor, resemblance)
+        identification = _identification_row(trials.identification(enrolled, members))
+        rows.append(
+            GroupRow(printable(group), len(members), len(impostor), verification, identification)
+        )
     return rows
 
 
-def _suggest(result: Identification, rate: float, photos: int) -> Suggestion:
+def _suggest(result: Identification, target_far: float, photos: int) -> Suggestion:
     # Aim a standard error below the rate, as the next strangers are not the ones measured.
-    expected = rate * photos
+    expected = target_far * photos
     threshold = result.strangers.threshold_for(max(0, expected - math.sqrt(expected)) / photos)
     measured = expected >= _ERRORS_NEEDED
     if not measured:
         threshold = max(threshold, result.threshold)
     threshold = round(min(max(threshold, 0.2), 1.0), 3)
-    shares = result.strangers.share_from(threshold), result.members.share_from(threshold)
-    return Suggestion(result.enrolled, threshold, *shares, measured)
+    rates = result.strangers.share_from(threshold), result.members.share_from(threshold)
+    return Suggestion(result.enrolled, threshold, *rates, measured)

@@ -31,16 +31,21 @@ _TLS_DEFAULTS = {
 
 
 class InstallSection(Section, frozen=True):
+    """The `[install]` table of an unattended file, which is not copied into the settings."""
+
     admin_token: Annotated[str, Meta(pattern=r"^[\w-]{24,200}$")] | None = None
     start: bool = True
 
 
 @dataclass(frozen=True)
 class InstallOptions:
-    """`settings` is the text of the file. It replaces an existing one only if `insist`."""
+    """What one run of `limen install` is asked to set up.
+
+    `settings` is the text of the settings file. It replaces an existing one only if `overwrite`.
+    """
 
     settings: str
-    insist: bool
+    overwrite: bool
     install: InstallSection
 
 

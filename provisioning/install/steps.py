@@ -28,10 +28,12 @@ _COMMAND_LINK = Path("/usr/local/bin/limen")
 
 @dataclass(frozen=True)
 class Installed:
+    """What the command needs after an installation, to tell the technician and to start Limen."""
+
     settings: Settings
     token: str | None  # if one was made just now
     certificate: str | None  # its SHA-256 fingerprint
-    to_start: bool
+    should_start: bool
 
 
 def install(system: System, options: InstallOptions) -> Installed:
@@ -40,15 +42,15 @@ def install(system: System, options: InstallOptions) -> Installed:
         _check_machine(command)
     settings, text = _settings_to_use(system, options)
 
-    _user(system)
+    _create_user(system)
     system.folder(layout.SETTINGS_FOLDER, 0o750, owned=False)
     data = layout.SETTINGS_FOLDER / settings.data
     for folder in (data, layout.BACKUPS):
         system.folder(folder, 0o700, owned=True)
-    _settings_file(system, text)
-    certificate = _certificate(system, settings)
-    token = _admin_token(system, data, options.install.admin_token)
-    _units(system, command, data)
+    _write_settings(system, text)
+    certificate = _ensure_certificate(system, settings)
+    token = _ensure_admin_token(system, data, options.install.admin_token)
+    _install_units(system, command, data)
     if command != _COMMAND_LINK:
         system.link(_COMMAND_LINK, command)
     has_systemd = system.is_live and Path("/run/systemd/system").is_dir()
@@ -79,19 +81,19 @@ def _check_machine(command: Path) -> None:
 def _settings_to_use(system: System, options: InstallOptions) -> tuple[Settings, str | None]:
     """Also returns the text to write, unless the present file stays."""
     present = system.real(layout.SETTINGS)
-    if present.exists() and not options.insist:
+    if present.exists() and not options.overwrite:
         return parse(read_toml(present), Settings, str(present)), None
     return parse(tomllib.loads(options.settings), Settings, "The settings"), options.settings
 
 
-def _user(system: System) -> None:
+def _create_user(system: System) -> None:
     line = f'u {layout.USER} - "Limen face recognition" {layout.DATA}'
     system.file(_SYSUSERS, f"{line}\ng video -\nm {layout.USER} video\n".encode())
     if system.account() is None and system.change(f"create the user {layout.USER}"):
         system.run("systemd-sysusers", f"--root={system.root}", str(system.real(_SYSUSERS)))
 
 
-def _settings_file(system: System, text: str | None) -> None:
+def _write_settings(system: System, text: str | None) -> None:
     present = system.real(layout.SETTINGS)
     if text is None:
         system.protect(layout.SETTINGS, 0o640)
@@ -101,7 +103,7 @@ def _settings_file(system: System, text: str | None) -> None:
     system.file(layout.SETTINGS, text.encode(), 0o640)
 
 
-def _certificate(system: System, settings: Settings) -> str | None:
+def _ensure_certificate(system: System, settings: Settings) -> str | None:
     if settings.tls is None:
         return None
     certificate, key = (
@@ -120,7 +122,7 @@ def _certificate(system: System, settings: Settings) -> str | None:
     return fingerprint(real.read_bytes()) if real.exists() else None
 
 
-def _admin_token(system: System, data: Path, wanted: str | None) -> str | None:
+def _ensure_admin_token(system: System, data: Path, wanted: str | None) -> str | None:
     file = system.real(data / "limen.db")
     if system.dry_run:
         if not file.exists():
@@ -139,11 +141,11 @@ def _admin_token(system: System, data: Path, wanted: str | None) -> str | None:
     with closing(Database(file)) as database:
         secret = trio.run(create, Tokens(database))
     for each in file.parent.rglob("*"):
-        system.hand_over(each, owned=True)
+        system.set_owner(each, owned=True)
     return None if wanted else secret
 
 
-def _units(system: System, command: Path, data: Path) -> None:
+def _install_units(system: System, command: Path, data: Path) -> None:
     # In the wheel they are inside this package, and in a checkout beside it.
     folder = next(f for f in (_PACKAGE / "systemd", _PACKAGE.parent / "systemd") if f.is_dir())
     for unit in sorted(folder.iterdir()):

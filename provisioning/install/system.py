@@ -13,7 +13,10 @@ from provisioning.layout import USER
 
 
 class System:
-    """Paths are as the installed system will see them; `root` is where that lies now."""
+    """The machine or mounted image that Limen is installed on. In a dry run it only reports.
+
+    Paths are as the installed system will see them. `root` is where that system is mounted now.
+    """
 
     def __init__(self, root: Path, *, dry_run: bool, report: Callable[[str], None]) -> None:
         self.root, self.dry_run = root.resolve(), dry_run
@@ -52,10 +55,10 @@ class System:
             real.mkdir()
         if not self.dry_run:
             real.chmod(mode)
-            self.hand_over(real, owned=owned)
+            self.set_owner(real, owned=owned)
 
     def file(self, path: Path, content: bytes, mode: int = 0o644) -> None:
-        """One that others may not read is given to Limen's group."""
+        """Writes a file. One that others may not read is given to Limen's group."""
         real = self.real(path)
         if not (real.is_file() and real.read_bytes() == content) and self.change(f"write {path}"):
             self._make_parents(real)
@@ -69,7 +72,7 @@ class System:
         if not self.dry_run:
             self.real(path).chmod(mode)
             if not mode & 0o004:
-                self.hand_over(self.real(path), owned=False)
+                self.set_owner(self.real(path), owned=False)
 
     def link(self, path: Path, target: Path) -> None:
         real = self.real(path)
@@ -78,7 +81,7 @@ class System:
             real.unlink(missing_ok=True)
             real.symlink_to(target)
 
-    def hand_over(self, real: Path, *, owned: bool) -> None:
+    def set_owner(self, real: Path, *, owned: bool) -> None:
         if os.geteuid() == 0 and (account := self.account()):
             os.chown(real, account[0] if owned else 0, account[1], follow_symlinks=False)
 

@@ -1,11 +1,11 @@
-"""A folder of people: a sub-folder, or a single file, for each."""
+"""Reads a folder of people's photos, which has a sub-folder or a single file for each person."""
 
 import re
 from pathlib import Path
 
 from appliance.errors import Invalid
 
-_LITTER = {"thumbs.db", "desktop.ini", "__macosx", "@eadir"}
+_IGNORED_NAMES = {"thumbs.db", "desktop.ini", "__macosx", "@eadir"}
 
 
 def read_people(folder: Path) -> dict[str, list[Path]]:
@@ -45,6 +45,6 @@ def _entries(folder: Path) -> list[Path]:
     visible = [
         entry
         for entry in folder.iterdir()
-        if not entry.name.startswith(".") and entry.name.lower() not in _LITTER
+        if not entry.name.startswith(".") and entry.name.lower() not in _IGNORED_NAMES
     ]
     return sorted(visible, key=lambda e: re.sub("[0-9]+", lambda n: n[0].zfill(12), e.name))

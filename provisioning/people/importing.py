@@ -12,15 +12,19 @@ from limen_client import Limen, Refused
 from pipeline.photos import jpeg
 from provisioning.commands.common import printable
 
-_FAULTS_OF_A_PHOTO = 400, 409, 413, 422
+_PHOTO_REFUSED_STATUSES = 400, 409, 413, 422
 
 
 class RefusedFile(Struct):
+    """A file that could not be enrolled, with the reason to show to the user."""
+
     file: str
     reason: str
 
 
 class ImportSummary(Struct, rename="camel"):
+    """The counts that `limen enroll` prints. `present` photos were enrolled already."""
+
     added: int = 0
     present: int = 0
     new_people: int = 0
@@ -28,17 +32,22 @@ class ImportSummary(Struct, rename="camel"):
 
 
 class Import:
-    """A photo's id is made from its content, which is what makes an import repeatable."""
+    """Enrols one person's files after another's, and counts the outcomes.
+
+    A photo's id is made from its content, which is what makes an import repeatable.
+    """
 
     def __init__(self, client: Limen) -> None:
-        self.tally = ImportSummary()
+        self.summary = ImportSummary()
         self._client = client
 
     def add(self, person: str, files: list[Path]) -> None:
         try:
             checked_id(person, "person id")
         except Invalid as error:
-            self.tally.refused += [RefusedFile(printable(f), f"{error} Rename it.") for f in files]
+            self.summary.refused += [
+                RefusedFile(printable(f), f"{error} Rename it.") for f in files
+            ]
             return
         try:
             photos, is_new = set(self._client.photos(person)), False
@@ -52,7 +61,7 @@ class Import:
                 self._add_photo(person, file, photos)
         finally:
             if is_new and photos:
-                self.tally.new_people += 1
+                self.summary.new_people += 1
             elif is_new:
                 with suppress(Refused):
                     self._client.delete_person(person)
@@ -61,13 +70,13 @@ class Import:
         try:
             data = jpeg.read_file(file)
             if (photo := hashlib.sha256(data).hexdigest()[:24]) in photos:
-                self.tally.present += 1
+                self.summary.present += 1
                 return
             self._client.add_photo(person, data, photo)
         except (jpeg.PhotoRefused, Refused) as refusal:
-            if isinstance(refusal, Refused) and refusal.status not in _FAULTS_OF_A_PHOTO:
+            if isinstance(refusal, Refused) and refusal.status not in _PHOTO_REFUSED_STATUSES:
                 raise
-            self.tally.refused.append(RefusedFile(printable(file), str(refusal)))
+            self.summary.refused.append(RefusedFile(printable(file), str(refusal)))
         else:
             photos.add(photo)
-            self.tally.added += 1
+            self.summary.added += 1

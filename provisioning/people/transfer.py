@@ -34,11 +34,13 @@ def pages(source: Limen, since: int, limit: int = _BATCH) -> Iterator[Changes]:
 
 
 class Transfer:
-    def __init__(self, here: Limen, key: str | None) -> None:
+    """Applies another owner's records to this device, once the owner's key has been checked."""
+
+    def __init__(self, client: Limen, key: str | None) -> None:
         """`key` is that of the owner whom the user expects."""
         self.total = Outcome()
-        self._here, self._key = here, key
-        self._owners: list[Any] = here.request("GET", "/api/sync").json()["owners"]
+        self._client, self._key = client, key
+        self._owners: list[Any] = client.request("GET", "/api/sync").json()["owners"]
 
     def pull(self, source: Limen, progress: Callable[[int, int], None]) -> None:
         """The cursor stops at the first refusal, so that the next run tries that record again."""
@@ -57,8 +59,8 @@ class Transfer:
                 self._trust(owner, cursor=page.cursor)
             progress(page.cursor - start, page.version - start)
 
-    def take(self, owner: str, records: Iterable[Record]) -> None:
-        """Anyone can make an archive, so after a first owner each new one must be named."""
+    def import_records(self, owner: str, records: Iterable[Record]) -> None:
+        """Anyone can make an archive, so every owner after the first must be named by its key."""
         if self._owners and self._key is None and all(o["key"] != owner for o in self._owners):
             raise Forbidden(
                 f"The archive is from a device that is new here. Compare {owner} with "
@@ -68,15 +70,15 @@ class Transfer:
         for batch in batches(records, _BATCH):
             self._apply(batch)
 
-    def _trust(self, owner: str, **progress: object) -> int:
-        """Returns the owner's cursor as it was at the start."""
+    def _trust(self, owner: str, **fields: object) -> int:
+        """Records the owner as trusted, with `fields`. Returns its cursor from before this run."""
         if self._key not in (None, owner):
             raise Conflict(
                 f"The owner's key is {owner}, and not the one given. Nothing was changed."
             )
         known = next((each for each in self._owners if each["key"] == owner), None)
-        if known is None or any(known[name] != value for name, value in progress.items()):
-            self._here.request("PUT", f"/api/sync/owners/{owner}", json=progress)
+        if known is None or any(known[name] != value for name, value in fields.items()):
+            self._client.request("PUT", f"/api/sync/owners/{owner}", json=fields)
         return int(known["cursor"]) if known else 0
 
     def _apply(self, records: list[Record]) -> None:
@@ -84,4 +86,4 @@ class Transfer:
             body = msgspec.json.encode({"records": records})
             # Without a deadline, as it may have to embed every photo anew.
             options = {"content": body, "headers": _JSON, "timeout": None}
-            self.total.add(self._here.fetch(Outcome, "POST", "/api/sync/records", **options))
+            self.total.add(self._client.fetch(Outcome, "POST", "/api/sync/records", **options))

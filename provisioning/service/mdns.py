@@ -18,7 +18,9 @@ _CHECK_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Found:
+class DiscoveredDevice:
+    """A Limen that answered on the LAN, as `limen discover` lists it."""
+
     name: str
     version: str
     urls: list[str]
@@ -30,7 +32,7 @@ def lan_addresses() -> list[str]:
     return sorted(ip for ip in every if isinstance(ip, str) and not ip.startswith("127."))
 
 
-async def announce(name: str, host: str, port: int, facts: Mapping[str, str]) -> None:
+async def announce(name: str, host: str, port: int, properties: Mapping[str, str]) -> None:
     """Until cancelled. It follows the addresses, which at boot may not have been given out yet."""
     responder: Zeroconf | None = None
     announced: list[str] = []
@@ -40,7 +42,9 @@ async def announce(name: str, host: str, port: int, facts: Mapping[str, str]) ->
             if addresses != announced:
                 if responder:
                     await trio.to_thread.run_sync(responder.close)
-                responder = await trio.to_thread.run_sync(_register, name, addresses, port, facts)
+                responder = await trio.to_thread.run_sync(
+                    _register, name, addresses, port, properties
+                )
                 announced = addresses
             await trio.sleep(_CHECK_SECONDS)
     finally:
@@ -50,7 +54,7 @@ async def announce(name: str, host: str, port: int, facts: Mapping[str, str]) ->
 
 
 def _register(
-    name: str, addresses: list[str], port: int, facts: Mapping[str, str]
+    name: str, addresses: list[str], port: int, properties: Mapping[str, str]
 ) -> Zeroconf | None:
     if not addresses:
         return None
@@ -60,7 +64,7 @@ def _register(
         SERVICE_TYPE,
         f"Limen {tag}.{SERVICE_TYPE}",
         port,
-        properties={**facts, "name": name},
+        properties={**properties, "name": name},
         server=f"limen-{tag}.local.",
         addresses=[socket.inet_aton(address) for address in addresses],
     )
@@ -73,7 +77,7 @@ def _register(
     return responder
 
 
-def discover(seconds: float) -> list[Found]:
+def discover(seconds: float) -> list[DiscoveredDevice]:
     names: set[str] = set()
     with Zeroconf() as zeroconf:
         browser = ServiceBrowser(
@@ -82,16 +86,16 @@ def discover(seconds: float) -> list[Found]:
         time.sleep(seconds)
         browser.cancel()
         answers = [zeroconf.get_service_info(SERVICE_TYPE, name, 1000) for name in names]
-    return sorted((_found(info) for info in answers if info), key=lambda f: (f.name, f.urls))
+    return sorted((_to_device(info) for info in answers if info), key=lambda f: (f.name, f.urls))
 
 
-def _found(info: ServiceInfo) -> Found:
-    def fact(key: str) -> str:
-        # Anyone on the LAN can say anything, so nothing that steers a terminal gets through.
+def _to_device(info: ServiceInfo) -> DiscoveredDevice:
+    def text_of(key: str) -> str:
+        # Anyone on the LAN can say anything, so a terminal's escape codes are removed.
         text = (info.properties.get(key.encode()) or b"").decode(errors="replace")
         return "".join(filter(str.isprintable, text))
 
-    ports = [("http", str(info.port)), ("https", fact("https"))]
+    ports = [("http", str(info.port)), ("https", text_of("https"))]
     hosts = [f"[{ip}]" if ":" in ip else ip for ip in info.parsed_addresses()]
     urls = [f"{scheme}://{host}:{port}" for host in hosts for scheme, port in ports if port]
-    return Found(fact("name"), fact("version"), urls)
+    return DiscoveredDevice(text_of("name"), text_of("version"), urls)

@@ -8,6 +8,8 @@ from contextlib import suppress
 
 
 class Notifier:
+    """Speaks the sd_notify protocol: readiness, status, and the watchdog's keep-alive."""
+
     def __init__(self) -> None:
         self._address = os.environ.get("NOTIFY_SOCKET", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
@@ -22,7 +24,7 @@ class Notifier:
                 sender.sendto("\n".join(fields).encode(), socket.MSG_DONTWAIT, address)
 
     def pipeline_progressed(self) -> None:
-        """Only this feeds the watchdog. Cameras have no say: a restart would not mend one."""
+        """Only this feeds the watchdog. Cameras do not count: a restart would not fix one."""
         now = time.monotonic()
         if self._feed_seconds < math.inf and now - self._fed_at >= self._feed_seconds:
             self._fed_at = now

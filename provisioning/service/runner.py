@@ -26,6 +26,8 @@ log = logging.getLogger("limen")
 
 @dataclass(frozen=True)
 class Service:
+    """A handle on the running service: its device, its addresses, and the event that stops it."""
+
     device: Device
     addresses: dict[str, str]  # HOST:PORT by scheme
     stop: trio.Event
@@ -40,11 +42,11 @@ async def running_service(
     An `offline` service answers only the `limen` command.
     """
     cv2.setNumThreads(1)
-    daily = layout.BACKUPS if settings_file == layout.SETTINGS else None
+    backups = layout.BACKUPS if settings_file == layout.SETTINGS else None
     stop, notifier = trio.Event(), Notifier()
     with (
         trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals,
-        open_device(settings, BackupPaths(settings_file, daily)) as device,
+        open_device(settings, BackupPaths(settings_file, backups)) as device,
         listen_control(Path(settings.data)) as control,
     ):
         endpoints, addresses = ([], {}) if offline else await _open_ports(settings)
@@ -99,7 +101,7 @@ async def _open_ports(settings: Settings) -> tuple[list[Endpoint], dict[str, str
 async def _announce(settings: Settings, addresses: dict[str, str]) -> None:
     from provisioning.service import mdns
 
-    facts = {"version": VERSION}
+    properties = {"version": VERSION}
     if "https" in addresses:
-        facts["https"] = str(host_and_port(addresses["https"])[1])
-    await mdns.announce(settings.title, *host_and_port(addresses["http"]), facts)
+        properties["https"] = str(host_and_port(addresses["https"])[1])
+    await mdns.announce(settings.title, *host_and_port(addresses["http"]), properties)
