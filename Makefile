@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py)
 
-.PHONY: demo test test-release lint bench wheel clean
+.PHONY: demo test test-release lint bench screenshots wheel clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
@@ -24,6 +24,9 @@ lint: .venv/.dev
 bench: .venv/.bench
 	@test -d "$(DATA)" || { echo "Name the research sets: make bench DATA=FOLDER (see docs/performance.md)"; exit 2; }
 	$(BIN)/python -m benchmarks "$(DATA)" $(ONLY)
+
+screenshots: .venv/.dev
+	$(BIN)/python -m harness.screenshots
 
 wheel: $(BIN)/python
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist . ./limen_client
