@@ -1,4 +1,4 @@
-"""Puts the routes together."""
+"""Builds the Quart app from the routes of every API."""
 
 from functools import cache, partial
 

@@ -58,15 +58,18 @@ def _routes_of(app: Quart, contract: Contract) -> Iterator[tuple[Route, str]]:
 
 
 class _Writer:
-    """Hands out empty schemas, and fills them all at the end, so that they share components."""
+    """Describes operations in OpenAPI, and collects the schemas that they need.
+
+    It hands out empty schemas, and fills them all at the end, so that they share components.
+    """
 
     def __init__(self) -> None:
-        self._wanted: list[tuple[Any, Json]] = []
+        self._pending: list[tuple[Any, Json]] = []
 
     def finish(self) -> Json:
-        kinds = [kind for kind, _ in self._wanted]
+        kinds = [kind for kind, _ in self._pending]
         schemas, components = msgspec.json.schema_components(kinds, ref_template=_REFERENCE)
-        for (_, blank), schema in zip(self._wanted, schemas, strict=True):
+        for (_, blank), schema in zip(self._pending, schemas, strict=True):
             blank.update(schema)
         return components
 
@@ -106,7 +109,7 @@ class _Writer:
         return described
 
     def _schema(self, kind: Any) -> Json:
-        self._wanted.append((kind, blank := dict[str, Any]()))
+        self._pending.append((kind, blank := dict[str, Any]()))
         return blank
 
     def _query(self, kind: type[msgspec.Struct]) -> Iterator[Json]:

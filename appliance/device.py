@@ -34,6 +34,8 @@ from pipeline.ipc.bus import Bus
 
 
 class Device:
+    """Builds every service of the main process, and runs their background tasks."""
+
     def __init__(
         self,
         settings: Settings,
@@ -80,9 +82,10 @@ class Device:
     async def run(
         self, offline: bool, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED
     ) -> None:
-        """Until cancelled. It has started once it can take requests.
+        """Runs until cancelled. It counts as started once it can take requests.
 
-        `offline`, it may not have its real settings: it records, expires and sends nothing.
+        An `offline` device may not have its real settings, so it records, expires and sends
+        nothing.
         """
         await self._database.read(self._uptime.load)
         await self._files.load()
@@ -93,7 +96,7 @@ class Device:
             await nursery.start(self.cameras.run)
             await nursery.start(self.adaptive.run)
             nursery.start_soon(self._erasure.run)
-            nursery.start_soon(self._uptime.save_at_the_end, self._database)
+            nursery.start_soon(self._uptime.save_on_shutdown, self._database)
             nursery.start_soon(self.persons.renew_templates)
             if not offline:
                 await nursery.start(self.aging.run)

@@ -1,8 +1,8 @@
-"""The ways in which the appliance refuses. Each message is a sentence for the user."""
+"""The errors that the appliance reports to its users. Each message is a sentence for them."""
 
 
 class Refusal(Exception):
-    pass
+    """The base of all expected errors, whose message can be shown to the user as it is."""
 
 
 class Invalid(Refusal):
@@ -10,31 +10,31 @@ class Invalid(Refusal):
 
 
 class Unauthenticated(Refusal):
-    pass
+    """The caller has sent no credentials, or wrong ones."""
 
 
 class Forbidden(Refusal):
-    pass
+    """The caller is not allowed to do this."""
 
 
 class NotFound(Refusal):
-    pass
+    """The request names something that does not exist."""
 
 
 class Gone(Refusal):
-    """It was there, and its time is over."""
+    """What is asked for did exist, but has expired."""
 
 
 class Unaffordable(Refusal):
-    pass
+    """The account has too few credits for the purchase."""
 
 
 class Conflict(Refusal):
-    pass
+    """The present state rules the request out, as when an id is taken or a limit is reached."""
 
 
 class TooLarge(Refusal):
-    pass
+    """A body, file, message or number is over its limit."""
 
 
 class Unreadable(Refusal):
@@ -46,11 +46,11 @@ class Unusable(Refusal):
 
 
 class Overloaded(Refusal):
-    pass
+    """A queue is full or a rate limit is reached. The same request may succeed later."""
 
 
 class TimedOut(Refusal):
-    pass
+    """An upload or the work on a photo did not finish before its deadline."""
 
 
 class Unavailable(Refusal):
@@ -58,11 +58,11 @@ class Unavailable(Refusal):
 
 
 class StorageFull(Refusal):
-    pass
+    """The disk or a storage quota has no room for what was to be stored."""
 
 
 def refusal_in(error: BaseException) -> Refusal | None:
-    """Also when it has come out of a nursery."""
+    """The `Refusal` that `error` is, or that a nursery has wrapped in an exception group."""
     while isinstance(error, ExceptionGroup):
         error = error.exceptions[0]
     return error if isinstance(error, Refusal) else None

@@ -23,7 +23,10 @@ _PACKET_TOO_LARGE = 0x95
 
 
 class MqttConnection:
-    """Of each subscribed topic, the newest message is in `latest`."""
+    """Publishes and subscribes through a paho client, with calls that Trio tasks can await.
+
+    `latest` has the newest message of each subscribed topic.
+    """
 
     def __init__(self, client: paho.Client) -> None:
         self.latest: dict[str, bytes] = {}
@@ -31,14 +34,14 @@ class MqttConnection:
         self._client = client
         self._subscribed: set[str] = set()
         self._acks: dict[int, list[Any]] = {}
-        self._largest: int | None = None
-        self._news = trio.Event()
+        self._max_packet_bytes: int | None = None
+        self._activity = trio.Event()
         token = trio.lowlevel.current_trio_token()
 
-        def in_trio(take: Callable[..., None]) -> Callable[..., None]:
+        def in_trio(handler: Callable[..., None]) -> Callable[..., None]:
             def callback(_client: object, _data: object, *arguments: object) -> None:
                 with suppress(trio.RunFinishedError):
-                    token.run_sync_soon(self._take, take, arguments)
+                    token.run_sync_soon(self._dispatch, handler, arguments)
 
             return callback
 
@@ -49,21 +52,24 @@ class MqttConnection:
 
     @property
     def is_open(self) -> bool:
-        return self._largest is not None
+        return self._max_packet_bytes is not None
 
-    async def until(self, is_so: Callable[[], object]) -> None:
-        """`is_so` is asked after each message. Raises `Unavailable` if the connection is lost."""
+    async def until(self, condition: Callable[[], object]) -> None:
+        """Checks `condition` after each message. Raises `Unavailable` if the connection is lost."""
         await trio.lowlevel.checkpoint()
-        while not is_so():
+        while not condition():
             if self.lost:
                 raise Unavailable(self.lost)
-            await self._news.wait()
+            await self._activity.wait()
 
     async def publish(self, messages: Iterable[tuple[str, bytes]], *, retain: bool) -> None:
-        """Returns once the broker has taken them all. Raises `TooLarge` if one is, for it."""
+        """Returns once the broker has taken them all.
+
+        Raises `TooLarge` if one is over its limit.
+        """
         topics, too_large = {}, None
         for topic, payload in messages:
-            if len(payload) + len(topic) + 16 > (self._largest or 0):
+            if len(payload) + len(topic) + 16 > (self._max_packet_bytes or 0):
                 too_large = topic
             else:
                 topics[self._client.publish(topic, payload, qos=1, retain=retain).mid] = topic
@@ -93,16 +99,16 @@ class MqttConnection:
         self._client.unsubscribe(list(topics))
         return {topic: self.latest.pop(topic) for topic in topics if topic in self.latest}
 
-    def _take(self, take: Callable[..., None], arguments: tuple[object, ...]) -> None:
-        take(*arguments)
-        self._news.set()
-        self._news = trio.Event()
+    def _dispatch(self, handler: Callable[..., None], arguments: tuple[object, ...]) -> None:
+        handler(*arguments)
+        self._activity.set()
+        self._activity = trio.Event()
 
     def _opened(self, _flags: object, code: Any, properties: object) -> None:
         if code.is_failure:
             self.lost = f"the broker refused the connection ({code})"
         else:
-            self._largest = getattr(properties, "MaximumPacketSize", 2**28 - 1)
+            self._max_packet_bytes = getattr(properties, "MaximumPacketSize", 2**28 - 1)
 
     def _closed(self, *_: object) -> None:
         self.lost = self.lost or "the connection to the broker was lost"
@@ -138,7 +144,7 @@ async def connected(
             yield connection
             nursery.cancel_scope.cancel()
     finally:
-        # No farewell, so that the broker sends the will. paho's thread then ends by itself.
+        # No DISCONNECT, so that the broker sends the will. paho's thread then ends by itself.
         if isinstance(tcp := client.socket(), socket.socket):
             with suppress(OSError):
                 socket.socket.shutdown(tcp, socket.SHUT_RDWR)

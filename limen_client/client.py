@@ -25,7 +25,11 @@ def segment(name: str) -> str:
 
 
 class Limen:
-    """`tls` decides which certificates are trusted. `unix_socket` is used in place of the host."""
+    """A connection to one device, for enrolling, identifying and verifying people.
+
+    `token` is a device token. `tls` decides which certificates are trusted. `unix_socket` is used
+    in place of the host.
+    """
 
     def __init__(
         self,
@@ -69,7 +73,7 @@ class Limen:
         return self.fetch(wire.Person, "GET", _person(person))
 
     def add_person(self, person: str | None = None) -> wire.Person:
-        """With no id, the device makes one."""
+        """Adds a person without photos. With no id, the device makes one."""
         if person is None:
             return self.fetch(wire.Person, "POST", "/api/persons")
         return self.fetch(wire.Person, "PUT", _person(person))
@@ -81,7 +85,7 @@ class Limen:
         return self.fetch(list[str], "GET", f"{_person(person)}/photos")
 
     def add_photo(self, person: str, jpeg: bytes, photo: str | None = None) -> wire.Photo:
-        """A photo without a usable face is `Refused`, with 422 and the reason."""
+        """Enrols a photo. One without a usable face raises `Refused`, with 422 and the reason."""
         if photo is None:
             return self.fetch(wire.Photo, "POST", f"{_person(person)}/photos", content=jpeg)
         return self.fetch(wire.Photo, "PUT", _photo(person, photo), content=jpeg)
@@ -110,7 +114,10 @@ class Limen:
         required: Collection[Part] = (),
         **parameters: str | int,
     ) -> Generator[wire.Event, None, None]:
-        """One for each frame, until you stop or it raises. `parameters` are the stream's."""
+        """Yields an event for each frame, until you stop or it raises.
+
+        `parameters` are added to the stream's query.
+        """
         parts = {"subscribe": " ".join(subscribe), "required": " ".join(required)}
         return self._stream(camera, "vca", parts | parameters, None)
 
@@ -124,7 +131,10 @@ class Limen:
         seconds: float = 30,
         on_challenge: Callable[[wire.Challenge], object] | None = None,
     ) -> wire.Identification | None:
-        """None if they are not verified within `seconds`, or another verification takes over."""
+        """Waits until `person` is verified at `camera`, and returns the match.
+
+        Returns None if they are not verified within `seconds`, or another verification takes over.
+        """
         query = {"person_id": person, "subscribe": "", "threshold_name": threshold}
         query["liveness"] = str(liveness).lower()
         with closing(self._stream(camera, "verify", query, time.monotonic() + seconds)) as events:
@@ -136,7 +146,7 @@ class Limen:
         return None
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
-        """For any route. `options` are httpx's."""
+        """Calls any route, and raises `Refused` for an error. `options` go to httpx."""
         try:
             answer = self.http.request(method, path, **options)
         except httpx.HTTPError as error:
@@ -146,7 +156,7 @@ class Limen:
         return answer
 
     def fetch(self, kind: type[T], method: str, path: str, **options: Any) -> T:
-        """Like `request`, with the JSON as a `kind`."""
+        """Like `request`, but decodes the JSON answer as the type `kind`."""
         return self._decoded(self.request(method, path, **options).content, kind)
 
     def _decoded(self, body: bytes | str, kind: type[T]) -> T:

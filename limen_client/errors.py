@@ -2,7 +2,7 @@
 
 
 class LimenError(Exception):
-    pass
+    """The base of the client's errors. Catch it to handle any failure of a call."""
 
 
 class Refused(LimenError):

@@ -10,28 +10,36 @@ def media_type(name: str) -> str:
 
 
 class Message(Struct, rename="camel", omit_defaults=True, kw_only=True):
-    pass
+    """The base of the Smilart types: names in camel case, and no empty optional fields."""
 
 
 class Person(Message):
+    """Someone who is enrolled on the device. Times are Unix ms."""
+
     id: str
     creation_time: int
     modification_time: int
 
 
 class Photo(Message):
+    """One of a person's photos. It is `autoSampled` if adaptive verification took it."""
+
     id: str
     creation_time: int
     auto_sampled: bool
 
 
 class Camera(Message):
+    """A camera's state: `active` unless it is paused, and `running` while frames arrive."""
+
     id: str
     active: bool
     running: bool
 
 
 class Image(Message):
+    """A JPEG inside a message, with its bytes in Base64."""
+
     content_type: str
     data: str  # Base64
 
@@ -40,6 +48,11 @@ class Image(Message):
 
 
 class Rectangle(Message):
+    """The box around a face and the positions of its eyes, in pixels from the top left.
+
+    The left eye is the one on the picture's left.
+    """
+
     top: int
     left: int
     right: int
@@ -51,13 +64,20 @@ class Rectangle(Message):
 
 
 class Detect(Rectangle):
+    """A face in a camera's frame. Its `id` stays the same while the face is tracked.
+
+    `flaw` is Limen's addition: it says why the face is too poor to recognise.
+    """
+
     id: str = ""
     head_pose: str | None = None
     detect_face: Image | None = None
-    flaw: str | None = None  # our addition
+    flaw: str | None = None
 
 
 class Match(Message):
+    """An enrolled photo that resembles a face. A higher `correlation` means more alike."""
+
     correlation: float
     person_id: str
     photo_id: str
@@ -65,12 +85,17 @@ class Match(Message):
 
 
 class Correlation(Message):
+    """The closest matches, the best first, of the detected face with this `id`."""
+
     id: str
     matches: list[Match]
 
 
 class Identification(Message):
-    """In a photo analysis, a face that nobody matches has the threshold alone."""
+    """Who a face is: the match whose `correlation` has reached the `threshold`.
+
+    In a photo analysis, a face that nobody matches has the threshold alone.
+    """
 
     threshold: float
     id: str | None = None
@@ -81,38 +106,57 @@ class Identification(Message):
 
 
 class FrameMeta(Message):
+    """The size in pixels of a frame as it is sent, after any scaling."""
+
     width: int
     height: int
 
 
 class Frame(Message):
+    """A camera's picture, scaled to the size that the client asked for."""
+
     meta: FrameMeta
     image: Image
 
 
 class StartOptions(Message):
+    """The time limit and the poses of a booth session, sent in its first message."""
+
     time_limit_seconds: int
     scheme: dict[str, dict[str, str]]
 
 
 class PoseProgress(Message):
+    """How much of one head pose the photo booth has collected."""
+
     named_position: str
     collected_percentage: int
 
 
 class Progress(Message):
+    """How far the photo booth has come, in all and for each pose."""
+
     progress_percentage: int
     per_pose_statistics: list[PoseProgress]
 
 
 class Done(Message):
+    """The photo booth's last message, with the best photo of each pose that it has.
+
+    `description` is `complete`, `timeLimitExceeded` or `terminated`.
+    """
+
     progress_percentage: int
     photos: list[Image]
     description: str
 
 
 class Challenge(Message):
-    """Our addition."""
+    """A prompt of the liveness check: show `instruction` to the person.
+
+    `failure` says why the steps have started over. This message is Limen's addition to the Smilart
+    API.
+    """
 
     named_position: str
     instruction: str
@@ -122,6 +166,12 @@ class Challenge(Message):
 
 
 class Event(Message):
+    """One message of a camera's WebSocket. Which parts it has depends on the subscription.
+
+    `sequence` counts from 1, and `timestamp` is in Unix ms. `detects`, `correlations` and
+    `identifications` are keyed by the id of the detected face.
+    """
+
     camera: str
     sequence: int
     timestamp: int
@@ -138,20 +188,31 @@ class Event(Message):
 
 
 class Cutting(Rectangle):
+    """A face cropped from an analysed photo, with its position in the pixels of that crop."""
+
     detected_face: Image | None = None
 
 
 class PhotoDetect(Message):
+    """Where a face is in an analysed photo, with its crop if that was asked for.
+
+    `flaw` is Limen's addition: it says why the face is too poor to recognise.
+    """
+
     face: Rectangle
     cutting: Cutting | None = None
-    flaw: str | None = None  # our addition
+    flaw: str | None = None
 
 
 class AnalysedFace(Message):
+    """One face of an analysed photo, with a part for each operation that was asked for."""
+
     detect: PhotoDetect | None = None
     correlations: list[Match] | None = None
     identification: Identification | None = None
 
 
 class Analysis(Message):
+    """The faces found in an uploaded photo, the largest first."""
+
     faces: list[AnalysedFace]

@@ -12,6 +12,11 @@ from pipeline.aging.options import BMIS, MULTIPLIERS, BmiFunc, Lifestyle, Sequen
 
 
 class NewDocument(Struct, rename="camel"):
+    """A request for a document: an image, by `imageId` or `imageUri`, and who is in it.
+
+    With `detectPoints`, the detection of feature points starts at once.
+    """
+
     document: Details
     image_id: Annotated[int, Meta(ge=0, lt=10**18)] | None = None
     image_uri: Annotated[str, Meta(max_length=2000)] | None = None
@@ -27,6 +32,8 @@ class NewDocument(Struct, rename="camel"):
 
 
 class SequenceWish(Struct, rename="camel"):
+    """The lifestyle under which one sequence of images is to be aged. Each field is optional."""
+
     smoking: Share | None = None
     sun_exposure: Share | None = None
     bmi: Annotated[float, Meta(ge=BMIS[0], le=BMIS[1])] | None = None
@@ -39,16 +46,22 @@ class SequenceWish(Struct, rename="camel"):
 
 
 class AgingRequest(Struct, rename="camel"):
+    """What to render: the ages, by `sequenceType`, and one or two lifestyles."""
+
     sequence_type: SequenceType
     sequences: Annotated[list[SequenceWish], Meta(min_length=1, max_length=2)]
 
 
 class Point(Struct):
+    """A position in the document's image, from 0 to 1, with y from the bottom."""
+
     x: Share
     y: Share
 
 
 class FeaturePoints(Struct, rename="camel"):
+    """The ten facial landmarks to which the 3D mesh is fitted."""
+
     temple_left: Point
     temple_right: Point
     eye_left: Point
@@ -67,6 +80,6 @@ class FeaturePoints(Struct, rename="camel"):
 
     @classmethod
     def of(cls, points: Points) -> Self:
-        # A chin may be found below the picture's edge, and what is read must be fit to send back.
+        # A chin may be found below the picture's edge, and a client must be able to send it back.
         found = (points[field.encode_name] for field in structs.fields(cls))
         return cls(*[Point(*(round(min(max(at, 0.0), 1.0), 5) for at in point)) for point in found])

@@ -1,4 +1,4 @@
-"""Who is calling, and for whom they may act."""
+"""Authenticates the caller of an April route, and checks for whom they may act."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,11 +15,13 @@ from appliance.aging.users import ADMIN_EMAIL, Standing, User, folded
 from appliance.errors import Forbidden, NotFound, Refusal, Unauthenticated
 from appliance.settings.roles import Role
 
-SESSION_COOKIE, MEMORY_COOKIE = "JSESSIONID", "REMEMBER_ME"
+SESSION_COOKIE, REMEMBER_ME_COOKIE = "JSESSIONID", "REMEMBER_ME"
 
 
 @dataclass(frozen=True)
 class Caller:
+    """The authenticated April user of a request, and how they logged in."""
+
     user: User
     by_cookie: bool = False
     remembered: bool = False
@@ -100,7 +102,9 @@ async def _by_cookie() -> Caller | None:
     logins, cookies = device().aging.logins, request.cookies
     if found := await logins.by_session(cookies.get(SESSION_COOKIE, "")):
         return Caller(found[0], by_cookie=True, remembered=found[1])
-    if MEMORY_COOKIE in cookies and (user := await logins.by_memory(cookies[MEMORY_COOKIE])):
+    if REMEMBER_ME_COOKIE in cookies and (
+        user := await logins.by_memory(cookies[REMEMBER_ME_COOKIE])
+    ):
         set_cookie(SESSION_COOKIE, logins.begin_session(user, remembered=True))
         return Caller(user, by_cookie=True, remembered=True)
     return None

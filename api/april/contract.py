@@ -30,5 +30,5 @@ APRIL = Contract(
     schemes=("aprilAccount", "deviceToken"),
     denials=(401, 403, 429),
     substitutes={422: 400},
-    open_to_strangers=True,
+    hides_paths=True,
 )

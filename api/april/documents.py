@@ -1,4 +1,4 @@
-"""Aging documents."""
+"""The routes that create, read, list and remove aging documents."""
 
 from quart import Blueprint
 

@@ -1,4 +1,4 @@
-"""Forms and queries. Unknown fields are ignored, as web forms carry extras."""
+"""Parses forms and queries into structs. Unknown fields are ignored, as web forms carry extras."""
 
 import re
 from collections.abc import Iterable
@@ -12,10 +12,12 @@ from api.http.uploads import FORM, form_body
 from appliance.errors import Invalid
 
 T = TypeVar("T")
-_TRUTHS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
+_BOOLEANS = {"true": True, "on": True, "1": True, "false": False, "off": False, "0": False}
 
 
 class Form(Input[T]):
+    """A handler's input from a URL-encoded body, parsed as the struct `T`."""
+
     media_types = (FORM,)
     refusals = (400, 408, 413)
 
@@ -24,6 +26,8 @@ class Form(Input[T]):
 
 
 class Args(Input[T]):
+    """A handler's input from the query string, parsed by the same rules as a form."""
+
     def read(self) -> T:
         return _parse(request.args.items(multi=True), self.kind)
 
@@ -48,9 +52,9 @@ def _typed(key: str, text: str, kind: inspect.Type) -> object:
         case inspect.UnionType():  # an optional one
             return _typed(key, text, kind.types[0])
         case inspect.BoolType():
-            if (truth := _TRUTHS.get(text.lower())) is None:
+            if (boolean := _BOOLEANS.get(text.lower())) is None:
                 raise Invalid(f"{key} must be true or false.")
-            return truth
+            return boolean
         case inspect.IntType(ge=int(minimum), le=int(maximum)):
             if not re.fullmatch("[0-9]{1,18}", text) or not minimum <= int(text) <= maximum:
                 raise Invalid(f"{key} must be a whole number from {minimum} to {maximum}.")

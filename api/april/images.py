@@ -36,10 +36,10 @@ async def upload(file: Jpeg) -> Reply[UploadView]:
 @operation(401, 403, 404, 429, media="image/jpeg")
 async def retrieve(reference: str, query: Args[Sizing]) -> Response:
     """Download an image, by the end of its URI, or as its owner by its number."""
-    asked, images = query.read(), device().aging.images
-    width, height = asked.width, asked.height
+    params, images = query.read(), device().aging.images
+    width, height = params.width, params.height
     box = (width or MAX_SIDE, height or MAX_SIDE) if width or height else None
-    padded = asked.padded and bool(width and height)
+    padded = params.padded and bool(width and height)
     caller = (await callers.identify()).user if is_number(reference) else None
     image = await images.find(reference, caller)
     return Response(await images.shown(image.name, box, padded=padded), content_type="image/jpeg")

@@ -3,7 +3,7 @@
 from quart import Blueprint, request
 
 from api.april import callers
-from api.april.callers import MEMORY_COOKIE, SESSION_COOKIE, admits
+from api.april.callers import REMEMBER_ME_COOKIE, SESSION_COOKIE, admits
 from api.april.fields import Form
 from api.april.forms import Login, PasswordChange
 from api.april.uris import USER
@@ -25,13 +25,13 @@ routes = Blueprint("april_logins", __name__)
 async def log_in(form: Form[Login]) -> Uniform:
     """Begin a session, by cookie."""
     access.check_origin()  # Or a foreign page could log its visitor in to an account of its own.
-    given, logins = await form.read(), device().aging.logins
-    user = await logins.by_password(given.email, given.password, peer_address())
+    fields, logins = await form.read(), device().aging.logins
+    user = await logins.by_password(fields.email, fields.password, peer_address())
     await _end_present_login()
-    if given.remember_me:
-        callers.set_cookie(MEMORY_COOKIE, await logins.remember(user), REMEMBER_SECONDS)
-    elif MEMORY_COOKIE in request.cookies:
-        callers.set_cookie(MEMORY_COOKIE, "", 0)
+    if fields.remember_me:
+        callers.set_cookie(REMEMBER_ME_COOKIE, await logins.remember(user), REMEMBER_SECONDS)
+    elif REMEMBER_ME_COOKIE in request.cookies:
+        callers.set_cookie(REMEMBER_ME_COOKIE, "", 0)
     callers.set_cookie(SESSION_COOKIE, logins.begin_session(user))
     return Uniform("You are logged in.")
 
@@ -43,7 +43,7 @@ async def log_out() -> Uniform:
     """End the session."""
     access.check_origin()
     await _end_present_login()
-    for name in (SESSION_COOKIE, MEMORY_COOKIE):
+    for name in (SESSION_COOKIE, REMEMBER_ME_COOKIE):
         callers.set_cookie(name, "", 0)
     return Uniform("You are logged out.")
 
@@ -67,9 +67,9 @@ async def change_password(email: str, form: Form[PasswordChange]) -> Uniform:
     caller, logins = callers.current(), device().aging.logins
     if caller.remembered:
         raise Unauthenticated("Log in with your password before you change it.")
-    given, user = await form.read(), await callers.subject(email, Invalid)
+    fields, user = await form.read(), await callers.subject(email, Invalid)
     user = await logins.change_password(
-        user, given.old_password, given.new_password, peer_address()
+        user, fields.old_password, fields.new_password, peer_address()
     )
     if caller.by_cookie:
         callers.set_cookie(SESSION_COOKIE, logins.begin_session(user))
@@ -78,4 +78,6 @@ async def change_password(email: str, form: Form[PasswordChange]) -> Uniform:
 
 async def _end_present_login() -> None:
     cookies = request.cookies
-    await device().aging.logins.log_out(cookies.get(SESSION_COOKIE), cookies.get(MEMORY_COOKIE))
+    await device().aging.logins.log_out(
+        cookies.get(SESSION_COOKIE), cookies.get(REMEMBER_ME_COOKIE)
+    )

@@ -1,4 +1,4 @@
-"""Aging results."""
+"""The routes that list, read, download and remove aging results."""
 
 from quart import Blueprint, Response
 

@@ -20,7 +20,7 @@ routes = Blueprint("april_steps", __name__)
 @operation(202, 400, 404)
 async def detect(email: str, document: str) -> None:
     """Start step one: find the feature points."""
-    await device().aging.jobs.detect(*await _located(email, document))
+    await device().aging.jobs.detect(*await _find_document(email, document))
 
 
 @routes.get(f"{DOCUMENT}/featurePoints")
@@ -28,7 +28,9 @@ async def detect(email: str, document: str) -> None:
 @operation(404)
 async def get_points(email: str, document: str) -> FeaturePoints:
     """Read the feature points."""
-    return FeaturePoints.of(await device().aging.documents.points(*await _located(email, document)))
+    return FeaturePoints.of(
+        await device().aging.documents.points(*await _find_document(email, document))
+    )
 
 
 @routes.put(f"{DOCUMENT}/featurePoints")
@@ -36,7 +38,7 @@ async def get_points(email: str, document: str) -> FeaturePoints:
 @operation(202, 404)
 async def set_points(email: str, document: str, body: Json[FeaturePoints]) -> None:
     """Set the feature points by hand, with y from the bottom."""
-    user, key = await _located(email, document)
+    user, key = await _find_document(email, document)
     await device().aging.jobs.set_points(user, key, (await body.read()).points)
 
 
@@ -45,7 +47,7 @@ async def set_points(email: str, document: str, body: Json[FeaturePoints]) -> No
 @operation(202, 400, 404)
 async def match(email: str, document: str) -> None:
     """Start step two: fit the 3D mesh."""
-    await device().aging.jobs.match(*await _located(email, document))
+    await device().aging.jobs.match(*await _find_document(email, document))
 
 
 @routes.post(f"{DOCUMENT}/aging")
@@ -67,15 +69,15 @@ async def detect_match_age(email: str, document: str, body: Json[AgingRequest]) 
 async def _age(
     email: str, document: str, body: Json[AgingRequest], *, from_the_start: bool
 ) -> Reply[None]:
-    (user, key), wish = await _located(email, document), await body.read()
-    lifestyles = [sequence.lifestyle for sequence in wish.sequences]
+    (user, key), options = await _find_document(email, document), await body.read()
+    lifestyles = [sequence.lifestyle for sequence in options.sequences]
     number = await device().aging.jobs.age(
-        user, key, wish.sequence_type, lifestyles, from_the_start=from_the_start
+        user, key, options.sequence_type, lifestyles, from_the_start=from_the_start
     )
     return Reply(None, {"Location": uris.of_result(user.email, key, number)})
 
 
-async def _located(email: str, document: str) -> tuple[User, int]:
-    """Before the body is read, so that 403 and 404 come before 400."""
+async def _find_document(email: str, document: str) -> tuple[User, int]:
+    """Call this before the body is read, so that 403 and 404 come before 400."""
     user = await callers.subject(email)
     return user, (await device().aging.documents.get(user, number_in(document))).key

@@ -1,4 +1,4 @@
-"""The contract's JSON representations."""
+"""The JSON that the April API sends."""
 
 from typing import Self
 
@@ -13,17 +13,22 @@ from pipeline.aging.options import BmiFunc, SequenceType
 
 
 class Uniform(Struct):
-    """`result_code` is 1 for a success, and 0 for an error."""
+    """The April API's answer to an error, and to a success that has no data.
+
+    `result_code` is 1 for a success, and 0 for an error.
+    """
 
     message: str
     result_code: int = 1
 
 
 class View(Struct, rename="camel", omit_defaults=True):
-    pass
+    """The base of the April API's answers: names in camel case, and no empty optional fields."""
 
 
 class UserView(View):
+    """An April account, with its balance of tokens and its number of aging results."""
+
     uri: str
     email: str
     tokens: int
@@ -36,21 +41,29 @@ class UserView(View):
 
 
 class PromotionView(View):
+    """Tokens that another user has offered. `PUT` to `uri` takes them, and `DELETE` declines."""
+
     uri: str
     sender: str
     tokens: int
 
 
 class UploadView(View):
+    """Names an uploaded image. Give `uri` or `id` when you create a document."""
+
     uri: str
     id: int
 
 
 class StatusView(View):
+    """A document's status alone, for polling while its steps run."""
+
     status: Status
 
 
 class DocumentView(Details, rename="camel", kw_only=True):
+    """A photo to be aged, with the details of its person and the status of its steps."""
+
     uri: str
     id: int
     status: Status
@@ -70,11 +83,15 @@ class DocumentView(Details, rename="camel", kw_only=True):
 
 
 class AgedImage(View):
+    """Where to download the face as it may look at one age."""
+
     age: int
     uri: str
 
 
 class SequenceView(View):
+    """One lifestyle of a result. It has `images` once the result is done."""
+
     smoking: float
     sun_exposure: float
     multiplier: float
@@ -90,6 +107,8 @@ class SequenceView(View):
 
 
 class ResultView(View):
+    """The output of one aging request: its status, and a sequence for each lifestyle."""
+
     uri: str
     id: int
     status: Progress

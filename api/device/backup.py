@@ -16,6 +16,8 @@ routes = Blueprint("backup", __name__)
 
 
 class BackupQuery(Struct):
+    """Whether a backup is to include the stored media and images."""
+
     files: bool = True
 
 

@@ -32,12 +32,16 @@ class CameraFields(Struct, forbid_unknown_fields=True):
 
 
 class _Settings(Json[CameraFields]):
+    """A request body that is documented as `CameraFields`, but read as a plain dictionary."""
+
     async def given(self) -> dict[str, Any]:
-        """Unchecked, as the parser of settings has the better words for a fault."""
+        """Not validated here, because the parser of settings gives better error messages."""
         return await Json(dict[str, Any]).read()
 
 
 class CameraState(Struct, rename="camel"):
+    """A camera's settings and health. `problem` says why it delivers no frames."""
+
     id: str
     settings: CameraFields
     running: bool

@@ -17,16 +17,26 @@ routes = Blueprint("health", __name__)
 
 
 class Readiness(Struct):
+    """Whether the device can recognise faces at present."""
+
     ready: bool
 
 
 class ReceiverState(Struct):
+    """A broker or webhook: how many events wait for it, and why sending fails, if it does."""
+
     name: str
     waiting: int
     problem: str | None
 
 
 class DeviceState(Struct, rename="camel"):
+    """The device's identity, counts and health, with its cameras and receivers of events.
+
+    `newestBackup` is the time of the last daily backup, in Unix ms. `problem` says why recognition
+    is out of order.
+    """
+
     id: str
     name: str
     version: str
@@ -36,10 +46,10 @@ class DeviceState(Struct, rename="camel"):
     photos: int
     free_megabytes: int
     machine: Vitals
-    newest_backup: int | None  # Unix ms
+    newest_backup: int | None
     cameras: list[CameraState]
     receivers: list[ReceiverState]
-    problem: str | None  # why recognition is out of order
+    problem: str | None
 
 
 @routes.get("/healthz")
@@ -56,25 +66,25 @@ async def readiness() -> Reply[Readiness]:
 @operation()
 async def status() -> DeviceState:
     """Show the device's load, disk, cameras and receivers of events."""
-    own, outbox = device(), device().events.outbox
+    appliance, outbox = device(), device().events.outbox
     waiting = await outbox.waiting()
     return DeviceState(
-        own.fleet.device_id,
-        own.settings.title,
+        appliance.fleet.device_id,
+        appliance.settings.title,
         VERSION,
-        own.vision.ready,
-        round(time.monotonic() - own.started_at),
-        len(own.persons.roster.persons),
-        len(own.persons.roster.photos),
-        own.folder.free_mb,
-        read_vitals(own.folder.path),
-        own.backups.newest(),
-        [CameraState.of(camera) for camera in own.cameras],
+        appliance.vision.ready,
+        round(time.monotonic() - appliance.started_at),
+        len(appliance.persons.roster.persons),
+        len(appliance.persons.roster.photos),
+        appliance.folder.free_mb,
+        read_vitals(appliance.folder.path),
+        appliance.backups.newest(),
+        [CameraState.of(camera) for camera in appliance.cameras],
         [
             ReceiverState(n, waiting[n], each.fault_state.problem)
             for n, each in outbox.receivers.items()
         ],
-        own.vision.problem,
+        appliance.vision.problem,
     )
 
 

@@ -19,11 +19,16 @@ _SESSION = "/api/device/session"
 
 
 class SignIn(Struct):
+    """The device token to exchange for a session cookie."""
+
     token: str
 
 
 class SessionState(Struct):
-    """All is null for a stranger. `token` is the token's name, and null for a trusted address."""
+    """Who the caller is. Every field is null for a caller who is not signed in.
+
+    `token` is the token's name, and null for a trusted address. `device` is the device's name.
+    """
 
     role: Role | None = None
     token: str | None = None

@@ -1,4 +1,4 @@
-"""People to and from other devices."""
+"""The routes by which the devices of a fleet exchange people."""
 
 import re
 from typing import Annotated
@@ -23,20 +23,35 @@ _OWNER = "/api/sync/owners/<id:key>"
 
 
 class ChangesQuery(Struct):
+    """Where a page of changes starts, and how many records it may have."""
+
     since: Annotated[str, Meta(pattern="^[0-9]{0,16}$", description="a page's cursor")] = ""
     limit: Annotated[int, Meta(ge=0, le=1000)] = 200
 
 
 class Delivery(Struct):
+    """Signed records of people, from owners that this device trusts."""
+
     records: Annotated[list[Record], Meta(max_length=1000)]
 
 
 class Trust(Struct, forbid_unknown_fields=True):
+    """What to note about a trusted owner: its `url`, and the version read so far as `cursor`.
+
+    A field that is left out stays as it is.
+    """
+
     url: Annotated[str, Meta(max_length=2000)] | None = None
     cursor: Version | None = None
 
 
 class OwnerView(Struct, rename="camel"):
+    """A trusted device, with the number of its people here and the version read so far.
+
+    `leftOut` names some of its people who are not here: they were deleted here, or their id was
+    taken.
+    """
+
     key: str
     url: str | None
     cursor: int
@@ -45,7 +60,10 @@ class OwnerView(Struct, rename="camel"):
 
 
 class GroupView(Struct):
-    """`owner` is null for the group that this device publishes."""
+    """An MQTT group of the fleet, with the newest version that the broker is known to have.
+
+    `owner` is null for the group that this device publishes.
+    """
 
     name: str
     owner: str | None
@@ -54,6 +72,8 @@ class GroupView(Struct):
 
 
 class FleetView(Struct):
+    """This device's public key and version, the owners that it trusts, and its MQTT groups."""
+
     key: str
     version: int
     owners: list[OwnerView]
@@ -61,6 +81,8 @@ class FleetView(Struct):
 
 
 class _Records(Json[Delivery]):
+    """A JSON body that may be as large as the largest record."""
+
     max_bytes = MAX_RECORD_BYTES
 
 
@@ -69,8 +91,8 @@ class _Records(Json[Delivery]):
 @operation(409)
 async def list_changes(query: Params[ChangesQuery]) -> Changes:
     """Read a page of the records of this device's own people that changed after a cursor."""
-    asked, fleet = query.read(), device().fleet
-    page = await fleet.changes(int(asked.since or 0), asked.limit)
+    params, fleet = query.read(), device().fleet
+    page = await fleet.changes(int(params.since or 0), params.limit)
     return Changes(
         fleet.signer.owner, [*page.records.values()], page.cursor, page.more, page.newest
     )
@@ -91,11 +113,11 @@ async def apply_records(body: _Records) -> Outcome:
 async def describe_fleet() -> FleetView:
     """Show this device's key, the owners that it takes people from, and its groups."""
     fleet = device().fleet
-    standing = await fleet.standing()
+    status = await fleet.status()
     return FleetView(
         fleet.signer.owner,
-        standing.version,
-        [OwnerView(o.public_key, o.url, o.cursor, o.persons, o.left_out) for o in standing.owners],
+        status.version,
+        [OwnerView(o.public_key, o.url, o.cursor, o.persons, o.left_out) for o in status.owners],
         [GroupView(g.name, g.owner, g.version, g.fault_state.problem) for g in fleet.groups],
     )
 

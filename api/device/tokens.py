@@ -1,4 +1,4 @@
-"""Device tokens."""
+"""The routes that list, create and revoke device tokens."""
 
 from msgspec import Struct
 from quart import Blueprint
@@ -13,15 +13,21 @@ routes = Blueprint("tokens", __name__)
 
 
 class NewToken(Struct, forbid_unknown_fields=True):
+    """A request for a device token: a name that no other token has, and the role to give it."""
+
     name: str
     role: Role
 
 
 class IssuedToken(Struct):
+    """The secret of a new device token. It cannot be shown again."""
+
     token: str
 
 
 class ListedToken(Struct, rename="camel"):
+    """A device token without its secret. `createdAt` is in Unix ms."""
+
     name: str
     role: Role
     created_at: int
@@ -40,8 +46,8 @@ async def list_tokens() -> list[ListedToken]:
 @operation(201, 409)
 async def create_token(body: Json[NewToken]) -> IssuedToken:
     """Make a token. It cannot be shown again."""
-    wanted = await body.read()
-    return IssuedToken(await device().tokens.create(wanted.name, wanted.role))
+    new = await body.read()
+    return IssuedToken(await device().tokens.create(new.name, new.role))
 
 
 @routes.delete("/api/device/tokens/<id:name>")

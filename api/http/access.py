@@ -1,4 +1,4 @@
-"""Credentials. A route needs the admin role unless it is marked otherwise."""
+"""Authenticates and authorises requests. A route needs the admin role unless marked otherwise."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
@@ -19,9 +19,10 @@ TOKEN_PARAMETER = "access_token"
 
 @dataclass(frozen=True)
 class Rule:
-    """With no role, the route is public. Only a stream takes its token in the query.
+    """Says who may call a route.
 
-    A contract with accounts of its own decides by its `guard`, and a device token needs `role`.
+    With no role, the route is public. Only a stream takes its token in the query. An API with
+    accounts of its own decides by its `guard`, and a device token needs `role`.
     """
 
     role: Role | None = Role.ADMIN
@@ -36,6 +37,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class Grant:
+    """The role that a request was authenticated with, and the token that gave it."""
+
     role: Role
     token: int | None  # its key; None for a trusted address
 

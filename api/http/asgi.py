@@ -1,4 +1,4 @@
-"""What must happen between Hypercorn and Quart."""
+"""ASGI middleware between Hypercorn and Quart: paths, disconnects and request bodies."""
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -16,6 +16,8 @@ _LINGER_SECONDS = 10.0
 
 
 class HypercornMiddleware:
+    """Normalises paths, streams request bodies, and cancels the handler of a client that left."""
+
     def __init__(self, app: Callable[[Message, Receive, Send], Awaitable[None]]) -> None:
         self._app = app
 
@@ -23,14 +25,14 @@ class HypercornMiddleware:
         scope["path"] = routing_path(scope["raw_path"])
         with trio.CancelScope() as handling:
 
-            async def until_gone() -> Message:
+            async def receive_or_cancel() -> Message:
                 # Quart 0.22 cancels the handler of a client that has left, and 0.23 raises in it.
                 if (message := await receive())["type"].endswith(".disconnect"):
                     handling.cancel()
                     await trio.sleep_forever()
                 return message
 
-            await self._handle(scope, until_gone, send)
+            await self._handle(scope, receive_or_cancel, send)
 
     async def _handle(self, scope: Message, receive: Receive, send: Send) -> None:
         if scope["type"] == "websocket":

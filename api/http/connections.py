@@ -11,6 +11,8 @@ _LAST_DATA_RECEIVED = struct.Struct("52xI")  # tcpi_last_data_recv of struct tcp
 
 
 class Connection:
+    """Lets a handler see how long its client has been silent, and cut that client off."""
+
     def __init__(self, tcp: trio.SocketStream) -> None:
         self._tcp = tcp
         self.is_control = tcp.socket.family == socket.AF_UNIX

@@ -1,4 +1,4 @@
-"""How a handler reaches the rest."""
+"""Gives a handler the device, the open streams, and facts about the current request."""
 
 from typing import TYPE_CHECKING
 from urllib.parse import quote

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Failure:
+    """An error with its HTTP status, ready for a `Contract` to put in its own format."""
+
     status: int
     message: str
     cause: Refusal | HTTPException
@@ -34,10 +36,12 @@ def with_challenge(response: Response) -> Response:
 
 @dataclass(frozen=True)
 class Contract:
-    """`report` sends an `error`. `schemes` are its credentials, and `denials` refuse bad ones.
+    """One of the device's APIs: its prefix, its routes, its credentials and its error format.
 
-    `substitutes` are for the statuses that it lacks. If it is `open_to_strangers`, the device's
-    paths are kept out of its errors.
+    `report` makes the response to an error, with a body of the type `error`. `schemes` are its
+    OpenAPI security schemes, and `denials` are the statuses for bad credentials. `substitutes`
+    replace the statuses that the API lacks. An API that anyone may call `hides_paths`: the device's
+    file paths are kept out of its errors.
     """
 
     name: str
@@ -48,7 +52,7 @@ class Contract:
     schemes: Sequence[str] = ("deviceToken",)
     denials: Sequence[int] = (401, 403)
     substitutes: Mapping[int, int] = field(default_factory=dict)
-    open_to_strangers: bool = False
+    hides_paths: bool = False
 
     @property
     def error_media(self) -> str:
@@ -66,7 +70,7 @@ class Contract:
         status, message = replies.status_of(error), str(error)
         if isinstance(error, Unavailable):
             log.error("%s", error)
-            if self.open_to_strangers:
+            if self.hides_paths:
                 message = "The device's storage is out of order. Its log says more."
         response = self.report(Failure(self.substitutes.get(status, status), message, error))
         if status == 429:

@@ -14,11 +14,11 @@ from appliance.database.files import OpenFile
 from appliance.errors import Overloaded
 
 MAX_DOWNLOADS = 64
-_PIECE = 256 << 10
+_CHUNK_BYTES = 256 << 10
 
 
 class Downloads:
-    """Counts those of more than one piece."""
+    """Limits how many downloads run at once. Only those of more than one chunk count."""
 
     def __init__(self) -> None:
         self._running = 0
@@ -48,10 +48,10 @@ async def download(file: OpenFile) -> Response:
         if part:
             headers["Content-Range"] = f"bytes {part.start}-{part.stop - 1}/{file.size}"
         span = part or range(file.size)
-        body: bytes | _Pieces = b""
+        body: bytes | _FileBody = b""
         if request.method != "HEAD":
-            is_short = len(span) <= _PIECE
-            body = await file.read(span) if is_short else _Pieces(file, span, closing)
+            is_short = len(span) <= _CHUNK_BYTES
+            body = await file.read(span) if is_short else _FileBody(file, span, closing)
         response = Response(body, 206 if part else 200, headers, content_type=file.media_type)
         response.headers.update({"Content-Length": str(len(span)), "Accept-Ranges": "bytes"})
         response.timeout = None
@@ -92,11 +92,13 @@ def byte_range(header: str, size: int) -> range | None:
     return part
 
 
-class _Pieces(ResponseBody):
+class _FileBody(ResponseBody):
+    """A response body that reads a range of a file in chunks, and closes the file at its end."""
+
     def __init__(self, file: OpenFile, span: range, closing: ExitStack) -> None:
         self._downloads: Downloads = current_app.extensions["downloads"]
         self._downloads.check_room()
-        self._file, self._left, self._closing = file, span, closing.pop_all()
+        self._file, self._remaining, self._closing = file, span, closing.pop_all()
 
     async def __aenter__(self) -> AsyncIterator[bytes]:
         self._closing.enter_context(self._downloads.counted())
@@ -109,7 +111,7 @@ class _Pieces(ResponseBody):
         return self
 
     async def __anext__(self) -> bytes:
-        if not self._left:
+        if not self._remaining:
             raise StopAsyncIteration
-        piece, self._left = self._left[:_PIECE], self._left[_PIECE:]
-        return await self._file.read(piece)
+        chunk, self._remaining = self._remaining[:_CHUNK_BYTES], self._remaining[_CHUNK_BYTES:]
+        return await self._file.read(chunk)

@@ -51,6 +51,8 @@ class Pages(Generic[T]):
 
 @dataclass(frozen=True)
 class Operation:
+    """What a handler takes and answers, for serving it and for the OpenAPI document."""
+
     inputs: Mapping[str, Input[Any]]
     answer: Any
     statuses: Sequence[int]

@@ -16,13 +16,21 @@ _HUGE = 10**15  # any larger number means the same, and this one fits everywhere
 
 
 class BadEntry(Invalid):
+    """A query parameter is unknown, missing, repeated or malformed.
+
+    `entry` is the message without its explanation, which is the reason of a WebSocket's close.
+    """
+
     def __init__(self, key: str, value: str, expected: str) -> None:
         self.entry = f"Unknown query entry: {key}={value}"
         super().__init__(f"{self.entry} ({expected})")
 
 
 class Query:
-    """Each method takes its key out, so that `finish` can refuse what is left."""
+    """Reads the parameters of a query string, and checks each against its type.
+
+    Each method takes its key out, so that `finish` can refuse what is left.
+    """
 
     def __init__(self, entries: Iterable[tuple[str, str]]) -> None:
         self._values: dict[str, str] = {}
@@ -116,7 +124,7 @@ def current_query() -> Query:
 
 
 class Params(Input[T]):
-    """The query, as a struct."""
+    """A handler's input from the query string, parsed as the struct `T`."""
 
     def read(self) -> T:
         return current_query().take(self.kind)

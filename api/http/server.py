@@ -33,12 +33,17 @@ _OUT_OF_RESOURCES = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 
 @dataclass(frozen=True)
 class Endpoint:
+    """A listening socket, with its TLS context if it serves HTTPS."""
+
     listener: trio.SocketListener
     tls: ssl.SSLContext | None = None
 
 
 class _ConnectionHandler(TCPServer):
-    """Ends with its client. Hypercorn's timers would hold the descriptor for seconds more."""
+    """Hypercorn's handler of one connection, changed to end as soon as its client does.
+
+    Hypercorn's timers would hold the descriptor for seconds more.
+    """
 
     async def handle(self) -> None:
         with trio.CancelScope() as self._scope:
@@ -55,9 +60,11 @@ class _ConnectionHandler(TCPServer):
 
 
 class Server:
+    """Serves the app on its endpoints, with a limit on connections and a bounded shutdown."""
+
     def __init__(self, app: Any, silent_client_seconds: float) -> None:
-        gate: Any = HypercornMiddleware(app)
-        self._app = wrap_app(gate, 0, "asgi")
+        middleware: Any = HypercornMiddleware(app)
+        self._app = wrap_app(middleware, 0, "asgi")
         self._silence_ms = round(silent_client_seconds * 1000)
         self._config = config = Config()
         config.errorlog = logging.getLogger("hypercorn")
@@ -67,45 +74,45 @@ class Server:
         config.websocket_ping_interval = min(15.0, silent_client_seconds / 3)
         config.websocket_max_message_size = 64 << 10
         self._context = WorkerContext(None)
-        self._places = trio.Semaphore(MAX_CONNECTIONS)
+        self._connection_slots = trio.Semaphore(MAX_CONNECTIONS)
         self._connections: set[Connection] = set()
 
     async def serve(self, endpoints: Sequence[Endpoint], stop: trio.Event) -> None:
         """Once `stop` is set, requests under way get `GRACE_SECONDS` to finish."""
-        async with trio.open_nursery() as reaper:
-            async with trio.open_nursery() as conversations:
+        async with trio.open_nursery() as shutdown:
+            async with trio.open_nursery() as handlers:
                 try:
                     async with trio.open_nursery() as accepting:
                         for endpoint in endpoints:
-                            accepting.start_soon(self._accept, endpoint, conversations)
+                            accepting.start_soon(self._accept, endpoint, handlers)
                         await stop.wait()
                         accepting.cancel_scope.cancel()
                 finally:
-                    reaper.start_soon(self._abort_stragglers, conversations)
+                    shutdown.start_soon(self._abort_after_grace, handlers)
                 await self._context.terminated.set()
-            reaper.cancel_scope.cancel()
+            shutdown.cancel_scope.cancel()
 
-    async def _abort_stragglers(self, conversations: trio.Nursery) -> None:
+    async def _abort_after_grace(self, handlers: trio.Nursery) -> None:
         try:
             await trio.sleep(GRACE_SECONDS)
         finally:
             for connection in self._connections:
                 connection.abort()
-            conversations.cancel_scope.cancel()
+            handlers.cancel_scope.cancel()
 
-    async def _accept(self, endpoint: Endpoint, conversations: trio.Nursery) -> None:
+    async def _accept(self, endpoint: Endpoint, handlers: trio.Nursery) -> None:
         async with endpoint.listener as listener:
             while True:
-                await self._places.acquire()
+                await self._connection_slots.acquire()
                 try:
                     tcp = await listener.accept()
                 except OSError as error:
                     if error.errno not in _OUT_OF_RESOURCES:
                         raise
-                    self._places.release()
+                    self._connection_slots.release()
                     await trio.sleep(0.2)
                 else:
-                    conversations.start_soon(self._handle, tcp, endpoint.tls)
+                    handlers.start_soon(self._handle, tcp, endpoint.tls)
 
     async def _handle(self, tcp: trio.SocketStream, tls: ssl.SSLContext | None) -> None:
         connection = Connection(tcp)
@@ -124,4 +131,4 @@ class Server:
         finally:
             tcp.socket.close()
             self._connections.discard(connection)
-            self._places.release()
+            self._connection_slots.release()

@@ -21,7 +21,10 @@ _CHECK_SECONDS = 2.0
 
 @dataclass(eq=False)
 class Stream:
-    """`ending` is the close code and reason, if the device ended the stream."""
+    """One open WebSocket or MJPEG response, which the device can end.
+
+    `ending` is the close code and reason, if the device ended the stream.
+    """
 
     camera: Camera
     connection: Connection
@@ -42,6 +45,8 @@ class Stream:
 
 
 class Streams:
+    """Limits the open streams, and ends them on shutdown, revocation or a silent client."""
+
     def __init__(self, device: Device) -> None:
         self._tokens, self._limits = device.tokens, device.settings.limits
         self._vision = device.vision

@@ -25,33 +25,33 @@ MAX_BYTES_HELD = 3 * MAX_BYTES
 
 
 class UploadBudget:
-    """The bytes of all the photos that are being received or worked on."""
+    """Limits the memory that all large request bodies may hold together."""
 
     def __init__(self) -> None:
         self._held = 0
 
     @contextmanager
-    def share(self, maximum: int) -> Iterator[Callable[[int], None]]:
+    def share(self, max_bytes: int) -> Iterator[Callable[[int], None]]:
         """Gives a function that raises one upload's share to a size, or refuses."""
-        mine = 0
+        claimed = 0
 
         def claim(size: int) -> None:
-            nonlocal mine
-            if size > maximum:
-                raise TooLarge(f"The request body is over {maximum >> 20} MB.")
-            if size > mine:
-                if self._held > mine and self._held + size - mine > MAX_BYTES_HELD:
+            nonlocal claimed
+            if size > max_bytes:
+                raise TooLarge(f"The request body is over {max_bytes >> 20} MB.")
+            if size > claimed:
+                if self._held > claimed and self._held + size - claimed > MAX_BYTES_HELD:
                     raise Overloaded("Too many large photos are under way. Try again shortly.")
-                self._held, mine = self._held + size - mine, size
+                self._held, claimed = self._held + size - claimed, size
 
         try:
             yield claim
         finally:
-            self._held -= mine
+            self._held -= claimed
 
 
 class Jpeg(Input[bytes]):
-    """The file of a multipart body; any other body is itself the file."""
+    """A handler's input of one photo: the file of a multipart body, or else the body itself."""
 
     media_types = ("image/jpeg", "multipart/form-data")
     refusals = (400, 408, 413, 429)
@@ -67,6 +67,8 @@ class Jpeg(Input[bytes]):
 
 
 class Json(Input[T]):
+    """A handler's input from a JSON body, parsed as `T`."""
+
     media_types = (JSON,)
     refusals: ClassVar[Sequence[int]] = (400, 408, 413, 422)
     max_bytes: ClassVar[int] = MAX_JSON_BYTES
@@ -131,6 +133,8 @@ class Stream(Input[T]):
 
 
 class _ChunksWithTimeout:
+    """Passes on the chunks of a body, and raises `TimedOut` if the next one is late."""
+
     def __init__(self, chunks: AsyncIterator[bytes], seconds: float) -> None:
         self._chunks, self._seconds = chunks, seconds
 

@@ -1,4 +1,4 @@
-"""The image library."""
+"""The library API: images, collections and shared links."""
 
 PREFIX = "/api/media-manager/v0"
 PIXELS = "/media"

@@ -13,7 +13,7 @@ from api.http.uploads import Json, is_json
 from appliance.errors import Invalid
 from appliance.library import dates
 from appliance.library.collections import MAX_MEMBERS
-from appliance.library.records import tidied
+from appliance.library.records import clean_tags
 from appliance.library.search import Criteria
 from appliance.support.clock import now_ms
 from pipeline.photos.jpeg import MAX_BYTES
@@ -29,6 +29,8 @@ _YEAR = 365 * 86_400
 
 
 class Body(Json[T]):
+    """A JSON input that answers a wrong Content-Type with 415, as the library's API does."""
+
     refusals: ClassVar[Sequence[int]] = (400, 408, 413, 415)
 
     def check_type(self) -> None:
@@ -37,12 +39,14 @@ class Body(Json[T]):
 
 
 class NewImage(Struct, forbid_unknown_fields=True):
+    """An image to upload, with its name and its tags."""
+
     name: Name
     data: Annotated[str, Meta(description="The file in Base64, or as a data: URL.")]
     tags: Tags = []
 
     def file(self) -> bytes:
-        """In slices, since each call keeps every other thread waiting."""
+        """Decodes `data` in slices, since each call keeps every other thread waiting."""
         start = re.match("(data:[^,]{0,100},)?", self.data).end()  # type: ignore[union-attr]
         pieces, rest = [], b""
         try:
@@ -58,12 +62,17 @@ class NewImage(Struct, forbid_unknown_fields=True):
 
 
 class Upload(Body[NewImage]):
+    """The body of an image upload, which may be far larger than other JSON."""
+
     max_bytes = MAX_BYTES * 3 // 2  # in Base64, with line ends
     refusals = (400, 408, 413, 415, 422, 429, 507)
 
 
 class ImageChange(Struct, forbid_unknown_fields=True):
-    """A whole image may be sent back. What cannot be changed is then ignored."""
+    """The attributes of an image to change: `name`, `tags`, `in_trash` or `taken_at`.
+
+    A whole image may be sent back. What cannot be changed is then ignored.
+    """
 
     name: Name | UnsetType = UNSET
     tags: Tags | UnsetType = UNSET
@@ -89,10 +98,14 @@ class ImageChange(Struct, forbid_unknown_fields=True):
 
 
 class TrashQuery(Struct):
+    """Moves an image into or out of the trash, without a request body."""
+
     in_trash: bool | None = None
 
 
 class CreatedQuery(Struct):
+    """Narrows a listing to what was created in the period of a date selector."""
+
     created: Annotated[str, Meta(examples=["today", "[202601, 202603]"])] | None = None
 
     def period(self) -> dates.Period | None:
@@ -100,6 +113,8 @@ class CreatedQuery(Struct):
 
 
 class ImagesQuery(CreatedQuery):
+    """The filters and the page of an image listing."""
+
     in_trash: bool = False
     tags: Annotated[str, Meta(max_length=1000, description="all of these, with commas")] = ""
     camera: str | None = None
@@ -110,18 +125,23 @@ class ImagesQuery(CreatedQuery):
 
     def criteria(self) -> Criteria:
         period = self.period()
-        if len(tags := tidied(self.tags.split(","))) > 10:
+        if len(tags := clean_tags(self.tags.split(","))) > 10:
             raise Invalid("Ask for at most 10 tags.")
         return Criteria(self.in_trash, period, tags, self.camera, self.person, self.collection)
 
 
 class NewCollection(Struct, forbid_unknown_fields=True):
+    """A collection to create, with the ids of its first images."""
+
     name: Name
     images: Members = []
 
 
 class CollectionChange(Struct, forbid_unknown_fields=True):
-    """A whole collection may be sent back. What cannot be changed is then ignored."""
+    """A new name for a collection, or the ids that are to replace its images.
+
+    A whole collection may be sent back. What cannot be changed is then ignored.
+    """
 
     name: Name | None = None
     images: Members | None = None
@@ -132,13 +152,18 @@ class CollectionChange(Struct, forbid_unknown_fields=True):
 
 
 class NewMember(Struct):
-    """The image's id, as `image`, or as `id`, so that the image itself may be sent."""
+    """The image to add to a collection.
+
+    Give its id as `image` or as `id`, so that the image's own JSON may be sent.
+    """
 
     image: str | None = None
     id: str | None = None
 
 
 class Sharing(Struct, forbid_unknown_fields=True):
+    """A request for a link to the collection `id`, or with `revoke` for the end of its link."""
+
     id: str
     expires_in: Annotated[int, Meta(ge=1, le=_YEAR, description="seconds")] = 7 * 86_400
     revoke: bool = False

@@ -96,6 +96,6 @@ async def remove_member(collection: str, image: str) -> OneCollection:
 @operation(404)
 async def share_collection(body: Body[Sharing]) -> OneCollection:
     """Make an expiring link to a collection, in place of any earlier one, or revoke that."""
-    wish = await body.read()
-    seconds = None if wish.revoke else wish.expires_in
-    return OneCollection.of(*await device().library.collections.share(wish.id, seconds))
+    sharing = await body.read()
+    seconds = None if sharing.revoke else sharing.expires_in
+    return OneCollection.of(*await device().library.collections.share(sharing.id, seconds))

@@ -22,4 +22,4 @@ def _report(failure: Failure) -> Response:
 
 
 LIBRARY = Contract("Library", PREFIX, [images.routes, collections.routes], _report, LibraryError)
-LIBRARY_PIXELS = Contract("Library", PIXELS, [pixels.routes], open_to_strangers=True)
+LIBRARY_PIXELS = Contract("Library", PIXELS, [pixels.routes], hides_paths=True)

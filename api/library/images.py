@@ -21,8 +21,10 @@ _IMAGE = "/images/<id:image>"
 @operation()
 async def list_images(query: Params[ImagesQuery]) -> ManyImages:
     """List images, the newest first."""
-    asked, root = query.read(), images_root()
-    images, more = await device().library.images.page(asked.criteria(), asked.limit, asked.offset)
+    params, root = query.read(), images_root()
+    images, more = await device().library.images.page(
+        params.criteria(), params.limit, params.offset
+    )
     return ManyImages([ImageView.of(image, root) for image in images], more)
 
 

@@ -13,28 +13,36 @@ from appliance.support.clock import iso
 
 
 class Success(Struct, kw_only=True):
+    """The library's answer to a request that has succeeded: `status` is 0."""
+
     status: Literal[0] = 0
 
 
 class LibraryError(Struct, kw_only=True):
+    """The library's answer to an error: `status` is 1, and `error_code` says which kind."""
+
     status: Literal[1] = 1
     error_code: int
     error_message: str
 
 
 class Dimensions(Struct):
+    """The size of an image, in pixels."""
+
     width: int
     height: int
 
 
 class VariantView(Struct):
+    """Where to download a smaller JPEG of an image, and its size."""
+
     name: Variant
     size: Dimensions
     url: str
 
 
 class SharedImage(Struct):
-    """All that a link shows of an image."""
+    """An image as a shared link shows it, without its tags, times, camera or person."""
 
     id: str
     name: str
@@ -50,6 +58,8 @@ class SharedImage(Struct):
 
 
 class ImageView(SharedImage):
+    """All attributes of a library image. Only a snapshot has a `camera` or a `person`."""
+
     created_at: str
     taken_at: str | None
     bytes: int
@@ -89,14 +99,17 @@ def link_of(secret: str) -> str:
 
 
 class ShareView(Struct, omit_defaults=True):
-    """The link is shown once, when it is made."""
+    """When a collection's link expires. Its `url` is shown only once, when the link is made."""
 
     expires_at: str
     url: str | None = None
 
 
 class CollectionView(Struct, omit_defaults=True):
-    """A list of collections leaves out their `images`."""
+    """A named set of images, with its link if it is shared.
+
+    A list of collections leaves out their `images`.
+    """
 
     id: str
     name: str
@@ -113,35 +126,47 @@ class CollectionView(Struct, omit_defaults=True):
 
 
 class OneImage(Success):
+    """The answer to uploading, reading or changing an image."""
+
     image: ImageView
 
 
 class ManyImages(Success):
+    """A page of images, the newest first. `more` says whether another page follows."""
+
     images: list[ImageView]
     more: bool
 
 
 class Emptied(Success):
+    """The answer to emptying the trash, with the number of images deleted."""
+
     deleted: int
 
 
 class OneCollection(Success):
+    """The answer to creating, reading, changing or sharing a collection."""
+
     collection: CollectionView
 
     @classmethod
-    def of(cls, filled: CollectionWithImages, secret: str | None = None) -> Self:
-        view = CollectionView.of(filled.collection)
-        view.images = filled.images
+    def of(cls, found: CollectionWithImages, secret: str | None = None) -> Self:
+        view = CollectionView.of(found.collection)
+        view.images = found.images
         if view.share and secret:
             view.share.url = link_of(secret)
         return cls(view)
 
 
 class ManyCollections(Success):
+    """The answer to listing collections, which come without the ids of their images."""
+
     collections: list[CollectionView]
 
 
 class SharedCollection(Success):
+    """What anyone who has a collection's link can see, until the link expires."""
+
     name: str
     expires_at: str
     images: list[SharedImage]

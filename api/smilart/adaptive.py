@@ -1,4 +1,4 @@
-"""Adaptive verification."""
+"""The routes that switch adaptive verification on and off, and delete its samples."""
 
 from msgspec import Struct
 from quart import Blueprint
@@ -14,6 +14,8 @@ routes = Blueprint("adaptive", __name__)
 
 
 class AdaptiveConfig(Struct):
+    """Whether successful verifications may add sample photos, which help later ones."""
+
     active: bool
 
 

@@ -23,20 +23,20 @@ routes = Blueprint("analysis", __name__)
 @operation(422, media=wire.media_type("ipa.result"))
 async def analyse_photo(query: Params[AnalysisQuery], file: uploads.Jpeg) -> wire.Analysis:
     """Find the faces in a photo, and say who they are."""
-    asked = query.read()
-    operations = asked.operation
+    params = query.read()
+    operations = params.operation
     resolver = MatchResolver(
         device().persons,
-        asked.matches,
-        match_faces=asked.correlation_face == "jpeg",
-        identity_faces=asked.identity_faces,
+        params.matches,
+        match_faces=params.correlation_face == "jpeg",
+        identity_faces=params.identity_faces,
     )
     async with file.held() as data:
         result = await device().vision.analyse(
             data,
-            max_faces=asked.max_faces,
-            matches=asked.matches or int("identification" in operations),
-            face_crops=asked.detect_face == "jpeg" and "detect" in operations,
+            max_faces=params.max_faces,
+            matches=params.matches or int("identification" in operations),
+            face_crops=params.detect_face == "jpeg" and "detect" in operations,
         )
     await resolver.fetch_faces(result.faces)
 

@@ -1,4 +1,4 @@
-"""The photo booth."""
+"""The photo booth's WebSocket, which reports progress and then sends the photos."""
 
 from quart import Blueprint
 
@@ -25,12 +25,12 @@ routes = Blueprint("booth", __name__)
 @camera_socket("photobooth")
 async def photo_booth(channel: Channel, query: Params[BoothQuery]) -> None:
     """Collect a good photo of each head pose, over a WebSocket."""
-    asked, usual = query.read(), device().settings.photo_booth
-    subscribed, images = asked.subscribe, asked.detect_face == "jpeg"
-    area = asked.area_of_interest or usual.area_of_interest
-    seconds = asked.time_limit or usual.time_limit
+    params, defaults = query.read(), device().settings.photo_booth
+    subscribed, face_crops = params.subscribe, params.detect_face == "jpeg"
+    area = params.area_of_interest or defaults.area_of_interest
+    seconds = params.time_limit or defaults.time_limit
     resolver = MatchResolver(device().persons, 0, match_faces=False, identity_faces=False)
-    builder = MessageBuilder(channel, resolver, subscribed, None, images, head_poses=True)
+    builder = MessageBuilder(channel, resolver, subscribed, None, face_crops, head_poses=True)
 
     feed = Feed(
         Requirements(builder.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
@@ -54,14 +54,14 @@ async def photo_booth(channel: Channel, query: Params[BoothQuery]) -> None:
 
 async def _report(session: BoothSession, builder: MessageBuilder) -> Done:
     channel = builder.channel
-    while not isinstance(news := await session.next(), Done):
-        if isinstance(news, AnalysedFrame):
-            await channel.send(await builder.build(news))
+    while not isinstance(update := await session.next(), Done):
+        if isinstance(update, AnalysedFrame):
+            await channel.send(await builder.build(update))
         elif "progress" in builder.subscribed:
             event = channel.event()
-            event.progress = _progress(news)
+            event.progress = _progress(update)
             await channel.send(event)
-    return news
+    return update
 
 
 def _progress(progress: Progress) -> wire.Progress:

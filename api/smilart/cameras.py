@@ -55,8 +55,8 @@ async def get_camera(camera_id: str) -> wire.Camera:
 @operation(429, media="multipart/x-mixed-replace")
 async def stream_mjpeg(camera_id: str, query: Params[MjpegQuery]) -> Response:
     """Watch a camera. Other parameters are let be, as pages add one to get past caches."""
-    camera, asked = device().cameras.get(camera_id), query.read()
-    body = _Mjpeg(camera, FRAME_SIZES[asked.resolution], asked.max_fps)
+    camera, params = device().cameras.get(camera_id), query.read()
+    body = _Mjpeg(camera, FRAME_SIZES[params.resolution], params.max_fps)
     streams().check_room()
     response = Response(
         body if request.method == "GET" else b"",
@@ -68,6 +68,8 @@ async def stream_mjpeg(camera_id: str, query: Params[MjpegQuery]) -> Response:
 
 
 class _Mjpeg(ResponseBody):
+    """An endless response body that sends each frame of a camera as one multipart JPEG."""
+
     def __init__(self, camera: Camera, bounds: Size | None, per_second: int | None) -> None:
         self._camera, self._bounds, self._per_second = camera, bounds, per_second
         self._streams, self._stream = streams(), new_stream(camera, is_websocket=False)

@@ -29,15 +29,16 @@ class _Throttle:
         self._sent_at: dict[int, float] = {}
 
     def due(self, analysed: AnalysedFrame) -> list[Observation]:
-        since = analysed.analysis.frame.captured_at - self._seconds
+        analysis = analysed.analysis
+        since = analysis.frame.captured_at - self._seconds
         return [
             observation
-            for observation in analysed.analysis.faces
+            for observation in analysis.faces
             if observation.identity
             and self._sent_at.get(observation.identity.person, -math.inf) <= since
         ]
 
-    def note(self, analysed: AnalysedFrame, person: int) -> None:
+    def mark_sent(self, analysed: AnalysedFrame, person: int) -> None:
         if self._seconds:
             now = analysed.analysis.frame.captured_at
             self._sent_at = {p: at for p, at in self._sent_at.items() if now - at < self._seconds}
@@ -49,20 +50,20 @@ class _Throttle:
 @camera_socket("vca")
 async def subscribe(channel: Channel, query: Params[EventsQuery]) -> None:
     """Receive a message for each frame of a camera, over a WebSocket."""
-    asked = query.read()
-    subscribed, matches = asked.subscribe, asked.matches
+    params = query.read()
+    subscribed, matches = params.subscribe, params.matches
     required = current_query().words("required", subscribed, (), empty=True)
-    bounds, rate = options.FRAME_SIZES[asked.frame_size], options.message_rate(asked.max_mps)
+    bounds, rate = options.FRAME_SIZES[params.frame_size], options.message_rate(params.max_mps)
     resolver = MatchResolver(
         device().persons,
         matches,
-        match_faces=asked.correlation_face == "jpeg",
-        identity_faces=asked.identity_faces,
+        match_faces=params.correlation_face == "jpeg",
+        identity_faces=params.identity_faces,
     )
-    builder = MessageBuilder(channel, resolver, subscribed, bounds, asked.detect_face == "jpeg")
-    throttle = _Throttle(asked.identification_throttle)
+    builder = MessageBuilder(channel, resolver, subscribed, bounds, params.detect_face == "jpeg")
+    throttle = _Throttle(params.identification_throttle)
 
-    def promising(analysed: AnalysedFrame) -> bool:
+    def has_required_parts(analysed: AnalysedFrame) -> bool:
         """Asked before the rate limit, so that a message that would not be sent uses none of it."""
         faces = analysed.analysis.faces
         return not (
@@ -71,17 +72,19 @@ async def subscribe(channel: Channel, query: Params[EventsQuery]) -> None:
             or ("identification" in required and not throttle.due(analysed))
         )
 
-    feed = Feed(Requirements(builder.needs_pixels, matches), rate, device().metrics, promising)
+    feed = Feed(
+        Requirements(builder.needs_pixels, matches), rate, device().metrics, has_required_parts
+    )
     with channel.camera.watched_by(feed):
         while True:
             analysed = await feed.mailbox.get()
             event = await builder.build(analysed)
-            named = _identifications(analysed, resolver, throttle)
+            identified = _identifications(analysed, resolver, throttle)
             if "identification" in subscribed:
-                event.identifications = {str(view.id): view for view in named.values()}
-            if not required or required <= _present(event):
-                for _, person in named:
-                    throttle.note(analysed, person)
+                event.identifications = {str(view.id): view for view in identified.values()}
+            if not required or required <= _parts_in(event):
+                for _, person in identified:
+                    throttle.mark_sent(analysed, person)
                 await channel.send(event)
 
 
@@ -100,6 +103,6 @@ def _identifications(
     }
 
 
-def _present(event: wire.Event) -> set[str]:
+def _parts_in(event: wire.Event) -> set[str]:
     parts = event.frame, event.detects, event.correlations, event.identifications
     return {kind for kind, part in zip(_KINDS, parts, strict=True) if part}

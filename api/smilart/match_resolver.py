@@ -10,7 +10,11 @@ from pipeline.ipc.messages import Match, Observation
 
 
 class MatchResolver:
-    """Call `fetch_faces` first. Between the other methods and sending, await nothing."""
+    """Gives matches the ids of their people and photos, and their portraits if wanted.
+
+    Call `fetch_faces` first. Await nothing between the other methods and sending, or a person who
+    is deleted meanwhile could still be named.
+    """
 
     def __init__(
         self, persons: Persons, max_matches: int, *, match_faces: bool, identity_faces: bool
@@ -21,7 +25,7 @@ class MatchResolver:
         self._faces: dict[int, Jpeg] = {}
 
     async def fetch_faces(self, observations: Sequence[Observation]) -> None:
-        """Those of the last message are kept, as the next one mostly needs the same."""
+        """Loads the portraits. Those of the last message are kept, as most are needed again."""
         needed: set[int] = set()
         for observation in observations:
             if self._match_faces:

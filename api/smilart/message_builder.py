@@ -12,6 +12,8 @@ from pipeline.geometry import Size
 
 @dataclass(frozen=True)
 class MessageBuilder:
+    """Turns an analysed frame into a `wire.Event` with the parts that one client wants."""
+
     channel: Channel
     resolver: MatchResolver
     subscribed: frozenset[str]
@@ -24,7 +26,7 @@ class MessageBuilder:
         return "frame" in self.subscribed or (self.detect_faces and "detect" in self.subscribed)
 
     async def build(self, analysed: AnalysedFrame) -> wire.Event:
-        """Names are filled in last, after all that waits."""
+        """Names are filled in last, after every await, so that no deleted person is named."""
         frame, faces = analysed.frame, analysed.analysis.faces
         event = self.channel.event(frame.timestamp)
         size = frame.notice.size
@@ -39,13 +41,11 @@ class MessageBuilder:
                 detect = views.of_face(
                     wire.Detect, observation.face, size, size[0] / frame.notice.size[0]
                 )
-                detect.id, detect.flaw = (
-                    str(observation.track),
-                    observation.flaw and observation.flaw.value,
-                )
+                detect.id = str(observation.track)
+                detect.flaw = observation.flaw and observation.flaw.value
                 if self.head_poses:
                     if observation.measurements is None:
-                        continue  # It has its turn on one of the next frames.
+                        continue  # Its pose is measured in one of the next frames.
                     detect.head_pose = observation.measurements.position.value
                 if self.detect_faces:
                     detect.detect_face = views.of_jpeg(await frame.face_crop(observation.face))

@@ -27,22 +27,30 @@ Parts = frozenset[Literal["frame", "detect", "correlation", "identification"]]
 
 
 class PersonsQuery(Struct):
+    """The filter and the page of a listing of person ids."""
+
     filter_by_person_id_substring: str = ""
     limit: Count | None = None
     offset: Count = 0
 
 
 class MjpegQuery(Struct):
+    """The frame size and the highest frame rate of an MJPEG stream."""
+
     resolution: FrameSize = "original"
     max_fps: Positive | None = None
 
 
 class _Faces(Struct, kw_only=True, forbid_unknown_fields=True):
+    """The parameters that ask for JPEGs of detected faces and of the photos that they match."""
+
     detect_face: FaceImage = "none"
     correlation_face: FaceImage = "none"
 
 
 class _Identifying(_Faces, kw_only=True):
+    """Adds the parameter, in both its spellings, for a JPEG of the identified person."""
+
     identification_face: FaceImage = "none"
     identified_face: Annotated[FaceImage, Meta(description="the same as the last")] = "none"
 
@@ -52,6 +60,8 @@ class _Identifying(_Faces, kw_only=True):
 
 
 class AnalysisQuery(_Identifying):
+    """What to report about an uploaded photo, and for how many faces and matches."""
+
     operation: Annotated[Operations, Meta(min_length=1)] = frozenset({"detect", "identification"})
     max_persons: Positive = DEFAULT_MATCHES
     max_faces: Positive = MAX_FACES
@@ -62,6 +72,8 @@ class AnalysisQuery(_Identifying):
 
 
 class EventsQuery(_Identifying):
+    """Which parts of each frame's message a client wants, and how often."""
+
     subscribe: Annotated[Parts, Meta(min_length=1)] = frozenset(
         {"frame", "detect", "identification"}
     )
@@ -77,6 +89,8 @@ class EventsQuery(_Identifying):
 
 
 class VerificationQuery(_Faces):
+    """Whom to verify and how strictly, and what to send while the client waits."""
+
     person_id: str
     subscribe: frozenset[Literal["frame", "detect", "correlation"]] = frozenset({"frame", "detect"})
     frame_size: FrameSize = "medium"
@@ -86,6 +100,8 @@ class VerificationQuery(_Faces):
 
 
 class BoothQuery(Struct, forbid_unknown_fields=True):
+    """The poses and the time limit of a booth session, and what to send meanwhile."""
+
     subscribe: frozenset[Literal["detect", "progress"]] = frozenset({"detect"})
     area_of_interest: Area | None = None
     time_limit: Annotated[int, Meta(ge=1, le=MAX_BOOTH_SECONDS, description="seconds")] | None = (
@@ -94,5 +110,5 @@ class BoothQuery(Struct, forbid_unknown_fields=True):
     detect_face: FaceImage = "none"
 
 
-def message_rate(asked: int | None) -> int | None:
-    return asked and min(asked, _MAX_MESSAGES_PER_SECOND)
+def message_rate(requested: int | None) -> int | None:
+    return requested and min(requested, _MAX_MESSAGES_PER_SECOND)

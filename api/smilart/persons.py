@@ -1,4 +1,4 @@
-"""Persons."""
+"""The routes that list, add, read and delete persons."""
 
 from quart import Blueprint
 
@@ -19,9 +19,9 @@ routes = Blueprint("persons", __name__)
 @operation(media=media_type("persons"))
 async def list_persons(query: Params[PersonsQuery]) -> Reply[list[str]]:
     """List the ids of persons, in the order of their creation."""
-    asked = query.read()
-    containing = asked.filter_by_person_id_substring
-    ids, total = await device().persons.ids(containing, asked.limit, asked.offset)
+    params = query.read()
+    containing = params.filter_by_person_id_substring
+    ids, total = await device().persons.ids(containing, params.limit, params.offset)
     # The specification spells this header in both ways.
     return Reply(ids, {f"X-{name}-TotalPersons": str(total) for name in ("Smilart", "Similar")})
 

@@ -35,23 +35,23 @@ _INSTRUCTIONS = {
 @camera_socket("verification")
 async def verify(channel: Channel, query: Params[VerificationQuery]) -> None:
     """Wait until the person before a camera is the one claimed, over a WebSocket."""
-    asked, persons = query.read(), device().persons
-    subscribed, bounds = asked.subscribe, options.FRAME_SIZES[asked.frame_size]
+    params, persons = query.read(), device().persons
+    subscribed, bounds = params.subscribe, options.FRAME_SIZES[params.frame_size]
     resolver = MatchResolver(
         persons,
         options.DEFAULT_MATCHES * ("correlation" in subscribed),
-        match_faces=asked.correlation_face == "jpeg",
+        match_faces=params.correlation_face == "jpeg",
         identity_faces=False,
     )
-    builder = MessageBuilder(channel, resolver, subscribed, bounds, asked.detect_face == "jpeg")
-    rate = options.message_rate(asked.max_mps)
+    builder = MessageBuilder(channel, resolver, subscribed, bounds, params.detect_face == "jpeg")
+    rate = options.message_rate(params.max_mps)
 
     feed = Feed(
         Requirements(builder.needs_pixels), rate, device().metrics, lambda _: bool(subscribed)
     )
     try:
-        person_templates = await persons.person_templates(asked.person_id)
-        claim = Claim(person_templates, _strictness(asked.threshold_name), asked.liveness)
+        templates = await persons.templates_of(params.person_id)
+        claim = Claim(templates, _strictness(params.threshold_name), params.liveness)
         with device().verifier.running(channel.camera, claim, feed) as attempt:
             await _report(attempt, builder)
     except NotFound as error:
@@ -68,22 +68,25 @@ async def _report(attempt: Attempt, builder: MessageBuilder) -> None:
     """Returns once the outcome has been sent."""
     channel = builder.channel
     while True:
-        news = await attempt.next()
-        if isinstance(news, AnalysedFrame):
-            await channel.send(await builder.build(news))
-        elif isinstance(news, Challenge):
+        update = await attempt.next()
+        if isinstance(update, AnalysedFrame):
+            await channel.send(await builder.build(update))
+        elif isinstance(update, Challenge):
             event = channel.event()
-            words, failure = _INSTRUCTIONS[news.position], news.failure and news.failure.value
+            instruction, failure = (
+                _INSTRUCTIONS[update.position],
+                update.failure and update.failure.value,
+            )
             event.challenge = wire.Challenge(
-                news.position.value, words, news.step, news.steps, failure
+                update.position.value, instruction, update.step, update.steps, failure
             )
             await channel.send(event)
-        elif isinstance(news, Verified):
-            event = await builder.build(news.analysed)
+        elif isinstance(update, Verified):
+            event = await builder.build(update.analysed)
             event.verified = builder.resolver.identification(
-                news.match, news.threshold, str(news.face.track)
+                update.match, update.threshold, str(update.face.track)
             )
-            if attempt.is_still_valid(news):
+            if attempt.is_still_valid(update):
                 return await channel.send(event)
         else:
             event = channel.event()

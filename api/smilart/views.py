@@ -1,4 +1,4 @@
-"""The device's things, as the contract's JSON. `limen_client.wire` has the types."""
+"""Converts persons, photos, cameras and faces to the JSON types of `limen_client.wire`."""
 
 from typing import TypeVar
 

@@ -1,3 +1,3 @@
-"""The store API."""
+"""The store API, under /store: accounts, products and purchases."""
 
 PREFIX = "/store"

@@ -13,7 +13,7 @@ from api.store import PREFIX
 from api.store.bodies import AccountChange, AccountsQuery, Credentials, CreditOrder, NewAccount
 from api.store.callers import actor, admits
 from api.store.lenient_json import LenientJson
-from api.store.views import AccountView, TokenView, moment, shown
+from api.store.views import AccountView, TokenView, as_views, local_time
 from appliance.store.countries import countries
 from appliance.store.parties import Party
 
@@ -31,9 +31,11 @@ def location_of(user: str) -> str:
 @operation(401, 403, 429)
 async def log_in(query: Params[Credentials]) -> TokenView:
     """Get a token for the header `Token`. It lasts 12 hours."""
-    given = query.read()
-    login = await device().store.logins.log_in(given.user, given.password, peer_address())
-    return TokenView(login.token, moment(login.expires_at))
+    credentials = query.read()
+    login = await device().store.logins.log_in(
+        credentials.user, credentials.password, peer_address()
+    )
+    return TokenView(login.token, local_time(login.expires_at))
 
 
 @routes.get("/countries")
@@ -49,12 +51,14 @@ async def list_countries() -> list[str]:
 @operation()
 async def list_accounts(query: Params[AccountsQuery]) -> Pages[str | AccountView]:
     """List accounts: their names, or with `info` more."""
-    asked = query.read()
-    parties, info = {_PARTIES[letter] for letter in asked.types}, asked.info
-    pages = device().store.accounts.listing(parties, asked.window, with_banned=asked.include_banned)
+    params = query.read()
+    parties, info = {_PARTIES[letter] for letter in params.types}, params.info
+    pages = device().store.accounts.listing(
+        parties, params.window, with_banned=params.include_banned
+    )
     if info == "username":
-        return shown(pages, lambda account: account.user)
-    return shown(pages, lambda account: AccountView.listed(account, detailed=info == "detailed"))
+        return as_views(pages, lambda account: account.user)
+    return as_views(pages, lambda account: AccountView.listed(account, detailed=info == "detailed"))
 
 
 @routes.get(ACCOUNT)

@@ -1,4 +1,4 @@
-"""Who is calling. Every credential that is not good gets 403, on public routes too."""
+"""Authenticates the caller of a store route. Any bad credential gets 403, on public routes too."""
 
 from collections.abc import Callable
 

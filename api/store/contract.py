@@ -20,5 +20,5 @@ STORE = Contract(
     StoreError,
     schemes=("storeToken", "deviceToken"),
     denials=(403,),
-    open_to_strangers=True,
+    hides_paths=True,
 )

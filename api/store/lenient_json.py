@@ -15,7 +15,10 @@ MAX_BYTES = 256 << 10
 
 
 class LenientJson(Input[T]):
-    """Whatever its Content-Type, as the contract asks for none."""
+    """A handler's input from a JSON body in which numbers and booleans may be quoted.
+
+    Any Content-Type is accepted, as the store's contract asks for none.
+    """
 
     media_types = (JSON,)
     refusals = (400, 408, 413)
@@ -30,26 +33,29 @@ class LenientJson(Input[T]):
 
 def parse(body: bytes, kind: type[T]) -> T:
     try:
-        return msgspec.convert(_tightened(decoded(body, object), type_info(kind)), kind)
+        return msgspec.convert(_coerced(decoded(body, object), type_info(kind)), kind)
     except msgspec.ValidationError as error:
         is_excess = re.match(r"Expected `\w+` (of length )?<=", str(error))
         cause = str(error)[:300]
         raise (TooLarge if is_excess else Invalid)(f"The body is not valid: {cause}.") from None
 
 
-def _tightened(raw: Any, kind: inspect.Type) -> Any:
-    """Recurses along the type, so the depth of `raw` does not matter."""
+def _coerced(raw: Any, kind: inspect.Type) -> Any:
+    """Converts quoted values to their declared types.
+
+    It recurses along the type, so the depth of `raw` does not matter.
+    """
     if isinstance(kind, inspect.Metadata):
         if kind.extra and kind.extra.get("digits") and type(raw) is int and raw >= 0:
             return str(raw)
-        return _tightened(raw, kind.type)
+        return _coerced(raw, kind.type)
     if isinstance(kind, inspect.UnionType):  # an optional one
-        return _tightened(raw, kind.types[0])
+        return _coerced(raw, kind.types[0])
     if isinstance(kind, inspect.StructType) and isinstance(raw, dict):
         known = {field.encode_name: field.type for field in kind.fields}
-        return {k: _tightened(v, known[k]) if k in known else v for k, v in raw.items()}
+        return {k: _coerced(v, known[k]) if k in known else v for k, v in raw.items()}
     if isinstance(kind, inspect.ListType) and isinstance(raw, list):
-        return [_tightened(item, kind.item_type) for item in raw]
+        return [_coerced(item, kind.item_type) for item in raw]
     if not isinstance(raw, str):
         return raw
     if isinstance(kind, inspect.IntType) and (found := re.fullmatch("(-?)0*([0-9]+)", raw[:1000])):

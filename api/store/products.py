@@ -11,7 +11,7 @@ from api.store.accounts import location_of
 from api.store.bodies import NewProduct, NewRating, ProductChange, ProductsQuery
 from api.store.callers import actor, admits
 from api.store.lenient_json import LenientJson
-from api.store.views import Created, ProductView, RatingView, shown
+from api.store.views import Created, ProductView, RatingView, as_views
 from appliance.errors import Invalid
 from appliance.store.catalogue import Criteria, Product, ProductRef
 from appliance.store.genres import MEDIA_TYPES, THUMBNAIL_TYPES, Genre
@@ -25,6 +25,8 @@ _PRODUCT, _ALIAS = "/products/<id:product>", f"{_OWN}/<id:product>"
 
 
 class _MediaFile(Stream[bytes]):
+    """A handler's input of a product's media, streamed from the request body."""
+
     media_types = MEDIA_TYPES
 
     def upload(self) -> Upload:
@@ -32,6 +34,8 @@ class _MediaFile(Stream[bytes]):
 
 
 class _ThumbnailFile(_MediaFile):
+    """The same streamed input, documented with the media types of a thumbnail."""
+
     media_types = THUMBNAIL_TYPES
 
 
@@ -51,20 +55,22 @@ async def list_products(
     query: Params[ProductsQuery], provider: str | None = None
 ) -> Pages[int | ProductView]:
     """List or search products: their ids, or with `info` more."""
-    asked = query.read()
-    named = {name.strip() for name in asked.type.lower().split("|")}
-    criteria = Criteria(provider, [g for g in Genre if g in named], asked.search, asked.unpublished)
+    params = query.read()
+    named = {name.strip() for name in params.type.lower().split("|")}
+    criteria = Criteria(
+        provider, [g for g in Genre if g in named], params.search, params.unpublished
+    )
     listing = await device().store.products.listing(actor(), criteria)
-    if asked.info == "id":
-        return Pages(listing.ids(asked.window))
-    managed = actor().speaks_for(listing.owner or 0)
+    if params.info == "id":
+        return Pages(listing.ids(params.window))
+    managed = actor().may_act_for(listing.owner or 0)
 
     def view(product: Product) -> ProductView:
-        listed = ProductView.of(product, detailed=asked.info == "detailed", managed=managed)
+        listed = ProductView.of(product, detailed=params.info == "detailed", managed=managed)
         listed.id, listed.owner = product.key, None if provider else listed.owner
         return listed
 
-    return shown(listing.products(asked.window), view)
+    return as_views(listing.products(params.window), view)
 
 
 @routes.post(_OWN)
@@ -73,8 +79,8 @@ async def list_products(
 async def create_product(provider: str, body: LenientJson[NewProduct]) -> Reply[Created]:
     """Make a product. It can be published once it has its media."""
     owner = await device().store.accounts.get(actor(), provider, Party.PROVIDER)
-    wanted = await body.read()
-    key = await device().store.products.add(owner.key, wanted.type, wanted.given())
+    new = await body.read()
+    key = await device().store.products.add(owner.key, new.type, new.given())
     return Reply(Created(key), {"Location": f"{location_of(owner.user)}/products/{key}"})
 
 
@@ -84,8 +90,8 @@ async def create_product(provider: str, body: LenientJson[NewProduct]) -> Reply[
 @operation(404)
 async def get_product(product: str, provider: str | None = None) -> ProductView:
     """Read a product."""
-    found = await device().store.products.visible(actor(), _place(product, provider))
-    return ProductView.of(found, detailed=True, managed=actor().speaks_for(found.owner))
+    found = await device().store.products.visible(actor(), _ref(product, provider))
+    return ProductView.of(found, detailed=True, managed=actor().may_act_for(found.owner))
 
 
 @routes.put(_PRODUCT)
@@ -96,9 +102,9 @@ async def change_product(
     product: str, body: LenientJson[ProductChange], provider: str | None = None
 ) -> None:
     """Change, publish or unpublish a product."""
-    products, place = device().store.products, _place(product, provider)
-    await products.managed(actor(), place)
-    await products.change(actor(), place, (await body.read()).given())
+    products, ref = device().store.products, _ref(product, provider)
+    await products.managed(actor(), ref)
+    await products.change(actor(), ref, (await body.read()).given())
 
 
 @routes.post(_PRODUCT)
@@ -107,7 +113,7 @@ async def change_product(
 @operation(404)
 async def upload_media(product: str, file: _MediaFile, provider: str | None = None) -> None:
     """Upload or replace a product's media."""
-    await device().store.media.put_media(actor(), _place(product, provider), file.upload())
+    await device().store.media.put_media(actor(), _ref(product, provider), file.upload())
 
 
 @routes.delete(_PRODUCT)
@@ -116,7 +122,7 @@ async def upload_media(product: str, file: _MediaFile, provider: str | None = No
 @operation(404)
 async def delete_product(product: str, provider: str | None = None) -> None:
     """Take a product out of the store. Its buyers keep it."""
-    await device().store.products.delete(actor(), _place(product, provider))
+    await device().store.products.delete(actor(), _ref(product, provider))
 
 
 @routes.get(f"{_PRODUCT}/thumbnail")
@@ -125,7 +131,7 @@ async def delete_product(product: str, provider: str | None = None) -> None:
 @operation(200, 206, 304, 404, 416, 429, media=THUMBNAIL_TYPES)
 async def get_thumbnail(product: str, provider: str | None = None) -> Response:
     """Download a product's thumbnail."""
-    return await download(await device().store.media.thumbnail(actor(), _place(product, provider)))
+    return await download(await device().store.media.thumbnail(actor(), _ref(product, provider)))
 
 
 @routes.put(f"{_PRODUCT}/thumbnail")
@@ -134,7 +140,7 @@ async def get_thumbnail(product: str, provider: str | None = None) -> Response:
 @operation(404)
 async def upload_thumbnail(product: str, file: _ThumbnailFile, provider: str | None = None) -> None:
     """Upload or replace a product's thumbnail."""
-    await device().store.media.put_thumbnail(actor(), _place(product, provider), file.upload())
+    await device().store.media.put_thumbnail(actor(), _ref(product, provider), file.upload())
 
 
 @routes.get(f"{_PRODUCT}/rating")
@@ -142,7 +148,7 @@ async def upload_thumbnail(product: str, file: _ThumbnailFile, provider: str | N
 @operation(404)
 async def get_rating(product: str) -> RatingView:
     """Read a product's average rating."""
-    return RatingView.of(await device().store.products.rated(actor(), _place(product)))
+    return RatingView.of(await device().store.products.rated(actor(), _ref(product)))
 
 
 @routes.put(f"{_PRODUCT}/rating")
@@ -150,10 +156,10 @@ async def get_rating(product: str) -> RatingView:
 @operation(404)
 async def rate(product: str, body: LenientJson[NewRating]) -> None:
     """Rate a product from -5 to 5, or change your rating."""
-    products, place = device().store.products, _place(product)
-    await products.visible(actor(), place)
-    await products.rate(actor(), place, (await body.read(too_large=Invalid)).rating)
+    products, ref = device().store.products, _ref(product)
+    await products.visible(actor(), ref)
+    await products.rate(actor(), ref, (await body.read(too_large=Invalid)).rating)
 
 
-def _place(product: str, provider: str | None = None) -> ProductRef:
+def _ref(product: str, provider: str | None = None) -> ProductRef:
     return ProductRef(number_in(product), provider)

@@ -9,7 +9,7 @@ from api.http.query import Params
 from api.store.bodies import Basket, PurchasesQuery
 from api.store.callers import actor, admits
 from api.store.lenient_json import LenientJson
-from api.store.views import PurchaseView, shown
+from api.store.views import PurchaseView, as_views
 from appliance.errors import Invalid
 from appliance.store.genres import MEDIA_TYPES
 from appliance.store.parties import Party
@@ -26,12 +26,12 @@ _PURCHASE = f"{_PURCHASES}/<id:purchase>"
 @operation(404)
 async def list_purchases(customer: str, query: Params[PurchasesQuery]) -> Pages[int | PurchaseView]:
     """List a customer's purchases: their ids, or with `info` more."""
-    account, asked = await _account(customer), query.read()
-    deals = set(map(Deal, asked.purchases or "BR"))
-    pages = device().store.purchases.listing(account, deals, asked.window)
-    if asked.info == "id":
-        return shown(pages, lambda purchase: purchase.key)
-    return shown(pages, lambda purchase: PurchaseView.of(purchase, listed=True))
+    account, params = await _account(customer), query.read()
+    deals = set(map(Deal, params.purchases or "BR"))
+    pages = device().store.purchases.listing(account, deals, params.window)
+    if params.info == "id":
+        return as_views(pages, lambda purchase: purchase.key)
+    return as_views(pages, lambda purchase: PurchaseView.of(purchase, listed=True))
 
 
 @routes.post(_PURCHASES)

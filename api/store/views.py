@@ -16,34 +16,42 @@ T = TypeVar("T")
 V = TypeVar("V")
 
 
-def moment(unix_ms: int) -> str:
+def local_time(unix_ms: int) -> str:
     """Such as 2026-03-21 19:45:29 +01:00, in the device's time zone."""
     local = datetime.datetime.fromtimestamp(unix_ms // 1000).astimezone().isoformat(" ")
     return f"{local[:19]} {local[19:]}"
 
 
-def shown(pages: AsyncIterator[list[T]], view: Callable[[T], V]) -> Pages[V]:
+def as_views(pages: AsyncIterator[list[T]], view: Callable[[T], V]) -> Pages[V]:
     return Pages([view(each) for each in page] async for page in pages)
 
 
 class View(Struct, omit_defaults=True, kw_only=True):
-    pass
+    """The base of the store's answers, which leave out fields that have no value."""
 
 
 class StoreError(View):
+    """The store's answer to any error: one sentence that says what is wrong."""
+
     error: str
 
 
 class TokenView(View):
+    """A token to send in the header `Token`, and the time at which it expires."""
+
     token: str
     expires: str
 
 
 class Created(View):
+    """The id that the store has given to a new product."""
+
     id: int
 
 
 class AccountView(View):
+    """A store account. Only an admin sees `banned`, `created` and `authenticated`."""
+
     email: str
     type: Party
     id: str | None = None
@@ -67,9 +75,9 @@ class AccountView(View):
         if account.party is Party.CUSTOMER:
             view.credits = account.credits
         if for_admin:
-            view.banned, view.created = account.banned, moment(account.created_at)
+            view.banned, view.created = account.banned, local_time(account.created_at)
             if account.authenticated_at is not None:
-                view.authenticated = moment(account.authenticated_at)
+                view.authenticated = local_time(account.authenticated_at)
         return view
 
     @classmethod
@@ -80,11 +88,15 @@ class AccountView(View):
 
 
 class PriceView(View):
+    """What a product costs to buy and to rent, in credits. An offer that it lacks is left out."""
+
     buy: int | None = None
     rent: int | None = None
 
 
 class RatingView(View):
+    """The mean of a product's ratings, from -5 to 5, and how many there are."""
+
     score: float
     count: int
 
@@ -95,11 +107,15 @@ class RatingView(View):
 
 
 class FactView(View):
+    """One entry of a product's metadata, such as its director or its year."""
+
     name: str
     value: str
 
 
 class ProductView(View):
+    """A product in the store. Only its provider and admins see `published`."""
+
     title: str
     type: Genre
     price: PriceView
@@ -122,7 +138,11 @@ class ProductView(View):
 
 
 class PurchaseView(View, rename="camel"):
-    """The title and the product's type are our additions: a deleted product has no page."""
+    """One sale or rental: when it was `purchased`, the credits `paid`, and when a rental ends.
+
+    `title` and `productType` are Limen's additions, because a deleted product can no longer be
+    looked up.
+    """
 
     purchased: str
     paid: int
@@ -136,7 +156,7 @@ class PurchaseView(View, rename="camel"):
     @classmethod
     def of(cls, purchase: Purchase, *, listed: bool = False) -> Self:
         bought = purchase.product, purchase.title, purchase.genre
-        view = cls(moment(purchase.purchased_at), purchase.paid, purchase.deal, *bought)
+        view = cls(local_time(purchase.purchased_at), purchase.paid, purchase.deal, *bought)
         view.id = purchase.key if listed else None
-        view.expires = moment(purchase.expires_at) if purchase.expires_at else None
+        view.expires = local_time(purchase.expires_at) if purchase.expires_at else None
         return view

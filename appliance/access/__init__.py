@@ -1,1 +1,1 @@
-"""Who may do what."""
+"""Authentication: passwords, sessions, device tokens and trusted networks."""

@@ -16,7 +16,7 @@ from appliance.support.serial_executor import SerialExecutor
 MIN_LENGTH, MAX_LENGTH = 6, 256
 MAX_FAILURES_PER_NAME, MAX_FAILURES = 10, 100  # from one address, in `THROTTLE_SECONDS`
 THROTTLE_SECONDS = 300
-_MAX_PROOFS = 4096
+_MAX_CACHED = 4096
 
 # 19 MiB and one thread, which a Pi can spare beside its cameras.
 _HASHER = argon2.PasswordHasher(time_cost=2, memory_cost=19 << 10, parallelism=1)
@@ -29,20 +29,23 @@ def checked_password(password: str, name: str = "password") -> str:
 
 
 class Passwords:
-    """One for the device, so that all its APIs share the bounds on time and memory."""
+    """Hashes and verifies passwords, and throttles failed logins.
+
+    The device has only one, so that all its APIs share the limits on time and memory.
+    """
 
     def __init__(self) -> None:
-        self._turns = SerialExecutor("logins", max_waiting=64)
+        self._executor = SerialExecutor("logins", max_waiting=64)
         self._by_name = RateLimiter(MAX_FAILURES_PER_NAME, THROTTLE_SECONDS, "failed logins")
         self._by_address = RateLimiter(MAX_FAILURES, THROTTLE_SECONDS, "failed logins")
-        # Basic clients send the password with each request. A proof covers the stored hash too,
-        # so it is void as soon as the password changes.
-        self._proofs: OrderedDict[bytes, None] = OrderedDict()
-        self._proof_key = secrets.token_bytes(32)
+        # Basic clients send the password with each request, so an HMAC of each verified one is
+        # cached. It covers the stored hash too, so it is void as soon as the password changes.
+        self._verified: OrderedDict[bytes, None] = OrderedDict()
+        self._hmac_key = secrets.token_bytes(32)
 
     async def hash(self, password: str) -> str:
-        hashed = await self._turns.run(lambda: _HASHER.hash(_encoded(password)))
-        self._remember(self._proof(hashed, password))
+        hashed = await self._executor.run(lambda: _HASHER.hash(_encoded(password)))
+        self._cache(self._cache_key(hashed, password))
         return hashed
 
     async def verify(self, hashed: str | None, password: str, name: str, address: str) -> bool:
@@ -50,35 +53,35 @@ class Passwords:
 
         The throttle is by address, so that nobody can lock another person out.
         """
-        attempt, proof = (address, digest(name)), self._proof(hashed or "", password)
+        attempt, cache_key = (address, digest(name)), self._cache_key(hashed or "", password)
 
-        def is_proved() -> bool:
-            # The throttle first, or the proofs would answer guesses at any rate.
+        def is_cached() -> bool:
+            # The throttle comes first, or the cache would answer guesses at any rate.
             self._by_name.check(attempt)
             self._by_address.check(address)
-            return proof in self._proofs
+            return cache_key in self._verified
 
-        if is_proved():
-            self._remember(proof)
+        if is_cached():
+            self._cache(cache_key)
             return True
-        async with self._turns.turn():
-            if is_proved():  # by a request that was ahead in the queue
+        async with self._executor.turn():
+            if is_cached():  # by a request that was ahead in the queue
                 return True
             if hashed is not None and await trio.to_thread.run_sync(_matches, hashed, password):
-                self._remember(proof)
+                self._cache(cache_key)
                 return True
             self._by_name.count(attempt)
             self._by_address.count(address)
             return False
 
-    def _proof(self, hashed: str, password: str) -> bytes:
-        return hmac.digest(self._proof_key, hashed.encode() + b"\0" + _encoded(password), "sha256")
+    def _cache_key(self, hashed: str, password: str) -> bytes:
+        return hmac.digest(self._hmac_key, hashed.encode() + b"\0" + _encoded(password), "sha256")
 
-    def _remember(self, proof: bytes) -> None:
-        self._proofs[proof] = None
-        self._proofs.move_to_end(proof)
-        if len(self._proofs) > _MAX_PROOFS:
-            self._proofs.popitem(last=False)
+    def _cache(self, cache_key: bytes) -> None:
+        self._verified[cache_key] = None
+        self._verified.move_to_end(cache_key)
+        if len(self._verified) > _MAX_CACHED:
+            self._verified.popitem(last=False)
 
 
 def _encoded(password: str) -> bytes:

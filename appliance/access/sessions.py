@@ -13,6 +13,8 @@ MAX_SESSIONS, MAX_PER_USER = 10_000, 16
 
 @dataclass
 class Session:
+    """The server's record of one login by cookie."""
+
     user: int
     generation: int  # of the user's password
     remembered: bool  # begun without the password
@@ -20,7 +22,10 @@ class Session:
 
 
 class Sessions:
-    """Beyond a limit, the session that has been idle longest ends."""
+    """Finds a session by its cookie's secret, and ends those that are idle for too long.
+
+    Beyond a limit, the session that has been idle longest ends.
+    """
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock

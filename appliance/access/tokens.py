@@ -15,6 +15,8 @@ MAX_TOKENS = 1000
 
 @dataclass(frozen=True)
 class Token:
+    """A named credential that gives an app a role on the device, without its secret."""
+
     key: int
     name: str
     role: Role
@@ -22,7 +24,10 @@ class Token:
 
 
 class Tokens:
-    """Nothing is cached, so a change made by the command line holds at once."""
+    """Creates, finds and revokes device tokens.
+
+    Nothing is cached, so a change made by the command line takes effect at once.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database

@@ -1,4 +1,4 @@
-"""Roles for addresses, and the checks that keep a web page from borrowing them."""
+"""Roles for trusted networks, and the checks that stop a foreign web page from using them."""
 
 import ipaddress
 import socket
@@ -10,6 +10,8 @@ from appliance.settings.schema import AccessSettings
 
 
 class NetworkTrust:
+    """Decides which client addresses, host names and page origins the device trusts."""
+
     def __init__(self, settings: AccessSettings) -> None:
         self._networks = settings.networks()
         own = socket.gethostname().lower()
@@ -20,14 +22,14 @@ class NetworkTrust:
         """The role of the narrowest listed network that holds `address`."""
         peer = ipaddress.ip_address(address)
         peer = getattr(peer, "ipv4_mapped", None) or peer
-        holding = [network for network in self._networks if peer in network]
-        return self._networks[max(holding, key=lambda n: n.prefixlen)] if holding else None
+        containing = [network for network in self._networks if peer in network]
+        return self._networks[max(containing, key=lambda n: n.prefixlen)] if containing else None
 
     def allows_origin(self, origin: str) -> bool:
         return origin.lower() in self._origins
 
     def check_host(self, host: str) -> None:
-        """A foreign name that points here (DNS rebinding) would make a foreign page look ours."""
+        """Refuses an unknown host name, as DNS rebinding would make a foreign page look ours."""
         try:
             name = (urlsplit(f"//{host}").hostname or "localhost").rstrip(".")
             if name not in self._hosts:
@@ -39,7 +41,10 @@ class NetworkTrust:
             ) from None
 
     def check_origin(self, host: str, origin: str | None, fetch_site: str | None) -> None:
-        """`fetch_site` is Sec-Fetch-Site, which gives away an <img> that sends no Origin."""
+        """Refuses a request from a page of a foreign origin.
+
+        `fetch_site` is Sec-Fetch-Site, which reveals an <img> that sends no Origin.
+        """
         if origin is None:
             foreign = fetch_site in ("cross-site", "same-site")
         else:

@@ -20,6 +20,8 @@ from appliance.support.rate_limiter import RateLimiter
 
 
 class Accounts:
+    """Signs up, activates, lists and removes the users and guests of the April API."""
+
     def __init__(
         self,
         settings: AgingSettings,
@@ -33,7 +35,7 @@ class Accounts:
         self._settings, self._folder, self._database = settings, folder, database
         self._passwords, self._mailer, self._uptime = passwords, mailer, uptime
         self._erasure = erasure
-        self.need_activation = mailer.reaches_people
+        self.need_activation = mailer.has_smtp
         self._signups = RateLimiter(
             settings.signups_per_hour, 3600, "new accounts from this address"
         )
@@ -42,7 +44,7 @@ class Accounts:
         return await self._database.read(lambda tx: users.get(tx, email, refusal))
 
     async def agings(self, user: User) -> int:
-        return await self._database.read(lambda tx: _agings(tx, user))
+        return await self._database.read(lambda tx: _count_results(tx, user))
 
     async def page(self, listing: Listing) -> Page[tuple[User, int]]:
         """Each user with their number of results."""
@@ -50,33 +52,35 @@ class Accounts:
         def read(tx: Transaction) -> Page[tuple[User, int]]:
             keys = listing.window(USER.select(USER.c.key).order_by(USER.c.key))
             found = users.select(tx, USER.c.key.in_(keys))
-            return Page([(user, _agings(tx, user)) for user in found], tx.count(USER.select()))
+            return Page(
+                [(user, _count_results(tx, user)) for user in found], tx.count(USER.select())
+            )
 
         return await self._database.read(read)
 
     async def add_guest(self, email: str, address: str) -> None:
         """A guest who exists starts a new week."""
-        email = _checked(email)
+        email = _checked_email(email)
         self._signups.spend(address)
         self._folder.require_space()
-        await self._database.write(lambda tx: self._guest_row(tx, email))
+        await self._database.write(lambda tx: self._upsert_guest(tx, email))
 
     async def add_user(
         self, email: str, password: str, code: str | None, address: str, link: Callable[[str], str]
     ) -> None:
         """A guest keeps their documents. `link` makes the URL that takes an access key."""
-        email, access_key = _checked(email), new_key()
+        email, access_key = _checked_email(email), new_key()
         checked_password(password)
         self._signups.spend(address)
         self._folder.require_space()
 
         def check(tx: Transaction) -> None:
-            self._vacancy(tx, email)
+            self._check_available(tx, email)
             if code:
-                promotions.worth_of(tx, code)
+                promotions.tokens_for_code(tx, code)
 
         def insert(tx: Transaction) -> None:
-            key = self._guest_row(tx, email)
+            key = self._upsert_guest(tx, email)
             tx.update(
                 USER,
                 USER.c.key == key,
@@ -93,8 +97,8 @@ class Accounts:
         await self._database.read(check)
         hashed = await self._passwords.hash(password)
         # The mail goes first, so that its failure leaves nothing to undo.
-        letter = mail_texts.activation(link(access_key), required=self.need_activation)
-        await self._mailer.send(email, *letter)
+        mail = mail_texts.activation(link(access_key), required=self.need_activation)
+        await self._mailer.send(email, *mail)
         await self._database.write(insert)
 
     async def activate(self, email: str, access_key: str) -> None:
@@ -115,34 +119,36 @@ class Accounts:
             raise Invalid("The admin's account cannot be removed.")
 
         def remove(tx: Transaction) -> None:
-            promotions.return_all(tx, user)
+            promotions.refund_transfers(tx, user)
             tx.change(USER.delete().where(USER.c.key == user.key))
 
         await self._erasure.delete(remove)
 
-    def _vacancy(self, tx: Transaction, email: str) -> User | None:
-        """Refuses if `email` cannot have a new account. Returns the one that would give way."""
-        if (known := users.find(tx, email)) is None:
+    def _check_available(self, tx: Transaction, email: str) -> User | None:
+        """Refuses if `email` cannot have a new account. Returns the account it would replace."""
+        if (existing := users.find(tx, email)) is None:
             if tx.count(USER.select()) > self._settings.accounts:  # The admin's is not counted.
                 raise Forbidden("This device takes no more accounts. See aging.accounts.")
-        elif known.standing is not Standing.GUEST and not known.has_expired(self._uptime.now()):
+        elif existing.standing is not Standing.GUEST and not existing.has_expired(
+            self._uptime.now()
+        ):
             raise Conflict("A user with this email exists.")
-        return known
+        return existing
 
-    def _guest_row(self, tx: Transaction, email: str) -> int:
-        known, expires = self._vacancy(tx, email), self._uptime.after(tx, WEEK)
-        if known and not known.has_expired(self._uptime.now()):
-            tx.update(USER, USER.c.key == known.key, expires=expires)
-            return known.key
+    def _upsert_guest(self, tx: Transaction, email: str) -> int:
+        existing, expires = self._check_available(tx, email), self._uptime.after(tx, WEEK)
+        if existing and not existing.has_expired(self._uptime.now()):
+            tx.update(USER, USER.c.key == existing.key, expires=expires)
+            return existing.key
         tx.change(USER.delete().where(USER.c.email == email))
         return tx.insert(USER, email=email, role=Standing.GUEST.value, active=True, expires=expires)
 
 
-def _checked(email: str) -> str:
+def _checked_email(email: str) -> str:
     if not is_address(email.strip()):
         raise Invalid("email must be an ASCII address such as name@example.com.")
     return users.folded(email)
 
 
-def _agings(tx: Transaction, user: User) -> int:
+def _count_results(tx: Transaction, user: User) -> int:
     return tx.count(RESULT.select().where(RESULT.c.document.in_(records.keys_of_documents(user))))

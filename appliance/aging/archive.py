@@ -9,10 +9,10 @@ from appliance.aging.images import Images
 from appliance.aging.records import Result
 
 
-class _Window(io.BytesIO):
-    """The unsent end of a file.
+class _ZipBuffer(io.BytesIO):
+    """Holds the part of a Zip that has not been sent yet, and acts as the whole file.
 
-    Able to seek, `zipfile` puts each size before its data, which Java's ZipInputStream insists on.
+    It can seek, so `zipfile` puts each size before its data, as Java's ZipInputStream requires.
     """
 
     _sent = 0
@@ -32,12 +32,12 @@ class _Window(io.BytesIO):
 
 
 async def zipped(result: Result, images: Images) -> AsyncIterator[bytes]:
-    window = _Window()
-    with zipfile.ZipFile(window, "w") as archive:
+    buffer = _ZipBuffer()
+    with zipfile.ZipFile(buffer, "w") as archive:
         for number, sequence in enumerate(result.sequences, 1):
             for age, name in sequence.images:
                 member = zipfile.ZipInfo(f"sequence{number}/age{age:03}.jpg")
                 member.external_attr = 0o644 << 16
                 archive.writestr(member, await images.shown(name))
-                yield window.drain()
-    yield window.drain()
+                yield buffer.drain()
+    yield buffer.drain()

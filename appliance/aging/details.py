@@ -17,13 +17,17 @@ from pipeline.aging.options import (
 Share = Annotated[float, Meta(ge=0, le=1)]
 Measurement = Literal["metric", "imperial"]
 
-# The least, the most, the unit, and that in centimetres or kilograms.
+# The minimum, the maximum, the unit, and the unit's size in centimetres or kilograms.
 _HEIGHTS = {"metric": (*HEIGHTS_CM, "cm", 1.0), "imperial": (36, 84, "in", 2.54)}
 _WEIGHTS = {"metric": (*WEIGHTS_KG, "kg", 1.0), "imperial": (50, 300, "lb", 0.45359237)}
 
 
 class Details(Struct, omit_defaults=True):
-    """A null stands for a field left out."""
+    """Describes the person in a document's photo. A null counts as a field left out.
+
+    Give both `height` and `weight`, or neither. `bounds` crop the image: they are its top, right,
+    bottom and left edges, from 0 to 1.
+    """
 
     gender: Gender
     age: Annotated[float, Meta(ge=YOUNGEST, le=OLDEST, multiple_of=1)]

@@ -1,4 +1,4 @@
-"""Aging documents."""
+"""Aging documents: each is one photo of a person, with the details needed to age it."""
 
 import msgspec
 
@@ -18,7 +18,7 @@ from pipeline.aging.messages import Points
 from pipeline.aging.options import Ethnicity, Gender
 
 MAX_DOCUMENTS, MAX_PER_GUEST = 1000, 20
-# To filter and to order by. Each is also the name of its column.
+# The fields that a listing can filter and order by. Each is also the name of its column.
 FIELDS: dict[str, listing.Kind] = {
     "status": Status,
     "age": float,
@@ -29,9 +29,13 @@ FIELDS: dict[str, listing.Kind] = {
 
 
 class Documents:
-    def __init__(self, database: Database, erasure: Erasure, pictures: Images, jobs: Jobs) -> None:
+    """Creates, reads, lists and removes a user's aging documents."""
+
+    def __init__(
+        self, database: Database, erasure: Erasure, image_store: Images, jobs: Jobs
+    ) -> None:
         self._erasure = erasure
-        self._database, self._images, self._jobs = database, pictures, jobs
+        self._database, self._images, self._jobs = database, image_store, jobs
 
     async def create(
         self, user: User, caller: User, reference: str, details: Details, *, detect: bool
@@ -53,9 +57,9 @@ class Documents:
 
         def insert(tx: Transaction) -> Document:
             self._images.require_space(tx, len(copy or b""))
-            maximum = MAX_PER_GUEST if user.standing is Standing.GUEST else MAX_DOCUMENTS
-            if tx.count(records.keys_of_documents(users.current(tx, user))) >= maximum:
-                raise Conflict(f"The user has {maximum} documents, the limit. Remove one first.")
+            limit = MAX_PER_GUEST if user.standing is Standing.GUEST else MAX_DOCUMENTS
+            if tx.count(records.keys_of_documents(users.current(tx, user))) >= limit:
+                raise Conflict(f"The user has {limit} documents, the limit. Remove one first.")
             if not tx.count(IMAGE.select().where(IMAGE.c.key == image.key)):
                 raise Invalid("The image has been removed.")
             if not is_sample and user.standing is not Standing.ADMIN:
@@ -84,7 +88,7 @@ class Documents:
 
     async def points(self, user: User, key: int) -> Points:
         points, _ = await self._database.read(
-            lambda tx: records.fit(tx, records.own_document(tx, user, key).key)
+            lambda tx: records.points_and_mesh(tx, records.own_document(tx, user, key).key)
         )
         if points is None:
             raise NotFound("The document has no feature points. Detect or set them first.")

@@ -1,4 +1,4 @@
-"""Removes what has expired."""
+"""Removes the April API's expired accounts, logins, temporary passwords and unused uploads."""
 
 import logging
 
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 async def keep_sweeping(database: Database, erasure: Erasure, uptime: UptimeClock) -> None:
-    """Until cancelled. It writes only while something is waiting to expire."""
+    """Sweeps every hour until cancelled. It writes only while something is waiting to expire."""
     while True:
         await sweep(database, erasure, uptime)
         await trio.sleep(HOUR)

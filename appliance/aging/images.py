@@ -27,6 +27,8 @@ IS_UNUSED = IMAGE.c.key.not_in(DOCUMENT.select(DOCUMENT.c.image))
 
 
 class Kind(Enum):
+    """Where an image came from, which decides who may use it and when it is removed."""
+
     SAMPLE = "sample"
     UPLOAD = "upload"
     COPY = "copy"  # made for one document, and removed with it
@@ -35,6 +37,8 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Image:
+    """The row of a stored JPEG. `name` is the end of its URI."""
+
     key: int
     name: str
     kind: Kind
@@ -45,6 +49,8 @@ class Image:
 
 
 class Images:
+    """Stores, resizes and removes the April API's images, within aging's storage quota."""
+
     def __init__(
         self,
         storage_mb: int,
@@ -75,7 +81,10 @@ class Images:
         return await self._database.write(insert)
 
     async def find(self, reference: str, caller: User | None) -> Image:
-        """A name serves anyone. Numbers can be guessed, so one serves only the image's owner."""
+        """Anyone may find an image by name.
+
+        Numbers can be guessed, so only its owner may use one.
+        """
         by_number = is_number(reference)
         where = IMAGE.c.key == int(reference) if by_number else IMAGE.c.name == reference
         query = IMAGE.select(IMAGE.c.key, IMAGE.c.name, IMAGE.c.kind, IMAGE.c.owner).where(where)
@@ -99,7 +108,7 @@ class Images:
         return jpeg if is_whole else None
 
     async def shown(self, name: str, box: Size | None = None, *, padded: bool = False) -> bytes:
-        """A JPEG in any case: in place of a lost image, one that says so."""
+        """Always returns a JPEG: for a lost image, a placeholder that says so."""
         jpeg = await self.content(name)
         if jpeg and box is None:
             return jpeg
@@ -135,12 +144,10 @@ class Images:
         await self._erasure.delete(remove)
 
     def require_space(self, tx: Transaction, size: int = 0) -> None:
-        """Anyone may sign up, so aging has a share of its own and cannot crowd out enrolment."""
+        """Anyone may sign up, so aging has a quota of its own and cannot crowd out enrolment."""
         self._folder.require_space()
-        if (
-            tx.column(IMAGE.select(peewee.fn.sum(IMAGE.c.bytes)))[0] + size
-            >= self._storage_mb << 20
-        ):
+        used = tx.column(IMAGE.select(peewee.fn.sum(IMAGE.c.bytes)))[0]
+        if used + size >= self._storage_mb << 20:
             raise StorageFull(
                 f"The {self._storage_mb} MB for aging are full. Remove documents or results, "
                 "or raise aging.storage_mb."

@@ -1,4 +1,4 @@
-"""Takes requests for the three steps, and holds them to their order."""
+"""Accepts requests for the three steps of aging, and enforces their order."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -16,16 +16,19 @@ T = TypeVar("T")
 
 
 class Jobs:
-    """A step is refused while one that would change its input is waiting."""
+    """Queues a document's steps: detecting feature points, matching a mesh, and aging.
+
+    A step is refused while one that would change its input is waiting.
+    """
 
     def __init__(self, database: Database, images: Images, wake: Callable[[], None]) -> None:
         self._database, self._images, self._wake = database, images, wake
 
     async def submit(self, work: Callable[[Transaction], T]) -> T:
-        """A write that may add jobs."""
-        done = await self._database.write(work)
+        """Runs a write transaction that may add jobs, and then wakes the runner."""
+        result = await self._database.write(work)
         self._wake()
-        return done
+        return result
 
     async def detect(self, user: User, key: int) -> None:
         await self.submit(
@@ -44,7 +47,7 @@ class Jobs:
 
     async def match(self, user: User, key: int) -> None:
         def add(tx: Transaction) -> None:
-            points, _ = records.fit(tx, records.own_document(tx, user, key).key)
+            points, _ = records.points_and_mesh(tx, records.own_document(tx, user, key).key)
             if points is None or {Step.DETECT, Step.SET_POINTS} & set(queue.steps_of(tx, key)):
                 raise Invalid("Matching needs feature points. Wait for the status points_set.")
             queue.add(tx, user, key, [Step.MATCH])
@@ -63,7 +66,7 @@ class Jobs:
         """Returns the number of the result to come."""
 
         def add(tx: Transaction) -> int:
-            _, mesh = records.fit(tx, records.own_document(tx, user, key).key)
+            _, mesh = records.points_and_mesh(tx, records.own_document(tx, user, key).key)
             if not from_the_start and (mesh is None or set(queue.steps_of(tx, key)) - {Step.AGE}):
                 raise Invalid(
                     "Aging needs a match that has succeeded. Wait for the status matched."

@@ -24,6 +24,8 @@ _NUMBER = re.compile(r"-?([0-9]{1,15}(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,2})?
 
 @dataclass(frozen=True)
 class Filter:
+    """One comparison that the listed items must meet, such as `age>8`."""
+
     field: str
     comparison: str
     value: float | str
@@ -57,6 +59,8 @@ class Filter:
 
 @dataclass(frozen=True)
 class Listing:
+    """Which page of a list a client wants, with its order and its filter."""
+
     number: int = 1
     size: int = DEFAULT_PAGE
     order: str | None = None
@@ -68,5 +72,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Page(Generic[T]):
+    """The items of one page, with the number of items on all pages."""
+
     items: list[T]
     total: int

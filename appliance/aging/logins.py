@@ -1,4 +1,4 @@
-"""Proving who one is: by password, by session, or by being remembered."""
+"""Logging in to the April API: by password, by session cookie, or by remember-me cookie."""
 
 from appliance.access.passwords import Passwords, checked_password
 from appliance.access.sessions import MAX_PER_USER, Sessions
@@ -15,6 +15,8 @@ REMEMBER_SECONDS = 2 * WEEK
 
 
 class Logins:
+    """Authenticates April users, and changes and resets their passwords."""
+
     def __init__(
         self, database: Database, passwords: Passwords, mailer: Mailer, uptime: UptimeClock
     ) -> None:
@@ -26,14 +28,14 @@ class Logins:
         """A guest's password is empty. A temporary one takes the place of the user's own."""
 
         def look_up(tx: Transaction) -> tuple[User | None, bool]:
-            user = self._living(users.find(tx, email))
+            user = self._unless_expired(users.find(tx, email))
             return user, user is not None and self._is_temporary(tx, user, password)
 
         user, is_temporary = await self._database.read(look_up)
         if user and user.standing is Standing.GUEST and not password:
             return user
         if user and is_temporary:
-            return await self._adopt(user, password, address)
+            return await self._promote_temporary(user, password, address)
         name, hashed = f"april {users.folded(email)}", user.password if user else None
         if not await self._passwords.verify(hashed, password, name, address) or user is None:
             raise Unauthenticated("The email or the password is wrong.")
@@ -48,7 +50,9 @@ class Logins:
         """The user, and whether the session began without the password."""
         if (session := self._sessions.resume(secret)) is None:
             return None
-        user = await self._database.read(lambda tx: self._of(tx, session.user, session.generation))
+        user = await self._database.read(
+            lambda tx: self._valid_user(tx, session.user, session.generation)
+        )
         return (user, session.remembered) if user else None
 
     async def remember(self, user: User) -> str:
@@ -74,30 +78,30 @@ class Logins:
             (REMEMBERED.c.digest == digest(secret)) & (REMEMBERED.c.expires > self._uptime.now())
         )
         return await self._database.read(
-            lambda tx: self._of(tx, *row) if (row := tx.row(query)) else None
+            lambda tx: self._valid_user(tx, *row) if (row := tx.row(query)) else None
         )
 
-    async def log_out(self, session: str | None, memory: str | None) -> None:
+    async def log_out(self, session: str | None, remember_me: str | None) -> None:
         if session:
             self._sessions.end(session)
-        if memory:
-            query = REMEMBERED.delete().where(REMEMBERED.c.digest == digest(memory))
+        if remember_me:
+            query = REMEMBERED.delete().where(REMEMBERED.c.digest == digest(remember_me))
             await self._database.write(lambda tx: tx.change(query))
 
     async def change_password(self, user: User, old: str, new: str, address: str) -> User:
         """Ends all the user's logins."""
         checked_password(new, "newPassword")
         try:
-            proved = await self.by_password(_with_password(user).email, old, address)
+            verified = await self.by_password(_with_password(user).email, old, address)
         except Unauthenticated:
             raise Invalid("oldPassword is wrong, or the account is not active.") from None
         hashed = await self._passwords.hash(new)
 
         def change(tx: Transaction) -> User:
-            if self._of(tx, proved.key, proved.generation) is None:
+            if self._valid_user(tx, verified.key, verified.generation) is None:
                 raise Conflict("Another request has just changed the password.")
-            users.set_password(tx, proved.key, hashed)
-            return users.current(tx, proved)
+            users.set_password(tx, verified.key, hashed)
+            return users.current(tx, verified)
 
         return await self._database.write(change)
 
@@ -114,10 +118,11 @@ class Logins:
 
         await self._database.write(store)
 
-    async def _adopt(self, user: User, password: str, address: str) -> User:
+    async def _promote_temporary(self, user: User, password: str, address: str) -> User:
+        """Makes a temporary password the user's own."""
         hashed = await self._passwords.hash(password)
 
-        def adopt(tx: Transaction) -> User | None:
+        def promote(tx: Transaction) -> User | None:
             if not self._is_temporary(tx, user, password):
                 return None
             users.set_password(tx, user.key, hashed)
@@ -126,19 +131,19 @@ class Logins:
             return users.current(tx, user)
 
         # If another request used it first, it is the ordinary password by now.
-        adopted = await self._database.write(adopt)
-        return adopted or await self.by_password(user.email, password, address)
+        promoted = await self._database.write(promote)
+        return promoted or await self.by_password(user.email, password, address)
 
     def _is_temporary(self, tx: Transaction, user: User, password: str) -> bool:
         is_it = (TEMPORARY.c.user == user.key) & (TEMPORARY.c.digest == digest(password))
         is_valid = TEMPORARY.c.expires > self._uptime.now()
         return bool(tx.count(TEMPORARY.select().where(is_it & is_valid)))
 
-    def _of(self, tx: Transaction, key: int, generation: int) -> User | None:
-        user = self._living(users.by_key(tx, key))
+    def _valid_user(self, tx: Transaction, key: int, generation: int) -> User | None:
+        user = self._unless_expired(users.by_key(tx, key))
         return user if user and user.generation == generation else None
 
-    def _living(self, user: User | None) -> User | None:
+    def _unless_expired(self, user: User | None) -> User | None:
         return None if user is None or user.has_expired(self._uptime.now()) else user
 
 

@@ -25,6 +25,8 @@ MAX_WRONG_CODES = 20  # of one user, in an hour
 
 @dataclass(frozen=True)
 class Transfer:
+    """Tokens that another user has sent, and that wait to be applied or discarded."""
+
     key: int
     sender: str
     tokens: int
@@ -32,12 +34,16 @@ class Transfer:
 
 @dataclass(frozen=True)
 class PromoCode:
+    """A code that gives `tokens` to each user who applies it. `uses` is how many uses are left."""
+
     code: str
     tokens: int
-    uses: int  # that are left
+    uses: int
 
 
 class Promotions:
+    """Moves aging tokens between users, and creates and redeems promo codes."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._guesses = RateLimiter(MAX_WRONG_CODES, 3600, "wrong promo codes")
@@ -118,14 +124,14 @@ def settle(tx: Transaction, recipient: int, code: str, *, accept: bool) -> None:
     users.add_tokens(tx, recipient if accept else sender, tokens)
 
 
-def return_all(tx: Transaction, recipient: User) -> None:
+def refund_transfers(tx: Transaction, recipient: User) -> None:
     for key in tx.column(
         TRANSFER.select(TRANSFER.c.key).where(TRANSFER.c.recipient == recipient.key)
     ):
         settle(tx, recipient.key, str(key), accept=False)
 
 
-def worth_of(tx: Transaction, code: str) -> int:
+def tokens_for_code(tx: Transaction, code: str) -> int:
     is_usable = (PROMO_CODE.c.code == code) & (PROMO_CODE.c.uses > 0)
     if (row := tx.row(PROMO_CODE.select(PROMO_CODE.c.tokens).where(is_usable))) is None:
         raise Invalid("The promo code is unknown, or is used up.")
@@ -137,6 +143,6 @@ def redeem(tx: Transaction, user: int, code: str) -> None:
         REDEMPTION.select().where((REDEMPTION.c.user == user) & (REDEMPTION.c.code == code))
     ):
         raise Invalid("The user has already applied this promo code.")
-    users.add_tokens(tx, user, worth_of(tx, code))
+    users.add_tokens(tx, user, tokens_for_code(tx, code))
     tx.update(PROMO_CODE, PROMO_CODE.c.code == code, uses=PROMO_CODE.c.uses - 1)
     tx.insert(REDEMPTION, user=user, code=code)

@@ -1,4 +1,4 @@
-"""The rows of jobs, each one step for one document. They are done in the order of their keys."""
+"""The queue of aging jobs, kept as rows. Jobs run in the order of their keys."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ MAX_CRASHES = 3
 
 @dataclass(frozen=True)
 class Job:
+    """One step that waits to be run on one document."""
+
     key: int
     document: int
     step: Step
@@ -35,16 +37,16 @@ def add(
     points: Points | None = None,
 ) -> None:
     own = JOB.select().where(JOB.c.document.in_(records.keys_of_documents(user)))
-    for waiting, maximum, whose in (
+    for waiting, limit, whose in (
         (own, MAX_PER_USER, "a user"),
         (JOB.select(), MAX_STEPS, "all"),
     ):
-        if tx.count(waiting) + len(steps) > maximum:
-            raise Overloaded(f"At most {maximum} steps of {whose} may wait. Try again later.")
+        if tx.count(waiting) + len(steps) > limit:
+            raise Overloaded(f"At most {limit} steps of {whose} may wait. Try again later.")
     for step in steps:
         encoded = msgspec.json.encode(points) if points else None
         tx.insert(JOB, document=document, step=step.value, result=result, points=encoded)
-    show_status(tx, document)
+    update_status(tx, document)
 
 
 def first(tx: Transaction) -> Job | None:
@@ -63,25 +65,27 @@ def steps_of(tx: Transaction, document: int) -> list[Step]:
 
 
 def take(tx: Transaction, job: Job) -> bool:
-    """False if the job has gone meanwhile, with its document or its result."""
+    """Removes the job's row. False if it has gone meanwhile, with its document or its result."""
     return bool(tx.change(JOB.delete().where(JOB.c.key == job.key)))
 
 
 def record_crash(tx: Transaction, job: Job) -> bool:
-    """Whether the job is to be given up."""
+    """Counts a crash of the worker. Returns whether the job is to be given up."""
     tx.update(JOB, JOB.c.key == job.key, crashes=JOB.c.crashes + 1)
     crashes = tx.column(JOB.select(JOB.c.crashes).where(JOB.c.key == job.key))
     return bool(crashes) and crashes[0] >= MAX_CRASHES
 
 
-def conclude(tx: Transaction, document: int, outcome: Status, **columns: object) -> Status:
+def set_outcome(tx: Transaction, document: int, outcome: Status, **columns: object) -> Status:
     tx.update(DOCUMENT, DOCUMENT.c.key == document, outcome=outcome.value, **columns)
-    show_status(tx, document)
+    update_status(tx, document)
     return outcome
 
 
 def set_points(tx: Transaction, document: int, points: Points) -> Status:
-    return conclude(tx, document, Status.POINTS_SET, points=msgspec.json.encode(points), mesh=None)
+    return set_outcome(
+        tx, document, Status.POINTS_SET, points=msgspec.json.encode(points), mesh=None
+    )
 
 
 def fail(tx: Transaction, job: Job) -> Status:
@@ -89,11 +93,11 @@ def fail(tx: Transaction, job: Job) -> Status:
     if job.result is not None:
         tx.change(JOB.delete().where(JOB.c.result == job.result))
         tx.update(RESULT, RESULT.c.key == job.result, status=Progress.FAILED.value)
-    voided = {Step.AGE: (), Step.MATCH: ("mesh",)}.get(job.step, ("points", "mesh"))
-    return conclude(tx, job.document, FAILED[job.step], **dict.fromkeys(voided))
+    cleared = {Step.AGE: (), Step.MATCH: ("mesh",)}.get(job.step, ("points", "mesh"))
+    return set_outcome(tx, job.document, FAILED[job.step], **dict.fromkeys(cleared))
 
 
-def show_status(tx: Transaction, document: int) -> None:
+def update_status(tx: Transaction, document: int) -> None:
     steps = steps_of(tx, document)
     status = PENDING[steps[0]].value if steps else DOCUMENT.c.outcome
     tx.update(DOCUMENT, DOCUMENT.c.key == document, status=status)

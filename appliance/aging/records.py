@@ -17,6 +17,8 @@ from pipeline.aging.options import BmiFunc, Lifestyle, SequenceType
 
 @dataclass(frozen=True)
 class Document:
+    """A user's photo of one person, with their details and the status of its processing."""
+
     key: int
     owner: int
     image: str  # its name
@@ -27,12 +29,16 @@ class Document:
 
 @dataclass(frozen=True)
 class AgedSequence:
+    """The images of one face at a series of ages, under one lifestyle."""
+
     lifestyle: Lifestyle
     images: list[tuple[int, str]] = field(default_factory=list)  # each an age and a name
 
 
 @dataclass(frozen=True)
 class Result:
+    """The output of one aging request. `id` is the random number in its URI."""
+
     key: int
     id: int
     document: Document
@@ -61,8 +67,8 @@ def keys_of_documents(user: User) -> peewee.Select:
     return DOCUMENT.select(DOCUMENT.c.key).where(DOCUMENT.c.owner == user.key)
 
 
-def fit(tx: Transaction, key: int) -> tuple[Points | None, bytes | None]:
-    """A document's feature points and its mesh."""
+def points_and_mesh(tx: Transaction, key: int) -> tuple[Points | None, bytes | None]:
+    """What the first two steps have stored for a document. Each may be missing."""
     query = DOCUMENT.select(DOCUMENT.c.points, DOCUMENT.c.mesh).where(DOCUMENT.c.key == key)
     points, mesh = tx.row(query) or (None, None)
     return msgspec.json.decode(points, type=Points) if points else None, mesh

@@ -1,4 +1,4 @@
-"""Aging results. One is found by a random number, as anyone who has its URI may read it."""
+"""Aging results. Each has a random number, because anyone who has its URI may read it."""
 
 import secrets
 from collections.abc import Sequence
@@ -25,8 +25,8 @@ FIELDS: dict[str, listing.Kind] = {
     "bmiFunc": BmiFunc,
     "sequenceType": SequenceType,
 }
-_OF_RESULT = {"status": RESULT.c.status, "sequenceType": RESULT.c.sequence_type}
-_OF_SEQUENCE = {
+_RESULT_COLUMNS = {"status": RESULT.c.status, "sequenceType": RESULT.c.sequence_type}
+_SEQUENCE_COLUMNS = {
     "smoking": SEQUENCE.c.smoking,
     "sunExposure": SEQUENCE.c.sun_exposure,
     "bmi": SEQUENCE.c.bmi,
@@ -36,11 +36,13 @@ _OF_SEQUENCE = {
 
 
 class Results:
+    """Reads, lists and removes the results of a user's aging requests."""
+
     def __init__(self, database: Database, erasure: Erasure) -> None:
         self._database, self._erasure = database, erasure
 
     async def get(self, email: str, document: int, number: int) -> Result:
-        return await self._database.read(lambda tx: _located(tx, email, document, number))
+        return await self._database.read(lambda tx: _find(tx, email, document, number))
 
     async def of_document(self, user: User, key: int) -> list[Result]:
         query = RESULT.select(RESULT.c.key).where(RESULT.c.document == key).order_by(RESULT.c.key)
@@ -55,12 +57,14 @@ class Results:
         """A filter on a lifestyle takes the results in which any sequence meets it."""
         is_own = RESULT.c.document.in_(records.keys_of_documents(user))
         query = RESULT.select(RESULT.c.key).where(is_own)
-        if (test := wanted.filter) and test.field in _OF_RESULT:
-            query = query.where(test.on(_OF_RESULT[test.field]))
-        elif test:
-            meeting = SEQUENCE.select(SEQUENCE.c.result).where(test.on(_OF_SEQUENCE[test.field]))
-            query = query.where(RESULT.c.key.in_(meeting))
-        order = _OF_RESULT[wanted.order] if wanted.order else RESULT.c.key, RESULT.c.key
+        if (condition := wanted.filter) and condition.field in _RESULT_COLUMNS:
+            query = query.where(condition.on(_RESULT_COLUMNS[condition.field]))
+        elif condition:
+            matching = SEQUENCE.select(SEQUENCE.c.result).where(
+                condition.on(_SEQUENCE_COLUMNS[condition.field])
+            )
+            query = query.where(RESULT.c.key.in_(matching))
+        order = _RESULT_COLUMNS[wanted.order] if wanted.order else RESULT.c.key, RESULT.c.key
 
         def read(tx: Transaction) -> Page[Result]:
             keys = tx.column(wanted.window(query.order_by(*order)))
@@ -69,12 +73,12 @@ class Results:
         return await self._database.read(read)
 
     async def remove(self, email: str, document: int, number: int) -> None:
-        """The steps that it waits for go with it."""
+        """Also removes the queued steps that the result is waiting for."""
 
         def remove(tx: Transaction) -> None:
-            key = _located(tx, email, document, number).key
+            key = _find(tx, email, document, number).key
             tx.change(RESULT.delete().where(RESULT.c.key == key))
-            queue.show_status(tx, document)
+            queue.update_status(tx, document)
 
         await self._erasure.delete(remove)
 
@@ -84,12 +88,12 @@ def add(
 ) -> tuple[int, int]:
     """Returns the key, and the number for the URI."""
     if user.standing is Standing.GUEST:
-        holder, maximum = "guest", MAX_PER_GUEST
+        holder, limit = "guest", MAX_PER_GUEST
         counted = RESULT.c.document.in_(records.keys_of_documents(user))
     else:
-        holder, maximum, counted = "document", MAX_PER_DOCUMENT, RESULT.c.document == document
-    if tx.count(RESULT.select().where(counted)) >= maximum:
-        raise Conflict(f"The {holder} has {maximum} results, the limit. Remove one first.")
+        holder, limit, counted = "document", MAX_PER_DOCUMENT, RESULT.c.document == document
+    if tx.count(RESULT.select().where(counted)) >= limit:
+        raise Conflict(f"The {holder} has {limit} results, the limit. Remove one first.")
     number = 1 + secrets.randbelow(2**53 - 1)  # JavaScript holds these exactly.
     status = Progress.NOT_DONE.value
     key = tx.insert(RESULT, id=number, document=document, status=status, sequence_type=kind.value)
@@ -107,7 +111,7 @@ def add(
     return key, number
 
 
-def _located(tx: Transaction, email: str, document: int, number: int) -> Result:
+def _find(tx: Transaction, email: str, document: int, number: int) -> Result:
     if (row := tx.row(RESULT.select(RESULT.c.key).where(RESULT.c.id == number))) is None:
         raise NotFound("There is no such result.")
     result, user = records.result(tx, row[0]), users.find(tx, email)

@@ -1,4 +1,4 @@
-"""Does the jobs, one at a time. A job's row goes in the transaction that stores its outcome."""
+"""Runs the aging jobs. A job's row is deleted in the transaction that stores its outcome."""
 
 import logging
 
@@ -23,10 +23,12 @@ _RETRY_SECONDS = 30
 
 
 class Runner:
+    """Sends queued jobs to the aging worker, one at a time, and stores what comes back."""
+
     def __init__(
-        self, database: Database, pictures: Images, timeout: float, metrics: Metrics
+        self, database: Database, image_store: Images, timeout: float, metrics: Metrics
     ) -> None:
-        self._database, self._images, self._metrics = database, pictures, metrics
+        self._database, self._images, self._metrics = database, image_store, metrics
         self._worker = WorkerLink(timeout)
         self._woken = trio.Event()
 
@@ -34,7 +36,7 @@ class Runner:
         self._woken.set()
 
     async def run(self) -> None:
-        """Until cancelled. No trouble with aging may stop the device."""
+        """Runs until cancelled. No failure of aging may stop the device."""
         try:
             while True:
                 try:
@@ -49,8 +51,8 @@ class Runner:
 
     async def _work_or_wait(self) -> None:
         self._woken = trio.Event()
-        if found := await self._database.read(_next):
-            await self._do(*found)
+        if found := await self._database.read(_next_job):
+            await self._run_job(*found)
             return
         with trio.move_on_after(IDLE_SECONDS):
             await self._woken.wait()
@@ -58,7 +60,7 @@ class Runner:
         await self._worker.stop()
         await self._woken.wait()
 
-    async def _do(self, job: Job, document: Document, task: messages.Task | None) -> None:
+    async def _run_job(self, job: Job, document: Document, task: messages.Task | None) -> None:
         answers: list[messages.Answer] = [messages.Failed()]
         jpeg = b""
         if job.points:
@@ -98,22 +100,26 @@ class Runner:
             case messages.Detected(points):
                 return queue.set_points(tx, job.document, points)
             case messages.Matched(mesh):
-                return queue.conclude(tx, job.document, Status.MATCHED, mesh=mesh)
+                return queue.set_outcome(tx, job.document, Status.MATCHED, mesh=mesh)
         assert job.result is not None
         rendered = [answer for answer in answers if isinstance(answer, messages.Rendered)]
         self._images.require_space(tx, sum(len(aged.jpeg or original) for aged in rendered))
         for aged in rendered:
-            place = {"result": job.result, "sequence": aged.sequence, "age": aged.age}
-            images.add(tx, Kind.AGED, document.owner, aged.jpeg or original, **place)
+            columns = {"result": job.result, "sequence": aged.sequence, "age": aged.age}
+            images.add(tx, Kind.AGED, document.owner, aged.jpeg or original, **columns)
         tx.update(RESULT, RESULT.c.key == job.result, status=Progress.DONE.value)
-        return queue.conclude(tx, job.document, Status.AGING_COMPLETE)
+        return queue.set_outcome(tx, job.document, Status.AGING_COMPLETE)
 
 
-def _next(tx: Transaction) -> tuple[Job, Document, messages.Task | None] | None:
-    """The task lacks its photo. It is None if the worker has no part, or nothing to go on."""
+def _next_job(tx: Transaction) -> tuple[Job, Document, messages.Task | None] | None:
+    """The oldest job, with its document and a task for the worker that lacks only the photo.
+
+    The task is None if the step needs no worker, or if the step's input is missing.
+    """
     if (job := queue.first(tx)) is None:
         return None
-    document, (points, mesh) = records.document(tx, job.document), records.fit(tx, job.document)
+    document = records.document(tx, job.document)
+    points, mesh = records.points_and_mesh(tx, job.document)
     task: messages.Task | None = None
     if job.step is Step.DETECT:
         task = messages.Detect(b"")

@@ -22,6 +22,8 @@ from appliance.settings.schema import Settings
 
 
 class AgingService:
+    """Holds all that the April API needs, and runs its job queue and its hourly expiry."""
+
     def __init__(
         self,
         settings: Settings,
@@ -47,7 +49,7 @@ class AgingService:
         self.results = Results(database, erasure)
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
-        """Until cancelled. It takes up the jobs that the last run left."""
+        """Runs until cancelled. It resumes the jobs that were queued before the last stop."""
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._runner.run)
             nursery.start_soon(keep_sweeping, self._database, self._erasure, self._uptime)

@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Status(Enum):
-    """Of a document."""
+    """How far a document has come through point detection, matching and aging."""
 
     UPLOADED = "uploaded"
     POINT_DETECTION_PENDING = "point_detection_pending"
@@ -19,7 +19,7 @@ class Status(Enum):
 
 
 class Progress(Enum):
-    """Of a result."""
+    """Whether a result's images are still to come, are ready, or could not be made."""
 
     NOT_DONE = "not_done"
     DONE = "done"
@@ -27,6 +27,8 @@ class Progress(Enum):
 
 
 class Step(Enum):
+    """The kinds of job that can be queued for a document."""
+
     DETECT = "detect"
     SET_POINTS = "set_points"
     MATCH = "match"

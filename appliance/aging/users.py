@@ -1,4 +1,4 @@
-"""The rows of accounts."""
+"""Reads and updates the rows of April accounts."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -11,7 +11,10 @@ ADMIN_EMAIL = "admin@localhost"
 
 
 class Standing(Enum):
-    """The API's roles. Each may do all that the ones before it may."""
+    """An account's role in the April API: guest, user or admin.
+
+    Each may do all that the ones before it may.
+    """
 
     GUEST = "guest"
     USER = "user"
@@ -24,6 +27,11 @@ class Standing(Enum):
 
 @dataclass(frozen=True)
 class User:
+    """An April account. `generation` rises with each new password, which ends older logins.
+
+    `expires` is an uptime. Only guests and accounts that wait for activation have one.
+    """
+
     key: int
     email: str
     standing: Standing
@@ -38,7 +46,7 @@ class User:
 
 
 def folded(email: str) -> str:
-    """The same for every way to write one address."""
+    """Normalises an address, so that every way to write it gives the same text."""
     return email.strip().lower()
 
 

@@ -1,4 +1,4 @@
-"""Main's end of the aging worker."""
+"""The main process's connection to the aging worker process."""
 
 import socket
 
@@ -12,11 +12,14 @@ _ANSWERS = msgspec.msgpack.Decoder(messages.Answer)
 
 
 class WorkerLost(Exception):
-    """The message says how."""
+    """The aging worker died, hung or could not start. The message says which."""
 
 
 class WorkerLink:
-    """Starts the worker when it is first asked. It has `timeout` seconds for each answer."""
+    """Sends tasks to the aging worker, which it starts when the first task comes.
+
+    The worker has `timeout` seconds for each answer.
+    """
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
@@ -24,26 +27,28 @@ class WorkerLink:
 
     async def ask(self, task: messages.Task) -> list[messages.Answer]:
         """All the answers. The last is `Failed` if the task could not be done."""
-        due = len(task.ages) * len(task.lifestyles) if isinstance(task, messages.Age) else 1
+        expected = len(task.ages) * len(task.lifestyles) if isinstance(task, messages.Age) else 1
         answers: list[messages.Answer] = []
         try:
             with trio.fail_after(self._timeout) as scope:
                 stream = await self._stream()
                 await stream.send_all(messages.framed(task))
-                while len(answers) < due and messages.Failed() not in answers[-1:]:
-                    (size,) = messages.LENGTH.unpack(await _exactly(stream, messages.LENGTH.size))
-                    answers.append(_ANSWERS.decode(await _exactly(stream, size)))
+                while len(answers) < expected and messages.Failed() not in answers[-1:]:
+                    (size,) = messages.LENGTH.unpack(
+                        await _receive_exactly(stream, messages.LENGTH.size)
+                    )
+                    answers.append(_ANSWERS.decode(await _receive_exactly(stream, size)))
                     scope.deadline = trio.current_time() + self._timeout
         except trio.TooSlowError:
-            ending = f"gave no answer for {self._timeout:g} s"
+            reason = f"gave no answer for {self._timeout:g} s"
         except (trio.BrokenResourceError, msgspec.DecodeError):
-            ending = "died"
+            reason = "died"
         except OSError as error:
-            ending = f"could not start ({error.strerror})"
+            reason = f"could not start ({error.strerror})"
         else:
             return answers
         await self.stop()
-        raise WorkerLost(ending)
+        raise WorkerLost(reason)
 
     async def stop(self) -> None:
         if self._worker:
@@ -55,7 +60,8 @@ class WorkerLink:
         if self._worker and self._worker[0].poll() is not None:
             await self.stop()  # It died while idle, which is no job's fault.
         if self._worker is None:
-            # Not its standard input: once that ties it to main, any byte there would kill it.
+            # Tasks need a socket of their own. The child's standard input is there to end it
+            # when the main process dies, and any byte sent there would kill it too.
             ours, theirs = socket.socketpair()
             with ours, theirs:
                 config = messages.WorkerConfig(theirs.fileno())
@@ -68,7 +74,7 @@ class WorkerLink:
         return self._worker[1]
 
 
-async def _exactly(stream: trio.SocketStream, size: int) -> bytearray:
+async def _receive_exactly(stream: trio.SocketStream, size: int) -> bytearray:
     received = bytearray()
     while len(received) < size:
         if not (chunk := await stream.receive_some(min(size - len(received), 1 << 20))):

@@ -1,4 +1,4 @@
-"""What making a backup and restoring one have in common.
+"""The format of a backup, and the code that making and restoring one share.
 
 A backup is a Zip: the database, the stored files, the settings file, and a manifest of digests.
 """
@@ -16,11 +16,13 @@ from appliance.errors import StorageFull
 
 Progress = Callable[[int, int], None]
 
-FORMAT = 2  # The first had no files.
+FORMAT = 2  # Format 1 has no files.
 MANIFEST, DATABASE, SETTINGS, FILES = "manifest.json", "limen.db", "limen.toml", "files"
 
 
 class Manifest(msgspec.Struct):
+    """A backup's table of contents: its format, its release, and each member's SHA-256."""
+
     format: int
     version: str
     created_at: int
@@ -28,7 +30,7 @@ class Manifest(msgspec.Struct):
 
 
 class Copier:
-    """Copies `total` bytes in all, and reports how far it is."""
+    """Copies and hashes files of `total` bytes in all, and reports the progress."""
 
     def __init__(self, total: int, progress: Progress) -> None:
         self._done, self._total, self._progress = 0, total, progress
@@ -46,9 +48,12 @@ class Copier:
 
 
 def require_space(folder: Path, size: int, data: DataFolder, advice: str = "") -> None:
-    """On the service's own disk, its floor of free space is left to it."""
+    """Raises `StorageFull` unless `size` bytes fit in `folder`.
+
+    On the service's own disk, the service's minimum of free space must remain as well.
+    """
     is_shared = folder.stat().st_dev == data.path.stat().st_dev
-    needed = (size >> 20) + 1 + data.floor_mb * is_shared
+    needed = (size >> 20) + 1 + data.min_free_mb * is_shared
     if (free := shutil.disk_usage(folder).free >> 20) < needed:
         raise StorageFull(
             f"{folder} has {free} MB free, and this needs {needed}. Free some space{advice}."

@@ -23,6 +23,8 @@ class BackupPaths:
 
 
 class LiveBackups:
+    """Makes a backup for download, one at a time, and finds the newest daily one."""
+
     def __init__(self, folder: DataFolder, backup_paths: BackupPaths) -> None:
         self._folder, self._backup_paths = folder, backup_paths
         self._is_busy = False
@@ -41,7 +43,7 @@ class LiveBackups:
             with scratch_in(self._folder.path) as scratch:
                 target, settings = scratch / new_key(16), self._backup_paths.settings_file
                 making.back_up(
-                    self._folder, settings, target, _stop_if_unwanted, with_files=with_files
+                    self._folder, settings, target, _check_cancelled, with_files=with_files
                 )
                 return OpenFile(target, "application/zip", target.stat().st_size)
 
@@ -54,5 +56,5 @@ class LiveBackups:
             self._is_busy = False
 
 
-def _stop_if_unwanted(_done: int, _total: int) -> None:
+def _check_cancelled(_done: int, _total: int) -> None:
     trio.from_thread.check_cancelled()

@@ -1,4 +1,4 @@
-"""Makes backups."""
+"""Writes a backup of the data folder, even while the service runs."""
 
 import fcntl
 import re
@@ -26,6 +26,8 @@ _NUMBERED = re.compile(r"limen-(\d{6,})-.*\.zip")
 
 @dataclass(frozen=True)
 class Summary:
+    """What a backup holds, for the report after making or restoring it."""
+
     contents: Contents
     files: int  # of those that the database names, how many the archive has
 
@@ -74,7 +76,8 @@ def back_up(
 def _snapshot(source: Path, target: Path, progress: Progress) -> None:
     try:
         with closing(open_existing(source)) as live, closing(sqlite3.connect(target)) as copy:
-            # An open read pins one state. Without it, each write would start the copy over.
+            # An open read transaction pins one snapshot. Without it,
+            # each write would start the copy over.
             live.execute("BEGIN").execute("SELECT count(*) FROM sqlite_master").fetchone()
             live.backup(copy, pages=2000, progress=lambda _, left, n: progress(n - left, n))
     except sqlite3.Error as error:

@@ -40,7 +40,7 @@ def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: b
         # In this order, the database in place has its files at every moment.
         with data.exclusive():
             _skip_versions(scratch / archive.DATABASE, data.database)
-            _take_back_files(scratch, data, contents.files)
+            _recover_set_aside_files(scratch, data, contents.files)
             _add_files(scratch, data)
             _swap_in(scratch, data)
             _set_aside_files(data, contents.files)
@@ -74,9 +74,10 @@ def _unpack(
 
 
 def _skip_versions(restored: Path, live: Path) -> None:
-    """Followers have seen versions from after the backup, and would ignore them a second time.
+    """Moves the fleet version far ahead of any that followers have seen.
 
-    The clock only ever adds to the leap, so that one backup restored twice leaps differently.
+    They have seen versions from after the backup, and would ignore those a second time. The clock
+    can only lengthen the jump, so that one backup restored twice gets different versions.
     """
     version = min(1000 * now_ms(), 2**52)
     for path in (live, restored):
@@ -87,8 +88,8 @@ def _skip_versions(restored: Path, live: Path) -> None:
             database.execute("UPDATE identity SET version = ?", (version + _VERSIONS_SKIPPED,))
 
 
-def _take_back_files(scratch: Path, data: DataFolder, wanted: Collection[str]) -> None:
-    """Those that the last restore has set aside, and that a backup without files needs again."""
+def _recover_set_aside_files(scratch: Path, data: DataFolder, wanted: Collection[str]) -> None:
+    """Links the files that the last restore set aside, as a backup without files needs them."""
     for file in data.files_set_aside.glob("??/*"):
         if file.name in wanted and not (scratch / file.name).exists():
             os.link(file, scratch / file.name)
@@ -97,15 +98,15 @@ def _take_back_files(scratch: Path, data: DataFolder, wanted: Collection[str]) -
 def _add_files(scratch: Path, data: DataFolder) -> None:
     folders: set[Path] = set()
     for file in scratch.iterdir():
-        data.adopt(file)
+        data.chown_to_owner(file)
         sync(file)
         if files.NAME.fullmatch(file.name):
-            place = files.path_of(data, file.name)
-            for folder in {data.files, place.parent} - folders:
+            target = files.path_of(data, file.name)
+            for folder in {data.files, target.parent} - folders:
                 folder.mkdir(parents=True, exist_ok=True)
-                data.adopt(folder)
+                data.chown_to_owner(folder)
                 folders.add(folder)
-            file.replace(place)
+            file.replace(target)
     for folder in folders:
         sync(folder)
 
@@ -136,8 +137,8 @@ def _set_aside_files(data: DataFolder, wanted: Collection[str]) -> None:
     shutil.rmtree(aside, ignore_errors=True)
     for file in data.files.glob("??/*"):
         if file.name not in wanted:
-            place = aside / file.relative_to(data.files)
-            for folder in (aside, place.parent):
+            target = aside / file.relative_to(data.files)
+            for folder in (aside, target.parent):
                 folder.mkdir(exist_ok=True)
-                data.adopt(folder)
-            file.replace(place)
+                data.chown_to_owner(folder)
+            file.replace(target)

@@ -23,6 +23,8 @@ from pipeline.pictures import to_jpeg
 
 
 class Ending(Enum):
+    """Why a booth session has ended. The values are sent to the client."""
+
     COMPLETE = "complete"
     TIME_LIMIT = "timeLimitExceeded"
     TERMINATED = "terminated"
@@ -30,6 +32,8 @@ class Ending(Enum):
 
 @dataclass(frozen=True)
 class Progress:
+    """How much of each head pose has been collected, in per cent."""
+
     by_position: dict[Position, int]
 
     @property
@@ -39,13 +43,18 @@ class Progress:
 
 @dataclass(frozen=True)
 class Done:
+    """The outcome of a booth session, with the best JPEG of each pose that it has."""
+
     ending: Ending
     progress: Progress
     photos: list[bytes]
 
 
 class BoothSession:
-    """A watcher. It samples as frames arrive, however slowly the client reads."""
+    """Watches a camera until it has a good photo of each pose, or the time is up.
+
+    It is a `Watcher`, so it collects shots as frames arrive, however slowly the client reads.
+    """
 
     requirements = Requirements(embeddings=True, poses=True)
 
@@ -63,13 +72,13 @@ class BoothSession:
         return not self._terminated and time.monotonic() < self._deadline
 
     def offer(self, analysed: AnalysedFrame) -> None:
-        frame = analysed.frame
+        frame, faces = analysed.frame, analysed.analysis.faces
         if not self.is_sampling or frame.notice.captured_at < self._started_at:
             return
-        if any(observation.embedding for observation in analysed.analysis.faces):
+        if any(observation.embedding for observation in faces):
             frame.keep()
         if picture := frame.picture:
-            for observation in analysed.analysis.faces:
+            for observation in faces:
                 self._collector.add(
                     picture, observation, prominence(observation.face, picture.size)
                 )
@@ -96,7 +105,9 @@ class BoothSession:
     async def _end(self) -> Done | None:
         """None if a pose has turned out to lack a good photo, and there is still time."""
         subject, positions = self._collector.subject, self._collector.positions
-        best = [await self._best(subject, position) for position in positions] if subject else []
+        best = (
+            [await self._best_photo(subject, position) for position in positions] if subject else []
+        )
         photos = [jpeg for jpeg in best if jpeg]
         progress = Progress({p: subject.percentage(p) if subject else 0 for p in positions})
         if progress.percentage == 100 and len(photos) == len(positions):
@@ -105,16 +116,16 @@ class BoothSession:
             return None
         return Done(Ending.TERMINATED if self._terminated else Ending.TIME_LIMIT, progress, photos)
 
-    async def _best(self, subject: Subject, position: Position) -> bytes | None:
+    async def _best_photo(self, subject: Subject, position: Position) -> bytes | None:
         for shot in list(subject.shots[position]):
-            if await self._passes(shot, subject):
+            if await self._is_enrollable(shot, subject):
                 return shot.jpeg
             subject.discard(position, shot)
         return None
 
-    async def _passes(self, shot: Shot, subject: Subject) -> bool:
+    async def _is_enrollable(self, shot: Shot, subject: Subject) -> bool:
         """Tries a real enrolment, which must find this very face, and not a neighbour's."""
-        if scoring.similarity(shot.embedding, subject.anchor) < SAME_IN_BOOTH:
+        if scoring.similarity(shot.embedding, subject.reference) < SAME_IN_BOOTH:
             return False
         if shot.jpeg is None:
             jpeg = await trio.to_thread.run_sync(to_jpeg, shot.pixels, 95)
@@ -129,7 +140,7 @@ class BoothSession:
 
 
 class Booths:
-    """A camera has one sitting at a time: the first."""
+    """Tracks the booth session of each camera, and refuses a second while one is collecting."""
 
     def __init__(self) -> None:
         self._current: dict[str, BoothSession] = {}

@@ -1,4 +1,4 @@
-"""The shots collected so far, kept apart by person."""
+"""Collects the photo booth's candidate photos, separately for each person in view."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -19,7 +19,10 @@ _MAX_SUBJECTS = 4
 
 @dataclass(eq=False)
 class Shot:
-    """`pixels` are a head-and-shoulders cut; `jpeg` is set once enrolment has accepted them."""
+    """A candidate photo for one pose.
+
+    `pixels` are a head-and-shoulders crop. `jpeg` is set once enrolment has accepted them.
+    """
 
     pixels: Pixels
     embedding: Floats
@@ -29,10 +32,13 @@ class Shot:
 
 @dataclass(eq=False)
 class Subject:
-    """One person. `anchor` is their most frontal view, against which all others are judged."""
+    """One person in front of the booth, with their best shots of each pose.
 
-    anchor: Floats
-    anchor_distance: float
+    `reference` is the embedding of their most frontal view. All other views are compared with it.
+    """
+
+    reference: Floats
+    reference_distance: float
     presence: float = 0.0
     frames: defaultdict[Position, int] = field(default_factory=lambda: defaultdict(int))
     shots: defaultdict[Position, list[Shot]] = field(default_factory=lambda: defaultdict(list))
@@ -46,7 +52,7 @@ class Subject:
         if not self.shots[position]:
             self.frames[position] = 0
 
-    def take(
+    def add_frame(
         self,
         picture: Picture,
         observation: Observation,
@@ -68,7 +74,10 @@ class Subject:
 
 
 class ShotCollector:
-    """Everyone in view gets pages of their own, so a passer-by cannot get into the sitter's."""
+    """Sorts the faces in view by person, and picks the person that the session is for.
+
+    Each has shots of their own, so that a passer-by cannot get into the subject's photos.
+    """
 
     def __init__(self, positions: list[Position]) -> None:
         self.positions = positions
@@ -88,15 +97,15 @@ class ShotCollector:
         if observation.embedding is None or (measurements := observation.measurements) is None:
             return
         embedding = scoring.unpack(observation.embedding)[0]
-        subject = self._sitter_of(embedding, measurements)
+        subject = self._subject_of(embedding, measurements)
         subject.presence += prominence
         if measurements.enrollable and measurements.position in self.positions:
-            subject.take(picture, observation, measurements, embedding)
+            subject.add_frame(picture, observation, measurements, embedding)
 
-    def _sitter_of(self, embedding: Floats, measurements: Measurements) -> Subject:
+    def _subject_of(self, embedding: Floats, measurements: Measurements) -> Subject:
         distance = head_pose.distance_from_typical(measurements.pose, Position.FORWARD)
         scores = {
-            subject: scoring.similarity(subject.anchor, embedding) for subject in self._subjects
+            subject: scoring.similarity(subject.reference, embedding) for subject in self._subjects
         }
         alike = [subject for subject, score in scores.items() if score >= SAME_IN_BOOTH]
         if not alike:
@@ -105,6 +114,6 @@ class ShotCollector:
             self._subjects.append(Subject(embedding, distance))
             return self._subjects[-1]
         subject = max(alike, key=lambda each: each.presence)
-        if distance < subject.anchor_distance:
-            subject.anchor, subject.anchor_distance = embedding, distance
+        if distance < subject.reference_distance:
+            subject.reference, subject.reference_distance = embedding, distance
         return subject

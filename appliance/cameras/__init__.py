@@ -1,1 +1,1 @@
-"""The cameras as the main process sees them, and those who watch them."""
+"""The cameras in the main process, and the delivery of their frames to clients."""

@@ -43,7 +43,10 @@ class CameraDependencies:
 
 
 class Camera:
-    """Watchers stay through a change of settings, and through a pause."""
+    """Keeps one capture process running, and hands its frames to watchers and MJPEG viewers.
+
+    Watchers stay attached through a change of settings, and through a pause.
+    """
 
     def __init__(
         self, camera_id: str, settings: CameraSettings, dependencies: CameraDependencies
@@ -57,7 +60,7 @@ class Camera:
         self._dependencies = dependencies
         self._metrics = metrics = dependencies.metrics
         self._child: ChildProcess | None = None
-        self._run = trio.CancelScope()
+        self._capture_scope = trio.CancelScope()
         self._reader = RingReader()
         self._last_handled = ("", 0)
         self._recent: dict[tuple[str, int], Frame] = {}
@@ -71,7 +74,7 @@ class Camera:
     async def run(self) -> None:
         """Until the camera is removed."""
         while not self.removed:
-            with trio.CancelScope() as self._run:
+            with trio.CancelScope() as self._capture_scope:
                 if not self.settings.active:
                     await trio.sleep_forever()
                 config = CaptureConfig(
@@ -90,13 +93,13 @@ class Camera:
         before, self.settings = self.settings, settings
         rules = {"liveness": settings.liveness, "min_strictness": settings.min_strictness}
         if replace(before, **rules) != settings:
-            self._interrupt(for_good=not settings.active)
+            self._end_capture(stopping=not settings.active)
         self.configured.emit()
         self._update_requirements()
 
     def remove(self) -> None:
         self.removed = True
-        self._interrupt(for_good=True)
+        self._end_capture(stopping=True)
         self._metrics.forget_camera(self.id)
 
     @contextmanager
@@ -125,7 +128,7 @@ class Camera:
     def take_report(self, report: CameraReport) -> None:
         if self._child:
             self._child.reset_watchdog()
-            self.health.take(report)
+            self.health.update(report)
             self._metrics.frames_captured.labels(self.id).inc(report.frames)
 
     def take_preview(self, notice: FrameNotice) -> None:
@@ -154,19 +157,19 @@ class Camera:
                 except Exception as error:  # One client's fault must not stop the device.
                     watcher.mailbox.fail(error)
 
-    def _interrupt(self, *, for_good: bool) -> None:
-        self._run.cancel()
+    def _end_capture(self, *, stopping: bool) -> None:
+        self._capture_scope.cancel()
         self._child, self.health = None, CameraHealth(self.id)
-        if for_good:
+        if stopping:
             self.stopped.emit()
 
     def _update_requirements(self) -> None:
-        asked = [watcher.requirements for watcher in self._watchers]
+        required = [watcher.requirements for watcher in self._watchers]
         combined = Requirements(
-            matches=max((each.matches for each in asked), default=0),
-            embeddings=any(each.embeddings for each in asked),
-            poses=any(each.poses for each in asked),
-            mirrored=any(each.poses for each in asked) and self.settings.address.options.mirror,
+            matches=max((each.matches for each in required), default=0),
+            embeddings=any(each.embeddings for each in required),
+            poses=any(each.poses for each in required),
+            mirrored=any(each.poses for each in required) and self.settings.address.options.mirror,
         )
         self._dependencies.vision.set_requirements(self.id, combined)
 

@@ -1,4 +1,4 @@
-"""What one client gets from one camera."""
+"""Delivers a camera's frames to each client, through a small queue of its own."""
 
 import math
 from collections import deque
@@ -24,6 +24,8 @@ class AnalysedFrame:
 
 
 class Watcher(Protocol):
+    """Receives every analysed frame of one camera, and says what vision must compute for it."""
+
     @property
     def requirements(self) -> Requirements: ...
 
@@ -36,7 +38,7 @@ class Watcher(Protocol):
 
 
 class Mailbox(Generic[T]):
-    """Holds the newest `depth` items for one reader. Putting never waits."""
+    """A bounded queue for one reader, which keeps the newest `depth` items. Putting never waits."""
 
     def __init__(self, depth: int, metrics: Metrics) -> None:
         self._items: deque[T] = deque(maxlen=depth)
@@ -78,7 +80,7 @@ class FrameRateLimiter:
     """Lets through `per_second` frames a second on average, evenly spread; with None, all."""
 
     def __init__(self, per_second: int | None) -> None:
-        self._gap = 1 / per_second if per_second else 0.0
+        self._interval = 1 / per_second if per_second else 0.0
         self._due = -math.inf
 
     def admits(self, frame: Frame) -> bool:
@@ -86,12 +88,15 @@ class FrameRateLimiter:
         if now < self._due:
             return False
         # Counting from when it was due keeps the average; after a pause, count from now.
-        self._due = (self._due if now - self._due < self._gap else now) + self._gap
+        self._due = (self._due if now - self._due < self._interval else now) + self._interval
         return True
 
 
 class Feed:
-    """Moments for one client. One that falls behind loses the oldest, and holds up nobody."""
+    """The `Watcher` that queues analysed frames for one client, filtered and rate-limited.
+
+    A client that falls behind loses the oldest frames, and holds up nobody.
+    """
 
     def __init__(
         self,

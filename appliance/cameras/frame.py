@@ -17,6 +17,8 @@ from pipeline.pictures import Picture, to_jpeg
 
 
 class Jpeg:
+    """An encoded picture whose Base64 is computed once, however many clients get it."""
+
     def __init__(self, data: bytes) -> None:
         self.data = data
 
@@ -26,7 +28,10 @@ class Jpeg:
 
 
 class Frame:
-    """Shared by all who watch its camera. Each picture is encoded once, when first asked for."""
+    """One captured picture, shared by all clients of its camera.
+
+    Each JPEG of it is encoded once, when it is first asked for.
+    """
 
     def __init__(self, notice: FrameNotice, reader: RingReader, metrics: Metrics) -> None:
         self.notice = notice

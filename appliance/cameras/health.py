@@ -1,4 +1,4 @@
-"""Whether a camera delivers, and if not, why. An outage costs two lines of log, however long."""
+"""Whether a camera delivers frames, and if not, why. An outage logs two lines, however long."""
 
 import logging
 import math
@@ -14,6 +14,8 @@ SILENCE_SECONDS = 3.0
 
 
 class CameraHealth:
+    """Tracks a camera's frame size, rate and problem, from its capture process's reports."""
+
     def __init__(self, camera_id: str) -> None:
         self.size: Size | None = None
         self.fps = 0.0
@@ -25,7 +27,7 @@ class CameraHealth:
     def running(self) -> bool:
         return trio.current_time() - self._delivered_at < SILENCE_SECONDS
 
-    def take(self, report: CameraReport) -> None:
+    def update(self, report: CameraReport) -> None:
         if report.problem:
             self.fail(report.problem)
             return

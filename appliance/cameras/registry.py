@@ -26,6 +26,8 @@ T = TypeVar("T", CameraReport, FrameNotice, FrameAnalysis)
 
 
 class Cameras:
+    """Adds, changes and removes cameras, and routes each message from the bus to its camera."""
+
     def __init__(
         self,
         configured: records.CameraTable,
@@ -107,7 +109,7 @@ class Cameras:
         camera = self._cameras[camera_id] = Camera(camera_id, settings, self._dependencies)
         self._nursery.start_soon(camera.run)
 
-    async def _deliver(self, source: TrioReceiver[T], take: Callable[[Camera, T], None]) -> None:
+    async def _deliver(self, source: TrioReceiver[T], handle: Callable[[Camera, T], None]) -> None:
         async for message in source:
             if camera := self._cameras.get(message.camera):
-                take(camera, message)
+                handle(camera, message)

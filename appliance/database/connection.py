@@ -58,14 +58,17 @@ def _by_column(table: peewee.Table, values: dict[str, object]) -> dict[object, o
 
 
 class Database:
-    """One connection writes and one reads, so a lookup never waits for the disk to sync."""
+    """Runs read and write transactions in worker threads, after migrating the schema.
+
+    One connection writes and one reads, so a lookup never waits for the disk to sync.
+    """
 
     def __init__(self, path: Path, migrations: Sequence[Migration] = MIGRATIONS) -> None:
         self.path = path
-        self._writer, self._reader = self._connection(), self._connection()
+        self._writer, self._reader = self._connect(), self._connect()
         self._writing, self._reading = trio.CapacityLimiter(1), trio.CapacityLimiter(1)
         try:
-            with self._explained():
+            with self._translate_errors():
                 migrate(self._writer, path, migrations)
         except BaseException:
             self.close()
@@ -92,7 +95,7 @@ class Database:
         """
 
         def checkpoint() -> bool:
-            with self._explained():
+            with self._translate_errors():
                 self._writer.pragma("busy_timeout", 500)  # as every write waits behind this
                 try:
                     ((is_busy, _, _),) = self._writer.execute_sql("PRAGMA wal_checkpoint(TRUNCATE)")
@@ -106,7 +109,7 @@ class Database:
         self._reader.close()
         self._writer.close()
 
-    def _connection(self) -> peewee.SqliteDatabase:
+    def _connect(self) -> peewee.SqliteDatabase:
         # peewee's connections are per thread by default. Ours move between Trio's threads, and
         # a limiter keeps each to one at a time.
         return peewee.SqliteDatabase(
@@ -120,11 +123,11 @@ class Database:
     def _run(
         self, connection: peewee.SqliteDatabase, mode: str, work: Callable[[Transaction], T]
     ) -> T:
-        with self._explained(), connection.atomic(mode):
+        with self._translate_errors(), connection.atomic(mode):
             return work(Transaction(connection))
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
         try:
             yield
         except (peewee.DatabaseError, sqlite3.DatabaseError) as error:
@@ -136,12 +139,12 @@ class Database:
                 ) from error
             if sqlite3.SQLITE_FULL in codes:
                 raise StorageFull("The disk is full. Nothing was changed.") from error
-            if codes & _OUT_OF_ORDER:
+            if codes & _UNAVAILABLE_CODES:
                 raise Unavailable(f"The database {self.path} cannot be used: {error}.") from error
             raise
 
 
-_OUT_OF_ORDER = {
+_UNAVAILABLE_CODES = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_CANTOPEN,
     sqlite3.SQLITE_IOERR,

@@ -1,4 +1,4 @@
-"""Deleting so that the bytes leave the data folder: its files, its log, and its safety copies."""
+"""Secure deletion: bytes also leave the stored files, the write-ahead log and database copies."""
 
 import logging
 import shutil
@@ -23,19 +23,21 @@ T = TypeVar("T")
 
 
 class Erasure:
+    """Follows each deletion by removing its bytes from the disk, and retries until it can."""
+
     def __init__(self, folder: DataFolder, database: Database, files: Files) -> None:
         self._folder, self._database, self._files = folder, database, files
-        self._put_off = trio.Event()
-        self._one_at_a_time = trio.Lock()
+        self._deferred = trio.Event()
+        self._lock = trio.Lock()
 
     async def run(self) -> None:
-        """Finishes what a crash has left, and then what had to wait for a backup."""
+        """Finishes the erasures that a crash interrupted, and later those that a backup delayed."""
         await trio.to_thread.run_sync(clear_scratch, self._folder.path)
         while True:
             await self.finish()
-            await self._put_off.wait()
+            await self._deferred.wait()
             await trio.sleep(2)
-            self._put_off = trio.Event()
+            self._deferred = trio.Event()
 
     async def delete(self, work: Callable[[Transaction], T]) -> T:
         self._folder.maintain_reserve()
@@ -44,9 +46,9 @@ class Erasure:
         return result
 
     async def finish(self, persons: Collection[str] = ()) -> None:
-        """After a deletion has been committed. `persons` are the ids of the people that it took."""
+        """Call this once a deletion is committed. `persons` are the ids of deleted people."""
         with trio.CancelScope(shield=True):
-            async with self._one_at_a_time:
+            async with self._lock:
                 if persons:
                     await trio.to_thread.run_sync(self._purge, persons)
                 try:
@@ -55,10 +57,10 @@ class Erasure:
                         return
                 except Refusal as refusal:
                     log.debug("Deleted bytes stay for now: %s", refusal)
-                self._put_off.set()
+                self._deferred.set()
 
     def _purge(self, persons: Collection[str]) -> None:
-        """From the copies of the database that upgrades and restores leave."""
+        """Deletes people from the copies of the database that upgrades and restores leave."""
         live, aside = self._folder.database, self._folder.files_set_aside
         copies = [
             *live.parent.glob(f"{live.name}.schema-*[0-9]"),

@@ -1,7 +1,8 @@
-"""Files that rows refer to. A file is written once, under a random name, before its row commits.
+"""Stores large files that rows refer to.
 
-While it arrives it lies in `incoming`, and a second link stays there until the commit. So a start
-after a crash knows exactly what may be litter, and never has to judge the other files.
+A file is written once, under a random name, before its row commits. While it arrives it lies in
+`incoming`, and a second link stays there until the commit. So a start after a crash knows exactly
+which files may be orphans, and never has to check the others.
 """
 
 import errno
@@ -53,12 +54,12 @@ def locked(folder: DataFolder, mode: int) -> AbstractContextManager[None]:
     """A backup shares this lock, so that no file of its snapshot is removed before it is copied."""
     if not folder.files.exists():
         folder.files.mkdir(exist_ok=True)
-        folder.adopt(folder.files)
+        folder.chown_to_owner(folder.files)
     return flocked(folder.files, mode)
 
 
 class OpenFile:
-    """It stays whole even if it is replaced or removed meanwhile."""
+    """A stored file, open for reading. It stays whole even if it is replaced or removed."""
 
     def __init__(self, path: Path, media_type: str, size: int) -> None:
         self.name, self.media_type, self.size = path.name, media_type, size
@@ -70,8 +71,8 @@ class OpenFile:
     async def read(self, span: range) -> bytes:
         return await on_disk(os.pread, self._file.fileno(), len(span), span.start)
 
-    def whole(self) -> bytes:
-        """For a thread."""
+    def read_all(self) -> bytes:
+        """Blocks, so call it in a worker thread."""
         return self._file.readall()
 
     def close(self) -> None:
@@ -79,6 +80,8 @@ class OpenFile:
 
 
 class Files:
+    """Opens stored files, starts batches of new ones, and removes those that no row uses."""
+
     def __init__(self, folder: DataFolder, database: Database) -> None:
         self._folder, self._database = folder, database
         self._incoming = folder.files / "incoming"
@@ -93,12 +96,12 @@ class Files:
     @asynccontextmanager
     async def file_batch(self) -> AsyncIterator["FileBatch"]:
         """Whatever has not been committed when the block ends leaves no trace."""
-        file_batch = FileBatch(self._folder, self._database, self._incoming)
+        batch = FileBatch(self._folder, self._database, self._incoming)
         try:
-            yield file_batch
+            yield batch
         finally:
             with trio.CancelScope(shield=True):
-                await on_disk(file_batch.clear)
+                await on_disk(batch.clear)
 
     async def open(self, find: Callable[[Transaction], str]) -> OpenFile:
         """`find` gives the file's name. It is asked again if that has just been replaced."""
@@ -148,7 +151,7 @@ class FileBatch:
 
     async def add(self, data: bytes, media_type: str) -> str:
         """Returns the file's name."""
-        name = self._admit(media_type, len(data))
+        name = self._register(media_type, len(data))
 
         def write() -> None:
             with self._create(name) as file:
@@ -159,7 +162,7 @@ class FileBatch:
 
     async def receive(self, chunks: AsyncIterable[bytes], media_type: str, size: int) -> str:
         """Like `add`, for `size` bytes that are still to come."""
-        name, buffer = self._admit(media_type, size), bytearray()
+        name, buffer = self._register(media_type, size), bytearray()
         with await on_disk(self._create, name) as file:
             async for chunk in chunks:
                 buffer += chunk
@@ -187,7 +190,7 @@ class FileBatch:
                 path_of(self._folder, name).unlink(missing_ok=True)
             (self._incoming / name).unlink(missing_ok=True)
 
-    def _admit(self, media_type: str, size: int) -> str:
+    def _register(self, media_type: str, size: int) -> str:
         self._folder.require_space(size)
         self._files[name := new_key(16)] = media_type, size
         return name
@@ -219,6 +222,7 @@ class FileBatch:
 
 
 async def on_disk(work: Callable[..., T], *arguments: object) -> T:
+    """Runs file I/O in a worker thread, and turns its `OSError` into a `Refusal`."""
     try:
         return await trio.to_thread.run_sync(work, *arguments)
     except OSError as error:

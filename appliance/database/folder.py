@@ -14,7 +14,10 @@ _RESERVE_MB = 2
 
 
 class DataFolder:
-    """Creates the folder if need be, for its owner alone."""
+    """Knows the paths in the data folder, and guards its free space and its lock.
+
+    It creates the folder if need be, readable by its owner alone.
+    """
 
     def __init__(self, path: Path, free_space_mb: int = 0) -> None:
         self.path = path
@@ -22,7 +25,7 @@ class DataFolder:
         self.files = path / "files"
         self.files_set_aside = path / f"files{KEPT}"
         self.restored_settings = path / "restored-settings.toml"
-        self.floor_mb = free_space_mb
+        self.min_free_mb = free_space_mb
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             if path.stat().st_mode & 0o077:
@@ -40,14 +43,14 @@ class DataFolder:
         return shutil.disk_usage(self.path).free >> 20
 
     def require_space(self, size: int = 0) -> None:
-        """The floor keeps room for deletions, which need to write before they free anything."""
-        if (free := self.free_mb) < (needed := self.floor_mb + (size >> 20)):
+        """Keeps `min_free_mb` free for deletions, which must write before they free anything."""
+        if (free := self.free_mb) < (needed := self.min_free_mb + (size >> 20)):
             raise StorageFull(
                 f"The disk is nearly full: {free} MB are free, and this needs {needed}. "
                 "Nothing was stored."
             )
 
-    def adopt(self, path: Path) -> None:
+    def chown_to_owner(self, path: Path) -> None:
         """Gives it to the folder's owner, as a command under sudo would leave it to root."""
         owner = self.path.stat()
         os.chown(path, owner.st_uid, owner.st_gid if os.geteuid() == 0 else -1)
@@ -77,7 +80,10 @@ class DataFolder:
             yield
 
     def bus_folder(self) -> Path:
-        """For the sockets: systemd's runtime directory where there is one, to spare the card."""
+        """The folder for the bus's sockets.
+
+        It is in systemd's runtime directory where there is one, to spare the SD card.
+        """
         folder = Path(os.environ.get("RUNTIME_DIRECTORY") or self.path) / "run"
         folder.mkdir(mode=0o700, exist_ok=True)
         return folder

@@ -11,6 +11,8 @@ from appliance.errors import Unreadable
 
 @dataclass(frozen=True)
 class Contents:
+    """A summary of a database file: its schema version, its counts, and the files it needs."""
+
     schema: int
     persons: int
     photos: int

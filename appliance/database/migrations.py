@@ -59,7 +59,7 @@ MIGRATIONS: Sequence[Migration] = (
         "CREATE TABLE switch (name TEXT PRIMARY KEY)",
     ),
     (
-        # The April API. Each `expires` is a reading of odometer.py.
+        # The April API. Each `expires` is an uptime: see uptime.py.
         "CREATE TABLE april_odometer (seconds INTEGER NOT NULL)",
         "INSERT INTO april_odometer VALUES (0)",
         # `generation` rises with each new password, which ends the logins of the one before.
@@ -183,7 +183,7 @@ MIGRATIONS: Sequence[Migration] = (
             unused INTEGER NOT NULL DEFAULT 0
         ) WITHOUT ROWID""",
         "CREATE INDEX file_unused ON file (unused) WHERE unused = 1",
-        # The store. Each `reading` is the odometer's at the moment of the time beside it.
+        # The store. Each `reading` is the uptime at the moment of the wall-clock time beside it.
         """CREATE TABLE store_account (
             key INTEGER PRIMARY KEY AUTOINCREMENT,
             party TEXT NOT NULL,
@@ -261,7 +261,7 @@ MIGRATIONS: Sequence[Migration] = (
         )""",
     ),
     (
-        # The library. Only a snapshot has a `reading`, by which it expires.
+        # The library. Only a snapshot has a `reading`: the uptime by which it expires.
         """CREATE TABLE library_image (
             key INTEGER PRIMARY KEY AUTOINCREMENT,
             id TEXT NOT NULL UNIQUE,
@@ -278,7 +278,7 @@ MIGRATIONS: Sequence[Migration] = (
             file TEXT NOT NULL,
             name TEXT NOT NULL
         )""",
-        # Each filter in both orders of finding.py; an index ends with the key by itself.
+        # Each filter in both orders of library/search.py. SQLite ends each index with the key.
         "CREATE INDEX library_all ON library_image (in_trash)",
         "CREATE INDEX library_all_dated ON library_image (in_trash, created_at)",
         "CREATE INDEX library_camera ON library_image (camera, in_trash)",

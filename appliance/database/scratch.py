@@ -14,7 +14,10 @@ _SCRATCH = ".limen-partial-"
 
 @contextmanager
 def scratch_in(folder: Path) -> Iterator[Path]:
-    """A new folder for the block. It is locked meanwhile, which tells it from litter."""
+    """A new folder for the block.
+
+    It is locked meanwhile, so that nobody takes it for a leftover.
+    """
     clear_scratch(folder)
     with tempfile.TemporaryDirectory(prefix=_SCRATCH, dir=folder) as name, ExitStack() as held:
         with suppress(OSError):  # Not every file system has locks.
@@ -24,6 +27,6 @@ def scratch_in(folder: Path) -> Iterator[Path]:
 
 def clear_scratch(folder: Path) -> None:
     """Removes what a crash or a power cut has left, which may be a whole database."""
-    for litter in folder.glob(f"{_SCRATCH}*"):
-        with suppress(OSError), flocked(litter, fcntl.LOCK_EX | fcntl.LOCK_NB):
-            shutil.rmtree(litter)
+    for leftover in folder.glob(f"{_SCRATCH}*"):
+        with suppress(OSError), flocked(leftover, fcntl.LOCK_EX | fcntl.LOCK_NB):
+            shutil.rmtree(leftover)

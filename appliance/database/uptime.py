@@ -1,4 +1,4 @@
-"""The seconds for which the device has run, in all. What outlasts a restart expires by this.
+"""The device's total running time, by which things expire across restarts.
 
 The wall clock may step by years, and the monotonic one starts over at each boot.
 """
@@ -20,6 +20,8 @@ WEEK = 7 * DAY
 
 
 class UptimeClock:
+    """Counts the seconds for which the device has run, summed over all its starts."""
+
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._start_at(0)
@@ -36,8 +38,8 @@ class UptimeClock:
     def save(self, tx: Transaction) -> None:
         tx.update(UPTIME, UPTIME.c.seconds < self.now(), seconds=self.now())
 
-    async def save_at_the_end(self, database: Database) -> None:
-        """When it is cancelled. A power cut loses the time since something was last stamped."""
+    async def save_on_shutdown(self, database: Database) -> None:
+        """Waits, and saves when cancelled. A power cut loses the time since the last save."""
         try:
             await trio.sleep_forever()
         finally:
@@ -45,20 +47,26 @@ class UptimeClock:
                 await database.write(self.save)
 
     def after(self, tx: Transaction, seconds: int) -> int:
-        """A deadline. The reading is saved with it, so that a restart cannot add earlier time."""
+        """The uptime `seconds` from now.
+
+        It saves the clock, so that a restart cannot set it back.
+        """
         self.save(tx)
         return self.now() + seconds
 
-    def since(self, reading: int, wall_ms: int) -> int:
-        """The seconds since a moment, with the time for which the device was off.
+    def since(self, uptime: int, wall_ms: int) -> int:
+        """The seconds since a moment, including the time for which the device was off.
 
-        That is taken from the wall clock at the start, so nothing may be destroyed on its word.
+        That time comes from the wall clock at the start, which may be wrong. So nothing may be
+        deleted because of it.
         """
-        running = self.now() - reading
-        if reading > self._first:
+        running = self.now() - uptime
+        if uptime > self._start_uptime:
             return running
-        return max(running, (self._first_wall_ms - wall_ms) // 1000 + self.now() - self._first)
+        return max(
+            running, (self._start_wall_ms - wall_ms) // 1000 + self.now() - self._start_uptime
+        )
 
-    def _start_at(self, reading: int) -> None:
-        self._origin = self._clock() - reading
-        self._first, self._first_wall_ms = reading, now_ms()
+    def _start_at(self, uptime: int) -> None:
+        self._origin = self._clock() - uptime
+        self._start_uptime, self._start_wall_ms = uptime, now_ms()

@@ -1,1 +1,1 @@
-"""What happens before the cameras, and telling other systems of it."""
+"""Records what the cameras see as events, and sends those to other systems."""

@@ -11,7 +11,7 @@ from appliance.settings.event_types import EventType
 from appliance.support.clock import iso, now_ms
 from appliance.support.keys import new_key
 
-_LOOK_SECONDS = 0.25
+_POLL_SECONDS = 0.25
 
 
 async def watch(
@@ -40,4 +40,4 @@ async def watch(
                 report(name, "it was removed")
         if states != before:
             on_change(states)
-        await trio.sleep(_LOOK_SECONDS)
+        await trio.sleep(_POLL_SECONDS)

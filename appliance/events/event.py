@@ -6,9 +6,10 @@ from appliance.settings.event_types import EventType
 
 
 class DeviceEvent(Struct, omit_defaults=True):
-    """`age` is the seconds from the frame's capture to sending, by a clock that cannot be wrong.
+    """The JSON that MQTT and webhooks carry about a person or a camera.
 
-    An event from before the last start has none: nobody knows for how long the device was off.
+    `age` is the seconds from the frame's capture to sending, by a clock that cannot step. An event
+    from before the last start has none, because the device cannot know for how long it was off.
     """
 
     id: str

@@ -46,26 +46,30 @@ class MqttPublisher:
             await connection.publish([(status, b"online")], retain=True)
             fault_state.clear()
             async with trio.open_nursery() as nursery:
-                nursery.start_soon(self._describe, connection)
+                nursery.start_soon(self._publish_cameras, connection)
                 yield partial(self._send, connection)
 
     async def _send(self, connection: mqtt.MqttConnection, event: DeviceEvent) -> None:
         message = f"{self._topic(event.camera)}/events", msgspec.json.encode(event)
         await connection.publish([message], retain=False)
 
-    async def _describe(self, connection: mqtt.MqttConnection) -> None:
+    async def _publish_cameras(self, connection: mqtt.MqttConnection) -> None:
         """The broker keeps the list of cameras, so that one removed meanwhile is cleared too."""
-        listing, known = f"{self._root}/cameras", set[str]()
+        list_topic, known = f"{self._root}/cameras", set[str]()
         with suppress(KeyError, msgspec.DecodeError, Unavailable):
             known = msgspec.json.decode(
-                (await connection.fetch([listing], 1))[listing], type=set[str]
+                (await connection.fetch([list_topic], 1))[list_topic], type=set[str]
             )
         while True:
             states, self._changed = self._states, trio.Event()
             gone = [camera for camera in known - states.keys() if 0 < len(camera) <= MAX_ID_LENGTH]
-            messages = [(topic, b"") for camera in gone for topic, _ in self._about(camera, None)]
-            messages += [each for camera in states for each in self._about(camera, states[camera])]
-            messages.append((listing, msgspec.json.encode([*states])))
+            messages = [
+                (topic, b"") for camera in gone for topic, _ in self._camera_messages(camera, None)
+            ]
+            messages += [
+                each for camera in states for each in self._camera_messages(camera, states[camera])
+            ]
+            messages.append((list_topic, msgspec.json.encode([*states])))
             try:
                 await connection.publish(messages, retain=True)
             except Refusal as refusal:  # A broker that forbids these may still take the events.
@@ -77,7 +81,7 @@ class MqttPublisher:
     def _topic(self, camera: str) -> str:
         return f"{self._root}/cameras/{quote(camera, safe='')}"
 
-    def _about(self, camera: str, is_up: bool | None) -> Messages:
+    def _camera_messages(self, camera: str, is_up: bool | None) -> Messages:
         topic, node = self._topic(camera), f"limen_{self._device}"
         if self._settings.discovery:
             # An object id has few characters, and the hash keeps "a b" apart from "a/b".
@@ -91,11 +95,11 @@ class MqttPublisher:
             }
             events = {"state_topic": f"{topic}/events", "event_types": list(EventType)}
             state = {"state_topic": f"{topic}/state", "payload_on": "up", "payload_off": "down"}
-            for component, name, own in (
+            for component, name, specific in (
                 ("event", camera, events),
                 ("binary_sensor", f"{camera} camera", state | {"device_class": "connectivity"}),
             ):
                 names = {"name": name, "unique_id": f"{node}_{object_id}_{component}"}
-                where = f"{self._settings.discovery}/{component}/{node}/{object_id}/config"
-                yield where, msgspec.json.encode(names | own | common)
+                config_topic = f"{self._settings.discovery}/{component}/{node}/{object_id}/config"
+                yield config_topic, msgspec.json.encode(names | specific | common)
         yield f"{topic}/state", b"up" if is_up else b"down"

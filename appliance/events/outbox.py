@@ -27,6 +27,8 @@ _BATCH = 50
 
 @dataclass
 class Receiver:
+    """The outbox's state for one broker or webhook: the events it wants, and its last fault."""
+
     types: Collection[EventType]
     fault_state: FaultState
     arrival: trio.Event
@@ -34,18 +36,20 @@ class Receiver:
 
 @dataclass(frozen=True)
 class _Unwritten:
+    """An event that waits in memory to be written to the database."""
+
     event: DeviceEvent
     person: int | None
-    reading: int
+    uptime: int
 
 
 class Outbox:
-    """Each receiver has a queue of its own. Delivery is in order, and at least once."""
+    """A durable queue of events for each receiver. Delivery is in order, and at least once."""
 
     def __init__(
         self,
         wanted: Mapping[str, Collection[EventType]],
-        maximum: int,
+        capacity: int,
         database: Database,
         uptime: UptimeClock,
         roster: Roster,
@@ -55,7 +59,7 @@ class Outbox:
             name: Receiver(types, FaultState(f"Sending events to {name}"), trio.Event())
             for name, types in wanted.items()
         }
-        self._maximum, self._database, self._uptime = maximum, database, uptime
+        self._capacity, self._database, self._uptime = capacity, database, uptime
         self._roster, self._metrics = roster, metrics
         self._unwritten: list[_Unwritten] = []
         self._arrival = trio.Event()
@@ -66,7 +70,7 @@ class Outbox:
 
         `age` is how many seconds ago it happened.
         """
-        names = self._takers(event)
+        names = self._receivers_for(event)
         if len(self._unwritten) >= MAX_UNWRITTEN:
             for name in names:
                 self._metrics.events_dropped.labels(name).inc()
@@ -102,31 +106,31 @@ class Outbox:
 
     async def deliver(self, name: str, send: Send) -> None:
         """Until `send` raises. An event is removed only after `send` has returned."""
-        receiver, own = self.receivers[name], OUTBOX.c
-        query = _queue_of(name).select(own.key, own.person, own.event, own.reading)
-        query = query.order_by(own.key).limit(_BATCH)
+        receiver, c = self.receivers[name], OUTBOX.c
+        query = _queue_of(name).select(c.key, c.person, c.event, c.reading)
+        query = query.order_by(c.key).limit(_BATCH)
         while True:
             receiver.arrival, done = trio.Event(), 0
             rows = await self._database.read(partial(Transaction.rows, query=query))
             try:
-                for key, person, text, reading in rows:
+                for key, person, text, uptime in rows:
                     if person is None or person in self._roster.persons:
                         event = msgspec.json.decode(text, type=DeviceEvent)
                         if key > self._last_of_earlier_runs:
-                            event.age = self._uptime.now() - reading
+                            event.age = self._uptime.now() - uptime
                         await send(event)
                         self._metrics.events_sent.labels(name).inc()
                         receiver.fault_state.clear()
                     done = key
             finally:
                 if done:
-                    sent = OUTBOX.delete().where(own.receiver == name, own.key <= done)
+                    sent = OUTBOX.delete().where(c.receiver == name, c.key <= done)
                     with trio.CancelScope(shield=True):
                         await self._database.write(partial(Transaction.change, query=sent))
             if len(rows) < _BATCH:
                 await receiver.arrival.wait()
 
-    def _takers(self, event: DeviceEvent) -> list[str]:
+    def _receivers_for(self, event: DeviceEvent) -> list[str]:
         return [name for name, each in self.receivers.items() if event.event_type in each.types]
 
     async def _write(self) -> None:
@@ -135,8 +139,8 @@ class Outbox:
             for each in batch:
                 if not is_gone(tx, each.person):
                     row = {"event": msgspec.json.encode(each.event), "person": each.person}
-                    for name in self._takers(each.event):
-                        tx.insert(OUTBOX, receiver=name, reading=each.reading, **row)
+                    for name in self._receivers_for(each.event):
+                        tx.insert(OUTBOX, receiver=name, reading=each.uptime, **row)
             return {name: self._trim(tx, name) for name in self.receivers}
 
         if batch := self._unwritten[:]:
@@ -149,7 +153,7 @@ class Outbox:
     def _trim(self, tx: Transaction, name: str) -> int:
         keys = _queue_of(name).select(OUTBOX.c.key).order_by(OUTBOX.c.key.desc())
         return tx.change(
-            OUTBOX.delete().where(OUTBOX.c.key.in_(keys.limit(-1).offset(self._maximum)))
+            OUTBOX.delete().where(OUTBOX.c.key.in_(keys.limit(-1).offset(self._capacity)))
         )
 
 

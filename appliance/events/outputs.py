@@ -1,4 +1,4 @@
-"""The ways by which events leave the device."""
+"""The interface that each way of sending events implements."""
 
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import AbstractAsyncContextManager

@@ -32,7 +32,10 @@ class Verified:
 
 
 class EventRecorder:
-    """None of its methods waits, so that none can slow a camera."""
+    """Puts identifications and verifications in the outbox, and their snapshots in the history.
+
+    None of its methods waits, so that none can slow a camera.
+    """
 
     def __init__(
         self, settings: LibrarySettings, roster: Roster, history: History, outbox: Outbox
@@ -49,40 +52,42 @@ class EventRecorder:
                 continue
             if match and not visit.announced:
                 threshold = analysed.analysis.threshold
-                self._announce(visit.id, EventType.IDENTIFIED, analysed, match, threshold)
+                self._add_event(visit.id, EventType.IDENTIFIED, analysed, match, threshold)
             visit.announced = True
             source = Source.IDENTIFIED if match else Source.STRANGER
             # If this frame is gone already, the next will do.
-            visit.pictured = self._picture(visit.id, source, visit.person, analysed, observation)
+            visit.pictured = self._add_snapshot(
+                visit.id, source, visit.person, analysed, observation
+            )
 
     def record_success(self, verified: Verified) -> None:
         event_id, analysed, match = new_key(16), verified.analysed, verified.match
         rules = {"threshold_name": verified.strictness.name.lower(), "liveness": verified.liveness}
-        self._announce(event_id, EventType.VERIFIED, analysed, match, verified.threshold, **rules)
-        self._picture(event_id, Source.VERIFIED, match.person, analysed, verified.face)
+        self._add_event(event_id, EventType.VERIFIED, analysed, match, verified.threshold, **rules)
+        self._add_snapshot(event_id, Source.VERIFIED, match.person, analysed, verified.face)
 
-    def record_failure(self, person: int, last_seen: AnalysedFrame) -> None:
-        """Of a verification of `person`. `last_seen` is a late frame with a face in it."""
+    def record_failure(self, person: int, last_face_frame: AnalysedFrame) -> None:
+        """Stores a snapshot of a failed verification, from a late frame with a face in it."""
         if person in self._roster.persons:
-            face = last_seen.analysis.faces[0]
-            self._picture(new_key(16), Source.UNVERIFIED, person, last_seen, face)
+            face = last_face_frame.analysis.faces[0]
+            self._add_snapshot(new_key(16), Source.UNVERIFIED, person, last_face_frame, face)
 
-    def _announce(
+    def _add_event(
         self,
         event_id: str,
         kind: EventType,
         analysed: AnalysedFrame,
         match: Match,
         threshold: float,
-        **more: Any,
+        **fields: Any,
     ) -> None:
         time, camera = iso(analysed.frame.timestamp), analysed.analysis.camera
-        event = DeviceEvent(event_id, kind, time, self.device, camera, **more)
+        event = DeviceEvent(event_id, kind, time, self.device, camera, **fields)
         event.person = self._roster.persons[match.person]
         event.score, event.threshold = round(match.score, 4), round(threshold, 4)
         self._outbox.put(event, match.person, age=analysed.frame.notice.age())
 
-    def _picture(
+    def _add_snapshot(
         self,
         event_id: str,
         source: Source,

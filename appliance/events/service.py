@@ -20,7 +20,7 @@ from appliance.support.fault_state import keep_trying
 
 
 def _outputs(settings: Settings) -> dict[str, Output]:
-    """By the name of the receiver, which waiting events are stored under.
+    """The configured outputs, by the receiver's name, under which waiting events are stored.
 
     The libraries for sending are loaded only where they are needed.
     """
@@ -37,7 +37,7 @@ def _outputs(settings: Settings) -> dict[str, Output]:
 
 
 class EventService:
-    """Records what happens before the cameras, and tells other systems of it."""
+    """Runs the recorder, the outbox, the camera monitor, and a sender for each receiver."""
 
     def __init__(
         self,

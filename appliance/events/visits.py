@@ -1,4 +1,4 @@
-"""Tells visits apart."""
+"""Groups the faces of successive frames into visits, so that each is reported once."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,11 +8,13 @@ from pipeline.ipc.messages import FrameAnalysis, Observation
 
 _FORGET_SECONDS = 5.0
 _BREAK_SECONDS = 0.5  # A track that breaks and is found again so soon is the same visit.
-_STRANGER_SECONDS = 2.0  # Most who will be named have been by then.
+_STRANGER_SECONDS = 2.0  # Most enrolled people have been identified by then.
 
 
 @dataclass
 class Visit:
+    """One person's stay in front of one camera, and what has been recorded of it."""
+
     camera: str
     person: int | None
     began_at: float
@@ -23,7 +25,10 @@ class Visit:
 
 
 class Visits:
-    """A visit is one person on one track. A face that gets no name is a stranger's visit."""
+    """Assigns each tracked face to a visit, and says which visits are due to be recorded.
+
+    A visit is one person on one track. A face that gets no name is a stranger's visit.
+    """
 
     def __init__(self) -> None:
         self._by_track: dict[tuple[str, int], Visit] = {}

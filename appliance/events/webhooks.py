@@ -30,7 +30,7 @@ def signature(key: bytes, event_id: str, timestamp: str, body: bytes) -> str:
 
 
 class WebhookSender:
-    """The `Output` to one webhook."""
+    """The `Output` that posts each event to one URL, with its signature."""
 
     def __init__(self, settings: WebhookSettings) -> None:
         self.event_types = settings.events

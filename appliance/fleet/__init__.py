@@ -1,1 +1,1 @@
-"""One device's people on many devices."""
+"""Replicates the people of one device, their owner, to other devices that follow it."""

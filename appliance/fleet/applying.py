@@ -1,4 +1,4 @@
-"""Applies records. Each is applied whole or not at all, and applying it again changes nothing."""
+"""Stores the records of other devices. Each is applied atomically, and a repeat does nothing."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -21,31 +21,33 @@ from pipeline.models import TEMPLATE_MODEL
 
 
 class Applier:
+    """Checks the records that trusted owners send, and updates this device's people to match."""
+
     def __init__(
         self, folder: DataFolder, database: Database, persons: Persons, vision: VisionLink
     ) -> None:
         self._folder, self._database = folder, database
         self._persons, self._vision = persons, vision
 
-    async def apply(self, offered: Sequence[Record]) -> Outcome:
+    async def apply(self, incoming: Sequence[Record]) -> Outcome:
         outcome, ready = Outcome(), []
-        faults = await trio.to_thread.run_sync(lambda: [_fault_of(each) for each in offered])
-        news = await self._database.read(lambda tx: _are_news(tx, offered))
-        for record, fault, is_news in zip(offered, faults, news, strict=True):
+        errors = await trio.to_thread.run_sync(lambda: [_error_in(each) for each in incoming])
+        newer = await self._database.read(lambda tx: _are_newer(tx, incoming))
+        for record, error, is_newer in zip(incoming, errors, newer, strict=True):
             try:
-                if fault or is_news is None:
-                    raise Invalid(fault or "This device takes no people from its owner.")
-                if is_news:
-                    ready.append(await self._prepared(record))
+                if error or is_newer is None:
+                    raise Invalid(error or "This device takes no people from its owner.")
+                if is_newer:
+                    ready.append(await self._with_own_templates(record))
                 else:
                     outcome.unchanged += 1
             except Refusal as refusal:
                 outcome.refused.append(Objection(record.id[:60], str(refusal)))
 
-        def write(tx: Transaction, difference: RosterChange) -> None:
+        def write(tx: Transaction, change: RosterChange) -> None:
             for record in ready:
                 try:
-                    self._write(tx, record, difference, outcome)
+                    self._write(tx, record, change, outcome)
                 except Conflict as refusal:
                     outcome.refused.append(Objection(record.id, str(refusal)))
 
@@ -56,15 +58,18 @@ class Applier:
     async def forget(self, public_key: str) -> None:
         """Deletes all that came from that owner."""
 
-        def forget(tx: Transaction, difference: RosterChange) -> None:
+        def forget(tx: Transaction, change: RosterChange) -> None:
             key = owners.key_of(tx, public_key)
-            records.delete_persons(tx, PERSON.c.owner == key, difference)
+            records.delete_persons(tx, PERSON.c.owner == key, change)
             tx.change(OWNER.delete().where(OWNER.c.key == key))
 
         await self._persons.rewrite(forget, frees=True)
 
-    async def _prepared(self, record: Record) -> Record:
-        """With templates of our own model. A photo in which that finds no face is kept unused."""
+    async def _with_own_templates(self, record: Record) -> Record:
+        """Embeds photos again if another model made their templates.
+
+        A photo in which our model finds no face is kept, but not used.
+        """
         if record.photos:
             self._folder.require_space(record.size)
         for photo in record.photos:
@@ -75,9 +80,9 @@ class Applier:
         return record
 
     def _write(
-        self, tx: Transaction, record: Record, difference: RosterChange, outcome: Outcome
+        self, tx: Transaction, record: Record, change: RosterChange, outcome: Outcome
     ) -> None:
-        if not _are_news(tx, [record])[0]:  # Another way has brought it meanwhile.
+        if not _are_newer(tx, [record])[0]:  # It has arrived by another route meanwhile.
             outcome.unchanged += 1
             return
         owner, person = owners.key_of(tx, record.owner), records.find(tx, record.id)
@@ -85,33 +90,33 @@ class Applier:
         if person and person.owner != owner:
             outcome.left_alone.append(record.id)
         else:
-            self._check_room(tx, record, person, difference)
+            self._check_room(tx, record, person, change)
             born = tx.column(FOLLOWED.select(FOLLOWED.c.born).where(is_this))
             if person and (record.deleted or born != [record.born]):
-                records.delete_persons(tx, PERSON.c.key == person.key, difference)
+                records.delete_persons(tx, PERSON.c.key == person.key, change)
                 person = None
             if not record.deleted:
                 person = person or records.add_person(tx, record.id, owner, record.creation_time)
-                difference.persons[person.key] = person.id
-                _set_photos(tx, person, record, difference)
+                change.persons[person.key] = person.id
+                _set_photos(tx, person, record, change)
             outcome.applied += 1
         tx.change(FOLLOWED.delete().where(is_this))
         state = {"version": record.version, "born": record.born, "deleted": record.deleted}
         tx.insert(FOLLOWED, owner=owner, id=record.id, **state)
 
     def _check_room(
-        self, tx: Transaction, record: Record, person: Person | None, difference: RosterChange
+        self, tx: Transaction, record: Record, person: Person | None, change: RosterChange
     ) -> None:
         roster = self._persons.roster
-        held = len(roster.persons) + len(difference.persons)
-        if not person and not record.deleted and held >= MAX_PERSONS:
+        total = len(roster.persons) + len(change.persons)
+        if not person and not record.deleted and total >= MAX_PERSONS:
             raise Conflict(f"The device holds {MAX_PERSONS} persons, the limit.")
-        more = len(record.photos) - (len(records.photos(tx, person)) if person else 0)
-        if more > 0 and len(roster.photos) + len(difference.photos) + more > MAX_PHOTOS:
+        added = len(record.photos) - (len(records.photos(tx, person)) if person else 0)
+        if added > 0 and len(roster.photos) + len(change.photos) + added > MAX_PHOTOS:
             raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
 
 
-def _fault_of(record: Record) -> str | None:
+def _error_in(record: Record) -> str | None:
     try:
         record.check()
     except Invalid as error:
@@ -119,30 +124,30 @@ def _fault_of(record: Record) -> str | None:
     return None
 
 
-def _are_news(tx: Transaction, offered: Sequence[Record]) -> list[bool | None]:
-    """None for a record whose owner is not trusted."""
+def _are_newer(tx: Transaction, incoming: Sequence[Record]) -> list[bool | None]:
+    """Whether each record is newer than the stored one. None if its owner is not trusted."""
     trusted = owners.keys(tx)
-    held = {
-        name: owners.versions(tx, trusted[name], [each.id for each in offered])
-        for name in {each.owner for each in offered} & trusted.keys()
+    stored = {
+        name: owners.versions(tx, trusted[name], [each.id for each in incoming])
+        for name in {each.owner for each in incoming} & trusted.keys()
     }
     return [
-        each.version > held[each.owner].get(each.id, 0) if each.owner in held else None
-        for each in offered
+        each.version > stored[each.owner].get(each.id, 0) if each.owner in stored else None
+        for each in incoming
     ]
 
 
-def _set_photos(tx: Transaction, person: Person, record: Record, difference: RosterChange) -> None:
+def _set_photos(tx: Transaction, person: Person, record: Record, change: RosterChange) -> None:
     """Photos that stay the same keep their keys, so that a verification under way goes on."""
-    wanted, doomed = {photo.id: photo for photo in record.photos}, []
+    wanted, obsolete = {photo.id: photo for photo in record.photos}, []
     for old in records.photos(tx, person):
         if old.id in wanted and records.jpeg(tx, old.key) == wanted[old.id].jpeg:
             del wanted[old.id]
         elif old.id in wanted or old.sampled_from is None:
-            doomed.append(old.key)
-    difference.photos_gone += records.delete_photos(tx, person, doomed)
+            obsolete.append(old.key)
+    change.photos_gone += records.delete_photos(tx, person, obsolete)
     for new in wanted.values():
         enrolled = Enrolled(0, new.jpeg, new.portrait, new.template)
         records.add_photo(
-            tx, person, new.id, enrolled, difference, model=new.model, created_at=new.creation_time
+            tx, person, new.id, enrolled, change, model=new.model, created_at=new.creation_time
         )

@@ -14,10 +14,19 @@ from appliance.fleet.record import MAX_RECORD_BYTES, OwnerKey, Record
 
 FORMAT = 1
 _MANIFEST, _RECORDS = "manifest.json", "records.jsonl"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, KeyError, EOFError, NotImplementedError, RuntimeError)
+_ARCHIVE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    KeyError,
+    EOFError,
+    NotImplementedError,
+    RuntimeError,
+)
 
 
 class Manifest(msgspec.Struct):
+    """The header of an export: its format, whose records it holds, and how many."""
+
     format: int
     owner: OwnerKey
     records: int
@@ -52,7 +61,7 @@ def read(source: Path) -> Iterator[tuple[Manifest, Iterator[Record]]]:
             packed.getinfo(_RECORDS)
             if packed.testzip():
                 raise zipfile.BadZipFile
-    except (*_DAMAGE, ValueError):
+    except (*_ARCHIVE_ERRORS, ValueError):
         raise Unreadable(
             f"{source} is damaged, or was not made by `limen export`. Nothing was changed."
         ) from None

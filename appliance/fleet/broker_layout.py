@@ -1,5 +1,8 @@
 """What the owner of a group keeps on the broker, all of it retained and signed.
 
+Each person's record has a numbered slot, which names its topic. A `Shelf` is a page of the index to
+those slots, and the `Head` lists the shelves.
+
 A subscription to all records at once would overflow the broker's queue for that client, and the
 broker would drop the rest without a word. So a follower subscribes to the small `Head` alone, and
 fetches what that leads it to, a few topics at a time.
@@ -20,9 +23,10 @@ WINDOW = 64  # topics at a time; brokers queue from 100 to 1,000 messages for a 
 
 
 class Head(Struct, tag="limen head 1"):
-    """All up to `version` is on the broker. `shelves` has the version of each one's last change.
+    """The root of a group's index, which tells a follower which shelves have changed.
 
-    The records of the `withheld` slots are too large for the broker.
+    All changes up to `version` are on the broker. `shelves` has the version of each shelf's last
+    change. The records of the `withheld` slots are too large for the broker.
     """
 
     version: int = 0
@@ -30,18 +34,22 @@ class Head(Struct, tag="limen head 1"):
     withheld: dict[int, Entry] = {}
 
     @property
-    def shortfall(self) -> str:
+    def withheld_message(self) -> str:
         names = ", ".join([repr(each.id) for each in self.withheld.values()][:5])
         return f"{len(self.withheld)} records are too large for the broker, such as {names}"
 
 
 class Shelf(Struct, tag="limen shelf 1"):
+    """One page of a group's index: the entries of `SHELF` consecutive slots."""
+
     number: int
     version: int
     entries: list[Entry]
 
 
 class _Sealed(Struct):
+    """The envelope of a head or a shelf: its JSON, and the owner's signature of that."""
+
     content: msgspec.Raw
     signature: bytes
 
@@ -50,6 +58,8 @@ T = TypeVar("T", Head, Shelf)
 
 
 class Topics:
+    """Builds the names of one group's MQTT topics."""
+
     def __init__(self, prefix: str, group: str) -> None:
         self._root = f"{prefix}/fleet/{group}"
         self.head = f"{self._root}/head"

@@ -19,7 +19,10 @@ PAGE_BYTES = 4 << 20  # of photos; a page ends with the record that passes it
 
 @dataclass(frozen=True)
 class Page:
-    """`records` are by their slots. `cursor` is the version up to which nothing is left out."""
+    """Consecutive records from the device's change log, for a follower or an export.
+
+    `records` are keyed by slot. `cursor` is the version up to which nothing is left out.
+    """
 
     records: dict[int, Record]
     cursor: int
@@ -31,7 +34,11 @@ class Page:
 
 
 class Changes(Struct):
-    """A page, as it travels by HTTP. `version` is the owner's newest."""
+    """A page of the records that changed after a cursor.
+
+    Send `cursor` as `since` for the next page, while `more` is true. `version` is the owner's
+    newest.
+    """
 
     owner: OwnerKey
     records: list[Record]
@@ -41,6 +48,8 @@ class Changes(Struct):
 
 
 class Entry(Struct, array_like=True):
+    """One line of the broker's index: a record's slot, id, version and size, without its photos."""
+
     slot: int
     id: str
     version: int
@@ -50,12 +59,12 @@ class Entry(Struct, array_like=True):
 Sized = TypeVar("Sized", Record, Entry)
 
 
-def batches(items: Iterable[Sized], maximum: int) -> Iterator[list[Sized]]:
-    """Each ends at `maximum` items, or with the one that passes `PAGE_BYTES`."""
+def batches(items: Iterable[Sized], max_items: int) -> Iterator[list[Sized]]:
+    """Each ends at `max_items` items, or with the one that passes `PAGE_BYTES`."""
     batch: list[Sized] = []
     for item in items:
         batch.append(item)
-        if len(batch) == maximum or sum(each.size for each in batch) >= PAGE_BYTES:
+        if len(batch) == max_items or sum(each.size for each in batch) >= PAGE_BYTES:
             yield batch
             batch = []
     if batch:
@@ -68,9 +77,9 @@ def page(tx: Transaction, signer: Signer, since: int, limit: int) -> Page:
             f"This device is only at version {newest}, so the cursor {since} is not of its data. "
             "Start again from 0; on a follower, with `limen fleet forget`."
         )
-    own = CHANGE.c
-    query = CHANGE.select(own.slot, own.id, own.version, own.born, own.deleted)
-    rows = tx.rows(query.where(own.version > since).order_by(own.version).limit(limit + 1))
+    c = CHANGE.c
+    query = CHANGE.select(c.slot, c.id, c.version, c.born, c.deleted)
+    rows = tx.rows(query.where(c.version > since).order_by(c.version).limit(limit + 1))
     records: dict[int, Record] = {}
     size = 0
     for slot, person_id, version, born, deleted in rows:
@@ -92,17 +101,17 @@ def entries(tx: Transaction, slots: range, up_to: int) -> list[Entry]:
 
 
 def _enrolled(person_id: object) -> Select:
-    """Samples are of one device's cameras, and stay there."""
+    """Selects a person's enrolled photos. Adaptive samples stay on the device that took them."""
     photos = PERSON.select().join(PHOTO, on=PHOTO.c.person == PERSON.c.key)
     files = photos.join(PHOTO_FILE, on=PHOTO_FILE.c.photo == PHOTO.c.key)
-    own = PERSON.c.id == person_id, PERSON.c.owner.is_null(), PHOTO.c.sampled_from.is_null()
-    enrolled: Select = files.where(*own)
+    conditions = PERSON.c.id == person_id, PERSON.c.owner.is_null(), PHOTO.c.sampled_from.is_null()
+    enrolled: Select = files.where(*conditions)
     return enrolled
 
 
 def _content(tx: Transaction, person_id: str) -> tuple[int, list[RecordPhoto]]:
     (created,) = tx.column(PERSON.select(PERSON.c.created_at).where(PERSON.c.id == person_id))
-    own, file = PHOTO.c, PHOTO_FILE.c
-    columns = own.id, own.created_at, file.jpeg, file.portrait, own.model, own.template
-    rows = tx.rows(_enrolled(person_id).select(*columns).order_by(own.key))
+    c, file = PHOTO.c, PHOTO_FILE.c
+    columns = c.id, c.created_at, file.jpeg, file.portrait, c.model, c.template
+    rows = tx.rows(_enrolled(person_id).select(*columns).order_by(c.key))
     return created, [RecordPhoto(*row) for row in rows]

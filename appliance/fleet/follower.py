@@ -22,6 +22,8 @@ _RETRY_SECONDS = 2, 300
 
 
 class Follower:
+    """Watches a group's head on the broker, and fetches and applies the records that changed."""
+
     def __init__(self, group: Group, owner: str, database: Database, applier: Applier) -> None:
         self._group, self._owner, self._database, self._applier = group, owner, database, applier
         self._topics = group.topics
@@ -40,8 +42,8 @@ class Follower:
                 await self._catch_up(connection, broker_layout.unseal(payload, Head, self._owner))
                 fault_state.clear()
                 pause = 0
-            except Invalid as fault:
-                fault_state.report(fault)
+            except Invalid as error:
+                fault_state.report(error)
                 pause = min(max(2 * pause, _RETRY_SECONDS[0]), _RETRY_SECONDS[1])
             with trio.move_on_after(pause or math.inf):
                 await connection.until(
@@ -54,22 +56,25 @@ class Follower:
         cursor = await self._database.read(partial(owners.cursor_of, public_key=self._owner))
         if head.version <= cursor:
             return
-        faults = [head.shortfall] if head.withheld else []
-        due = [number for number, version in head.shelves.items() if version > cursor]
-        for start in range(0, len(due), WINDOW):
-            entries = await self._entries(connection, head, due[start : start + WINDOW], faults)
-            lacking = await self._database.read(partial(self._lacking, entries))
-            lacking = [each for each in lacking if each.slot not in head.withheld]
-            # Deletions first, and by themselves: they are what a door must not be late with.
+        problems = [head.withheld_message] if head.withheld else []
+        changed = [number for number, version in head.shelves.items() if version > cursor]
+        for start in range(0, len(changed), WINDOW):
+            entries = await self._entries(
+                connection, head, changed[start : start + WINDOW], problems
+            )
+            missing = await self._database.read(partial(self._missing, entries))
+            missing = [each for each in missing if each.slot not in head.withheld]
+            # Deletions go first and by themselves, so that a door never waits for photos to
+            # learn that it must stop admitting someone.
             for has_photos in (False, True):
-                for window in batches((e for e in lacking if bool(e.size) == has_photos), WINDOW):
-                    await self._fetch(connection, window, faults)
-        if faults:
-            raise Invalid(faults[0])
+                for window in batches((e for e in missing if bool(e.size) == has_photos), WINDOW):
+                    await self._fetch(connection, window, problems)
+        if problems:
+            raise Invalid(problems[0])
         await self._database.write(lambda tx: owners.trust(tx, self._owner, None, head.version))
 
     async def _entries(
-        self, connection: mqtt.MqttConnection, head: Head, numbers: list[int], faults: list[str]
+        self, connection: mqtt.MqttConnection, head: Head, numbers: list[int], problems: list[str]
     ) -> list[Entry]:
         topics = {self._topics.shelf(number): number for number in numbers}
         found, entries = await connection.fetch(topics, _timeout(10_000 * len(topics))), []
@@ -81,16 +86,16 @@ class Follower:
                 if shelf.number != number or shelf.version < head.shelves[number]:
                     raise Invalid(f"{topic} is out of date")
                 entries += shelf.entries
-            except Invalid as fault:
-                faults.append(str(fault))
+            except Invalid as error:
+                problems.append(str(error))
         return entries
 
-    def _lacking(self, entries: list[Entry], tx: Transaction) -> list[Entry]:
+    def _missing(self, entries: list[Entry], tx: Transaction) -> list[Entry]:
         held = owners.versions(tx, owners.key_of(tx, self._owner), [each.id for each in entries])
         return [each for each in entries if each.version > held.get(each.id, 0)]
 
     async def _fetch(
-        self, connection: mqtt.MqttConnection, window: list[Entry], faults: list[str]
+        self, connection: mqtt.MqttConnection, window: list[Entry], problems: list[str]
     ) -> None:
         topics = {self._topics.record(entry.slot): entry for entry in window}
         found = await connection.fetch(topics, _timeout(sum(entry.size for entry in window)))
@@ -99,17 +104,15 @@ class Follower:
             try:
                 record = msgspec.json.decode(found.pop(topic, b""), type=Record)
             except (ValueError, RecursionError):
-                faults.append(f"the broker has no readable record of {entry.id!r}")
+                problems.append(f"the broker has no readable record of {entry.id!r}")
                 continue
-            if (record.owner, record.id) == (
-                self._owner,
-                entry.id,
-            ) and record.version >= entry.version:
+            is_same_person = (record.owner, record.id) == (self._owner, entry.id)
+            if is_same_person and record.version >= entry.version:
                 records.append(record)
             else:
-                faults.append(f"the broker's record of {entry.id!r} is out of date, or another's")
+                problems.append(f"the broker's record of {entry.id!r} is out of date, or another's")
         for objection in (await self._applier.apply(records)).refused:
-            faults.append(f"the record of {objection.id!r} was refused. {objection.reason}")
+            problems.append(f"the record of {objection.id!r} was refused. {objection.reason}")
 
 
 def _timeout(size: int) -> float:

@@ -5,7 +5,10 @@ from appliance.support.fault_state import FaultState
 
 
 class Group:
-    """`version` is the newest that the broker is known to have; None while out of touch."""
+    """The state of one MQTT group that this device follows, or publishes if `owner` is None.
+
+    `version` is the newest that the broker is known to have, and None while disconnected.
+    """
 
     def __init__(self, prefix: str, name: str, owner: str | None) -> None:
         self.name, self.owner = name, owner

@@ -1,4 +1,4 @@
-"""The device's place in a fleet: what it gives, what it takes, and its groups on the broker."""
+"""The device's part in a fleet: the people it publishes, those it follows, and its MQTT groups."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -23,11 +23,15 @@ from appliance.support.keys import new_key
 
 @dataclass(frozen=True)
 class FleetStatus:
+    """The version of this device's own people, and the owners that it takes people from."""
+
     version: int
     owners: list[Owner]
 
 
 class Fleet:
+    """Serves this device's changes, manages trusted owners, and keeps each group connected."""
+
     def __init__(
         self,
         settings: Settings,
@@ -41,7 +45,7 @@ class Fleet:
         fleet, prefix = settings.fleet, settings.mqtt.prefix if settings.mqtt else ""
         self.groups = [Group(prefix, name, owner) for name, owner in fleet.follow.items()]
         self.groups += [Group(prefix, fleet.publish, None)] if fleet.publish else []
-        self._connections: dict[Group, trio.CancelScope] = {}
+        self._cancel_scopes: dict[Group, trio.CancelScope] = {}
 
     async def load(self) -> None:
         self.signer = await self._database.read(Signer.load)
@@ -52,7 +56,7 @@ class Fleet:
             for group in self.groups:
                 nursery.start_soon(keep_trying, partial(self._run, group), group.fault_state)
 
-    async def standing(self) -> FleetStatus:
+    async def status(self) -> FleetStatus:
         return await self._database.read(
             lambda tx: FleetStatus(versions.current(tx), owners.describe(tx))
         )
@@ -67,9 +71,9 @@ class Fleet:
 
     async def refetch(self, owner: str) -> None:
         await self._database.write(partial(owners.refetch, public_key=owner))
-        for group, connection in self._connections.items():
+        for group, scope in self._cancel_scopes.items():
             if group.owner == owner:
-                connection.cancel()  # The next one starts from the cursor.
+                scope.cancel()  # The next connection starts from the cursor.
 
     async def forget(self, owner: str) -> None:
         if owner in self._settings.fleet.follow.values():
@@ -88,10 +92,10 @@ class Fleet:
             role = Follower(group, group.owner, self._database, self.applier)
         else:
             role = Publisher(group, self.signer, self._database, self._persons)
-        # Any id will do, as nothing is kept for it; clones of one card must not share one.
+        # Any id will do, as the broker keeps no session. Clones of one SD card must not share one.
         client_id = f"limen-{self.device_id}-{new_key(4)}"
         try:
-            with trio.CancelScope() as self._connections[group]:
+            with trio.CancelScope() as self._cancel_scopes[group]:
                 async with mqtt.connected(self._settings.mqtt, client_id) as connection:
                     await role.run(connection)
         finally:

@@ -10,12 +10,16 @@ from appliance.database.tables import FOLLOWED, OWNER, PERSON
 from appliance.errors import Conflict, NotFound
 
 MAX_OWNERS = 32
-_MAX_NAMED = 20
+_MAX_LISTED = 20
 
 
 @dataclass(frozen=True)
 class Owner:
-    """`left_out` are some of its people who are not here: deleted here, or their id was taken."""
+    """A trusted device whose people this one takes, and how far its changes have been read.
+
+    `left_out` are some of its people who are not here: they were deleted here, or their id was
+    taken.
+    """
 
     public_key: str
     url: str | None
@@ -40,12 +44,10 @@ def cursor_of(tx: Transaction, public_key: str) -> int:
 
 
 def describe(tx: Transaction) -> list[Owner]:
-    own, found = OWNER.c, []
-    for key, public_key, url, cursor in tx.rows(
-        OWNER.select(own.key, own.public_key, own.url, own.cursor)
-    ):
+    c, found = OWNER.c, []
+    for key, public_key, url, cursor in tx.rows(OWNER.select(c.key, c.public_key, c.url, c.cursor)):
         persons = tx.count(PERSON.select().where(PERSON.c.owner == key))
-        left_out = FOLLOWED.select(FOLLOWED.c.id).where(_is_left_out(key)).limit(_MAX_NAMED)
+        left_out = FOLLOWED.select(FOLLOWED.c.id).where(_is_left_out(key)).limit(_MAX_LISTED)
         found.append(Owner(public_key, url, cursor, persons, tx.column(left_out)))
     return found
 
@@ -70,7 +72,7 @@ def versions(tx: Transaction, owner: int, ids: Collection[str]) -> dict[str, int
 
 
 def refetch(tx: Transaction, public_key: str) -> None:
-    """Lets the last record of each who is left out be applied again, but no older one."""
+    """Lets the last record of each left-out person be applied again, but no older record."""
     key = key_of(tx, public_key)
     tx.update(FOLLOWED, _is_left_out(key), again=True)
     tx.update(OWNER, OWNER.c.key == key, cursor=0)

@@ -23,24 +23,26 @@ _PAGE = 256
 
 
 class Publisher:
+    """Publishes each change to this device's people as retained messages on the broker."""
+
     def __init__(self, group: Group, signer: Signer, database: Database, persons: Persons) -> None:
         self._group, self._signer, self._database, self._persons = group, signer, database, persons
         self._topics = group.topics
 
     async def run(self, connection: mqtt.MqttConnection) -> None:
-        """It goes on from what the broker has, so one that has forgotten all gets it all again."""
-        head, is_told = await self._starting_point(connection), False
+        """Continues from what the broker has, so a broker that has lost all gets it all again."""
+        head, has_published = await self._starting_point(connection), False
         while True:
             changed = self._persons.changed
             page = await self._database.read(
                 partial(changes.page, signer=self._signer, since=head.version, limit=_PAGE)
             )
-            if page.records or not is_told:
+            if page.records or not has_published:
                 await self._publish(connection, head, page)
-                is_told = True
+                has_published = True
             self._group.version = head.version
             if head.withheld:
-                self._group.fault_state.report(head.shortfall)
+                self._group.fault_state.report(head.withheld_message)
             else:
                 self._group.fault_state.clear()
             if not page.more:
@@ -55,12 +57,12 @@ class Publisher:
         except Invalid:
             log.warning("Another device has published to the group %s.", self._group.name)
             return Head()
-        # The broker is ahead only of a database that was put back by hand.
+        # The broker can be ahead only if an old database was put back by hand.
         await self._database.write(lambda tx: versions.advance_to(tx, head.version))
-        if foreign := await self._foreign_slots(connection, head):
+        if unknown := await self._unknown_slots(connection, head):
             log.info("The broker has changes that this device has lost. Publishing all again.")
-            for start in range(0, len(foreign), _PAGE):
-                slots = foreign[start : start + _PAGE]
+            for start in range(0, len(unknown), _PAGE):
+                slots = unknown[start : start + _PAGE]
                 await connection.publish(
                     [(self._topics.record(slot), b"") for slot in slots], retain=True
                 )
@@ -72,9 +74,9 @@ class Publisher:
         head.version = min([head.version, *(each.version - 1 for each in head.withheld.values())])
         return head
 
-    async def _foreign_slots(self, connection: mqtt.MqttConnection, head: Head) -> list[int]:
-        """Those whose record the database knows nothing of, as after a restore."""
-        numbers, foreign = list(head.shelves), []
+    async def _unknown_slots(self, connection: mqtt.MqttConnection, head: Head) -> list[int]:
+        """The slots whose record the database knows nothing of, as after a restore."""
+        numbers, unknown = list(head.shelves), []
         for start in range(0, len(numbers), WINDOW):
             topics = [self._topics.shelf(number) for number in numbers[start : start + WINDOW]]
             for payload in (await connection.fetch(topics, 5)).values():
@@ -86,8 +88,8 @@ class Publisher:
                 for entry in shelf.entries:
                     mine = own.get(entry.slot)
                     if mine is None or mine.id != entry.id or mine.version < entry.version:
-                        foreign.append(entry.slot)
-        return foreign
+                        unknown.append(entry.slot)
+        return unknown
 
     async def _entries(self, shelf: int, up_to: int) -> list[changes.Entry]:
         slots = range(shelf * SHELF, (shelf + 1) * SHELF)
@@ -96,7 +98,7 @@ class Publisher:
     async def _publish(
         self, connection: mqtt.MqttConnection, head: Head, page: changes.Page
     ) -> None:
-        """Records, shelves and head, in this order."""
+        """Publishes records, then shelves, then the head."""
 
         async def publish(slot: int, record: Record) -> None:
             head.withheld.pop(slot, None)

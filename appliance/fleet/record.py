@@ -15,12 +15,14 @@ from appliance.settings.links import OWNER_KEY
 from appliance.support.ids import checked_id
 from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
 
-MAX_RECORD_BYTES = 240 << 20  # as JSON; the most and the largest photos need less
+MAX_RECORD_BYTES = 240 << 20  # as JSON; enough for a person with the most and largest photos
 Version = Annotated[int, Meta(ge=0, le=2**53)]
 OwnerKey = Annotated[str, Meta(pattern=f"^{OWNER_KEY}$")]
 
 
 class RecordPhoto(Struct, rename="camel"):
+    """One enrolled photo in a record, with its face crop and the template that `model` made."""
+
     id: str
     creation_time: Version
     jpeg: Annotated[bytes, Meta(max_length=1_500_000)]
@@ -30,9 +32,10 @@ class RecordPhoto(Struct, rename="camel"):
 
 
 class Record(Struct, rename="camel"):
-    """All that the owner knows of one id. `version` counts the owner's changes, of all its people.
+    """The signed state of one person id, as its owner last changed it.
 
-    `born` is the version at which this person was made: an id may be used again for another.
+    `version` counts the owner's changes, over all its people. `born` is the version at which this
+    person was created: an id may be used again for someone else.
     """
 
     format: Literal[1]

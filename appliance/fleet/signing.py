@@ -8,6 +8,8 @@ from appliance.database.tables import IDENTITY
 
 
 class Signer:
+    """Signs records and the broker's index with this device's private key."""
+
     def __init__(self, secret: bytes) -> None:
         self._key = Ed25519PrivateKey.from_private_bytes(secret)
         self.owner = self._key.public_key().public_bytes_raw().hex()

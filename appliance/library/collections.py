@@ -23,7 +23,10 @@ _NO_LINK = "This link has expired, was revoked, or never existed."
 
 @dataclass(frozen=True)
 class Collection:
-    """`count` leaves out the images in the trash, as does every list of members."""
+    """A named set of library images, which a link can share.
+
+    `count` leaves out the images in the trash, as does every list of members.
+    """
 
     key: int
     id: str
@@ -35,11 +38,15 @@ class Collection:
 
 @dataclass(frozen=True)
 class CollectionWithImages:
+    """A collection with the ids of its images, in the order in which they were added."""
+
     collection: Collection
     images: list[str]
 
 
 class Collections:
+    """Creates, changes and deletes collections, and makes and checks their shared links."""
+
     def __init__(self, database: Database, erasure: Erasure, uptime: UptimeClock) -> None:
         self._database, self._erasure, self._uptime = database, erasure, uptime
 
@@ -47,15 +54,15 @@ class Collections:
         return await self._database.read(lambda tx: self._select(tx, COLLECTION.c.key > 0))
 
     async def get(self, collection_id: str) -> CollectionWithImages:
-        return await self._database.read(lambda tx: self._filled(tx, collection_id))
+        return await self._database.read(lambda tx: self._with_images(tx, collection_id))
 
     async def add(self, name: str, images: Sequence[str]) -> CollectionWithImages:
         def add(tx: Transaction) -> CollectionWithImages:
             if tx.count(COLLECTION.select()) >= MAX_COLLECTIONS:
                 raise Conflict(f"There are {MAX_COLLECTIONS} collections, the limit.")
             key = tx.insert(COLLECTION, id=(made := new_id()), name=name, created_at=now_ms())
-            _admit(tx, key, images)
-            return self._filled(tx, made)
+            _add_members(tx, key, images)
+            return self._with_images(tx, made)
 
         return await self._database.write(add)
 
@@ -69,10 +76,10 @@ class Collections:
             if name is not None:
                 tx.update(COLLECTION, COLLECTION.c.key == key, name=name)
             if images is not None:
-                shown = MEMBER.c.image.in_(_members(tx, key, IMAGE.c.key))
-                tx.change(MEMBER.delete().where(MEMBER.c.collection == key, shown))
-                _admit(tx, key, images)
-            return self._filled(tx, collection_id)
+                visible = MEMBER.c.image.in_(_members(tx, key, IMAGE.c.key))
+                tx.change(MEMBER.delete().where(MEMBER.c.collection == key, visible))
+                _add_members(tx, key, images)
+            return self._with_images(tx, collection_id)
 
         return await self._database.write(change)
 
@@ -82,11 +89,11 @@ class Collections:
         def change(tx: Transaction) -> CollectionWithImages:
             key = self._get(tx, collection_id).key
             if belongs:
-                _admit(tx, key, [image_id])
+                _add_members(tx, key, [image_id])
             else:
                 is_it = MEMBER.c.image == records.key_of(tx, image_id)
                 tx.change(MEMBER.delete().where(MEMBER.c.collection == key, is_it))
-            return self._filled(tx, collection_id)
+            return self._with_images(tx, collection_id)
 
         return await self._database.write(change)
 
@@ -115,7 +122,7 @@ class Collections:
                 link_reading=self._uptime.after(tx, 0),
                 linked_at=now_ms(),
             )
-            return self._filled(tx, collection_id)
+            return self._with_images(tx, collection_id)
 
         return await self._database.write(share), secret
 
@@ -133,7 +140,7 @@ class Collections:
 
         return await self._database.read(read)
 
-    def _filled(self, tx: Transaction, collection_id: str) -> CollectionWithImages:
+    def _with_images(self, tx: Transaction, collection_id: str) -> CollectionWithImages:
         collection = self._get(tx, collection_id)
         return CollectionWithImages(collection, _members(tx, collection.key, IMAGE.c.id))
 
@@ -143,35 +150,35 @@ class Collections:
         return found[0]
 
     def _select(self, tx: Transaction, condition: object) -> list[Collection]:
-        own = COLLECTION.c
-        count = _shown(own.key).select(fn.count(SQL("*")))
-        link = own.link_seconds, own.link_reading, own.linked_at
-        query = COLLECTION.select(own.key, own.id, own.name, own.created_at, count, *link)
+        c = COLLECTION.c
+        count = _visible_members(c.key).select(fn.count(SQL("*")))
+        link = c.link_seconds, c.link_reading, c.linked_at
+        query = COLLECTION.select(c.key, c.id, c.name, c.created_at, count, *link)
         found = []
-        for key, name, title, created, size, seconds, reading, linked in tx.rows(
-            query.where(condition).order_by(own.key)
+        for key, name, title, created, size, seconds, uptime, linked in tx.rows(
+            query.where(condition).order_by(c.key)
         ):
-            is_shared = seconds and self._uptime.since(reading, linked) < seconds
+            is_shared = seconds and self._uptime.since(uptime, linked) < seconds
             until = linked + 1000 * seconds if is_shared else None
             found.append(Collection(key, name, title, created, size, until))
         return found
 
 
-def _shown(collection: object) -> Select:
+def _visible_members(collection: object) -> Select:
     joined = MEMBER.select().join(IMAGE, "CROSS JOIN", IMAGE.c.key == MEMBER.c.image)
-    shown: Select = joined.where(MEMBER.c.collection == collection, IMAGE.c.in_trash == 0)
-    return shown
+    visible: Select = joined.where(MEMBER.c.collection == collection, IMAGE.c.in_trash == 0)
+    return visible
 
 
 def _members(
     tx: Transaction, collection: int, column: object, only: str | None = None
 ) -> list[Any]:
     """In the order in which they were added."""
-    query = _shown(collection).select(column).order_by(MEMBER.c.key)
+    query = _visible_members(collection).select(column).order_by(MEMBER.c.key)
     return tx.column(query if only is None else query.where(IMAGE.c.id == only))
 
 
-def _admit(tx: Transaction, collection: int, images: Sequence[str]) -> None:
+def _add_members(tx: Transaction, collection: int, images: Sequence[str]) -> None:
     for image in images:
         row = {MEMBER.c.collection: collection, MEMBER.c.image: records.key_of(tx, image)}
         tx.change(MEMBER.insert(row).on_conflict_ignore())

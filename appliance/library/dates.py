@@ -14,19 +14,24 @@ _DATE = re.compile(r"(\d{4})(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:(\d\d)(?:\.(\d\d))?)?)
 
 
 class BadSelector(Invalid):
+    """A date selector cannot be parsed. The library's API has an error code for this alone."""
+
     def __init__(self, text: str, fault: str) -> None:
         super().__init__(f"{text[:50]!r} is not a date selector: {fault}.")
 
 
 @dataclass(frozen=True)
 class Period:
-    """From `start` up to but without `end`, in Unix ms. With no `end` it goes on for ever."""
+    """The span of time that a date selector names, in Unix ms.
+
+    It includes `start` but not `end`. With no `end` it goes on for ever.
+    """
 
     start: int
     end: int | None
 
-    def __contains__(self, analysed: int) -> bool:
-        return self.start <= analysed and (self.end is None or analysed < self.end)
+    def __contains__(self, time_ms: int) -> bool:
+        return self.start <= time_ms and (self.end is None or time_ms < self.end)
 
 
 def select(text: str, now_ms: int) -> Period:

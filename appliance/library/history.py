@@ -21,12 +21,14 @@ from appliance.support.fault_state import FaultState
 from pipeline.pictures import Pixels, to_jpeg
 
 MAX_WAITING = 32
-_SWEEP = 500
+_SWEEP_BATCH = 500
 _IS_SNAPSHOT = IMAGE.c.reading.is_null(False)
 
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The picture of a visit or a verification, on its way to being stored."""
+
     id: str
     source: Source
     camera: str
@@ -36,6 +38,8 @@ class Snapshot:
 
 
 class History:
+    """Writes snapshots to the library in the background, within limits of age and size."""
+
     def __init__(
         self,
         settings: LibrarySettings,
@@ -47,13 +51,13 @@ class History:
     ) -> None:
         self._settings, self._database, self._files = settings, database, files
         self._erasure, self._uptime, self._lost = erasure, uptime, metrics.snapshots_lost
-        self._offer, self._offered = trio.open_memory_channel[Snapshot](MAX_WAITING)
+        self._sender, self._receiver = trio.open_memory_channel[Snapshot](MAX_WAITING)
         self._fault_state = FaultState("The history")
 
     def add(self, snapshot: Snapshot) -> None:
         """Never waits."""
         try:
-            self._offer.send_nowait(snapshot)
+            self._sender.send_nowait(snapshot)
         except trio.WouldBlock:
             self._lost.inc()
 
@@ -64,34 +68,34 @@ class History:
             except Refusal as refusal:
                 self._fault_state.report(refusal)
             with trio.move_on_after(HOUR) as waiting:
-                snapshot = await self._offered.receive()
+                snapshot = await self._receiver.receive()
             if not waiting.cancelled_caught:
-                await self._keep(snapshot)
+                await self._store(snapshot)
                 del snapshot
 
     async def sweep(self) -> None:
         """Goes by running time and by order, so a wrong clock removes nothing."""
-        while doomed := await self._database.read(self._due):
-            query = IMAGE.delete().where(IMAGE.c.key.in_(doomed))
+        while expired := await self._database.read(self._expired_keys):
+            query = IMAGE.delete().where(IMAGE.c.key.in_(expired))
             await self._erasure.delete(partial(Transaction.change, query=query))
 
-    def _due(self, tx: Transaction) -> list[int]:
+    def _expired_keys(self, tx: Transaction) -> list[int]:
         excess = records.bytes_used(tx, by_uploads=False) - (self._settings.history_mb << 20)
         if excess > 0:
-            excess += self._settings.history_mb << 13  # a little more, so that it is seldom
+            excess += self._settings.history_mb << 13  # a little more, so that sweeps are rare
         too_old = self._uptime.now() - self._settings.history_days * DAY
         query = IMAGE.select(IMAGE.c.key, IMAGE.c.reading, IMAGE.c.bytes).where(_IS_SNAPSHOT)
-        doomed = []
-        for key, reading, size in tx.rows(
-            query.order_by(IMAGE.c.reading, IMAGE.c.key).limit(_SWEEP)
+        expired = []
+        for key, uptime, size in tx.rows(
+            query.order_by(IMAGE.c.reading, IMAGE.c.key).limit(_SWEEP_BATCH)
         ):
-            if excess <= 0 and reading > too_old:
+            if excess <= 0 and uptime > too_old:
                 break
-            doomed.append(key)
+            expired.append(key)
             excess -= size
-        return doomed
+        return expired
 
-    async def _keep(self, snapshot: Snapshot) -> None:
+    async def _store(self, snapshot: Snapshot) -> None:
         jpeg, source = await trio.to_thread.run_sync(to_jpeg, snapshot.pixels), snapshot.source
 
         def add(tx: Transaction) -> None:
@@ -115,9 +119,9 @@ class History:
             )
 
         try:
-            async with self._files.file_batch() as file_batch:
-                file = await file_batch.add(jpeg, "image/jpeg")
-                await file_batch.commit(add)
+            async with self._files.file_batch() as batch:
+                file = await batch.add(jpeg, "image/jpeg")
+                await batch.commit(add)
             self._fault_state.clear()
         except NotFound:
             pass  # The person has been deleted meanwhile.

@@ -22,6 +22,8 @@ from pipeline.photos.jpeg import MAX_BYTES
 
 
 class Variant(StrEnum):
+    """A smaller version of an image: `thumbnail` fits in 256 pixels, and `web` in 1280."""
+
     THUMBNAIL = "thumbnail"
     WEB = "web"
 
@@ -38,13 +40,15 @@ def new_id() -> str:
 
 
 class Images:
+    """Stores uploads within their quota, and lists, changes, deletes and serves all images."""
+
     def __init__(self, max_mb: int, database: Database, files: Files, erasure: Erasure) -> None:
         self._max_mb, self._database, self._files = max_mb, database, files
         self._erasure = erasure
         self._image_worker = ImageWorker()
 
     async def page(self, criteria: Criteria, limit: int, offset: int) -> tuple[list[Image], bool]:
-        """Also whether there are more."""
+        """Returns the images of one page, and whether there are more."""
 
         def read(tx: Transaction) -> tuple[list[Image], bool]:
             keys = search.keys(tx, criteria, limit + 1, offset)
@@ -72,9 +76,9 @@ class Images:
             key = records.add(tx, Source.UPLOAD, facts.size, tags, **row, **times)
             return records.load(tx, [key])[0]
 
-        async with self._files.file_batch() as file_batch:
-            file = await file_batch.add(data, facts.media_type)
-            return await file_batch.commit(add)
+        async with self._files.file_batch() as batch:
+            file = await batch.add(data, facts.media_type)
+            return await batch.commit(add)
 
     async def change(self, image_id: str, values: Mapping[str, Any]) -> Image:
         """`values` are by the names of `Image`'s fields."""
@@ -105,5 +109,5 @@ class Images:
         """A JPEG. It is made when asked for, so that there is no copy to store or to erase."""
         with closing(await self.original(image)) as file:
             return await self._image_worker.run(
-                lambda: variants.smaller(file.whole(), variant.side)
+                lambda: variants.smaller(file.read_all(), variant.side)
             )

@@ -15,6 +15,11 @@ from pipeline.geometry import Size
 
 
 class Source(StrEnum):
+    """How an image came into the library: by upload, or as a snapshot of what a camera saw.
+
+    `unverified` is a verification that failed. `stranger` is a face that matched nobody.
+    """
+
     UPLOAD = "upload"
     IDENTIFIED = "identified"
     VERIFIED = "verified"
@@ -24,6 +29,8 @@ class Source(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Image:
+    """The attributes of one library image. `file` names its stored file."""
+
     source: Source
     size: Size
     in_trash: bool
@@ -41,15 +48,15 @@ class Image:
 def load(tx: Transaction, keys: Sequence[int]) -> list[Image]:
     """In the order of `keys`."""
     # As text, since peewee takes longer over a hundred parameters than SQLite over the query.
-    tags, among = defaultdict(list), SQL(f"({','.join(map(str, keys))})")
-    of_them = TAG.select(TAG.c.image, TAG.c.tag).where(TAG.c.image.in_(among))
-    for key, tag in tx.rows(of_them.order_by(TAG.c.image, TAG.c.position)):
+    tags, key_list = defaultdict(list), SQL(f"({','.join(map(str, keys))})")
+    tag_query = TAG.select(TAG.c.image, TAG.c.tag).where(TAG.c.image.in_(key_list))
+    for key, tag in tx.rows(tag_query.order_by(TAG.c.image, TAG.c.position)):
         tags[key].append(tag)
-    own, images = IMAGE.c, {}
-    columns = [own.key, own.source, own.width, own.height, own.in_trash, own.id, own.name, own.file]
-    columns += [own.bytes, own.created_at, own.taken_at, own.camera, PERSON.c.id]
-    query = IMAGE.select(*columns).left_outer_join(PERSON, on=PERSON.c.key == own.person)
-    for key, source, width, height, in_trash, *rest in tx.rows(query.where(own.key.in_(among))):
+    c, images = IMAGE.c, {}
+    columns = [c.key, c.source, c.width, c.height, c.in_trash, c.id, c.name, c.file]
+    columns += [c.bytes, c.created_at, c.taken_at, c.camera, PERSON.c.id]
+    query = IMAGE.select(*columns).left_outer_join(PERSON, on=PERSON.c.key == c.person)
+    for key, source, width, height, in_trash, *rest in tx.rows(query.where(c.key.in_(key_list))):
         images[key] = Image(Source(source), (width, height), bool(in_trash), tags[key], *rest)
     return [images[key] for key in keys]
 
@@ -70,13 +77,13 @@ def add(tx: Transaction, source: Source, size: Size, tags: Iterable[str], **row:
     return key
 
 
-def tidied(tags: Iterable[str]) -> list[str]:
+def clean_tags(tags: Iterable[str]) -> list[str]:
     return [tag for tag in dict.fromkeys(map(str.strip, tags)) if tag]
 
 
 def set_tags(tx: Transaction, key: int, tags: Iterable[str]) -> None:
     tx.change(TAG.delete().where(TAG.c.image == key))
-    for position, tag in enumerate(tidied(tags)):
+    for position, tag in enumerate(clean_tags(tags)):
         tx.insert(TAG, image=key, tag=tag, position=position)
 
 

@@ -15,6 +15,8 @@ _FEW = 3000
 
 @dataclass(frozen=True)
 class Criteria:
+    """The filters of an image search. An image must meet all of them."""
+
     in_trash: bool = False
     period: Period | None = None
     tags: Sequence[str] = ()
@@ -25,16 +27,16 @@ class Criteria:
 
 def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[int]:
     """The newest first: by the order of arrival, as the clock may step, or in a period by time."""
-    own, period = IMAGE.c, criteria.period
-    conditions = [own.in_trash == criteria.in_trash]
+    c, period = IMAGE.c, criteria.period
+    conditions = [c.in_trash == criteria.in_trash]
     if period:
-        conditions += [own.created_at >= period.start]
-        conditions += [] if period.end is None else [own.created_at < period.end]
+        conditions += [c.created_at >= period.start]
+        conditions += [] if period.end is None else [c.created_at < period.end]
     if criteria.camera is not None:
-        conditions.append(own.camera == criteria.camera)
+        conditions.append(c.camera == criteria.camera)
     if criteria.person is not None:
         person = PERSON.select(PERSON.c.key).where(PERSON.c.id == criteria.person)
-        conditions.append(own.person == person)
+        conditions.append(c.person == person)
 
     sets = [(TAG, TAG.c.tag == tag) for tag in criteria.tags]
     if criteria.collection is not None:
@@ -42,17 +44,16 @@ def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[i
             COLLECTION.c.id == criteria.collection
         )
         sets.append((MEMBER, MEMBER.c.collection == collection))
-    query = IMAGE.select(own.key)
-    # SQLite cannot know that a tag is rare. Such a one leads; a common one is soon met with.
+    query = IMAGE.select(c.key)
+    # SQLite cannot know that a tag is rare, so a rare one is made to drive the query. For a common
+    # one, a scan of the images soon fills the page.
     for table, is_in_it in sets:
         members = table.select(table.c.image.alias("image")).where(is_in_it)
         if not tx.row(members.limit(1).offset(_FEW)):
-            query = Select([members.alias("few")], [own.key])
-            query = query.join(IMAGE, "CROSS JOIN", own.key == SQL("few.image"))
+            query = Select([members.alias("few")], [c.key])
+            query = query.join(IMAGE, "CROSS JOIN", c.key == SQL("few.image"))
             break
     for table, is_in_it in sets:
-        conditions.append(
-            fn.EXISTS(table.select(SQL("1")).where(is_in_it, table.c.image == own.key))
-        )
-    order = [own.created_at.desc(), own.key.desc()] if period else [own.key.desc()]
+        conditions.append(fn.EXISTS(table.select(SQL("1")).where(is_in_it, table.c.image == c.key)))
+    order = [c.created_at.desc(), c.key.desc()] if period else [c.key.desc()]
     return tx.column(query.where(*conditions).order_by(*order).limit(limit).offset(offset))

@@ -12,6 +12,8 @@ from appliance.settings.schema import LibrarySettings
 
 
 class LibraryService:
+    """Holds the library's images, collections and history, for the API and the recorder."""
+
     def __init__(
         self,
         settings: LibrarySettings,

@@ -25,18 +25,20 @@ _POLICY = default.clone(max_line_length=998)  # so that a link is never folded
 
 
 class Mailer:
+    """Sends the April API's mails, with hourly limits for each recipient and in all."""
+
     def __init__(self, smtp: SmtpSettings | None, folder: DataFolder) -> None:
         self._smtp, self._folder = smtp, folder
-        self.reaches_people = smtp is not None
-        self._to_one = RateLimiter(MAX_PER_ADDRESS, 3600, "mails to this address")
-        self._in_all = RateLimiter(MAX_TOTAL, 3600, "mails")
-        self._turns = SerialExecutor("mails", max_waiting=32)
+        self.has_smtp = smtp is not None
+        self._per_recipient = RateLimiter(MAX_PER_ADDRESS, 3600, "mails to this address")
+        self._overall = RateLimiter(MAX_TOTAL, 3600, "mails")
+        self._executor = SerialExecutor("mails", max_waiting=32)
 
     async def send(self, recipient: str, subject: str, text: str) -> None:
         """Returns once the mail has been taken. Raises `Invalid` if it was not."""
-        self._to_one.check(recipient)
-        self._in_all.spend("")
-        self._to_one.count(recipient)
+        self._per_recipient.check(recipient)
+        self._overall.spend("")
+        self._per_recipient.count(recipient)
         sender = self._smtp.sender if self._smtp else "limen@localhost"
         message = EmailMessage(_POLICY)
         message["From"], message["To"], message["Subject"] = sender, recipient, subject
@@ -45,9 +47,9 @@ class Mailer:
         message["Auto-Submitted"] = "auto-generated"
         message.set_content(text)
         try:
-            await self._turns.run(lambda: self._deliver(message, recipient))
+            await self._executor.run(lambda: self._deliver(message, recipient))
         except (OSError, UnicodeError, mailbox.Error) as error:
-            self._to_one.refund(recipient)
+            self._per_recipient.refund(recipient)
             # Not the server's own words, which may quote the mail or the login.
             cause = f"{type(error).__name__} {getattr(error, 'smtp_code', '')}".strip()
             log.warning("A mail could not be sent: %s. Check the [smtp] settings.", cause)

@@ -13,6 +13,8 @@ _LATENCY_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.5, 1.0)
 
 
 class Metrics:
+    """The device's Prometheus counters, gauges and histograms, in a registry of their own."""
+
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)

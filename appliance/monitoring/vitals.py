@@ -1,4 +1,4 @@
-"""How the machine is doing."""
+"""Reads the machine's load, temperature, memory and disk size."""
 
 import os
 import re
@@ -12,7 +12,10 @@ _PROCESSORS = re.compile("cpu|soc|pkg|core", re.IGNORECASE)
 
 
 class Vitals(Struct, rename="camel"):
-    """`load` is the mean of a minute, in busy cores. Some machines have no temperature."""
+    """The load, temperature, memory and disk size of the machine that Limen runs on.
+
+    `load` is the mean of the last minute, in busy cores. `celsius` is null without a sensor.
+    """
 
     cores: int
     load: float

@@ -29,8 +29,9 @@ _BATCH = 4000
 
 
 class Persons:
-    """A change is committed, then shown to the roster, with no checkpoint between the two.
+    """Adds, reads and deletes people and photos, and keeps vision's gallery in step.
 
+    A change is committed and then applied to the roster, with no Trio checkpoint between the two.
     So a client that hangs up midway cannot leave the database and the gallery at odds.
     """
 
@@ -47,9 +48,9 @@ class Persons:
         self.roster.persons, self.roster.photos = await self._database.read(records.names)
 
     async def ids(self, containing: str, limit: int | None, offset: int) -> tuple[list[str], int]:
-        maximum = -1 if limit is None else limit
+        sql_limit = -1 if limit is None else limit
         return await self._database.read(
-            lambda tx: records.person_ids(tx, containing, maximum, offset)
+            lambda tx: records.person_ids(tx, containing, sql_limit, offset)
         )
 
     async def get(self, person_id: str) -> Person:
@@ -62,42 +63,42 @@ class Persons:
 
         One that `frees` space may use the reserve of a full disk.
         """
-        difference = RosterChange()
+        change = RosterChange()
         if frees:
             self._folder.maintain_reserve()
         async with self._changing:
-            result = await self._database.write(lambda tx: work(tx, difference))
-            self.roster.take(difference)
+            result = await self._database.write(lambda tx: work(tx, change))
+            self.roster.apply(change)
             self.changed.set()
             self.changed = trio.Event()
-        if difference.persons_gone or difference.photos_gone:
-            await self._erasure.finish(difference.persons_gone.values())
+        if change.persons_gone or change.photos_gone:
+            await self._erasure.finish(change.persons_gone.values())
         return result
 
     async def add(self, person_id: str | None = None) -> Person:
         new_id = str(uuid.uuid4()) if person_id is None else checked_id(person_id, "person id")
 
-        def add(tx: Transaction, difference: RosterChange) -> Person:
+        def add(tx: Transaction, change: RosterChange) -> Person:
             if len(self.roster.persons) >= MAX_PERSONS:
                 raise Conflict(f"The device holds {MAX_PERSONS} persons, the limit.")
             person = records.add_person(tx, new_id)
             versions.record_new(tx, new_id)
-            difference.persons[person.key] = new_id
+            change.persons[person.key] = new_id
             return person
 
         self._folder.require_space()
         return await self.rewrite(add)
 
     async def delete(self, person_id: str | None) -> None:
-        """With None, everyone. Another device's person stays away until that changes them."""
+        """With None, deletes everyone. Another device's person returns when it changes them."""
 
-        def delete(tx: Transaction, difference: RosterChange) -> None:
+        def delete(tx: Transaction, change: RosterChange) -> None:
             if person_id is None:
                 versions.record_all_deleted(tx)
             elif records.person(tx, person_id).owner is None:
                 versions.record_change(tx, person_id, deleted=True)
-            is_doomed = PERSON.c.key > 0 if person_id is None else PERSON.c.id == person_id
-            records.delete_persons(tx, is_doomed, difference)
+            condition = PERSON.c.key > 0 if person_id is None else PERSON.c.id == person_id
+            records.delete_persons(tx, condition, change)
 
         await self.rewrite(delete, frees=True)
 
@@ -128,12 +129,12 @@ class Persons:
             records.check_room(tx, owner, new_id)
             return owner
 
-        def add(tx: Transaction, difference: RosterChange) -> Photo:
+        def add(tx: Transaction, change: RosterChange) -> Photo:
             if len(self.roster.photos) >= MAX_PHOTOS:
                 raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
             owner = owner_with_room(tx)
             versions.record_change(tx, person_id)
-            return records.add_photo(tx, owner, new_id, enrolled, difference)
+            return records.add_photo(tx, owner, new_id, enrolled, change)
 
         await self._database.read(owner_with_room)
         self._folder.require_space()
@@ -143,13 +144,15 @@ class Persons:
     async def delete_photos(self, person_id: str, photo_id: str | None) -> None:
         """With None, all of the person's."""
 
-        def delete(tx: Transaction, difference: RosterChange) -> None:
+        def delete(tx: Transaction, change: RosterChange) -> None:
             owner = records.person(tx, person_id)
             every = photo_id is None
-            doomed = records.photos(tx, owner) if every else [_photo(tx, person_id, str(photo_id))]
-            if any(photo.sampled_from is None for photo in doomed):
+            to_delete = (
+                records.photos(tx, owner) if every else [_photo(tx, person_id, str(photo_id))]
+            )
+            if any(photo.sampled_from is None for photo in to_delete):
                 versions.record_change(tx, records.own_person(tx, person_id).id)
-            difference.photos_gone += records.delete_photos(tx, owner, [p.key for p in doomed])
+            change.photos_gone += records.delete_photos(tx, owner, [p.key for p in to_delete])
 
         await self.rewrite(delete, frees=True)
 
@@ -158,24 +161,24 @@ class Persons:
     ) -> None:
         """`displace` is asked at the last moment: the samples to delete, or None to add nothing."""
 
-        def add(tx: Transaction, difference: RosterChange) -> None:
-            person_id, doomed = self.roster.persons.get(person), displace()
-            if person_id is None or doomed is None or len(self.roster.photos) >= MAX_PHOTOS:
+        def add(tx: Transaction, change: RosterChange) -> None:
+            person_id, to_delete = self.roster.persons.get(person), displace()
+            if person_id is None or to_delete is None or len(self.roster.photos) >= MAX_PHOTOS:
                 return
             owner = records.person(tx, person_id)
-            difference.photos_gone += records.delete_photos(tx, owner, doomed)
-            records.add_photo(tx, owner, str(uuid.uuid4()), enrolled, difference, camera=camera)
+            change.photos_gone += records.delete_photos(tx, owner, to_delete)
+            records.add_photo(tx, owner, str(uuid.uuid4()), enrolled, change, camera=camera)
 
         self._folder.require_space()
         await self.rewrite(add)
 
     async def delete_samples(self, person_id: str | None, camera: str | None) -> None:
-        def delete(tx: Transaction, difference: RosterChange) -> None:
-            difference.photos_gone += records.delete_samples(tx, person_id, camera)
+        def delete(tx: Transaction, change: RosterChange) -> None:
+            change.photos_gone += records.delete_samples(tx, person_id, camera)
 
         await self.rewrite(delete, frees=True)
 
-    async def person_templates(self, person_id: str) -> PersonTemplates:
+    async def templates_of(self, person_id: str) -> PersonTemplates:
         async with self._changing:
             key = (await self.get(person_id)).key
             return self.roster.hold(
@@ -202,10 +205,8 @@ class Persons:
             try:
                 await self._renew(old)
             except Refusal as refusal:
-                photo_id, person_id = (
-                    self.roster.photos.get(old.photo),
-                    self.roster.persons.get(old.person),
-                )
+                photo_id = self.roster.photos.get(old.photo)
+                person_id = self.roster.persons.get(old.person)
                 log.warning("Photo %r of %r is not in use: %s", photo_id, person_id, refusal)
 
     async def _renew(self, old: Template) -> None:

@@ -16,6 +16,8 @@ MAX_PHOTOS_PER_PERSON = 100
 
 @dataclass(frozen=True, slots=True)
 class Person:
+    """The row of an enrolled person. Clients know them by `id`, and vision by `key`."""
+
     key: int
     id: str
     created_at: int
@@ -25,6 +27,8 @@ class Person:
 
 @dataclass(frozen=True, slots=True)
 class Photo:
+    """The row of an enrolled photo or an adaptive sample, without its pixels."""
+
     key: int
     id: str
     created_at: int
@@ -33,6 +37,8 @@ class Photo:
 
 @dataclass(frozen=True, slots=True)
 class Template:
+    """The packed embedding of one photo, with the keys of that photo and its person."""
+
     person: int
     photo: int
     values: bytes
@@ -41,7 +47,7 @@ class Template:
 
 @dataclass
 class RosterChange:
-    """What a transaction has done, for the roster. All are by their keys."""
+    """What a transaction has added and deleted, by key, for the roster to apply after it."""
 
     persons: dict[int, str] = field(default_factory=dict)
     photos: dict[int, str] = field(default_factory=dict)
@@ -51,9 +57,9 @@ class RosterChange:
 
 
 def find(tx: Transaction, person_id: str) -> Person | None:
-    own = PERSON.c
-    query = PERSON.select(own.key, own.id, own.created_at, own.modified_at, own.owner)
-    row = tx.row(query.where(own.id == person_id))
+    c = PERSON.c
+    query = PERSON.select(c.key, c.id, c.created_at, c.modified_at, c.owner)
+    row = tx.row(query.where(c.id == person_id))
     return Person(*row) if row else None
 
 
@@ -94,10 +100,10 @@ def add_person(
     return Person(key, person_id, created_at, now, owner)
 
 
-def delete_persons(tx: Transaction, condition: object, difference: RosterChange) -> None:
+def delete_persons(tx: Transaction, condition: object, change: RosterChange) -> None:
     keys = PERSON.select(PERSON.c.key).where(condition)
-    difference.persons_gone |= dict(tx.rows(keys.select_extend(PERSON.c.id)))
-    difference.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
+    change.persons_gone |= dict(tx.rows(keys.select_extend(PERSON.c.id)))
+    change.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
     tx.change(PERSON.delete().where(condition))
 
 
@@ -129,7 +135,7 @@ def add_photo(
     owner: Person,
     photo_id: str,
     enrolled: Enrolled,
-    difference: RosterChange,
+    change: RosterChange,
     *,
     camera: str | None = None,
     model: str = TEMPLATE_MODEL,
@@ -140,9 +146,9 @@ def add_photo(
     key = tx.insert(PHOTO, **row, model=model, template=enrolled.template)
     tx.insert(PHOTO_FILE, photo=key, portrait=enrolled.portrait, jpeg=enrolled.photo)
     _touch(tx, owner)
-    difference.photos[key] = photo_id
+    change.photos[key] = photo_id
     if model == TEMPLATE_MODEL:
-        difference.templates.append(Template(owner.key, key, enrolled.template, camera))
+        change.templates.append(Template(owner.key, key, enrolled.template, camera))
     return Photo(key, photo_id, now, camera)
 
 
@@ -186,7 +192,7 @@ def names(tx: Transaction) -> tuple[dict[int, str], dict[int, str]]:
 def templates(
     tx: Transaction, *, of: int | None = None, after: int = 0, limit: int = -1
 ) -> list[Template]:
-    """Those made by today's model, in the order of their photos' keys."""
+    """The templates made by the current model, in the order of their photos' keys."""
     query = PHOTO.select(PHOTO.c.person, PHOTO.c.key, PHOTO.c.template, PHOTO.c.sampled_from)
     query = query.where(PHOTO.c.model == TEMPLATE_MODEL, PHOTO.c.key > after)
     if of is not None:

@@ -1,4 +1,4 @@
-"""Who is enrolled right now, in memory, and the copy of that which vision holds."""
+"""Who is enrolled, held in memory and mirrored in vision's gallery."""
 
 from weakref import WeakValueDictionary
 
@@ -10,10 +10,11 @@ from pipeline.ipc.messages import AddTemplates, Match, RemoveTemplates
 
 
 class Roster:
-    """Vision speaks of keys, and only the roster turns a key into an id.
+    """Maps the keys of people and photos to their ids, and sends each change to vision.
 
-    A deletion leaves the roster before it is answered. So whatever is still on its way from
-    vision, or waiting for a slow client, can no longer name what was deleted.
+    Vision knows only keys, and only the roster turns a key into an id. A deletion is applied here
+    before it is answered. So whatever is still on its way from vision, or waiting for a slow
+    client, can no longer name what was deleted.
     """
 
     def __init__(self, vision: VisionLink) -> None:
@@ -27,29 +28,29 @@ class Roster:
         return match.photo in self.photos
 
     def hold(self, person: int, templates: list[Template]) -> PersonTemplates:
-        """The likeness is kept current for as long as anyone refers to it."""
-        person_templates = self._held.setdefault(person, PersonTemplates(person))
+        """Returns the person's templates, which are kept current while anyone refers to them."""
+        held = self._held.setdefault(person, PersonTemplates(person))
         for template in templates:
-            person_templates.add(template)
-        return person_templates
+            held.add(template)
+        return held
 
-    def take(self, difference: RosterChange) -> None:
-        """In one transaction something may come and go again, but a key that has gone stays so."""
-        self.persons |= difference.persons
-        self.photos |= difference.photos
-        if difference.templates:
-            self.add_templates(difference.templates)
-        if difference.photos_gone:
-            self._remove_photos(difference.photos_gone)
-        for key in difference.persons_gone:
+    def apply(self, change: RosterChange) -> None:
+        """Additions come first: a transaction may add a key and delete it, never the reverse."""
+        self.persons |= change.persons
+        self.photos |= change.photos
+        if change.templates:
+            self.add_templates(change.templates)
+        if change.photos_gone:
+            self._remove_photos(change.photos_gone)
+        for key in change.persons_gone:
             del self.persons[key]
-        if difference.persons_gone:
+        if change.persons_gone:
             self.persons_deleted.emit()
 
     def add_templates(self, templates: list[Template]) -> None:
         for template in templates:
-            if person_templates := self._held.get(template.person):
-                person_templates.add(template)
+            if held := self._held.get(template.person):
+                held.add(template)
         # Samples serve verification alone, which is decided here in the main process.
         templates = [template for template in templates if template.camera is None]
         self._vision.send(
@@ -61,9 +62,9 @@ class Roster:
         )
 
     def _remove_photos(self, keys: list[int]) -> None:
-        held = list(self._held.values())
+        all_held = list(self._held.values())
         for key in keys:
             del self.photos[key]
-            for person_templates in held:
-                person_templates.remove(key)
+            for held in all_held:
+                held.remove(key)
         self._vision.send(RemoveTemplates(keys))

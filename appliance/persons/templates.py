@@ -10,12 +10,15 @@ from pipeline.models.network import Floats
 
 
 def stacked(templates: dict[int, Floats]) -> Floats:
-    """(n, 129), also when there are none."""
+    """The templates as one array of shape (n, 129), also when there are none."""
     return np.array(list(templates.values()), np.float32).reshape(-1, scoring.NORMALISED_LENGTH)
 
 
 class PersonTemplates:
-    """Templates are `scoring.normalised`, by the keys of their photos."""
+    """One person's enrolled and sampled templates, which verification scores a face against.
+
+    They are `scoring.normalised`, and keyed by the keys of their photos.
+    """
 
     def __init__(self, person: int) -> None:
         self.person = person
@@ -34,6 +37,6 @@ class PersonTemplates:
             templates.pop(photo, None)
 
     def matches(self, probe: Probe, templates: dict[int, Floats]) -> list[Match]:
-        """Of `probe` with each of `templates`, the best first."""
+        """Scores `probe` against each of `templates`. The best match comes first."""
         scores = zip(probe.scores(stacked(templates)).tolist(), templates, strict=True)
         return [Match(self.person, photo, score) for score, photo in sorted(scores, reverse=True)]

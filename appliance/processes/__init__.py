@@ -1,1 +1,1 @@
-"""The child processes, and the main process's line to vision."""
+"""The child processes, and the main process's connection to vision."""

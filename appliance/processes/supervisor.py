@@ -20,12 +20,15 @@ log = logging.getLogger(__name__)
 # Thread pools of numeric libraries would spin against TFLite, and each malloc arena costs memory.
 _CHILD_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
 _NOT_INHERITED = ("NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "LIMEN_TOKEN", "http_proxy")
-_RETIRED = "exited with 0"
+_CLEAN_EXIT = "exited with 0"
 
 
 @dataclass(frozen=True)
 class Program:
-    """A child that has not shown life for `timeout` seconds is taken to hang, and is killed."""
+    """A kind of child process: the module that it runs, and its watchdog's timeout.
+
+    A child that has not shown life for `timeout` seconds is taken to hang, and is killed.
+    """
 
     module: str
     timeout: float
@@ -34,11 +37,13 @@ class Program:
 # The table of processes.
 VISION = Program("pipeline.vision", timeout=30.0)
 CAPTURE = Program("pipeline.capture", timeout=20.0)
-# Run only while there are jobs, by appliance/aging/worker_link.py. A setting gives its patience.
+# Run only while there are jobs, by appliance/aging/worker_link.py. A setting gives its timeout.
 AGING = Program("pipeline.aging.worker", timeout=300.0)
 
 
 class ChildProcess:
+    """Supervises one child, and restarts it with a growing pause when it dies or hangs."""
+
     def __init__(self, name: str, program: Program, config: object, metrics: Metrics) -> None:
         self._name, self._program, self._config = name, program, config
         self._restarts = metrics.restarts.labels(name)
@@ -52,16 +57,16 @@ class ChildProcess:
     ) -> None:
         """Until cancelled. `monitor` runs beside each run of the child, and ends with it."""
         backoff = Backoff(first=0.1, maximum=10.0)
-        last_ending = ""
+        last_reason = ""
         while True:
             started = trio.current_time()
-            ending = await self._run_once(monitor)
+            reason = await self._run_once(monitor)
             self._restarts.inc()
             # A child that fails in one way, again and again, gets one line.
-            lasted = trio.current_time() - started > 3 * self._program.timeout
-            if ending != _RETIRED and (ending != last_ending or lasted):
-                log.warning("The process %s %s. Restarting it.", self._name, ending)
-            last_ending = ending
+            ran_long = trio.current_time() - started > 3 * self._program.timeout
+            if reason != _CLEAN_EXIT and (reason != last_reason or ran_long):
+                log.warning("The process %s %s. Restarting it.", self._name, reason)
+            last_reason = reason
             await trio.sleep(backoff.after_failure(trio.current_time()))
 
     async def _run_once(self, monitor: Callable[[], Awaitable[None]]) -> str:

@@ -1,4 +1,4 @@
-"""The main process's line to vision, which outlives vision's restarts."""
+"""The main process's connection to the vision process, which outlives vision's restarts."""
 
 import itertools
 import logging
@@ -30,14 +30,19 @@ _MAX_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
 
 @dataclass
 class _Request:
-    order: messages.Enrol | messages.Analyse
+    """A photo that waits for vision's answer, kept so that it can be sent again after a restart."""
+
+    command: messages.Enrol | messages.Analyse
     attempts: int = 0
     answer: Answer | None = None
     done: trio.Event = field(default_factory=trio.Event)
 
 
 class VisionLink:
-    """Commands arrive in the order sent, so a photo is judged against every earlier change."""
+    """Supervises the vision process, and sends it photos, templates and requirements.
+
+    Commands arrive in the order sent, so a photo is judged against every earlier change.
+    """
 
     def __init__(self, bus: Bus, settings: Settings, metrics: Metrics) -> None:
         self.ready = False
@@ -58,7 +63,7 @@ class VisionLink:
     async def run(self, send_gallery: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
         """`send_gallery(connect)` holds back changes, calls `connect`, and sends all templates."""
 
-        async def attend() -> None:
+        async def initialise() -> None:
             try:
                 await send_gallery(self._connect)
                 for camera, requirements in self._requirements.items():
@@ -72,9 +77,9 @@ class VisionLink:
                 self.ready, self._sender, self._barrier = False, None, 0
 
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(self._child.keep_running, attend)
+            nursery.start_soon(self._child.keep_running, initialise)
             async for reply in self._replies:
-                self._take(reply)
+                self._on_reply(reply)
 
     def send(self, command: Command) -> None:
         """While vision is down this does nothing: the next run is told the whole state."""
@@ -90,38 +95,38 @@ class VisionLink:
 
     async def enrol(self, data: bytes, *, urgent: bool = False) -> messages.Enrolled:
         """An `urgent` photo, of which a camera has one at a time, is admitted to a full queue."""
-        order = messages.Enrol(next(self._numbers), self._deadline(), data)
-        return await self._ask(order, messages.Enrolled, urgent=urgent)
+        command = messages.Enrol(next(self._numbers), self._deadline(), data)
+        return await self._ask(command, messages.Enrolled, urgent=urgent)
 
     async def analyse(
         self, data: bytes, *, max_faces: int, matches: int, face_crops: bool
     ) -> messages.PhotoAnalysis:
         number, deadline = next(self._numbers), self._deadline()
-        order = messages.Analyse(number, deadline, data, max_faces, matches, face_crops)
-        return await self._ask(order, messages.PhotoAnalysis)
+        command = messages.Analyse(number, deadline, data, max_faces, matches, face_crops)
+        return await self._ask(command, messages.PhotoAnalysis)
 
     def _deadline(self) -> float:
         return time.monotonic() + self._limits.photo_seconds
 
     async def _ask(
-        self, order: messages.Enrol | messages.Analyse, kind: type[A], *, urgent: bool = False
+        self, command: messages.Enrol | messages.Analyse, kind: type[A], *, urgent: bool = False
     ) -> A:
         try:
-            await trio.to_thread.run_sync(jpeg.check_header, order.jpeg)
+            await trio.to_thread.run_sync(jpeg.check_header, command.jpeg)
         except jpeg.PhotoRefused as refusal:
             raise REFUSALS[refusal.fault](str(refusal)) from None
         self._require_no_problem()
         if (queued := len(self._requests)) >= self._limits.photo_queue and not urgent:
             raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
 
-        request = self._requests[order.request] = _Request(order)
+        request = self._requests[command.request] = _Request(command)
         try:
             if self.ready:
                 self._attempt(request)
-            with trio.move_on_after(max(0.0, order.deadline - time.monotonic())):
+            with trio.move_on_after(max(0.0, command.deadline - time.monotonic())):
                 await request.done.wait()
         finally:
-            del self._requests[order.request]
+            del self._requests[command.request]
 
         if isinstance(request.answer, kind):
             return request.answer
@@ -157,9 +162,9 @@ class VisionLink:
         if request.attempts > _MAX_ATTEMPTS:
             request.done.set()
         else:
-            self.send(request.order)
+            self.send(request.command)
 
-    def _take(self, reply: messages.Reply) -> None:
+    def _on_reply(self, reply: messages.Reply) -> None:
         if isinstance(reply, messages.Heartbeat | messages.SelfTestFailed):
             # A failed self-test counts as life, here and for systemd: no restart would cure it.
             self._child.reset_watchdog()

@@ -6,6 +6,12 @@ from pipeline.faces.head_pose import DIRECTIONS, Position
 
 
 class Area(Enum):
+    """The head poses that the photo booth collects.
+
+    `forwardTurn` is the frontal one alone. `horizontal` has three poses, `cross` five, and
+    `allInnerPoses` nine.
+    """
+
     CROSS = "cross"
     HORIZONTAL = "horizontal"
     FORWARD = "forwardTurn"

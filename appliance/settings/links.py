@@ -21,6 +21,8 @@ def check_word(text: str, what: str) -> None:
 
 
 class MqttSettings(Section, frozen=True):
+    """The `[mqtt]` table: how to reach the broker, and which events to publish there."""
+
     host: str
     port: Annotated[int, Meta(ge=1, le=65535)] | None = None
     username: Annotated[str, Meta(max_length=1000)] | None = None
@@ -55,6 +57,8 @@ class MqttSettings(Section, frozen=True):
 
 
 class WebhookSettings(Section, frozen=True):
+    """One entry of `[webhooks]`: a URL to post events to, and the secret that signs them."""
+
     url: Annotated[str, Meta(max_length=2000)]
     secret: Annotated[str, Meta(min_length=16, max_length=200)]
     events: tuple[EventType, ...] = tuple(EventType)
@@ -87,6 +91,8 @@ class WebhookSettings(Section, frozen=True):
 
 
 class FleetSettings(Section, frozen=True):
+    """The `[fleet]` table: the group that this device publishes, and those that it follows."""
+
     publish: str | None = None
     follow: Annotated[dict[str, str], Meta(max_length=8)] = {}
 

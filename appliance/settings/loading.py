@@ -34,14 +34,16 @@ def load_settings(
     """`cameras` are ID=URL. Paths in the file count from the file's folder."""
     settings = Settings()
     if path is not None:
-        settings = _anchored(parse(read_toml(path), Settings, str(path)), path.absolute().parent)
+        settings = _with_absolute_paths(
+            parse(read_toml(path), Settings, str(path)), path.absolute().parent
+        )
     raw = msgspec.to_builtins(settings)
     if data is not None:
         raw["data"] = str(data)
     if listen is not None:
         raw["listen"] = listen
     raw["cameras"] |= camera_flags(cameras)
-    return _anchored(parse(raw, Settings, "The command line"), Path.cwd())
+    return _with_absolute_paths(parse(raw, Settings, "The command line"), Path.cwd())
 
 
 def camera_flags(flags: Sequence[str]) -> dict[str, dict[str, str]]:
@@ -77,7 +79,7 @@ def parse(raw: dict[str, Any], kind: type[S], origin: str) -> S:
     try:
         return msgspec.convert(raw, kind)
     except msgspec.ValidationError as error:
-        problem = next(_problems(raw, inspect.type_info(kind), ""), None) or _plain(error, "")
+        problem = next(_problems(raw, inspect.type_info(kind), ""), None) or _message_of(error, "")
         raise Invalid(f"{origin}: {problem.rstrip('.')}.") from None
 
 
@@ -106,7 +108,7 @@ def _problems(raw: object, kind: inspect.Type, where: str) -> Iterator[str]:
         try:
             msgspec.convert(raw, kind.cls)
         except msgspec.ValidationError as error:
-            yield _plain(error, where)
+            yield _message_of(error, where)
 
 
 def _choices(kind: inspect.Type) -> list[str]:
@@ -115,7 +117,7 @@ def _choices(kind: inspect.Type) -> list[str]:
     return list(map(str, kind.values)) if isinstance(kind, inspect.LiteralType) else []
 
 
-def _plain(error: msgspec.ValidationError, where: str) -> str:
+def _message_of(error: msgspec.ValidationError, where: str) -> str:
     message, _, path = str(error).partition(" - at `$")
     key = (where + path.strip(".`")).rstrip(".")
     return f"{key}: {message}" if key else message
@@ -137,7 +139,7 @@ def _absolute(path: str, folder: Path) -> str:
         raise Invalid(f"{path!r} is not a path, or its home folder is not known.") from None
 
 
-def _anchored(settings: Settings, folder: Path) -> Settings:
+def _with_absolute_paths(settings: Settings, folder: Path) -> Settings:
     cameras = {
         name: replace(camera, url=anchored_url(camera.url, folder))
         for name, camera in settings.cameras.items()

@@ -4,7 +4,11 @@ from enum import Enum
 
 
 class Role(Enum):
-    """Each role may do all that the ones before it may."""
+    """What a device token or a trusted network may do.
+
+    A viewer watches and verifies, an operator also manages people and the library, and an admin may
+    do everything.
+    """
 
     VIEWER = "viewer"
     OPERATOR = "operator"

@@ -25,6 +25,8 @@ StrictnessName = Literal["low", "normal", "high"]
 
 
 class CameraSettings(Section, frozen=True, omit_defaults=True):
+    """One entry of `[cameras]`: its source, its picture, and its rules for verification."""
+
     url: Annotated[str, Meta(max_length=2000)]
     active: bool = True
     liveness: bool = False
@@ -52,6 +54,8 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
 
 
 class TlsSettings(Section, frozen=True):
+    """The `[tls]` table: the certificate and the address for HTTPS."""
+
     certificate: str
     key: str
     listen: str = "127.0.0.1:9943"
@@ -61,6 +65,8 @@ class TlsSettings(Section, frozen=True):
 
 
 class AccessSettings(Section, frozen=True):
+    """The `[access]` table: networks that need no token, and allowed hosts and origins."""
+
     trusted_networks: dict[str, Role] = {}
     allowed_hosts: list[str] = []
     allowed_origins: list[str] = []
@@ -77,15 +83,21 @@ class AccessSettings(Section, frozen=True):
 
 
 class RecognitionSettings(Section, frozen=True):
+    """The `[recognition]` table: a fixed threshold for identification, if one is wanted."""
+
     threshold: Annotated[float, Meta(ge=0.2, le=1)] | None = None
 
 
 class BoothSettings(Section, frozen=True):
+    """The `[photo_booth]` table: the poses and the seconds for a client that names none."""
+
     area_of_interest: Area = Area.CROSS
     time_limit: Annotated[int, Meta(ge=1, le=MAX_BOOTH_SECONDS)] = 20
 
 
 class AgingSettings(Section, frozen=True):
+    """The `[aging]` table: the April API's quotas, its timeout and its public address."""
+
     welcome_tokens: Annotated[int, Meta(ge=0, le=1_000_000)] = 3
     accounts: Annotated[int, Meta(ge=0, le=100_000)] = 10_000
     signups_per_hour: Annotated[int, Meta(ge=1, le=10_000)] = 200
@@ -99,6 +111,8 @@ class AgingSettings(Section, frozen=True):
 
 
 class StoreSettings(Section, frozen=True):
+    """The `[store]` table: who may sign up and get credits, and the store's limits."""
+
     credit_purchases: Literal["open", "off"] = "open"
     signup: bool = True
     accounts: Annotated[int, Meta(ge=0, le=100_000)] = 10_000
@@ -107,6 +121,8 @@ class StoreSettings(Section, frozen=True):
 
 
 class LibrarySettings(Section, frozen=True):
+    """The `[library]` table: which snapshots are kept, for how long, and in how much space."""
+
     record: bool = True
     strangers: bool = False
     history_days: Annotated[float, Meta(gt=0, le=36_500)] = 30
@@ -115,6 +131,8 @@ class LibrarySettings(Section, frozen=True):
 
 
 class SmtpSettings(Section, frozen=True):
+    """The `[smtp]` table: the server through which the April API sends mail."""
+
     host: Annotated[str, Meta(min_length=1, max_length=253)]
     sender: str
     port: Annotated[int, Meta(ge=1, le=65535)] = 587
@@ -135,6 +153,8 @@ class SmtpSettings(Section, frozen=True):
 
 
 class Limits(Section, frozen=True):
+    """The `[limits]` table: bounds on disk space, queues, streams and waiting times."""
+
     free_space_mb: Annotated[int, Meta(ge=0)] = 200
     outbox: Annotated[int, Meta(ge=1, le=100_000)] = 10_000
     photo_queue: Annotated[int, Meta(ge=1, le=256)] = 32
@@ -149,6 +169,8 @@ def _default_data() -> str:
 
 
 class Settings(Section, frozen=True):
+    """The whole settings file: its top-level keys, and a field for each of its tables."""
+
     data: Annotated[str, Meta(min_length=1)] = field(default_factory=_default_data)
     listen: str = "127.0.0.1:9999"
     tls: TlsSettings | None = None

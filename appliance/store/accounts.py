@@ -28,7 +28,10 @@ _FIELDS = {
 
 
 class Accounts:
-    """`values` are by the names of `Account`'s fields, with the password in the clear."""
+    """Creates, changes and lists the store's accounts, and adds credits to them.
+
+    `values` are keyed by the names of `Account`'s fields, with the password in the clear.
+    """
 
     def __init__(
         self, settings: StoreSettings, folder: DataFolder, database: Database, passwords: Passwords
@@ -40,7 +43,7 @@ class Accounts:
         )
 
     async def get(self, actor: Actor, user: str, party: Party | None = None) -> Account:
-        return await self._database.read(lambda tx: parties.reachable(tx, actor, user, party))
+        return await self._database.read(lambda tx: parties.accessible(tx, actor, user, party))
 
     def listing(
         self, kinds: Collection[Party], window: Window, *, with_banned: bool
@@ -58,7 +61,7 @@ class Accounts:
         _check_user(user)
         await _check(party, values)
 
-        def check_vacancy(tx: Transaction) -> None:
+        def check_available(tx: Transaction) -> None:
             if parties.find(tx, user):
                 raise Conflict(f"The user name {user!r} is taken.")
             if not (actor.is_admin or self._settings.signup):
@@ -67,11 +70,11 @@ class Accounts:
                 raise Forbidden("The store takes no more accounts. See store.accounts.")
 
         def insert(tx: Transaction) -> None:
-            check_vacancy(tx)
+            check_available(tx)
             names = {"user": user, "folded": parties.folded(user)}
             tx.insert(ACCOUNT, **names, **columns, party=party.value, created_at=now_ms())
 
-        await self._database.read(check_vacancy)
+        await self._database.read(check_available)
         self._folder.require_space()
         if not actor.is_admin:
             self._signups.spend(address)
@@ -80,8 +83,8 @@ class Accounts:
 
     async def change(self, actor: Actor, account: Account, values: Mapping[str, Any]) -> None:
         """A ban or a new password ends the account's logins."""
-        if not actor.is_admin and (kept := values.keys() & {"banned", "credits"}):
-            raise Forbidden(f"Only an admin may set {min(kept)}.")
+        if not actor.is_admin and (restricted := values.keys() & {"banned", "credits"}):
+            raise Forbidden(f"Only an admin may set {min(restricted)}.")
         await _check(account.party, values)
         columns = await self._columns(values)
         wanted = columns.pop("credits", None)
@@ -89,8 +92,8 @@ class Accounts:
         def change(tx: Transaction) -> None:
             if columns:
                 tx.update(ACCOUNT, ACCOUNT.c.key == account.key, **columns)
-            if wanted is not None and (gap := wanted - ledger.balance(tx, account.key)):
-                ledger.post(tx, account.key, gap, ledger.Reason.SET_BY_ADMIN, by=actor)
+            if wanted is not None and (delta := wanted - ledger.balance(tx, account.key)):
+                ledger.post(tx, account.key, delta, ledger.Reason.SET_BY_ADMIN, by=actor)
             if "password" in columns or columns.get("banned"):
                 tx.change(LOGIN.delete().where(LOGIN.c.account == account.key))
 
@@ -126,8 +129,8 @@ def _check_user(user: str) -> None:
 
 
 async def _check(party: Party, values: Mapping[str, Any]) -> None:
-    if foreign := values.keys() - _FIELDS[party]:
-        raise Invalid(f"An account of the type {party} has no {min(foreign)}.")
+    if unknown := values.keys() - _FIELDS[party]:
+        raise Invalid(f"An account of the type {party} has no {min(unknown)}.")
     email, country = values.get("email"), values.get("country")
     if email is not None and not (re.fullmatch(r"[^@\s]+@[^@\s]+", email) and email.isprintable()):
         raise Invalid("email must be an address such as name@example.com.")

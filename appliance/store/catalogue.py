@@ -18,11 +18,13 @@ from appliance.store.tables import ACCOUNT, PRODUCT, SEARCH
 _NAMES = ["owner", "type", "title", "description", "buy", "rent", "meta", "published"]
 _NAMES += ["media", "thumbnail", "rating_sum", "rating_count"]
 _COLUMNS = [ACCOUNT.c.user, *(getattr(PRODUCT.c, name) for name in _NAMES)]
-_decode_facts = msgspec.json.Decoder(list[tuple[str, str]]).decode
+_decode_meta = msgspec.json.Decoder(list[tuple[str, str]]).decode
 
 
 @dataclass(frozen=True, slots=True)
 class Product:
+    """An item in the store, with its prices in credits and the names of its stored files."""
+
     key: int
     owner_name: str
     owner: int
@@ -49,6 +51,8 @@ class ProductRef:
 
 @dataclass(frozen=True)
 class Criteria:
+    """The filters of a product listing. `words` is the text to search for."""
+
     provider: str | None = None
     genres: Collection[Genre] = ()
     words: str = ""
@@ -57,12 +61,12 @@ class Criteria:
 
 def find(tx: Transaction, key: int) -> Product | None:
     query = PRODUCT.select(PRODUCT.c.key).where(PRODUCT.c.key == key, PRODUCT.c.deleted == 0)
-    row = tx.row(_in_full(query))
+    row = tx.row(_with_all_columns(query))
     return _of_row(row) if row else None
 
 
-def get(tx: Transaction, place: ProductRef) -> Product:
-    product, provider = find(tx, place.key), place.provider
+def get(tx: Transaction, ref: ProductRef) -> Product:
+    product, provider = find(tx, ref.key), ref.provider
     if product is None:
         raise NotFound("There is no such product.")
     if provider is not None and parties.folded(provider) != parties.folded(product.owner_name):
@@ -70,16 +74,16 @@ def get(tx: Transaction, place: ProductRef) -> Product:
     return product
 
 
-def visible(tx: Transaction, actor: Actor, place: ProductRef) -> Product:
-    product = get(tx, place)
-    if not product.published and not actor.speaks_for(product.owner):
+def visible(tx: Transaction, actor: Actor, ref: ProductRef) -> Product:
+    product = get(tx, ref)
+    if not product.published and not actor.may_act_for(product.owner):
         raise Forbidden("The product is not published.")
     return product
 
 
-def managed(tx: Transaction, actor: Actor, place: ProductRef) -> Product:
-    product = get(tx, place)
-    if not actor.speaks_for(product.owner):
+def managed(tx: Transaction, actor: Actor, ref: ProductRef) -> Product:
+    product = get(tx, ref)
+    if not actor.may_act_for(product.owner):
         raise Forbidden("The product belongs to another provider.")
     return product
 
@@ -112,7 +116,7 @@ class Listing:
         owner = None
         if (user := criteria.provider) is not None:
             owner = (await database.read(lambda tx: parties.named(tx, user, Party.PROVIDER))).key
-        if criteria.with_unpublished and not actor.speaks_for(owner or 0):
+        if criteria.with_unpublished and not actor.may_act_for(owner or 0):
             raise Forbidden("Only an admin, or the provider in its own list, sees the unpublished.")
         return cls(database, criteria, owner)
 
@@ -120,10 +124,10 @@ class Listing:
         return pages(self._database, self._query, self._key, window, itemgetter(0), PAGE_OF_KEYS)
 
     def products(self, window: Window) -> AsyncIterator[list[Product]]:
-        return pages(self._database, _in_full(self._query), self._key, window, _of_row)
+        return pages(self._database, _with_all_columns(self._query), self._key, window, _of_row)
 
 
-def _in_full(keys: Select) -> Select:
+def _with_all_columns(keys: Select) -> Select:
     joined = keys.join(ACCOUNT, "CROSS JOIN", ACCOUNT.c.key == PRODUCT.c.owner)
     full: Select = joined.select_extend(*_COLUMNS)
     return full
@@ -131,7 +135,7 @@ def _in_full(keys: Select) -> Select:
 
 def _of_row(row: Row) -> Product:
     key, user, owner, genre, title, text, buy, rent, meta, published, *rest = row
-    facts = _decode_facts(meta)
+    pairs = _decode_meta(meta)
     return Product(
-        key, user, owner, Genre(genre), title, text, buy, rent, facts, bool(published), *rest
+        key, user, owner, Genre(genre), title, text, buy, rent, pairs, bool(published), *rest
     )

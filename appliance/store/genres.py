@@ -9,6 +9,8 @@ THUMBNAIL_TYPES = ("image/png", "image/gif", "image/jpeg")
 
 
 class Genre(StrEnum):
+    """The type of a product, which decides its media types. Only films and series can be rented."""
+
     EBOOK = "ebook"
     AUDIO = "audio"
     MUSIC = "music"

@@ -12,6 +12,8 @@ MAX_CREDITS = 2**53 - 1  # the largest number that every JSON parser keeps exact
 
 
 class Reason(StrEnum):
+    """Why a balance has changed, as stored in the ledger's row."""
+
     BOUGHT = "bought"
     SET_BY_ADMIN = "set by an admin"
     PURCHASE = "purchase"

@@ -19,11 +19,15 @@ _WRONG = "The user name or the password is wrong."
 
 @dataclass(frozen=True)
 class Login:
+    """A new store token, and the Unix ms at which it expires."""
+
     token: str
     expires_at: int
 
 
 class Logins:
+    """Gives a token for a user name and password, and later finds the account of that token."""
+
     def __init__(self, database: Database, passwords: Passwords, uptime: UptimeClock) -> None:
         self._database, self._passwords, self._uptime = database, passwords, uptime
 

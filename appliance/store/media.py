@@ -28,16 +28,25 @@ MAX_UPLOADS = 8
 
 @dataclass(frozen=True)
 class Upload:
+    """A file that a client is still sending, with the type and size that it has declared."""
+
     media_type: str
     size: int | None
     chunks: AsyncIterable[bytes]
 
 
 class Media:
+    """Stores products' media and thumbnails, and removes the media that nobody may download."""
+
     def __init__(
-        self, max_mb: int, database: Database, stored: Files, erasure: Erasure, uptime: UptimeClock
+        self,
+        max_mb: int,
+        database: Database,
+        file_store: Files,
+        erasure: Erasure,
+        uptime: UptimeClock,
     ) -> None:
-        self._max_mb, self._database, self._files = max_mb, database, stored
+        self._max_mb, self._database, self._files = max_mb, database, file_store
         self._erasure, self._uptime = erasure, uptime
         self._uploads = 0
 
@@ -49,39 +58,42 @@ class Media:
                 log.warning("The media of deleted products stays for now. %s", refusal)
             await trio.sleep(HOUR)
 
-    async def put_media(self, actor: Actor, place: ProductRef, upload: Upload) -> None:
-        product = await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
-        await self._put(actor, place, upload, "media", product.genre.media_types, self._max_mb)
+    async def put_media(self, actor: Actor, ref: ProductRef, upload: Upload) -> None:
+        product = await self._database.read(lambda tx: catalogue.managed(tx, actor, ref))
+        await self._put(actor, ref, upload, "media", product.genre.media_types, self._max_mb)
 
-    async def put_thumbnail(self, actor: Actor, place: ProductRef, upload: Upload) -> None:
-        await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
-        await self._put(actor, place, upload, "thumbnail", THUMBNAIL_TYPES, THUMBNAIL_MB)
+    async def put_thumbnail(self, actor: Actor, ref: ProductRef, upload: Upload) -> None:
+        await self._database.read(lambda tx: catalogue.managed(tx, actor, ref))
+        await self._put(actor, ref, upload, "thumbnail", THUMBNAIL_TYPES, THUMBNAIL_MB)
 
-    async def thumbnail(self, actor: Actor, place: ProductRef) -> OpenFile:
+    async def thumbnail(self, actor: Actor, ref: ProductRef) -> OpenFile:
         def find(tx: Transaction) -> str:
-            if name := catalogue.visible(tx, actor, place).thumbnail:
+            if name := catalogue.visible(tx, actor, ref).thumbnail:
                 return name
             raise NotFound("The product has no thumbnail.")
 
         return await self._files.open(find)
 
     async def release(self) -> None:
-        """Lets go of deleted products: of the media once nobody may have it, and of the unsold."""
+        """Cleans up after deleted products.
+
+        The media goes once nobody has a right to it. The row goes if the product was never sold.
+        """
         sales = PURCHASE.select(PURCHASE.c.key).where(PURCHASE.c.product == PRODUCT.c.key)
         is_running = PURCHASE.c.reading > self._uptime.now() - RENTAL_SECONDS
         rights = sales.where((PURCHASE.c.deal == Deal.BUY.value) | is_running)
         is_deleted = PRODUCT.c.deleted == 1
         is_unsold = is_deleted & ~fn.EXISTS(sales)
-        is_spare = is_deleted & PRODUCT.c.media.is_null(False) & ~fn.EXISTS(rights)
+        is_unneeded = is_deleted & PRODUCT.c.media.is_null(False) & ~fn.EXISTS(rights)
 
         def is_due(tx: Transaction) -> bool:
-            return any(tx.count(PRODUCT.select().where(each)) for each in (is_spare, is_unsold))
+            return any(tx.count(PRODUCT.select().where(each)) for each in (is_unneeded, is_unsold))
 
         def release(tx: Transaction) -> None:
             self._uptime.save(tx)
-            for name in tx.column(PRODUCT.select(PRODUCT.c.media).where(is_spare)):
+            for name in tx.column(PRODUCT.select(PRODUCT.c.media).where(is_unneeded)):
                 files.discard(tx, name)
-            tx.update(PRODUCT, is_spare, media=None)
+            tx.update(PRODUCT, is_unneeded, media=None)
             tx.change(PRODUCT.delete().where(is_unsold))
 
         if await self._database.read(is_due):
@@ -91,7 +103,7 @@ class Media:
     async def _put(
         self,
         actor: Actor,
-        place: ProductRef,
+        ref: ProductRef,
         upload: Upload,
         column: str,
         accepted: Sequence[str],
@@ -109,7 +121,7 @@ class Media:
             raise Overloaded(f"{self._uploads} uploads are under way, the limit.")
 
         def attach(tx: Transaction) -> None:
-            product = catalogue.managed(tx, actor, place)
+            product = catalogue.managed(tx, actor, ref)
             if tx.count(ACCOUNT.select().where(ACCOUNT.c.key == actor.account, ACCOUNT.c.banned)):
                 raise Forbidden("The account was banned during the upload.")
             files.discard(tx, getattr(product, column))
@@ -117,9 +129,9 @@ class Media:
 
         self._uploads += 1
         try:
-            async with self._files.file_batch() as file_batch:
-                name = await file_batch.receive(upload.chunks, media_type, upload.size)
-                await file_batch.commit(attach)
+            async with self._files.file_batch() as batch:
+                name = await batch.receive(upload.chunks, media_type, upload.size)
+                await batch.commit(attach)
         finally:
             self._uploads -= 1
         await self._erasure.finish()

@@ -15,6 +15,8 @@ PAGE, PAGE_OF_KEYS = 100, 2000
 
 @dataclass(frozen=True)
 class Window:
+    """The part of a listing that a client wants: up to `limit` items after the first `offset`."""
+
     limit: int | None = None
     offset: int = 0
 
@@ -25,11 +27,11 @@ async def pages(
     key: Any,
     window: Window,
     of_row: Callable[[Row], T],
-    maximum: int = PAGE,
+    page_size: int = PAGE,
 ) -> AsyncIterator[list[T]]:
     """In the order of `key`, which is the query's first column. No page is empty."""
     left, offset, after = window.limit, window.offset, 0
-    while size := maximum if left is None else min(left, maximum):
+    while size := page_size if left is None else min(left, page_size):
         page = query.where(key > after).order_by(key).limit(size).offset(offset)
         if rows := await database.read(partial(Transaction.rows, query=page)):
             yield [of_row(row) for row in rows]

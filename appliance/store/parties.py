@@ -1,4 +1,4 @@
-"""Who is who in the store: its accounts as they are stored, and the one who is acting."""
+"""The store's account types, its stored accounts, and the caller of a request."""
 
 import unicodedata
 from dataclasses import dataclass, fields
@@ -12,6 +12,8 @@ from appliance.store.tables import ACCOUNT
 
 
 class Party(StrEnum):
+    """The type of a store account. Customers buy, content providers sell, and admins manage."""
+
     ADMIN = "Admin"
     CUSTOMER = "Customer"
     PROVIDER = "Content Provider"
@@ -19,7 +21,10 @@ class Party(StrEnum):
 
 @dataclass(frozen=True)
 class Actor:
-    """With no party, an anonymous caller. A device token is an admin without an account."""
+    """The caller of a store request, for checks of permission.
+
+    With no party, the caller is anonymous. A device token is an admin without an account.
+    """
 
     party: Party | None = None
     account: int | None = None
@@ -28,12 +33,14 @@ class Actor:
     def is_admin(self) -> bool:
         return self.party is Party.ADMIN
 
-    def speaks_for(self, account: int) -> bool:
+    def may_act_for(self, account: int) -> bool:
         return self.is_admin or self.account == account
 
 
 @dataclass(frozen=True, slots=True)
 class Account:
+    """The row of a store account. `password` is its hash."""
+
     key: int
     party: Party
     user: str
@@ -52,7 +59,7 @@ class Account:
 
 
 def folded(user: str) -> str:
-    """The same for every way to write one user name."""
+    """Normalises a user name, so that every way to write it gives the same text."""
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", user).casefold())
 
 
@@ -77,9 +84,9 @@ def named(tx: Transaction, user: str, party: Party | None = None) -> Account:
     return account
 
 
-def reachable(tx: Transaction, actor: Actor, user: str, party: Party | None = None) -> Account:
+def accessible(tx: Transaction, actor: Actor, user: str, party: Party | None = None) -> Account:
     """The actor's own account, or for an admin any."""
     account = named(tx, user, party)
-    if not actor.speaks_for(account.key):
+    if not actor.may_act_for(account.key):
         raise Forbidden("This belongs to another account.")
     return account

@@ -23,7 +23,10 @@ MAX_PRODUCTS = 250_000
 
 
 class Products:
-    """`values` are by the names of `Product`'s fields."""
+    """Manages the catalogue for a caller, and keeps its search index and ratings up to date.
+
+    `values` are keyed by the names of `Product`'s fields.
+    """
 
     def __init__(
         self, folder: DataFolder, database: Database, media: Media, erasure: Erasure
@@ -31,17 +34,17 @@ class Products:
         self._erasure = erasure
         self._folder, self._database, self._media = folder, database, media
 
-    async def visible(self, actor: Actor, place: ProductRef) -> Product:
-        return await self._database.read(lambda tx: catalogue.visible(tx, actor, place))
+    async def visible(self, actor: Actor, ref: ProductRef) -> Product:
+        return await self._database.read(lambda tx: catalogue.visible(tx, actor, ref))
 
-    async def managed(self, actor: Actor, place: ProductRef) -> Product:
-        return await self._database.read(lambda tx: catalogue.managed(tx, actor, place))
+    async def managed(self, actor: Actor, ref: ProductRef) -> Product:
+        return await self._database.read(lambda tx: catalogue.managed(tx, actor, ref))
 
-    async def rated(self, actor: Actor, place: ProductRef) -> Product:
+    async def rated(self, actor: Actor, ref: ProductRef) -> Product:
         """Any provider may see a rating, even of another's unpublished product."""
         if actor.party is Party.PROVIDER:
-            return await self._database.read(lambda tx: catalogue.get(tx, place))
-        return await self.visible(actor, place)
+            return await self._database.read(lambda tx: catalogue.get(tx, ref))
+        return await self.visible(actor, ref)
 
     async def listing(self, actor: Actor, criteria: Criteria) -> Listing:
         return await Listing.of(self._database, actor, criteria)
@@ -59,9 +62,9 @@ class Products:
 
         return await self._database.write(insert)
 
-    async def change(self, actor: Actor, place: ProductRef, values: Mapping[str, Any]) -> None:
+    async def change(self, actor: Actor, ref: ProductRef, values: Mapping[str, Any]) -> None:
         def change(tx: Transaction) -> None:
-            product = catalogue.managed(tx, actor, place)
+            product = catalogue.managed(tx, actor, ref)
             columns = _columns(product.genre, values)
             if columns.get("published") and not product.media:
                 raise Conflict("Upload the product's media before you publish it.")
@@ -72,11 +75,11 @@ class Products:
 
         await self._database.write(change)
 
-    async def delete(self, actor: Actor, place: ProductRef) -> None:
+    async def delete(self, actor: Actor, ref: ProductRef) -> None:
         """Its media stays for as long as a purchase gives a right to it."""
 
         def delete(tx: Transaction) -> None:
-            product = catalogue.managed(tx, actor, place)
+            product = catalogue.managed(tx, actor, ref)
             gone = {"deleted": True, "published": False, "thumbnail": None}
             tx.update(PRODUCT, PRODUCT.c.key == product.key, **gone)
             files.discard(tx, product.thumbnail)
@@ -86,9 +89,9 @@ class Products:
         await self._erasure.delete(delete)
         await self._media.release()
 
-    async def rate(self, actor: Actor, place: ProductRef, score: int) -> None:
+    async def rate(self, actor: Actor, ref: ProductRef, score: int) -> None:
         def rate(tx: Transaction) -> None:
-            if not (product := catalogue.get(tx, place)).published:
+            if not (product := catalogue.get(tx, ref)).published:
                 raise Forbidden("The product is not published.")
             is_of_it = RATING.c.product == product.key
             tx.change(RATING.delete().where(is_of_it, RATING.c.account == actor.account))

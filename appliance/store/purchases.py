@@ -24,12 +24,16 @@ MAX_PER_ACCOUNT = 100_000
 
 
 class Deal(StrEnum):
+    """Whether a product is bought (`B`) or rented for 48 hours (`R`)."""
+
     BUY = "B"
     RENT = "R"
 
 
 @dataclass(frozen=True, slots=True)
 class Purchase:
+    """One sale or rental to an account, with what is needed of its product."""
+
     key: int
     deal: Deal
     genre: Genre
@@ -37,7 +41,7 @@ class Purchase:
     title: str
     media: str | None
     paid: int
-    reading: int  # of the odometer
+    uptime: int  # at the purchase
     purchased_at: int
 
     @property
@@ -46,6 +50,8 @@ class Purchase:
 
 
 class Purchases:
+    """Charges an account for a basket, lists what it has bought, and opens that for download."""
+
     def __init__(
         self, folder: DataFolder, database: Database, files: Files, uptime: UptimeClock
     ) -> None:
@@ -78,7 +84,7 @@ class Purchases:
     def listing(
         self, account: int, deals: Collection[Deal], window: Window
     ) -> AsyncIterator[list[Purchase]]:
-        query = _of(account).where(PURCHASE.c.deal.in_([deal.value for deal in deals]))
+        query = _purchases_of(account).where(PURCHASE.c.deal.in_([deal.value for deal in deals]))
         return pages(self._database, query, PURCHASE.c.key, window, _of_row)
 
     async def get(self, account: int, key: int) -> Purchase:
@@ -87,7 +93,7 @@ class Purchases:
     async def media(self, account: int, key: int) -> OpenFile:
         def find(tx: Transaction) -> str:
             purchase = _get(tx, account, key)
-            age = self._uptime.since(purchase.reading, purchase.purchased_at)
+            age = self._uptime.since(purchase.uptime, purchase.purchased_at)
             if purchase.media is None or (purchase.deal is Deal.RENT and age >= RENTAL_SECONDS):
                 raise Gone("The rental has expired.")
             return purchase.media
@@ -109,16 +115,16 @@ def _price(product: Product, deal: Deal) -> int:
     return price
 
 
-def _of(account: int) -> Select:
-    own, its = PURCHASE.c, PRODUCT.c
-    columns = own.key, own.deal, its.type, own.product, its.title, its.media
-    query = PURCHASE.select(*columns, own.paid, own.reading, own.purchased_at)
-    selected: Select = query.join(PRODUCT, on=its.key == own.product).where(own.account == account)
+def _purchases_of(account: int) -> Select:
+    c, product = PURCHASE.c, PRODUCT.c
+    columns = c.key, c.deal, product.type, c.product, product.title, product.media
+    query = PURCHASE.select(*columns, c.paid, c.reading, c.purchased_at)
+    selected: Select = query.join(PRODUCT, on=product.key == c.product).where(c.account == account)
     return selected
 
 
 def _get(tx: Transaction, account: int, key: int) -> Purchase:
-    if (row := tx.row(_of(account).where(PURCHASE.c.key == key))) is None:
+    if (row := tx.row(_purchases_of(account).where(PURCHASE.c.key == key))) is None:
         raise NotFound("The account has made no such purchase.")
     return _of_row(row)
 

@@ -1,4 +1,4 @@
-"""The words of products, in FTS5.
+"""Full-text search of products, with SQLite's FTS5.
 
 Words are cut and folded here, and FTS5 only splits at the spaces between them. Its own tokenizer
 would break Hindi at every vowel sign, keep "Straße" from "STRASSE", and take a whole Chinese
@@ -21,27 +21,27 @@ _UNSPACED = re.compile(
     "\U00020000-\U000323af]"
 )
 _ATTACHED = re.compile("[\u00b2\u00b3\u00b9\u00bc-\u00be\u200b\u2070-\u2189]")
-_BORDER = "\u00a6"  # between two texts: a token that no query has, so no phrase runs across it
-_SIGNS = "\u00a7"  # begins the token of a word that has no letter or digit
+_SEPARATOR = "\u00a6"  # between two texts: a token that no query has, so no phrase runs across it
+_SYMBOL_PREFIX = "\u00a7"  # begins the token of a word that has no letter or digit
 
 
 class _WordBreaks(dict[int, str]):
-    """What `str.translate` puts in each character's place."""
+    """A table for `str.translate` that puts spaces between tokens, filled as it is used."""
 
     def __missing__(self, code: int) -> str:
         kind = unicodedata.category(character := chr(code))
         if kind == "Cf" or 0xFE00 <= code <= 0xFE0F:  # soft hyphens, joiners, emoji styles
-            cut = ""
+            replacement = ""
         elif kind[0] not in "LNM":
-            cut = " "
+            replacement = " "
         else:
-            cut = f" {character} " if _UNSPACED.match(character) else character
+            replacement = f" {character} " if _UNSPACED.match(character) else character
         if code < 0x3000:
-            self[code] = cut
-        return cut
+            self[code] = replacement
+        return replacement
 
 
-_CUTS = _WordBreaks()
+_WORD_BREAKS = _WordBreaks()
 
 
 def index(tx: Transaction, product: int, texts: Iterable[str]) -> None:
@@ -54,7 +54,7 @@ def forget(tx: Transaction, product: int) -> None:
 
 
 def indexed(texts: Iterable[str]) -> str:
-    return f" {_BORDER} ".join(" ".join(_phrases(text)) for text in texts)
+    return f" {_SEPARATOR} ".join(" ".join(_phrases(text)) for text in texts)
 
 
 def expression(search: str) -> str | None:
@@ -63,7 +63,7 @@ def expression(search: str) -> str | None:
     A word of signs alone counts only when there is no other, as people type stray dashes.
     """
     phrases = _phrases(search)
-    phrases = [phrase for phrase in phrases if not phrase.startswith(_SIGNS)] or phrases
+    phrases = [phrase for phrase in phrases if not phrase.startswith(_SYMBOL_PREFIX)] or phrases
     return " ".join(f'"{phrase}"' for phrase in dict.fromkeys(phrases)) or None
 
 
@@ -73,17 +73,18 @@ def matching(words: str) -> Expression:
 
 def _phrases(text: str) -> list[str]:
     """One for each word between spaces or plus signs: its tokens, with spaces between them."""
-    text = _ATTACHED.sub(lambda sign: _apart(sign[0]), text)
+    text = _ATTACHED.sub(lambda sign: _spaced(sign[0]), text)
     folded = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).casefold())
     # Turkish has a dotted and a dotless i in both cases, and other keyboards have neither pair.
     folded = unicodedata.normalize("NFC", folded.replace("i\u0307", "i").replace("\u0131", "i"))
     return [
-        " ".join(word.translate(_CUTS).split()) or _SIGNS + word.encode(errors="replace").hex()
+        " ".join(word.translate(_WORD_BREAKS).split())
+        or _SYMBOL_PREFIX + word.encode(errors="replace").hex()
         for word in folded.replace("+", " ").split()
     ]
 
 
-def _apart(character: str) -> str:
+def _spaced(character: str) -> str:
     """A trade mark or a raised digit would fold to plain letters, and join the word before it."""
     if character == "\u200b":
         return " "

@@ -15,6 +15,8 @@ from appliance.store.purchases import Purchases
 
 
 class StoreService:
+    """Holds the store's accounts, logins, products, media and purchases, for the API."""
+
     def __init__(
         self,
         settings: StoreSettings,

@@ -1,1 +1,1 @@
-"""Small tools that know none of the appliance's subjects."""
+"""Small general tools, which depend on no other part of the appliance but its errors."""

@@ -1,4 +1,4 @@
-"""Wall-clock time. It may step by years, so nothing is timed out or destroyed on its word alone."""
+"""Wall-clock time. It may step by years, so no timeout or deletion relies on it alone."""
 
 import time
 

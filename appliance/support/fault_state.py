@@ -1,4 +1,4 @@
-"""What is wrong with something that keeps being tried."""
+"""Retries a task that fails, and keeps its current problem for the status page and the log."""
 
 import logging
 import random
@@ -15,7 +15,10 @@ MAX_PAUSE_SECONDS = 10
 
 
 class FaultState:
-    """An outage costs two lines of log, however long it lasts."""
+    """The current problem of one part of the device, or None while it works.
+
+    An outage logs two lines, however long it lasts.
+    """
 
     def __init__(self, subject: str) -> None:
         self.problem: str | None = None
@@ -34,7 +37,7 @@ class FaultState:
 
 
 async def keep_trying(attempt: Callable[[], Awaitable[None]], fault_state: FaultState) -> None:
-    """Until cancelled. No failure, foreseen or not, may stop the door."""
+    """Repeats `attempt` until cancelled. No failure, foreseen or not, may stop the device."""
     backoff = Backoff(0.25, MAX_PAUSE_SECONDS)
     while True:
         try:
@@ -43,5 +46,5 @@ async def keep_trying(attempt: Callable[[], Awaitable[None]], fault_state: Fault
             if not (refusal := refusal_in(error)) and fault_state.problem is None:
                 log.exception("An unforeseen failure.")
             fault_state.report(refusal or repr(error))
-        # Unevenly, or a whole fleet would return to its broker in the same moment.
+        # With jitter, or a whole fleet would return to its broker in the same moment.
         await trio.sleep(backoff.after_failure(trio.current_time()) * random.uniform(0.5, 1))

@@ -18,6 +18,8 @@ REFUSALS: dict[PhotoFault, type[errors.Refusal]] = {
 
 
 class ImageWorker(SerialExecutor):
+    """Decodes and resizes users' pictures in a thread, one at a time."""
+
     def __init__(self) -> None:
         super().__init__("images", max_waiting=64)
 

@@ -11,18 +11,18 @@ MAX_KEYS = 10_000
 
 
 class RateLimiter:
-    """For each key, `maximum` events in a window of `seconds` that opens with the first of them."""
+    """Allows each key `limit` events in a window of `seconds`, which opens with the first one."""
 
     def __init__(
-        self, maximum: int, seconds: float, what: str, clock: Callable[[], float] = time.monotonic
+        self, limit: int, seconds: float, what: str, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        self._maximum, self._seconds, self._what, self._clock = maximum, seconds, what, clock
+        self._limit, self._seconds, self._what, self._clock = limit, seconds, what, clock
         self._windows: OrderedDict[Hashable, tuple[float, int]] = OrderedDict()
 
     def check(self, key: Hashable) -> None:
         """Raises `Overloaded` if one more would be too many."""
         closes, count = self._window(key)
-        if count >= self._maximum:
+        if count >= self._limit:
             wait = math.ceil(closes - self._clock())
             raise Overloaded(f"There were too many {self._what}. Try again in {wait} s.")
 

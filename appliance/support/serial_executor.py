@@ -12,6 +12,8 @@ T = TypeVar("T")
 
 
 class SerialExecutor:
+    """Runs blocking calls in a thread one after another, with a bounded queue of callers."""
+
     def __init__(self, what: str, max_waiting: int) -> None:
         self._what, self._max_waiting = what, max_waiting
         self._lock, self._thread = trio.Lock(), trio.CapacityLimiter(1)

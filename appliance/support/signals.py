@@ -5,7 +5,10 @@ from contextlib import contextmanager
 
 
 class Signal:
-    """Calls its listeners before `emit` returns, so no other task can run in between."""
+    """A list of callbacks that are called when something happens.
+
+    They are called before `emit` returns, so no other task can run in between.
+    """
 
     def __init__(self) -> None:
         self._listeners: list[Callable[[], None]] = []

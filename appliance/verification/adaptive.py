@@ -1,4 +1,4 @@
-"""Adaptive verification: the switch, and the taking of samples."""
+"""Adaptive verification, which keeps faces from successful verifications as extra samples."""
 
 import logging
 from functools import partial
@@ -21,28 +21,32 @@ from pipeline.pictures import Pixels, to_jpeg
 log = logging.getLogger(__name__)
 
 _NAME = "adaptive verification"
-_MAX_WAITING = 8  # more are let go; another verification will come
+_MAX_WAITING = 8  # more are dropped; another verification will come
 
 
 class AdaptiveVerification:
+    """Stores whether adaptation is on, and takes samples in the background while it is."""
+
     def __init__(self, database: Database, persons: Persons, vision: VisionLink) -> None:
         self.active = False
         self._database, self._persons, self._vision = database, persons, vision
-        self._offer, self._offered = trio.open_memory_channel[
+        self._sender, self._receiver = trio.open_memory_channel[
             tuple[PersonTemplates, Verified, int]
         ](_MAX_WAITING)
-        self._era = 0  # a sample that is under way must not outlive a deletion or a switch-off
+        self._generation = (
+            0  # a sample that is under way must not outlive a deletion or a switch-off
+        )
 
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
         query = SWITCH.select().where(SWITCH.c.name == _NAME)
         self.active = bool(await self._database.read(lambda tx: tx.count(query)))
         task_status.started()
-        async for person_templates, verified, era in self._offered:
+        async for templates, verified, generation in self._receiver:
             try:
-                await self._sample(person_templates, verified, era)
+                await self._sample(templates, verified, generation)
             except Refusal as refusal:
                 log.debug("No sample was taken: %s", refusal)
-            del person_templates, verified
+            del templates, verified
 
     async def switch(self, *, active: bool) -> None:
         def write(tx: Transaction) -> None:
@@ -52,30 +56,27 @@ class AdaptiveVerification:
 
         await self._database.write(write)
         self.active = active
-        self._era += not active
+        self._generation += not active
 
     async def forget(self, *, person_id: str | None = None, camera: str | None = None) -> None:
-        self._era += 1
+        self._generation += 1
         await self._persons.delete_samples(person_id, camera)
 
-    def consider(self, person_templates: PersonTemplates, verified: Verified) -> None:
-        if self.active and self._offer.statistics().current_buffer_used < _MAX_WAITING:
-            self._offer.send_nowait((person_templates, verified, self._era))
+    def consider(self, templates: PersonTemplates, verified: Verified) -> None:
+        if self.active and self._sender.statistics().current_buffer_used < _MAX_WAITING:
+            self._sender.send_nowait((templates, verified, self._generation))
 
     async def _sample(
-        self, person_templates: PersonTemplates, verified: Verified, era: int
+        self, templates: PersonTemplates, verified: Verified, generation: int
     ) -> None:
-        analysis, picture, observation = (
-            verified.analysed.analysis,
-            verified.analysed.frame.picture,
-            verified.face,
-        )
+        analysis, picture = verified.analysed.analysis, verified.analysed.frame.picture
+        observation = verified.face
 
         def displaced(embedding: bytes) -> list[int] | None:
-            if era != self._era:
+            if generation != self._generation:
                 return None
             return displaced_by(
-                person_templates, analysis.camera, _normalised(embedding), analysis.resemblance
+                templates, analysis.camera, _normalised(embedding), analysis.resemblance
             )
 
         if (
@@ -88,9 +89,9 @@ class AdaptiveVerification:
             *region_around(picture, observation.face, reach=1.8, max_side=480)
         )
         enrolled = await self._vision.enrol(await trio.to_thread.run_sync(to_jpeg, pixels, 92))
-        # It is judged again by its template, which is what will be used.
+        # It is checked again by its template, which is what will be used.
         displace = partial(displaced, enrolled.template)
-        await self._persons.add_sample(person_templates.person, analysis.camera, enrolled, displace)
+        await self._persons.add_sample(templates.person, analysis.camera, enrolled, displace)
 
 
 def _normalised(embedding: bytes) -> Floats:

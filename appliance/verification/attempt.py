@@ -1,4 +1,4 @@
-"""One verification: one claim, before one camera."""
+"""One verification: compares the faces at one camera with the person who is claimed."""
 
 import time
 from collections.abc import Callable
@@ -23,17 +23,22 @@ from pipeline.pictures import Picture
 
 @dataclass(frozen=True)
 class Claim:
-    person_templates: PersonTemplates
+    """Who the person at the camera is said to be, and how strictly that is to be checked."""
+
+    templates: PersonTemplates
     strictness: Strictness
     liveness: bool
 
 
 class Terminated:
-    """Another verification was started on the same camera."""
+    """The outcome of a verification that a newer one on the same camera has replaced."""
 
 
 class Attempt:
-    """A watcher. Its outcome is decided as frames arrive, however slowly the client reads."""
+    """Checks each frame against a claim, until a face passes or the attempt is replaced.
+
+    It is a `Watcher`, so the outcome is decided as frames arrive, however slowly the client reads.
+    """
 
     def __init__(
         self,
@@ -45,14 +50,14 @@ class Attempt:
     ) -> None:
         self.mailbox = feed.mailbox
         self.outcome: Verified | Terminated | None = None
-        self.last_seen: AnalysedFrame | None = None  # with a face, and its pixels
-        self._person_templates, self._strictness = claim.person_templates, claim.strictness
+        self.last_face_frame: AnalysedFrame | None = None  # its pixels are kept
+        self._templates, self._strictness = claim.templates, claim.strictness
         self._feed, self._roster = feed, roster
         self._adaptive, self._on_verified = adaptive, on_verified
         self._liveness = Liveness() if claim.liveness else None
         self._evidence = Evidence()
         self._announced: Challenge | None = None
-        self._person_id = roster.persons[claim.person_templates.person]
+        self._person_id = roster.persons[claim.templates.person]
         self._started_at = time.monotonic()
         self._superseded = False
 
@@ -73,13 +78,13 @@ class Attempt:
             return
         # Matches are with the claimed person only, and of faces embedded from this very frame.
         decisions = {
-            observation.track: self._judge(observation.track, observation.embedding, analysis)
+            observation.track: self._decide(observation.track, observation.embedding, analysis)
             for observation in analysis.faces
             if observation.embedding
         }
         faces = [
-            replace(s, matches=decisions[s.track].matches if s.embedding else [], identity=None)
-            for s in analysis.faces
+            replace(f, matches=decisions[f.track].matches if f.embedding else [], identity=None)
+            for f in analysis.faces
         ]
         analysed = AnalysedFrame(frame, replace(analysis, faces=faces))
         passing = {track: each.passing for track, each in decisions.items() if each.passing}
@@ -101,10 +106,10 @@ class Attempt:
             self.outcome = Verified(analysed, face, match, threshold, *self._rules)
             self._on_verified(self.outcome)
         else:
-            last = self.last_seen
+            last = self.last_face_frame
             is_due = not last or analysis.frame.captured_at - last.analysis.frame.captured_at > 1
             if faces and is_due and picture():
-                self.last_seen = analysed
+                self.last_face_frame = analysed
             self._feed.offer(analysed)
         self.mailbox.wake()
 
@@ -119,9 +124,9 @@ class Attempt:
         return is_current and self._roster.knows(verified.match)
 
     async def next(self) -> AnalysedFrame | Challenge | Verified | Terminated:
-        """Moments and challenges, then the outcome. Raises `NotFound` if the person is deleted."""
+        """Frames and challenges, then the outcome. Raises `NotFound` if the person is deleted."""
         while True:
-            if self._person_templates.person not in self._roster.persons:
+            if self._templates.person not in self._roster.persons:
                 raise NotFound(f"Unknown person: {self._person_id}")
             if isinstance(self.outcome, Verified) and not self.is_still_valid(self.outcome):
                 self.outcome = Terminated() if self._superseded else None
@@ -138,9 +143,7 @@ class Attempt:
     def _rules(self) -> tuple[Strictness, bool]:
         return self._strictness, self._liveness is not None
 
-    def _judge(self, track: int, embedding: bytes, analysis: FrameAnalysis) -> Decision:
+    def _decide(self, track: int, embedding: bytes, analysis: FrameAnalysis) -> Decision:
         samples_of = analysis.camera if self._adaptive() else None
         probe = self._evidence.add(track, scoring.unpack(embedding)[0], analysis.frame.captured_at)
-        return decide(
-            self._person_templates, probe, self._strictness, analysis.resemblance, samples_of
-        )
+        return decide(self._templates, probe, self._strictness, analysis.resemblance, samples_of)

@@ -10,48 +10,46 @@ from pipeline.matching.evidence import Probe
 from pipeline.matching.strictness import Strictness
 from pipeline.models.network import Floats
 
-# With samples an impostor has more chances, so the named rate is shared out, with some to spare.
+# With samples an impostor has more chances, so the strictness's false accept rate is split between
+# enrolled photos and samples, with some to spare.
 _ENROLLED_SHARE, _SAMPLED_SHARE = 0.6, 0.25
 
 
 @dataclass(frozen=True)
 class Decision:
-    """`passing` is the match that reaches `threshold`, if one does."""
+    """The result of comparing one face with the claimed person's templates.
+
+    `passing` is the match that reaches `threshold`, if one does.
+    """
 
     matches: list[Match]
     passing: Match | None
     threshold: float
 
 
-def is_confident(person_templates: PersonTemplates, face: Floats, resemblance: float) -> bool:
-    """Whether an enrolled photo vouches for a normalised `face`. A sample never can."""
-    needed = (
-        Strictness.HIGH.threshold(len(person_templates.enrolled), resemblance) + SAMPLING_MARGIN
-    )
-    return bool((scoring.scores(face, stacked(person_templates.enrolled)) >= needed).any())
+def is_confident(templates: PersonTemplates, face: Floats, resemblance: float) -> bool:
+    """Whether a normalised `face` clearly matches an enrolled photo. Samples do not count."""
+    needed = Strictness.HIGH.threshold(len(templates.enrolled), resemblance) + SAMPLING_MARGIN
+    return bool((scoring.scores(face, stacked(templates.enrolled)) >= needed).any())
 
 
 def decide(
-    person_templates: PersonTemplates,
+    templates: PersonTemplates,
     probe: Probe,
     strictness: Strictness,
     resemblance: float,
     samples_of: str | None = None,
 ) -> Decision:
-    """`samples_of` is the camera whose samples may help.
+    """Compares a face with the claimed person. `samples_of` is the camera whose samples may help.
 
-    A matching sample lowers the bar against the enrolled photos, by `MAX_ADAPTATION` and no
-    more. A sample counts only while an enrolled photo still vouches for it, so deleting a wrongly
-    enrolled photo also disarms the samples that it let in.
+    A matching sample lowers the threshold against the enrolled photos, by `MAX_ADAPTATION` and no
+    more. A sample counts only while it still clearly matches an enrolled photo, so deleting a
+    wrongly enrolled photo also disables the samples that it let in.
     """
-    offered = {} if samples_of is None else person_templates.sampled(samples_of)
-    samples = {
-        key: t for key, t in offered.items() if is_confident(person_templates, t, resemblance)
-    }
-    enrolled, sampled = (
-        person_templates.matches(probe, person_templates.enrolled),
-        person_templates.matches(probe, samples),
-    )
+    candidates = {} if samples_of is None else templates.sampled(samples_of)
+    samples = {key: t for key, t in candidates.items() if is_confident(templates, t, resemblance)}
+    enrolled = templates.matches(probe, templates.enrolled)
+    sampled = templates.matches(probe, samples)
     matches = sorted(enrolled + sampled, key=lambda match: -match.score)
 
     usual = strictness.threshold(len(enrolled), resemblance)

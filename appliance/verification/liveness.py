@@ -1,4 +1,4 @@
-"""Liveness: the person must turn their head as told, and it must turn like a solid thing."""
+"""Liveness: the person must turn their head as told, and it must show the parallax of a 3D face."""
 
 import itertools
 import random
@@ -17,7 +17,7 @@ from pipeline.pictures import Picture
 
 # Three turns, of which at least one is sideways and one is up. Down is never asked for: the nose
 # then hides against the lips, and the person loses sight of the prompts.
-_ORDERS = [
+_TURN_SEQUENCES = [
     order
     for order in itertools.product([Position.LEFT, Position.RIGHT, Position.UP], repeat=3)
     if 0 < order.count(Position.UP) < 3
@@ -27,10 +27,10 @@ _LOST_SECONDS = 0.6
 _MEASURING_SECONDS = 0.1  # between two measurements of parallax, which take milliseconds each
 _MIN_PARALLAX = 0.024
 # In the mesh's degrees, as (yaw, pitch).
-_ENOUGH = 14.0, 6.0
-_CLEARLY = 19.0, 13.0
-_FACING = 15.0, 22.0
-_STEADY = 4.0
+_MIN_TURN = 14.0, 6.0
+_CLEAR_TURN = 19.0, 13.0
+_MAX_FRONTAL = 15.0, 22.0
+_MAX_STEADY_CHANGE = 4.0
 
 
 class Failure(Enum):
@@ -43,6 +43,8 @@ class Failure(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Challenge:
+    """One prompt of the liveness check: the head pose to take, and its place in the series."""
+
     position: Position
     step: int  # from 1
     steps: int
@@ -50,23 +52,26 @@ class Challenge:
 
 
 @dataclass
-class _Start:
-    """The face as it last looked straight ahead."""
+class _Baseline:
+    """The face as it last looked straight ahead, against which a turn is measured."""
 
     pose: Pose
     view: ParallaxView
 
 
 class Liveness:
-    """Asks for: ahead, a turn, ahead, a turn, ahead, a turn, ahead. Any slip starts it over."""
+    """Leads one face through random head turns, to tell a person from a photo.
+
+    It asks for: ahead, a turn, ahead, a turn, ahead, a turn, ahead. Any mistake starts it over.
+    """
 
     challenge: Challenge
     _track: int | None
-    _face: Floats | None  # its embedding when it matched the claim
-    _start: _Start | None
+    _embedding: Floats | None  # of the face, when it matched the claim
+    _baseline: _Baseline | None
 
-    def __init__(self, chance: random.Random | None = None) -> None:
-        self._chance = chance or random.SystemRandom()
+    def __init__(self, rng: random.Random | None = None) -> None:
+        self._rng = rng or random.SystemRandom()
         self._last_poses: dict[int, Pose] = {}
         self._start_over(None)
 
@@ -86,35 +91,33 @@ class Liveness:
                 if observation.track in matching and observation.track in steady
             ]
             observation = next(iter(candidates), None)
-        elif failure := self._failure(now, observation := self._followed(now, faces)):
+        elif failure := self._failure(now, observation := self._tracked_face(now, faces)):
             self._start_over(failure)
             return None
         if observation is None or observation.embedding is None or observation.measurements is None:
             return None
 
+        measurements = observation.measurements
         if self.challenge.position is not Position.FORWARD:
-            self._judge_turn(now, observation.measurements, picture)
-        elif observation.track in steady and self._is_back(observation.measurements.pose):
+            self._check_turn(now, measurements, picture)
+        elif observation.track in steady and self._is_back(measurements.pose):
             if self.challenge.step == self.challenge.steps:
                 return observation if observation.track in matching else None
             if pixels := picture():
-                self._start = _Start(
-                    observation.measurements.pose,
-                    ParallaxView(pixels, observation.measurements.shape),
+                self._baseline = _Baseline(
+                    measurements.pose, ParallaxView(pixels, measurements.shape)
                 )
                 if self._track is None:
-                    self._track, self._face = (
-                        observation.track,
-                        scoring.unpack(observation.embedding)[0],
-                    )
+                    self._track = observation.track
+                    self._embedding = scoring.unpack(observation.embedding)[0]
                 self._advance(now)
         return None
 
     def _start_over(self, failure: Failure | None) -> None:
         self._plan = [Position.FORWARD]
-        for turn in self._chance.choice(_ORDERS):
+        for turn in self._rng.choice(_TURN_SEQUENCES):
             self._plan += [turn, Position.FORWARD]
-        self._track = self._face = self._start = None
+        self._track = self._embedding = self._baseline = None
         self._measured_at = self._asked_at = self._seen_at = 0.0
         self.challenge = Challenge(Position.FORWARD, 1, len(self._plan), failure)
 
@@ -124,7 +127,7 @@ class Liveness:
         self._asked_at = self._seen_at = now
 
     def _steady_tracks(self, faces: Sequence[Observation]) -> set[int]:
-        """Those that face the camera, and have not moved since they were last read."""
+        """Those that face the camera, and have not moved since they were last measured."""
         before = self._last_poses
         poses = {
             observation.track: observation.measurements.pose
@@ -135,13 +138,13 @@ class Liveness:
         return {
             track
             for track, pose in poses.items()
-            if abs(pose.yaw) <= _FACING[0]
-            and abs(pose.pitch) <= _FACING[1]
+            if abs(pose.yaw) <= _MAX_FRONTAL[0]
+            and abs(pose.pitch) <= _MAX_FRONTAL[1]
             and track in before
-            and max(map(abs, _change(before[track], pose))) <= _STEADY
+            and max(map(abs, _change(before[track], pose))) <= _MAX_STEADY_CHANGE
         }
 
-    def _followed(self, now: float, faces: Sequence[Observation]) -> Observation | None:
+    def _tracked_face(self, now: float, faces: Sequence[Observation]) -> Observation | None:
         observation = next((each for each in faces if each.track == self._track), None)
         if observation:
             self._seen_at = now
@@ -150,35 +153,35 @@ class Liveness:
     def _failure(self, now: float, observation: Observation | None) -> Failure | None:
         if now - self._seen_at > _LOST_SECONDS:
             return Failure.FACE_LOST
-        face = (
+        embedding = (
             scoring.unpack(observation.embedding)[0]
             if observation and observation.embedding
-            else self._face
+            else self._embedding
         )
         if (
-            face is not None
-            and self._face is not None
-            and scoring.similarity(self._face, face) < SAME_IN_CHALLENGE
+            embedding is not None
+            and self._embedding is not None
+            and scoring.similarity(self._embedding, embedding) < SAME_IN_CHALLENGE
         ):
             return Failure.FACE_LOST
         return Failure.TOO_SLOW if now - self._asked_at > STEP_SECONDS else None
 
     def _is_back(self, pose: Pose) -> bool:
-        if self._start is None:
+        if self._baseline is None:
             return True
         across, up = DIRECTIONS[self._plan[self.challenge.step - 2]]
-        yaw, pitch = _change(self._start.pose, pose)
-        return across * yaw / _ENOUGH[0] + up * pitch / _ENOUGH[1] < 0.7
+        yaw, pitch = _change(self._baseline.pose, pose)
+        return across * yaw / _MIN_TURN[0] + up * pitch / _MIN_TURN[1] < 0.7
 
-    def _judge_turn(
+    def _check_turn(
         self, now: float, measurements: Measurements, picture: Callable[[], Picture | None]
     ) -> None:
-        assert self._start is not None
+        assert self._baseline is not None
         across, up = DIRECTIONS[self.challenge.position]
-        yaw, pitch = _change(self._start.pose, measurements.pose)
-        progress = across * yaw / _ENOUGH[0] + up * pitch / _ENOUGH[1]
-        astray = abs(yaw) > _CLEARLY[0] or abs(pitch) > _CLEARLY[1]
-        if (progress < 1 and astray) or (up and abs(yaw) > _CLEARLY[0] + abs(pitch)):
+        yaw, pitch = _change(self._baseline.pose, measurements.pose)
+        progress = across * yaw / _MIN_TURN[0] + up * pitch / _MIN_TURN[1]
+        is_clear_turn = abs(yaw) > _CLEAR_TURN[0] or abs(pitch) > _CLEAR_TURN[1]
+        if (progress < 1 and is_clear_turn) or (up and abs(yaw) > _CLEAR_TURN[0] + abs(pitch)):
             self._start_over(Failure.WRONG_WAY)
         elif (
             progress >= 1
@@ -186,7 +189,7 @@ class Liveness:
             and (pixels := picture())
         ):
             self._measured_at = now
-            nose_right, nose_up = self._start.view.parallax(
+            nose_right, nose_up = self._baseline.view.parallax(
                 ParallaxView(pixels, measurements.shape)
             )
             if measurements.mirrored:

@@ -9,25 +9,22 @@ MAX_SAMPLES = 5  # for each person and camera
 
 
 def displaced_by(
-    person_templates: PersonTemplates, camera: str, face: Floats, resemblance: float
+    templates: PersonTemplates, camera: str, face: Floats, resemblance: float
 ) -> list[int] | None:
     """The samples that make way for a normalised `face`; None if it is not to be kept.
 
-    The first to go is one that no enrolled photo vouches for any more. Then it is the one most like
-    another photo, and of two such the older, so the set stays varied and follows slow change.
+    The first to go is one that no longer clearly matches an enrolled photo. Next is the one most
+    like another photo, and of two such the older. So the set stays varied, and follows slow change.
     """
-    samples = person_templates.sampled(camera)
-    known = [*person_templates.enrolled.values(), *samples.values()]
-    if (
-        not is_confident(person_templates, face, resemblance)
-        or _nearest(face, known) > REPEATED_SAMPLE
-    ):
+    samples = templates.sampled(camera)
+    known = [*templates.enrolled.values(), *samples.values()]
+    if not is_confident(templates, face, resemblance) or _nearest(face, known) > REPEATED_SAMPLE:
         return None
 
     def redundancy(photo: int) -> tuple[bool, float, int]:
         sample = samples[photo]
         nearest = _nearest(sample, [other for other in (*known, face) if other is not sample])
-        return not is_confident(person_templates, sample, resemblance), round(nearest, 4), -photo
+        return not is_confident(templates, sample, resemblance), round(nearest, 4), -photo
 
     return sorted(samples, key=redundancy)[MAX_SAMPLES - 1 :]
 

@@ -13,6 +13,8 @@ from appliance.verification.attempt import Attempt, Claim
 
 
 class Verifier:
+    """Attaches an `Attempt` to a camera, ends the one before it, and records the outcome."""
+
     def __init__(
         self,
         roster: Roster,
@@ -26,11 +28,11 @@ class Verifier:
 
     @contextmanager
     def running(self, camera: Camera, claim: Claim, feed: Feed) -> Iterator[Attempt]:
-        def announce(verified: Verified) -> None:
+        def on_verified(verified: Verified) -> None:
             self._recorder.record_success(verified)
-            self._adaptive.consider(claim.person_templates, verified)
+            self._adaptive.consider(claim.templates, verified)
 
-        attempt = Attempt(claim, feed, self._roster, lambda: self._adaptive.active, announce)
+        attempt = Attempt(claim, feed, self._roster, lambda: self._adaptive.active, on_verified)
         attempt.apply_rules(camera.settings)
         if earlier := self._current.get(camera.id):
             earlier.terminate()
@@ -45,7 +47,7 @@ class Verifier:
         finally:
             if self._current.get(camera.id) is attempt:
                 del self._current[camera.id]
-            if attempt.last_seen and not isinstance(attempt.outcome, Verified):
-                self._recorder.record_failure(claim.person_templates.person, attempt.last_seen)
+            if attempt.last_face_frame and not isinstance(attempt.outcome, Verified):
+                self._recorder.record_failure(claim.templates.person, attempt.last_face_frame)
             outcome = type(attempt.outcome).__name__.lower() if attempt.outcome else "abandoned"
             self._metrics.verifications.labels(outcome).inc()

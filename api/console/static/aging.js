@@ -1,4 +1,4 @@
-// One face, aged under two lifestyles.
+// The Aging view: ages one face under two lifestyles, and shows them side by side.
 
 import { call, get, local, pause, request, urlOf } from "./api.js";
 import { fill, h } from "./dom.js";
@@ -36,16 +36,17 @@ export default function aging(page, { signal }) {
   }
 
   async function start(values) {
-    const lives = ["a", "b"].map((side) => lifestyleOf(values, side));
+    const lifestyles = ["a", "b"].map((side) => lifestyleOf(values, side));
     const say = (words) => fill(status, words);
-    const person = { age: Number(values.age), gender: values.gender, bounds: await headIn(file, preview) };
-    const pictures = await render(file, person, lives, signal, say).finally(say);
+    const bounds = await headBounds(file, preview);
+    const person = { age: Number(values.age), gender: values.gender, bounds };
+    const pictures = await render(file, person, lifestyles, signal, say).finally(say);
     const again = button("Change the photo or the lives", () => {
       fill(result);
       settings.hidden = false;
       age.focus();
     });
-    fill(result, comparison(pictures, lives), h(".row", again));
+    fill(result, comparison(pictures, lifestyles), h(".row", again));
     settings.hidden = true;
     result.querySelector("input").focus();
   }
@@ -58,17 +59,17 @@ export default function aging(page, { signal }) {
     dropZone("Choose another photo", hint, choose, { multiple: false }),
     h(".row.filters", field("Age in the photo", age), field("Sex", gender)),
   );
-  const lives = h(
+  const choices = h(
     ".stack",
     lifestyleFields("a", "First life", false),
     lifestyleFields("b", "Second life", true),
   );
-  const settings = form(h(".halves", photo, lives), "Age this face", start, status);
+  const settings = form(h(".halves", photo, choices), "Age this face", start, status);
   fill(page, heading("Aging"), settings, result);
 }
 
 /** The top, right, bottom and left of a square around the largest face, from 0 to 1. */
-async function headIn(file, preview) {
+async function headBounds(file, preview) {
   const body = file ?? (await (await request("GET", SAMPLE)).blob());
   const [first] = (await call("POST", "/api/photo_analysis?operation=detect", { body })).faces;
   if (!first) throw new Error(FAILURES.point_detection_failed);
@@ -85,12 +86,12 @@ async function headIn(file, preview) {
   return edges.map((edge) => Math.min(Math.max(edge, 0), 1));
 }
 
-function lifestyleFields(side, title, isHard) {
+function lifestyleFields(side, title, isUnhealthy) {
   return h(
     "fieldset.card.stack",
     h("legend", title),
-    checkbox(`${side}-smoking`, "Smokes", isHard),
-    checkbox(`${side}-sun`, "Much sun", isHard),
+    checkbox(`${side}-smoking`, "Smokes", isUnhealthy),
+    checkbox(`${side}-sun`, "Much sun", isUnhealthy),
     field("Weight", select(`${side}-bmi`, WEIGHTS)),
   );
 }
@@ -107,13 +108,13 @@ function described({ smoking, sunExposure, bmi }) {
     .join(", ");
 }
 
-/** Gives each life's pictures by age. They live in the browser only, as all else is removed again. */
+/** Gives each lifestyle's pictures by age. Only the browser keeps them: the device's are deleted. */
 async function render(file, document, sequences, signal, say) {
   const made = [];
-  const forget = async () => {
+  const cleanUp = async () => {
     for (const url of made.splice(0)) await call("DELETE", url, { keepalive: true }).catch(() => {});
   };
-  addEventListener("pagehide", forget, { signal });
+  addEventListener("pagehide", cleanUp, { signal });
   try {
     say("Uploading…");
     if (file) made.unshift(local((await call("POST", "/AprilAPI/images", { body: file })).uri));
@@ -138,12 +139,12 @@ async function render(file, document, sequences, signal, say) {
     const [result] = await get(`${url}/results`);
     return await Promise.all(result.sequences.map(({ images }) => Promise.all(images.map(fetched))));
   } finally {
-    await forget();
+    await cleanUp();
   }
 }
 
-function comparison(pictures, lives) {
-  const [images, shown] = [lives.map(() => h("img.whole")), h("output")];
+function comparison(pictures, lifestyles) {
+  const [images, shown] = [lifestyles.map(() => h("img.whole")), h("output")];
   const last = pictures[0].length - 1;
   const slider = h("input", {
     type: "range",
@@ -161,7 +162,7 @@ function comparison(pictures, lives) {
     images.forEach((image, side) =>
       Object.assign(image, {
         src: pictures[side][slider.value].url,
-        alt: `${described(lives[side])}, at ${age}`,
+        alt: `${described(lifestyles[side])}, at ${age}`,
       }),
     );
   }
@@ -171,7 +172,7 @@ function comparison(pictures, lives) {
     "section.card.stack.comparison",
     h(
       ".pair",
-      images.map((image, side) => h("figure", image, h("figcaption", described(lives[side])))),
+      images.map((image, side) => h("figure", image, h("figcaption", described(lifestyles[side])))),
     ),
     h(".slider", shown, slider),
     h("small", "An illustration of typical changes, and no prediction."),

@@ -1,4 +1,4 @@
-// Talks to the device.
+// Requests and WebSockets to the device's API.
 
 export class Refusal extends Error {
   constructor(status, body) {
@@ -76,12 +76,12 @@ export function pause(seconds, signal) {
   });
 }
 
-/** Runs `work` now, and then every so often until `signal` is aborted. Only the first may throw. */
-export async function poll(seconds, signal, work, onFault) {
+/** Runs `work` now, and then every so often until `signal` is aborted. Only the first run throws. */
+export async function poll(seconds, signal, work, onError) {
   await work();
   const again = async () => {
     if (signal.aborted) return;
-    if (!document.hidden) await work().then(() => onFault(null), onFault);
+    if (!document.hidden) await work().then(() => onError(null), onError);
     setTimeout(again, seconds * 1000);
   };
   setTimeout(again, seconds * 1000);

@@ -24,13 +24,13 @@ const VIEWS = {
 const app = document.getElementById("app");
 const logo = () => h("img.logo", { src: "/console/icon.svg", alt: "" });
 let session = null;
-let leaving = new AbortController();
+let viewScope = new AbortController();
 
 const may = (role) => ROLES.indexOf(session.role) >= ROLES.indexOf(role);
 
-function leave() {
-  leaving.abort();
-  leaving = new AbortController();
+function leaveView() {
+  viewScope.abort();
+  viewScope = new AbortController();
   for (const each of document.querySelectorAll("dialog")) each.close();
 }
 
@@ -40,18 +40,18 @@ async function signIn(token) {
 
 function showSignIn(fault) {
   session = null;
-  leave();
+  leaveView();
   const token = input("token", { type: "password", required: true, autocomplete: "current-password" });
   const hint = [
     "To make one, run this on the device:",
     h("code", "sudo limen token create NAME --role admin"),
   ];
-  const signing = form(field("Device token", token, hint), "Sign in", async (values) => {
+  const signInForm = form(field("Device token", token, hint), "Sign in", async (values) => {
     await signIn(values.token);
     showShell();
   });
-  fill(signing.querySelector(".fault"), fault);
-  fill(app, h("main.welcome", h(".card.stack", logo(), h("h1", "Sign in to Limen"), signing)));
+  fill(signInForm.querySelector(".fault"), fault);
+  fill(app, h("main.welcome", h(".card.stack", logo(), h("h1", "Sign in to Limen"), signInForm)));
   document.title = "Sign in · Limen";
   token.focus();
 }
@@ -84,10 +84,10 @@ function showShell() {
 }
 
 async function route({ focus = false } = {}) {
-  leave();
+  leaveView();
   const [, asked, ...rest] = location.hash.split("/");
   const name = Object.hasOwn(VIEWS, asked) && may(VIEWS[asked].role) ? asked : "live";
-  const [{ title, show }, { signal }, page] = [VIEWS[name], leaving, h(".stack.page")];
+  const [{ title, show }, { signal }, page] = [VIEWS[name], viewScope, h(".stack.page")];
   for (const link of app.querySelectorAll("nav a")) {
     link.ariaCurrent = link.dataset.view === name ? "page" : null;
   }

@@ -56,8 +56,8 @@ export async function cameraDialog(title, fields, run) {
         running = new AbortController();
         [overlay, below].forEach((each) => fill(each));
         fill(start, "Start again").className = "plain";
-        const mine = running;
-        run(values, { signal: mine.signal, end: () => mine.abort(), say, overlay, below, close });
+        const thisRun = running;
+        run(values, { signal: thisRun.signal, end: () => thisRun.abort(), say, overlay, below, close });
       });
       controls.classList.add("inline");
       const start = controls.querySelector("button");

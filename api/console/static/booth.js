@@ -33,12 +33,12 @@ export function boothDialog(person, enrol) {
     }
 
     function finish({ description, photos }) {
-      const isWhole = description === "complete";
+      const isComplete = description === "complete";
       const count = counted(photos.length, "photo");
       const why = description === "terminated" ? "The camera has stopped" : "Time is up";
       view.say(
-        isWhole ? [icon("check"), "All poses are taken."] : `${why}, with ${count}.`,
-        isWhole ? "good" : "warn",
+        isComplete ? [icon("check"), "All poses are taken."] : `${why}, with ${count}.`,
+        isComplete ? "good" : "warn",
       );
       if (!photos.length) return;
       const files = photos.map((photo, at) => new File([base64Jpeg(photo)], `Booth photo ${at + 1}`));
@@ -49,11 +49,12 @@ export function boothDialog(person, enrol) {
     }
 
     const parameters = { subscribe: "detect progress", area_of_interest: values.area, time_limit: SECONDS };
-    const take = ({ progress, detects, done }) => {
+    const onMessage = ({ progress, detects, done }) => {
       if (progress) showProgress(progress);
       if (detects) showHead(detects);
       if (done) finish(done);
     };
-    stream(values.camera, "photobooth", parameters, view.signal, take, (reason) => view.say(reason, "bad"));
+    const onClose = (reason) => view.say(reason, "bad");
+    stream(values.camera, "photobooth", parameters, view.signal, onMessage, onClose);
   });
 }

@@ -1,4 +1,4 @@
-// How the device is doing; its tokens, fleet and backups.
+// The Device view: the machine's health, and its tokens, fleet, events and backups.
 
 import { call, get, path, poll, query, request, urlOf } from "./api.js";
 import { fill, h, icon } from "./dom.js";
@@ -48,7 +48,7 @@ export default async function device(page, { signal, session }) {
         ? `The last daily backup is from ${dateAndTime(state.newestBackup)}.`
         : "There is no daily backup on this device.",
     );
-    // Only on a change, or the key could not be selected.
+    // Redraw only on a change, or the user could not select the key to copy it.
     if (drawn === (drawn = JSON.stringify([links, state.receivers]))) return;
     fill(fleet, fleetOf(links));
     fill(events, receiversOf(state.receivers));
@@ -67,7 +67,7 @@ export default async function device(page, { signal, session }) {
       ".halves",
       h(
         ".stack",
-        card("Tokens", tokens.adding, tokens.element),
+        card("Tokens", tokens.addButton, tokens.element),
         card("Backup", null, lastBackup, backupForm(signal)),
       ),
       h(".stack", card("Fleet", null, fleet), card("Events", null, events)),
@@ -104,7 +104,7 @@ function gaugesOf({ machine, freeMegabytes }) {
     cores,
     celsius,
     memoryMegabytes: memory,
-    freeMemoryMegabytes: spare,
+    freeMemoryMegabytes: freeMemory,
     diskMegabytes: disk,
   } = machine;
   return [
@@ -118,7 +118,7 @@ function gaugesOf({ machine, freeMegabytes }) {
     celsius === null
       ? gauge("Temperature", "–", "This machine has no sensor", 0, 0.8)
       : gauge("Temperature", `${Math.round(celsius)} °C`, "A Pi slows down from 80 °C", celsius / 90, 0.78),
-    gauge("Memory", `${size(spare)} free`, `of ${size(memory)}`, 1 - spare / memory, 0.8),
+    gauge("Memory", `${size(freeMemory)} free`, `of ${size(memory)}`, 1 - freeMemory / memory, 0.8),
     gauge("Disk", `${size(freeMegabytes)} free`, `of ${size(disk)}`, 1 - freeMegabytes / disk, 0.85),
   ];
 }
@@ -196,7 +196,7 @@ function tokenList(session) {
         await reload();
       });
     });
-  return { element, reload, adding: button([icon("add"), "New token"], add) };
+  return { element, reload, addButton: button([icon("add"), "New token"], add) };
 }
 
 function showSecret(name, token) {
@@ -205,13 +205,13 @@ function showSecret(name, token) {
     // The newer clipboard API is there only over HTTPS.
     const copy = () => {
       getSelection().selectAllChildren(secret);
-      if (document.execCommand("copy")) fill(copying, "Copied");
+      if (document.execCommand("copy")) fill(copyButton, "Copied");
     };
-    const copying = button("Copy", copy, { kind: "primary" });
+    const copyButton = button("Copy", copy, { kind: "primary" });
     return [
       h("p", "Copy it now. It cannot be shown again."),
       secret,
-      h(".row", copying, button("Done", close)),
+      h(".row", copyButton, button("Done", close)),
     ];
   });
 }

@@ -13,7 +13,7 @@ export function feed(camera, signal, onEvent = () => {}) {
   const [boxes, words] = [h(".boxes"), h("p", "Waiting for a picture")];
   const stage = h(".stage", canvas, boxes);
   const element = h(".feed.blank", stage, words);
-  let [connection, staleness, refusal, isDrawing] = [null, null, null, false];
+  let [connection, staleTimer, refusal, isDrawing] = [null, null, null, false];
 
   async function draw(event) {
     if (!event.frame || isDrawing) return;
@@ -30,20 +30,21 @@ export function feed(camera, signal, onEvent = () => {}) {
     );
     // A frozen picture must not pass for a live one.
     element.classList.remove("blank");
-    clearTimeout(staleness);
-    staleness = setTimeout(() => element.classList.add("blank"), STALE_MS);
+    clearTimeout(staleTimer);
+    staleTimer = setTimeout(() => element.classList.add("blank"), STALE_MS);
   }
 
   function connect() {
     connection?.abort();
     if (signal.aborted || document.hidden) return;
-    const mine = (connection = new AbortController());
+    const current = (connection = new AbortController());
     const again = (reason) => {
       fill(words, (refusal = reason));
-      setTimeout(() => mine.signal.aborted || connect(), 2000);
+      setTimeout(() => current.signal.aborted || connect(), 2000);
     };
-    setTimeout(() => mine.signal.aborted || (refusal = null), 3000); // It has lasted, so it was not refused.
-    stream(camera, "vca", PARAMETERS, mine.signal, (event) => (draw(event), onEvent(event)), again);
+    // A connection that has lasted this long was not refused.
+    setTimeout(() => current.signal.aborted || (refusal = null), 3000);
+    stream(camera, "vca", PARAMETERS, current.signal, (event) => (draw(event), onEvent(event)), again);
   }
 
   connect();

@@ -1,4 +1,4 @@
-// Visits and verifications, by day, camera and person.
+// The History view: visits and verifications, by day, camera and person.
 
 import { call, cameras, get, local, path, query } from "./api.js";
 import { fill, h, icon } from "./dom.js";

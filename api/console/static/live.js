@@ -1,4 +1,4 @@
-// Each camera, with its health; adding and changing cameras.
+// The Live view: each camera's picture and health, and the dialog to add or change a camera.
 
 import { call, cameras, get, path, poll } from "./api.js";
 import { fill, h, icon } from "./dom.js";
@@ -26,7 +26,7 @@ export default async function live(page, { signal, may }) {
     h(".cameras"),
     h(""),
     h("p.fault", { role: "alert" }),
-    seenList(may),
+    recentPeople(may),
   ];
   const cards = new Map();
 
@@ -53,8 +53,8 @@ export default async function live(page, { signal, may }) {
       await refresh();
       cards.get(id)?.element.scrollIntoView({ block: "nearest" });
     });
-  const adding = may("admin") && button([icon("add"), "Add camera"], add, { kind: "primary" });
-  fill(page, heading("Live", adding), fault, grid, nothing, recent.element);
+  const addButton = may("admin") && button([icon("add"), "Add camera"], add, { kind: "primary" });
+  fill(page, heading("Live", addButton), fault, grid, nothing, recent.element);
   await poll(1, signal, refresh, (error) => fill(fault, error?.message));
 }
 
@@ -69,9 +69,9 @@ function cameraCard(id, signal, refresh, note) {
     await call("PATCH", urlOf(id), { json: { active: !state.settings.active } });
     await refresh();
   };
-  const pausing = button("Pause", toggle, { kind: "quiet" });
+  const pauseButton = button("Pause", toggle, { kind: "quiet" });
   const controls = refresh && [
-    pausing,
+    pauseButton,
     button("Edit", () => cameraDialog(state, refresh), { kind: "quiet" }),
   ];
   const element = h(
@@ -97,7 +97,7 @@ function cameraCard(id, signal, refresh, note) {
       rate,
       state.frameSize ? `${state.frameSize.join(" × ")} · ${Math.round(state.fps)} fps` : state.settings?.url,
     );
-    fill(pausing, isActive ? "Pause" : "Resume");
+    fill(pauseButton, isActive ? "Pause" : "Resume");
   }
   return { element, update, remove: () => (removed.abort(), element.remove()) };
 }
@@ -106,14 +106,14 @@ function cameraDialog(camera, done) {
   const now = camera?.settings ?? {};
   dialog(camera ? `Edit ${camera.id}` : "Add a camera", ({ close }) => {
     const kinds = "rtsp://user:password@host/path, http://… for MJPEG, v4l2:/dev/video0 or picamera2:0";
-    const turns = [
+    const rotations = [
       ["", "As it comes"],
       ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`]),
     ];
     const fields = [
       !camera && field("Name", input("id", { required: true, maxlength: 50, placeholder: "door" })),
       field("Address", input("url", { required: true, value: now.url }), kinds),
-      field("Rotation", select("rotation", turns, { value: now.rotation || "" })),
+      field("Rotation", select("rotation", rotations, { value: now.rotation || "" })),
       checkbox("mirror", "Mirror the picture", now.mirror),
       checkbox("liveness", "Check liveness in every verification", now.liveness),
       field(
@@ -160,8 +160,8 @@ function cameraDialog(camera, done) {
   });
 }
 
-/** The last people who were named, each once. */
-function seenList(may) {
+/** The last people who were identified, each once. */
+function recentPeople(may) {
   const list = h("ul.chips");
   const element = h("section.stack", { hidden: true }, h("h2", "Seen just now"), list);
   const rows = new Map();

@@ -1,4 +1,4 @@
-// Everyone who is enrolled.
+// The People view: lists and searches everyone who is enrolled, and adds people.
 
 import { call, path, query, request } from "./api.js";
 import { fill, h, icon } from "./dom.js";
@@ -40,7 +40,7 @@ export default async function people(page, { signal, rest }) {
     return empty("Nobody is enrolled yet", "Add a person, or drop their photos above.");
   }
 
-  /** A person who is new, and whose photo is refused, is not left behind. */
+  /** Enrols each file under its name. A new person whose photo is refused is deleted again. */
   async function enrolByName(files, isFirst = true) {
     if (isFirst) log.clear();
     for (const file of files) {

@@ -53,13 +53,13 @@ export async function person(page, id, signal) {
         await showPhotos();
       });
     const when = h("small", new Date(photo.creationTime).toLocaleDateString([], { dateStyle: "medium" }));
-    const deleting = button(icon("trash"), remove, { kind: "quiet", label: `Delete photo ${index + 1}` });
+    const deleteButton = button(icon("trash"), remove, { kind: "quiet", label: `Delete photo ${index + 1}` });
     return h(
       ".tile",
       picture(`${own}/jpeg`, "", `Photo ${index + 1}`),
       when,
       photo.autoSampled && badge("Sampled"),
-      deleting,
+      deleteButton,
     );
   }
 

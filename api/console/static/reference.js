@@ -15,8 +15,8 @@ function typeOf(given) {
   if (schema.prefixItems) return `[${schema.prefixItems.map(typeOf).join(", ")}]`;
   if (schema.type === "array") return `list of ${typeOf(schema.items ?? {})}`;
   if (schema.additionalProperties) return `map of ${typeOf(schema.additionalProperties)}`;
-  const [least, most] = [schema.minimum, schema.maximum ?? schema.maxLength];
-  const bounds = [least != null && `from ${least}`, most != null && `up to ${most}`]
+  const [min, max] = [schema.minimum, schema.maximum ?? schema.maxLength];
+  const bounds = [min != null && `from ${min}`, max != null && `up to ${max}`]
     .filter(Boolean)
     .join(" ");
   const name = schema.properties

@@ -9,16 +9,16 @@ const KEY = "store";
 /** `{user, token}`, for as long as this tab is open. */
 export const login = () => JSON.parse(sessionStorage.getItem(KEY));
 export const logOut = () => sessionStorage.removeItem(KEY);
-export const own = () => path`/accounts/${login().user}`;
+export const ownAccount = () => path`/accounts/${login().user}`;
 
 /** Without the console's cookie, which would make every caller the store's admin. */
-export function shop(method, url, json) {
+export function callStore(method, url, json) {
   const headers = login() ? { Token: login().token } : {};
   return call(method, `/store${url}`, { json, headers, credentials: "omit" });
 }
 
 export async function logIn(user, password) {
-  const { token } = await shop("GET", `/auth${query({ user, password })}`);
+  const { token } = await callStore("GET", `/auth${query({ user, password })}`);
   sessionStorage.setItem(KEY, JSON.stringify({ user, token }));
 }
 
@@ -49,18 +49,18 @@ const MEDIA_TYPES = {
 export function upload(method, url, file, signal, onProgress) {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
-    const sending = new XMLHttpRequest();
-    sending.open(method, `/store${url}`);
-    sending.setRequestHeader("Token", login().token);
-    sending.setRequestHeader(
+    const xhr = new XMLHttpRequest();
+    xhr.open(method, `/store${url}`);
+    xhr.setRequestHeader("Token", login().token);
+    xhr.setRequestHeader(
       "Content-Type",
       MEDIA_TYPES[file.type] ?? (file.type || "application/octet-stream"),
     );
-    sending.upload.onprogress = ({ loaded, total }) => onProgress(loaded / (total || 1));
-    sending.onload = () =>
-      sending.status < 300 ? resolve() : reject(new Refusal(sending.status, sending.responseText));
-    sending.onerror = () => reject(new Refusal(0, UNREACHABLE));
-    signal.addEventListener("abort", () => (sending.abort(), reject(signal.reason)));
-    sending.send(file);
+    xhr.upload.onprogress = ({ loaded, total }) => onProgress(loaded / (total || 1));
+    xhr.onload = () =>
+      xhr.status < 300 ? resolve() : reject(new Refusal(xhr.status, xhr.responseText));
+    xhr.onerror = () => reject(new Refusal(0, UNREACHABLE));
+    signal.addEventListener("abort", () => (xhr.abort(), reject(signal.reason)));
+    xhr.send(file);
   });
 }

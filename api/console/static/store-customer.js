@@ -1,8 +1,8 @@
-// Browsing, buying and playing.
+// The store as a customer sees it: browsing, buying and playing.
 
 import { query } from "./api.js";
 import { fill, h } from "./dom.js";
-import { TYPES, cover, mediaUrl, own, shop, typeOptions } from "./store-api.js";
+import { TYPES, callStore, cover, mediaUrl, ownAccount, typeOptions } from "./store-api.js";
 import {
   badge,
   button,
@@ -30,7 +30,7 @@ export function priced({ buy, rent }) {
 
 export function pageOf(url, parameters = () => ({})) {
   return async (offset) => {
-    const items = await shop("GET", url + query({ ...parameters(), limit: PAGE + 1, offset }));
+    const items = await callStore("GET", url + query({ ...parameters(), limit: PAGE + 1, offset }));
     return { items: items.slice(0, PAGE), more: items.length > PAGE };
   };
 }
@@ -81,22 +81,24 @@ export async function catalogue(section, context) {
 async function offer(product, { account, signIn }) {
   // The store itself would charge for it again.
   const bought =
-    account?.type === "Customer" ? await shop("GET", `${own()}/purchases?purchases=B&info=more`) : [];
-  const mine = bought.find((each) => each.product === product.id);
+    account?.type === "Customer"
+      ? await callStore("GET", `${ownAccount()}/purchases?purchases=B&info=more`)
+      : [];
+  const owned = bought.find((each) => each.product === product.id);
   dialog(product.title, ({ close }) => {
     const deal = (verb, purchased, price, kind) =>
       price != null &&
       button(
         `${verb}: ${cost(price)}`,
         async () => {
-          await shop("POST", `${own()}/purchases`, [{ product: product.id, purchased }]);
+          await callStore("POST", `${ownAccount()}/purchases`, [{ product: product.id, purchased }]);
           notify(`${product.title} is in your purchases.`);
           location.hash = "#/store/purchases";
         },
         { kind },
       );
-    const deals = mine
-      ? button("Open it: it is yours", () => (close(), play(mine)), { kind: "primary" })
+    const deals = owned
+      ? button("Open it: it is yours", () => (close(), play(owned)), { kind: "primary" })
       : [
           deal("Buy", "B", product.price.buy, "primary"),
           deal("Rent for 48 hours", "R", product.price.rent, "plain"),
@@ -141,7 +143,7 @@ export async function purchases(section) {
   const show = (all) =>
     all.length ? h(".tiles.covers", all.map(one)) : empty("You have bought nothing yet");
   const list = pagedList(
-    pageOf(`${own()}/purchases`, () => ({ info: "more" })),
+    pageOf(`${ownAccount()}/purchases`, () => ({ info: "more" })),
     show,
   );
   fill(section, list.element);
@@ -149,15 +151,15 @@ export async function purchases(section) {
 }
 
 function play(purchase) {
-  const url = `${own()}/purchases/${purchase.id}/media`;
+  const url = `${ownAccount()}/purchases/${purchase.id}/media`;
   const [src, { player }] = [mediaUrl(url), TYPES[purchase.productType]];
   const onerror = () =>
-    shop("HEAD", url).then(
+    callStore("HEAD", url).then(
       () => report(new Error("This browser cannot play the file. Download it instead.")),
       (error) => report(error.status === 410 ? new Error("The rental has expired.") : error),
     );
   const onchange = ({ target }) =>
-    shop("PUT", `/products/${purchase.product}/rating`, { rating: target.value }).catch(report);
+    callStore("PUT", `/products/${purchase.product}/rating`, { rating: target.value }).catch(report);
   const scores = Array.from({ length: 11 }, (_, at) => String(5 - at));
   const rating = select("rating", [["", "Not given"], ...scores], { onchange });
   rating.options[0].disabled = true;

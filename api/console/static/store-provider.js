@@ -1,7 +1,7 @@
 // A provider's own products: uploading, pricing, publishing.
 
 import { fill, h, icon } from "./dom.js";
-import { TYPES, own, shop, typeOptions, upload } from "./store-api.js";
+import { TYPES, callStore, ownAccount, typeOptions, upload } from "./store-api.js";
 import { pageOf, priced, tile } from "./store-customer.js";
 import {
   badge,
@@ -32,7 +32,7 @@ export async function products(section) {
   }
   const show = (all) => (all.length ? h(".tiles.covers", all.map(one)) : empty("You have no products yet"));
   const list = pagedList(
-    pageOf(`${own()}/products`, () => ({ unpublished: true, info: "more" })),
+    pageOf(`${ownAccount()}/products`, () => ({ unpublished: true, info: "more" })),
     show,
   );
   fill(
@@ -47,7 +47,7 @@ export async function products(section) {
 }
 
 function editor(product, reload) {
-  let id = product.id; // Once it is made, another try after a fault changes it, and makes no second.
+  let id = product.id; // Once it is created, a retry after an error changes it, and creates no second.
   const closed = dialog(id ? `Edit ${product.title}` : "New product", ({ close, signal }) => {
     const price = (name, value) => input(name, { type: "number", min: 0, value, placeholder: "Not offered" });
     const [rent, progress] = [
@@ -58,10 +58,10 @@ function editor(product, reload) {
     const type = select("type", typeOptions(), {
       value: product.type,
       disabled: Boolean(id),
-      onchange: suit,
+      onchange: adaptToType,
     });
 
-    function suit() {
+    function adaptToType() {
       media.accept = TYPES[type.value].accept;
       rent.disabled = TYPES[type.value].player !== "video";
     }
@@ -69,8 +69,8 @@ function editor(product, reload) {
     async function save(values) {
       const json = { title: values.title, description: values.description || null };
       json.price = { buy: values.buy || null, rent: values.rent || null };
-      if (id) await shop("PUT", `/products/${id}`, json);
-      else ({ id } = await shop("POST", `${own()}/products`, { ...json, type: type.value }));
+      if (id) await callStore("PUT", `/products/${id}`, json);
+      else ({ id } = await callStore("POST", `${ownAccount()}/products`, { ...json, type: type.value }));
       type.disabled = true;
       const advance = (value) => Object.assign(progress, { hidden: false, value });
       try {
@@ -80,7 +80,7 @@ function editor(product, reload) {
       } finally {
         progress.hidden = true;
       }
-      await shop("PUT", `/products/${id}`, { published: "published" in values });
+      await callStore("PUT", `/products/${id}`, { published: "published" in values });
       close();
       notify(`${values.title} is ${"published" in values ? "published" : "saved as a draft"}.`);
     }
@@ -91,11 +91,11 @@ function editor(product, reload) {
         "It leaves the store. Those who have bought it keep it.",
         "Delete",
         async () => {
-          await shop("DELETE", `/products/${id}`);
+          await callStore("DELETE", `/products/${id}`);
           close();
         },
       );
-    suit();
+    adaptToType();
     const fields = [
       field("Title", input("title", { required: true, maxlength: 500, value: product.title })),
       field("Description", h("textarea", { name: "description", rows: 3, value: product.description })),

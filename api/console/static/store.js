@@ -1,8 +1,8 @@
-// The store's frame: who is signed in to it, and its sections.
+// The Store view: who is signed in to it, and its sections.
 
 import { call, path } from "./api.js";
 import { fill, h } from "./dom.js";
-import { logIn, logOut, login, own, shop } from "./store-api.js";
+import { callStore, logIn, logOut, login, ownAccount } from "./store-api.js";
 import { catalogue, purchases } from "./store-customer.js";
 import { products } from "./store-provider.js";
 import { button, counted, dialog, field, form, heading, input, notify, select } from "./widgets.js";
@@ -10,7 +10,9 @@ import { button, counted, dialog, field, form, heading, input, notify, select } 
 export default async function store(page, context) {
   const account =
     login() &&
-    (await shop("GET", own()).catch((error) => (error.status === 403 ? logOut() : Promise.reject(error))));
+    (await callStore("GET", ownAccount()).catch((error) =>
+      error.status === 403 ? logOut() : Promise.reject(error),
+    ));
   const reload = () => store(page, context);
   const signIn = () => signInDialog(reload);
   const sections = [["", "Browse", catalogue]];
@@ -64,7 +66,7 @@ function signInDialog(done) {
           [userField(), emailField(), passwordField("new-password")],
           "Sign up",
           async ({ user, ...json }) => {
-            await shop("POST", path`/accounts/${user.trim()}`, json);
+            await callStore("POST", path`/accounts/${user.trim()}`, json);
             inner.close();
             await enter({ user, password: json.password });
           },
@@ -105,7 +107,7 @@ function creditsDialog(done) {
       ),
       "Add",
       async (json) => {
-        await shop("POST", "/credits", json);
+        await callStore("POST", "/credits", json);
         close();
         await done();
       },

@@ -22,7 +22,7 @@ export function verifyDialog(person) {
     const timer = setTimeout(() => finish(`Not verified within ${SECONDS} s.`, "bad"), SECONDS * 1000);
     signal.addEventListener("abort", () => clearTimeout(timer));
 
-    function take({ challenge, verified, terminated }) {
+    function onMessage({ challenge, verified, terminated }) {
       if (challenge) {
         const where = `${challenge.failure ? "Starting over · " : ""}step ${challenge.step} of ${challenge.steps}`;
         say([
@@ -45,6 +45,6 @@ export function verifyDialog(person) {
       threshold_name: values.threshold,
       liveness: "liveness" in values,
     };
-    stream(values.camera, "verify", parameters, signal, take, (reason) => finish(reason, "bad"));
+    stream(values.camera, "verify", parameters, signal, onMessage, (reason) => finish(reason, "bad"));
   });
 }

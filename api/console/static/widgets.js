@@ -21,8 +21,8 @@ function keepFocus() {
   if (document.activeElement === document.body) document.querySelector("h1")?.focus({ preventScroll: true });
 }
 
-/** Not `disabled`, which would throw the keyboard's focus away. */
-async function working(control, work, onError) {
+/** Marks `control` as busy during `work`. Not as `disabled`, which would throw the keyboard's focus away. */
+async function whileBusy(control, work, onError) {
   if (control.ariaBusy) return;
   control.ariaBusy = "true";
   try {
@@ -36,7 +36,7 @@ async function working(control, work, onError) {
 }
 
 export function button(content, action, { kind = "plain", label } = {}) {
-  const onclick = () => working(element, action, report);
+  const onclick = () => whileBusy(element, action, report);
   const props = { type: "button", onclick, "aria-label": label, title: label };
   const element = h(`button.${kind}`, props, content);
   return element;
@@ -45,16 +45,16 @@ export function button(content, action, { kind = "plain", label } = {}) {
 /** `submit` gets the values by name. What it throws is shown beside the button. */
 export function form(fields, action, submit, ...more) {
   const fault = h("p.fault", { role: "alert" });
-  const go = h("button.primary", action);
+  const actionButton = h("button.primary", action);
   const onsubmit = (event) => {
     event.preventDefault();
     fill(fault);
     const values = Object.fromEntries(new FormData(element));
     const show = (error) =>
       element.isConnected && error.name !== "AbortError" ? fill(fault, error.message) : report(error);
-    working(go, () => submit(values), show);
+    whileBusy(actionButton, () => submit(values), show);
   };
-  const element = h("form.stack", { onsubmit }, fields, fault, h(".row", go, more));
+  const element = h("form.stack", { onsubmit }, fields, fault, h(".row", actionButton, more));
   return element;
 }
 
@@ -82,41 +82,44 @@ export function select(name, options, props = {}) {
 
 /** Its `signal` is aborted when it closes. `content` is given that signal and `close`. */
 export function dialog(title, content, { wide = false } = {}) {
-  const ending = new AbortController();
+  const closed = new AbortController();
   const close = () => element.close();
   const element = h(
     `dialog${wide ? ".wide" : ""}`,
-    { "aria-label": title, onclose: () => (ending.abort(), element.remove()) },
+    { "aria-label": title, onclose: () => (closed.abort(), element.remove()) },
     h("header", h("h2", title), button(icon("close"), close, { kind: "quiet", label: "Close" })),
     h("p.fault", { role: "alert" }),
-    h(".stack", content({ close, signal: ending.signal })),
+    h(".stack", content({ close, signal: closed.signal })),
   );
   document.body.append(element);
   element.showModal();
   element.querySelector("[autofocus], form :is(input, select)")?.focus();
-  return ending.signal;
+  return closed.signal;
 }
 
 export function confirmThen(title, consequence, action, work) {
   dialog(title, ({ close }) => {
     const cancel = button("Cancel", close);
     cancel.autofocus = true;
-    const go = button(action, async () => (await work(), close()), { kind: "danger" });
-    return [h("p", consequence), h(".row", go, cancel)];
+    const actionButton = button(action, async () => (await work(), close()), { kind: "danger" });
+    return [h("p", consequence), h(".row", actionButton, cancel)];
   });
 }
 
-/** Takes files that are dropped on it, or chosen by click or keyboard. `take` is told if nothing was under way. */
-export function dropZone(words, hint, take, { multiple = true } = {}) {
+/**
+ * Takes files that are dropped on it, or chosen by click or keyboard. `onFiles` gets the files, and
+ * whether no earlier ones were still being worked on.
+ */
+export function dropZone(words, hint, onFiles, { multiple = true } = {}) {
   let queue = Promise.resolve();
   let waiting = 0;
-  function hand(files) {
+  function enqueue(files) {
     if (!files.length) return;
     const isFirst = ++waiting === 1;
-    queue = queue.then(() => working(zone, () => take(files, isFirst), report)).then(() => waiting--);
+    queue = queue.then(() => whileBusy(zone, () => onFiles(files, isFirst), report)).then(() => waiting--);
   }
   const onchange = () => {
-    hand([...chooser.files]);
+    enqueue([...chooser.files]);
     chooser.value = "";
   };
   const chooser = h("input.unseen", { type: "file", accept: "image/jpeg", multiple, onchange });
@@ -128,7 +131,7 @@ export function dropZone(words, hint, take, { multiple = true } = {}) {
       ondrop: (event) => {
         event.preventDefault();
         zone.classList.remove("over");
-        hand([...event.dataTransfer.files]);
+        enqueue([...event.dataTransfer.files]);
       },
     },
     chooser,
@@ -172,9 +175,9 @@ export function pagedList(load, show) {
   const [list, foot] = [h(".stack"), h(".row.centre")];
   let [items, newest] = [[], 0];
   async function fetchFrom(offset) {
-    const mine = ++newest;
+    const request = ++newest;
     const page = await load(offset);
-    if (mine !== newest) return;
+    if (request !== newest) return;
     items = [...items.slice(0, offset), ...page.items];
     fill(list, show(items));
     fill(foot, page.more && button("Show more", () => fetchFrom(items.length)));
