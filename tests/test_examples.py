@@ -7,7 +7,6 @@ import select
 import subprocess
 import sys
 import time
-from pathlib import Path
 from urllib.parse import urlencode
 
 import pytest
@@ -15,11 +14,11 @@ from playwright.sync_api import expect
 
 from harness import faces
 from harness.browser import MARKUP, watched_page
+from harness.manual import ROOT, blocks
 from harness.service import TIMEOUT, Screen, Service, eventually
 from harness.sockets import until
 from harness.synthetic_heads import solid_head
 
-ROOT = Path(__file__).parent.parent
 MOVES = {"camera": (0, 0), "left": (1, 0), "right": (-1, 0), "up": (0, 1), "down": (0, -1)}
 
 
@@ -50,10 +49,11 @@ def test_a_person_is_enrolled_by_the_booth_and_then_verified(tmp_path):
 
 def test_the_stores_walk_through_runs_as_printed(plain_service, tmp_path, needs):
     needs("curl", "jq")
-    (script,) = re.findall("```sh\n(.*?)```", (ROOT / "docs/store.md").read_text(), re.DOTALL)
+    sign_up, script, *_ = blocks((ROOT / "docs/store.md").read_text(), "sh")
     (tmp_path / "film.mp4").write_bytes(film := faces.source("carphone").read_bytes())
-    given = {"STORE": f"{plain_service.url}/store", "ADMIN": plain_service.token, "no_proxy": "*"}
-    command = ["bash", "-e", "-o", "pipefail", "-c", script]
+    given = {"ADMIN": plain_service.token, "no_proxy": "*"}
+    sign_up = sign_up.replace("http://127.0.0.1:9999", plain_service.url)
+    command = ["bash", "-e", "-o", "pipefail", "-c", f"{{ {sign_up} }} > /dev/null\n{script}"]
     printed = subprocess.check_output(command, cwd=tmp_path, env=os.environ | given, text=True)
     assert printed.splitlines() == re.findall("  # (.*)", script) == ["Night Ferry", "15"]
     assert (tmp_path / "rented.mp4").read_bytes() == film
@@ -117,9 +117,7 @@ def test_the_sync_script_mirrors_additions_and_deletions(empty_service, tmp_path
 
 def test_the_clients_example_runs_as_printed(door, tmp_path):
     service, screen = door
-    (code,) = re.findall(
-        "```python\n(.*?)```", (ROOT / "docs/developers.md").read_text(), re.DOTALL
-    )
+    (code,) = blocks((ROOT / "docs/developers.md").read_text(), "python")
     (tmp_path / "face.jpg").write_bytes(faces.orl_jpeg(3))
     (tmp_path / "app.py").write_text(
         code.replace("http://127.0.0.1:9999", service.url).replace('"door"', '"front door"')
