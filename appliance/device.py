@@ -23,6 +23,7 @@ from appliance.database.uptime import UptimeClock
 from appliance.events.service import EventService
 from appliance.fleet.membership import Fleet
 from appliance.library.service import LibraryService
+from appliance.models.service import AddedModels
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
@@ -56,6 +57,7 @@ class Device:
         self._uptime = uptime = UptimeClock()
         self._files = files = Files(folder, database)
         self._erasure = erasure = Erasure(folder, database, files)
+        self.models = AddedModels(folder)
         self.vision = vision = VisionLink(bus, settings, metrics)
         self.persons = persons = Persons(database, folder, vision, erasure)
         self.fleet = Fleet(settings, folder, database, persons, vision)
@@ -89,6 +91,7 @@ class Device:
         """
         await self._database.read(self._uptime.load)
         await self._files.load()
+        await self.models.reload()
         await self.persons.load()
         await self.fleet.load()
         async with trio.open_nursery() as nursery:

@@ -9,8 +9,8 @@ import numpy as np
 import onnx
 
 from benchmarks.site import PEOPLE, SCRATCH
-from buildtools.onnx_graph import OnnxGraph
 from harness import faces
+from pipeline.conversion.onnx_graph import OnnxGraph
 from pipeline.faces.finder import MIN_SCORE
 from pipeline.geometry import fitted
 from pipeline.pictures import Pixels
@@ -73,7 +73,7 @@ class Dlib:
 
 def _as_floats(name: str) -> str:
     source, target = faces.source(name), SCRATCH / f"{name}.onnx"
-    folded, model = OnnxGraph(source), onnx.load(source)
+    folded, model = OnnxGraph(source.read_bytes()), onnx.load(source)
     nodes = [node for node in model.graph.node if node.output[0] not in folded.constants]
     used = sorted({name for node in nodes for name in node.input} & folded.constants.keys())
     graph = onnx.helper.make_graph(

@@ -5,13 +5,15 @@ from pathlib import Path
 
 from buildtools.recipes import RECIPES
 from buildtools.sources import MANIFEST, fetch, read_manifest, write_whole
+from pipeline import conversion
 
 
 def assemble(folder: Path, manifest: Path = MANIFEST) -> None:
     """Fetch, check and convert each shipped file, unless `folder` already holds the result."""
     shipped = {s.ships_as: s for s in read_manifest(manifest).values() if s.ships_as}
     stamp = folder / ".stamp"
-    inputs = [manifest, *sorted(Path(__file__).parent.glob("*.py"))]
+    code = [Path(__file__).parent, Path(conversion.__file__).parent]
+    inputs = [manifest, *sorted(path for each in code for path in each.glob("*.py"))]
 
     def fingerprint() -> bytes:
         paths = [*inputs, *(folder / name for name in shipped)]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from buildtools.tflite_writer import operator_code, packed
+from pipeline.conversion.tflite_writer import operator_code, packed
 
 _PADDINGS = {1: schema.Padding.SAME, 2: schema.Padding.VALID}  # by their numbers in the C API
 

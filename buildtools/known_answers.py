@@ -10,8 +10,8 @@ import cv2
 import numpy as np
 import onnx
 
-from buildtools.onnx_graph import OnnxGraph
 from buildtools.sources import fetch, read_manifest
+from pipeline.conversion.onnx_graph import OnnxGraph
 from pipeline.models import self_test
 from pipeline.models.network import Floats
 
@@ -28,7 +28,8 @@ def derive(check: self_test.Check) -> list[list[float]]:
 def _outputs(check: self_test.Check) -> list[Floats]:
     """In the order and the layout of the shipped file's."""
     network, input_name = _load(fetch(read_manifest()[check.model]))
-    network.setInput(cv2.dnn.blobFromImage(self_test.drawn_face(check), check.scale), input_name)
+    face = self_test.drawn_face(check.height, check.width)
+    network.setInput(cv2.dnn.blobFromImage(face, check.scale), input_name)
     names = network.getUnconnectedOutLayersNames()
     found = (np.asarray(each, np.float32) for each in network.forward(names))
     outputs = dict(zip(names, found, strict=True))
@@ -46,7 +47,7 @@ def _load(path: Path) -> tuple[cv2.dnn.Net, str]:
         if node.op_type == "Sigmoid":  # The shipped YuNet gives logits.
             node.op_type = "Identity"
     content = np.frombuffer(model.SerializeToString(), np.uint8)
-    return cv2.dnn.readNetFromONNX(content), OnnxGraph(path).input
+    return cv2.dnn.readNetFromONNX(content), OnnxGraph(path.read_bytes()).input
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from ai_edge_litert import schema_py_generated as schema
 
 import pipeline
 from buildtools.sources import write_whole
-from buildtools.tflite_writer import packed
+from pipeline.conversion.tflite_writer import packed
 from pipeline.models import FILES
 
 _TYPES = {

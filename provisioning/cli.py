@@ -20,6 +20,7 @@ from provisioning.commands import (
     evaluate,
     fleet,
     install,
+    model,
     serve,
     status,
     token,
@@ -64,6 +65,7 @@ for command in (
     *(backup.backup, backup.restore, camera.camera, config.config, demo.demo, discover.discover),
     *(doctor.doctor, enroll.enroll, evaluate.evaluate, install.install, serve.serve),
     *(age.age, status.status, token.token, fleet.fleet, fleet.sync, fleet.export, fleet.import_),
+    model.model,
 ):
     limen.add_command(command)
 

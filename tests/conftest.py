@@ -63,3 +63,12 @@ def browser(needs):
 
     with chromium() as browser:
         yield browser
+
+
+@pytest.fixture(scope="session")
+def model_package(needs):
+    """The path of the npm tarball with a real anti-spoofing model and a real embedder."""
+    needs("npm")
+    from harness.outside_models import package
+
+    return package()

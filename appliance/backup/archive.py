@@ -1,6 +1,7 @@
 """The format of a backup, and the code that making and restoring one share.
 
-A backup is a Zip: the database, the stored files, the settings file, and a manifest of digests.
+A backup is a Zip: the database, the stored files, the added models, the settings file, and a
+manifest of digests.
 """
 
 import hashlib
@@ -18,6 +19,7 @@ Progress = Callable[[int, int], None]
 
 FORMAT = 2  # Format 1 has no files.
 MANIFEST, DATABASE, SETTINGS, FILES = "manifest.json", "limen.db", "limen.toml", "files"
+MODELS = "models"  # A release that knows no models passes over them.
 
 
 class Manifest(msgspec.Struct):

@@ -19,6 +19,7 @@ from appliance.database.folder import DataFolder, sync
 from appliance.database.inspection import Contents, inspect_database, open_existing
 from appliance.database.scratch import scratch_in
 from appliance.errors import NotFound, Unreadable
+from appliance.models.store import ModelStore
 from appliance.support.clock import now_ms
 
 _NUMBERED = re.compile(r"limen-(\d{6,})-.*\.zip")
@@ -56,7 +57,12 @@ def back_up(
         raise NotFound(f"There is no database in {data.path}, so there is nothing to back up.")
     size = sum(file.stat().st_size for file in (data.database, *data.path.glob("*.db-wal")))
     require_space(target.parent, 2 * size, data)
-    with scratch_in(target.parent) as scratch, files.locked(data, fcntl.LOCK_SH):
+    models = ModelStore(data)
+    with (
+        scratch_in(target.parent) as scratch,
+        files.locked(data, fcntl.LOCK_SH),
+        models.unchanging(),
+    ):
         snapshot, partial = scratch / archive.DATABASE, scratch / "archive"
         _snapshot(data.database, snapshot, lambda done, total: progress(done, 2 * total))
         contents = inspect_database(snapshot)
@@ -64,6 +70,7 @@ def back_up(
         members = {archive.DATABASE: snapshot}
         members |= {archive.SETTINGS: settings_file} if settings_file else {}
         members |= {f"{archive.FILES}/{name}": path for name, path in stored.items()}
+        members |= {f"{archive.MODELS}/{path.name}": path for path in models.paths()}
         size = sum(path.stat().st_size for path in members.values())
         require_space(target.parent, size, data, ", or add --without-files" * bool(stored))
         _pack(members, partial, Copier(size, lambda done, total: progress(total + done, 2 * total)))

@@ -19,6 +19,7 @@ from appliance.database.folder import KEPT, DataFolder, sync
 from appliance.database.inspection import has_table, inspect_database, open_existing
 from appliance.database.scratch import scratch_in
 from appliance.errors import Unreadable
+from appliance.models.store import FILE_NAME, ModelStore
 from appliance.support.clock import now_ms
 
 _VERSIONS_SKIPPED = 10**9
@@ -41,6 +42,7 @@ def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: b
         with data.exclusive():
             _skip_versions(scratch / archive.DATABASE, data.database)
             _recover_set_aside_files(scratch, data, contents.files)
+            ModelStore(data).restore(scratch.glob("*.tflite"))
             _add_files(scratch, data)
             _swap_in(scratch, data)
             _set_aside_files(data, contents.files)
@@ -59,10 +61,13 @@ def _unpack(
         # Only these names are ever written, whatever the archive holds.
         named = (name.removeprefix(f"{archive.FILES}/") for name in manifest.sha256)
         stored = {f"{archive.FILES}/{name}": name for name in named if files.NAME.fullmatch(name)}
+        named = (name.removeprefix(f"{archive.MODELS}/") for name in manifest.sha256)
+        models = {f"{archive.MODELS}/{name}": name for name in named if FILE_NAME.fullmatch(name)}
         own = [archive.DATABASE, *({archive.SETTINGS} & manifest.sha256.keys())]
-        sizes = {name: packed.getinfo(name).file_size for name in (*own, *stored)}
+        sizes = {name: packed.getinfo(name).file_size for name in (*own, *stored, *models)}
         targets = {name: into / name for name in own}
-        targets |= {} if check_only else {member: into / name for member, name in stored.items()}
+        if not check_only:
+            targets |= {member: into / name for member, name in (stored | models).items()}
         archive.require_space(into, sum(sizes[name] for name in targets), data)
         copier = Copier(sum(sizes.values()), progress)
         for name in sizes:

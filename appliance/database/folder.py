@@ -24,6 +24,7 @@ class DataFolder:
         self.database = path / "limen.db"
         self.files = path / "files"
         self.files_set_aside = path / f"files{KEPT}"
+        self.models = path / "models"
         self.restored_settings = path / "restored-settings.toml"
         self.min_free_mb = free_space_mb
         try:

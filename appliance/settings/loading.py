@@ -14,10 +14,9 @@ from msgspec.structs import replace
 
 from appliance.errors import Invalid
 from appliance.settings.schema import Settings
-from appliance.settings.section import Section
 from appliance.settings.text import read_text
 
-S = TypeVar("S", bound=Section)
+S = TypeVar("S", bound=msgspec.Struct)
 _LOOKALIKES = {
     "\u201c\u201d\u2018\u2019": "curly quotes; type straight ones",
     "\u00a0\u202f\u200b": "a no-break or invisible space; type an ordinary one",

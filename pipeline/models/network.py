@@ -47,18 +47,23 @@ class Network:
         self._interpreter = Interpreter(model_path=str(path), num_threads=1)
         details = self._interpreter.get_input_details()[0]
         self._input_index = details["index"]
-        self._shape = tuple(details["shape"][1:])
+        self.input_shape = tuple(map(int, details["shape"][1:]))
         with _without_banner():
             self._interpreter.allocate_tensors()
         self._input = self._interpreter.tensor(self._input_index)
         self._outputs = [output["index"] for output in self._interpreter.get_output_details()]
 
+    @property
+    def is_one_float_function(self) -> bool:
+        ends = self._interpreter.get_input_details() + self._interpreter.get_output_details()
+        return [each["dtype"] for each in ends] == [np.float32, np.float32]
+
     def run(self, pixels: NDArray[Any], scale: float = 1.0) -> list[Floats]:
         """Runs on (h, w, 3) `pixels` times `scale`. The outputs have no batch axis."""
-        if pixels.shape != self._shape:
+        if pixels.shape != self.input_shape:
             self._interpreter.resize_tensor_input(self._input_index, [1, *pixels.shape])
             self._interpreter.allocate_tensors()
-            self._shape = pixels.shape
+            self.input_shape = pixels.shape
         self._input()[0] = pixels
         if scale != 1:
             self._input()[0] *= np.float32(scale)

@@ -52,16 +52,21 @@ def find_problem(*checks: Check, folder: Path = FILES) -> str | None:
                 continue
             cause = f"its answer is off by {error:.1%}, and {check.tolerance:.1%} is allowed"
         except Exception as failure:  # A damaged model can fail in any way at all.
-            reason = str(failure).strip().partition("\n")[0].rstrip(".")
-            cause = f"it cannot be run ({reason})"
+            cause = f"it cannot be run ({first_line(failure)})"
         subject = f"The {check.role} ({check.file_name})"
         problems.append(f"{subject} fails its self-test on {RUNTIME}: {cause}.")
     return " ".join(problems) or None
 
 
+def first_line(failure: Exception) -> str:
+    return str(failure).strip().partition("\n")[0].rstrip(".")
+
+
 def deviation(check: Check, folder: Path = FILES) -> float:
     """How far the worst output is from its known answer, as a share of that answer's length."""
-    outputs = Network(folder / check.file_name).run(drawn_face(check), check.scale)
+    outputs = Network(folder / check.file_name).run(
+        drawn_face(check.height, check.width), check.scale
+    )
     answers = json.loads(KNOWN_ANSWERS.read_bytes())[check.model]
     errors = [
         np.linalg.norm(sketch(output) - answer) / np.linalg.norm(answer)
@@ -77,10 +82,10 @@ def sketch(output: Floats) -> NDArray[np.float64]:
     return np.bincount(indices % _SKETCH_LENGTH, signs * output.ravel()).astype(np.float64)
 
 
-def drawn_face(check: Check) -> Pixels:
+def drawn_face(height: int, width: int) -> Pixels:
     """A grainy head and shoulders. Whole numbers alone make it the same on every machine."""
-    rows, columns = np.indices((check.height, check.width))
-    x, y = 200 * columns // check.width - 100, 200 * rows // check.height - 100
+    rows, columns = np.indices((height, width))
+    x, y = 200 * columns // width - 100, 200 * rows // height - 100
     picture = np.dstack([120 + x // 2, 150 + y // 3, 170 - x // 4])
     for centre_x, centre_y, radius_x, radius_y, colour in (
         (0, 115, 95, 50, (40, 60, 120)),  # shoulders
@@ -94,7 +99,7 @@ def drawn_face(check: Check) -> Pixels:
     ):
         across, down = (x - centre_x) * radius_y, (y - centre_y) * radius_x
         picture[across**2 + down**2 <= (radius_x * radius_y) ** 2] = colour
-    grain = _noise(rows * check.width + columns) % 16
+    grain = _noise(rows * width + columns) % 16
     return (picture + grain[..., None]).astype(np.uint8)
 
 

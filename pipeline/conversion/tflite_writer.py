@@ -1,13 +1,14 @@
 """Writes a TFLite file, one operation at a time. Activations are NHWC and float."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from buildtools.onnx_graph import Weights
+from pipeline.conversion.onnx_graph import Weights
 
 _Op = schema.BuiltinOperator
 _TYPES = {
@@ -23,6 +24,30 @@ class Tensor:
 
     index: int
     shape: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Window:
+    """How a kernel moves over a tensor. Each field has the vertical value first."""
+
+    size: tuple[int, ...]
+    strides: tuple[int, ...] = (1, 1)
+    dilations: tuple[int, ...] = (1, 1)
+    pads: tuple[tuple[int, int], ...] = ((0, 0), (0, 0))  # before and after
+
+    def padded_as_same(self, x: Tensor) -> Self:
+        """With the pads that TFLite calls SAME."""
+        axes = zip(x.shape[1:3], self._spans(), self.strides, strict=True)
+        totals = [max(span - 1 - (length - 1) % stride, 0) for length, span, stride in axes]
+        return replace(self, pads=tuple((total // 2, total - total // 2) for total in totals))
+
+    def output_shape(self, x: Tensor, channels: int) -> tuple[int, ...]:
+        axes = zip(x.shape[1:3], self._spans(), self.strides, self.pads, strict=True)
+        lengths = [(length + sum(pads) - span) // stride + 1 for length, span, stride, pads in axes]
+        return (1, *lengths, channels)
+
+    def _spans(self) -> list[int]:
+        return [(size - 1) * step + 1 for size, step in zip(self.size, self.dilations, strict=True)]
 
 
 def _table(kind: str, **fields: object) -> Any:
@@ -60,24 +85,17 @@ class TfliteWriter:
         self.input = self._tensor(input_shape)
 
     def convolve(
-        self, x: Tensor, weights: Weights, bias: Weights, *, stride: int, relu: bool, int8: bool
+        self, x: Tensor, weights: Weights, bias: Weights, window: Window, *, relu: bool, int8: bool
     ) -> Tensor:
         """`weights` are (out, in, h, w); with one input channel each, it is depthwise."""
-        channels, inputs, size, _ = weights.shape
-        shape = (1, x.shape[1] // stride, x.shape[2] // stride, channels)
-        padding = schema.Padding.SAME
-        if stride > 1:
-            # At stride 2, SAME pads after the picture only; ONNX pads on both sides.
-            x, padding = self._pad(x, size // 2), schema.Padding.VALID
-        options: dict[str, Any] = {
-            "padding": padding,
-            "strideW": stride,
-            "strideH": stride,
-            "fusedActivationFunction": _activation(relu),
-        }
+        channels, inputs, _, _ = weights.shape
+        shape = window.output_shape(x, channels)
+        x, options = self._padded(x, window)
+        options["dilationHFactor"], options["dilationWFactor"] = window.dilations
+        options["fusedActivationFunction"] = _activation(relu)
         if inputs == 1:
             operands = [x, self._floats(weights.transpose(1, 2, 3, 0)), self._floats(bias)]
-            options["depthMultiplier"] = 1
+            options["depthMultiplier"] = channels // x.shape[3]
             return self._op(_Op.DEPTHWISE_CONV_2D, operands, shape, "DepthwiseConv2D", **options)
         kernel = (self._int8 if int8 else self._floats)(weights.transpose(0, 2, 3, 1))
         operands = [x, kernel, self._floats(bias)]
@@ -89,37 +107,60 @@ class TfliteWriter:
         """`weights` are (out, h * w * c), in the order in which `x` lies in memory."""
         # As a 1x1 convolution. Given a scale for each channel, the FULLY_CONNECTED of
         # tflite_runtime 2.14 reports no error, and returns its bias for every input.
-        x = self._reshape(x, (1, 1, 1, weights.shape[1]))
-        x = self.convolve(x, weights[..., None, None], bias, stride=1, relu=False, int8=int8)
-        return self._reshape(x, (1, len(weights)))
+        x = self.reshape(x, (1, 1, 1, weights.shape[1]))
+        x = self.convolve(x, weights[..., None, None], bias, Window((1, 1)), relu=False, int8=int8)
+        return self.reshape(x, (1, len(weights)))
 
     def prelu(self, x: Tensor, slopes: Weights) -> Tensor:
-        return self._op(_Op.PRELU, [x, self._floats(slopes.reshape(1, 1, -1))], x.shape)
+        slopes = np.broadcast_to(slopes.ravel(), (1, 1, x.shape[3]))
+        return self._op(_Op.PRELU, [x, self._floats(slopes)], x.shape)
 
-    def add(self, x: Tensor, y: Tensor) -> Tensor:
-        return self._op(_Op.ADD, [x, y], x.shape, "Add")
+    def unary(self, operator: str, x: Tensor) -> Tensor:
+        """`operator` is TFLite's name of one that has no options, such as RELU."""
+        return self._op(getattr(_Op, operator), [x], x.shape)
 
-    def offset(self, x: Tensor, amount: Weights) -> Tensor:
-        return self.add(x, self._floats(amount))
+    def binary(self, kind: str, x: Tensor | Weights, y: Tensor | Weights) -> Tensor:
+        """`kind` is Add, Sub, Mul or Div."""
+        operands = [each if isinstance(each, Tensor) else self._floats(each) for each in (x, y)]
+        shape = np.broadcast_shapes(x.shape, y.shape)
+        return self._op(getattr(_Op, kind.upper()), operands, shape, kind)
 
-    def scale(self, x: Tensor, factor: Weights) -> Tensor:
-        return self._op(_Op.MUL, [x, self._floats(factor)], x.shape, "Mul")
+    def clip(self, x: Tensor, low: float | None, high: float | None) -> Tensor:
+        for code, limit in ((_Op.MAXIMUM, low), (_Op.MINIMUM, high)):
+            if limit is not None:
+                x = self._op(code, [x, self._floats(np.ravel(limit))], x.shape)
+        return x
 
-    def halve(self, x: Tensor) -> Tensor:
-        """A 2x2 max pool."""
-        _, height, width, channels = x.shape
-        window: dict[str, Any] = {"strideW": 2, "strideH": 2, "filterWidth": 2, "filterHeight": 2}
-        shape = (1, height // 2, width // 2, channels)
-        return self._op(
-            _Op.MAX_POOL_2D, [x], shape, "Pool2D", padding=schema.Padding.VALID, **window
-        )
+    def softmax(self, x: Tensor) -> Tensor:
+        return self._op(_Op.SOFTMAX, [x], x.shape, "Softmax", beta=1.0)
+
+    def reduce(self, operator: str, x: Tensor, axes: tuple[int, ...]) -> Tensor:
+        """`operator` is MEAN or SUM. The axes stay, with a length of 1."""
+        shape = tuple(1 if axis in axes else length for axis, length in enumerate(x.shape))
+        operands = [x, self._integers(axes)]
+        return self._op(getattr(_Op, operator), operands, shape, "Reducer", keepDims=True)
+
+    def pool(self, x: Tensor, window: Window, *, average: bool) -> Tensor:
+        shape = window.output_shape(x, x.shape[3])
+        x, options = self._padded(x, window, 0 if average else float(np.finfo(np.float32).min))
+        options["filterHeight"], options["filterWidth"] = window.size
+        code = _Op.AVERAGE_POOL_2D if average else _Op.MAX_POOL_2D
+        return self._op(code, [x], shape, "Pool2D", **options)
+
+    def concatenate(self, parts: list[Tensor]) -> Tensor:
+        shape = (*parts[0].shape[:3], sum(part.shape[3] for part in parts))
+        return self._op(_Op.CONCATENATION, parts, shape, "Concatenation", axis=3)
+
+    def reshape(self, x: Tensor, shape: tuple[int, ...]) -> Tensor:
+        return self._op(_Op.RESHAPE, [x, self._integers(shape)], shape)
+
+    def transpose(self, x: Tensor, axes: list[int]) -> Tensor:
+        return self._op(_Op.TRANSPOSE, [x, self._integers(axes)], tuple(x.shape[a] for a in axes))
 
     def double(self, x: Tensor) -> Tensor:
         """Nearest-neighbour upsampling that, unlike RESIZE, holds no output size."""
         _, height, width, channels = x.shape
-        copies = self._op(
-            _Op.CONCATENATION, [x] * 4, (1, height, width, channels * 4), "Concatenation", axis=3
-        )
+        copies = self.concatenate([x] * 4)
         shape = (1, height * 2, width * 2, channels)
         return self._op(_Op.DEPTH_TO_SPACE, [copies], shape, "DepthToSpace", blockSize=2)
 
@@ -137,13 +178,20 @@ class TfliteWriter:
         )
         return packed(model)
 
-    def _reshape(self, x: Tensor, shape: tuple[int, ...]) -> Tensor:
-        return self._op(_Op.RESHAPE, [x, self._constant(np.array(shape, np.int32))], shape)
-
-    def _pad(self, x: Tensor, by: int) -> Tensor:
-        amounts = self._constant(np.array([[0, 0], [by, by], [by, by], [0, 0]], np.int32))
-        _, height, width, channels = x.shape
-        return self._op(_Op.PAD, [x, amounts], (1, height + 2 * by, width + 2 * by, channels))
+    def _padded(self, x: Tensor, window: Window, fill: float = 0) -> tuple[Tensor, dict[str, Any]]:
+        """The input and the options for an operation with that window."""
+        down, across = window.strides
+        options = {"padding": schema.Padding.VALID, "strideH": down, "strideW": across}
+        # At stride 2, SAME pads after the picture only; ONNX pads on both sides.
+        if window.strides == (1, 1) and window == window.padded_as_same(x):
+            options["padding"] = schema.Padding.SAME
+        elif np.any(window.pads):
+            amounts = [(0, 0), *window.pads, (0, 0)]
+            shape = tuple(n + sum(pads) for n, pads in zip(x.shape, amounts, strict=True))
+            operands = [x, self._integers(amounts)]
+            operands += [self._floats(np.array([fill]))] if fill else []
+            x = self._op(_Op.PADV2 if fill else _Op.PAD, operands, shape)
+        return x, options
 
     def _op(
         self,
@@ -168,6 +216,9 @@ class TfliteWriter:
             operator.builtinOptions = _table(f"{options_kind}Options", **options)
         self._operators.append(operator)
         return output
+
+    def _integers(self, values: Sequence[object]) -> Tensor:
+        return self._constant(np.array(values, np.int32))
 
     def _floats(self, values: Weights) -> Tensor:
         return self._constant(values.astype(np.float32))

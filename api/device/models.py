@@ -1,0 +1,60 @@
+"""The routes that list and remove added models. Only the `limen` command can add one."""
+
+from typing import Self
+
+from msgspec import Struct
+from quart import Blueprint
+
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import operation
+from appliance.models.store import StoredModel
+from appliance.settings.roles import Role
+from pipeline.models.description import Use
+
+routes = Blueprint("models", __name__)
+
+
+class ListedModel(Struct):
+    """An added model. `source` is the file that it was made from.
+
+    `problem` says why it cannot be used. If its file is damaged, the other fields are null.
+    """
+
+    name: str
+    use: Use | None = None
+    source: str | None = None
+    fingerprint: str | None = None
+    problem: str | None = None
+
+    @classmethod
+    def of(cls, model: StoredModel) -> Self:
+        if not (record := model.record):
+            return cls(model.name, problem=model.problem)
+        use = record.description.use
+        return cls(model.name, use, record.source, record.fingerprint, model.problem)
+
+
+@routes.get("/api/device/models")
+@requires(Role.ADMIN)
+@operation()
+async def list_models() -> list[ListedModel]:
+    """List the models that the site has added."""
+    return [ListedModel.of(model) for model in device().models.by_name.values()]
+
+
+@routes.post("/api/device/models")
+@requires(Role.ADMIN)
+@operation()
+async def reload_models() -> list[ListedModel]:
+    """Read the folder of added models again, and list them. `limen model add` calls this."""
+    await device().models.reload()
+    return [ListedModel.of(model) for model in device().models.by_name.values()]
+
+
+@routes.delete("/api/device/models/<id:name>")
+@requires(Role.ADMIN)
+@operation(404)
+async def remove_model(name: str) -> None:
+    """Remove an added model."""
+    await device().models.remove(name)

@@ -1,0 +1,1 @@
+"""The models that a site has added to its device."""

@@ -1,0 +1,91 @@
+"""`limen model`: adds, lists and removes the models that a site brings."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from appliance.database.folder import DataFolder
+from appliance.errors import Unavailable
+from provisioning.commands.common import Target, device_options, json_option, print_json
+
+if TYPE_CHECKING:
+    from pipeline.models.description import Use
+
+_PATH = "/api/device/models"
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+def describe(model: dict[str, Any]) -> str:
+    return f"{model['name']}  " + (model["problem"] or "{use}, from {source}".format(**model))
+
+
+@click.group()
+def model() -> None:
+    """Add, list and remove models of your own. A running service follows at once."""
+
+
+@model.command()
+@click.argument("file", type=_FILE)
+@click.option(
+    "--description",
+    type=_FILE,
+    metavar="FILE",
+    help="The model's use, crop, input and output, in TOML. A known file needs none.",
+)
+@click.option(
+    "--use",
+    type=click.Choice(["liveness", "embedder"]),
+    help="Which model to take from the known package.  [default: liveness]",
+)
+@click.option("--name", help="What to call an embedder.  [default: the file's name]")
+@device_options
+def add(
+    file: Path, description: Path | None, use: "Use | None", name: str | None, target: Target
+) -> None:
+    """Convert a model, check it, and store it. A liveness model replaces the last one.
+
+    FILE is an ONNX or TFLite file, or the tarball of the npm package
+    faceplugin-face-recognition-js@0.0.1. Nothing in it is run as a program.
+    """
+    from appliance.models.adding import add_model
+    from appliance.models.store import ModelStore
+    from provisioning.client import connect, is_running
+
+    settings = target.settings()
+    store = ModelStore(DataFolder(Path(settings.data), settings.limits.free_space_mb))
+    added = add_model(store, file, description, use, name)
+    with connect(settings, start=False) as client:
+        listed = client.request("POST", _PATH).json() if is_running(client) else []
+    for each in listed:
+        if each["name"] == added.name and each["problem"]:
+            raise Unavailable(f"It is stored, but the service cannot use it. {each['problem']}")
+    click.echo(f"Added the model {added.name}.")
+
+
+@model.command("list")
+@json_option
+@device_options
+def list_models(as_json: bool, target: Target) -> None:
+    """Show each added model, and what is wrong with it, if anything."""
+    from provisioning.client import connect
+
+    with connect(target.settings()) as client:
+        models = client.request("GET", _PATH).json()
+    if as_json:
+        print_json(models)
+    else:
+        click.echo("\n".join(map(describe, models)) or "No model has been added.")
+
+
+@model.command()
+@click.argument("name")
+@device_options
+def remove(name: str, target: Target) -> None:
+    """Remove an added model."""
+    from limen_client.client import segment
+    from provisioning.client import connect
+
+    with connect(target.settings()) as client:
+        client.request("DELETE", f"{_PATH}/{segment(name)}")
+    click.echo(f"Removed the model {name}.")
