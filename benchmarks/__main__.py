@@ -11,7 +11,7 @@ import click
 USUAL: tuple[str, ...] = ("cpu", "tracking", "photo", "load", "gallery", "memory")
 USUAL += ("accuracy", "visits", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
 USUAL += ("library", "fleet")
-ON_REQUEST = ("calibrate",)
+ON_REQUEST = ("calibrate", "calibrate_depth")
 
 
 @click.command()

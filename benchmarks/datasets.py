@@ -31,13 +31,13 @@ def _is_for_calibration(name: str, photos: list[Path]) -> bool:
     return len(photos) == 1 and zlib.crc32(name.encode()) % 2 == 0
 
 
-def _split(folder: Path, *, calibration: bool) -> People:
+def split(folder: Path, *, calibration: bool) -> People:
     people = read_people(folder).items()
     return {n: photos for n, photos in people if _is_for_calibration(n, photos) == calibration}
 
 
 def lfw(data: Path, *, calibration: bool = False) -> list[Subject]:
-    return _embedded("lfw", _split(data / "lfw", calibration=calibration))
+    return _embedded("lfw", split(data / "lfw", calibration=calibration))
 
 
 def fairface(data: Path, *, calibration: bool = False) -> dict[str, list[Subject]]:
@@ -58,7 +58,7 @@ def fairface(data: Path, *, calibration: bool = False) -> dict[str, list[Subject
 
 def _fairface_with_duplicates(data: Path, *, calibration: bool) -> dict[str, list[Subject]]:
     return {
-        group.name: _embedded("fairface", _split(group, calibration=calibration))
+        group.name: _embedded("fairface", split(group, calibration=calibration))
         for group in sorted((data / "fairface").iterdir())
     }
 
@@ -71,10 +71,10 @@ def degraded_lfw(data: Path, condition: str) -> list[Subject]:
 
 def degraded_cohort(data: Path, condition: str) -> list[Subject]:
     """All of LFW's people for calibration, and two in five of FairFace's."""
-    people = _split(data / "lfw", calibration=True)
+    people = split(data / "lfw", calibration=True)
     offset = list(DEGRADATIONS).index(condition)
     for group in sorted((data / "fairface").iterdir()):
-        members = enumerate(_split(group, calibration=True).items())
+        members = enumerate(split(group, calibration=True).items())
         people |= dict(member for number, member in members if (number + offset) % 5 < 2)
     read = partial(_DEGRADER.read, condition)
     return _embedded(f"cohort {condition}", people, read, enrol=False)

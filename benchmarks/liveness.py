@@ -1,9 +1,10 @@
 """Liveness from both sides: real heads that follow the prompts, and photos that try to."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
+from itertools import chain, count, islice
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -13,11 +14,20 @@ import numpy as np
 from appliance.verification.liveness import STEP_SECONDS
 from benchmarks import datasets
 from harness import faces
+from harness.bent_prints import SHAPES, BentPrint, Shape, main_mesh
 from harness.rig import Rig
 from harness.synthetic_heads import SIZE, Head, held_up, run_challenges
+from pipeline.faces.finder import FaceFinder
+from pipeline.models.mesh import FaceMesh
 from pipeline.pictures import Pixels
 
 _PROMPT_ORDERS = 8
+_BENT_PRINTS = 200
+# The last two were not used for calibration.
+_SHAPES: dict[str, Shape] = SHAPES | {
+    "creased on both sides of the nose": lambda x, y: 1.4 * np.maximum(np.abs(x) - 0.12, 0),
+    "folded into a pyramid": lambda x, y: np.maximum(np.abs(x), 0.8 * np.abs(y)),
+}
 
 
 @cache
@@ -73,14 +83,46 @@ def _photo(seed: int, path: Path) -> list[tuple[str, str]]:
         passed, _, step = run_challenges(
             _rig(4), path.read_bytes(), head, 10 * seed + number, seconds
         )
-        turns = "never prompted" if step == 1 else f"{(step - 1) // 2} of 3 turns"
-        outcomes.append((name, "PASSED" if passed else turns))
+        outcomes.append((name, _outcome(passed, step)))
     return outcomes
+
+
+def _bent_print(seed: int, path: Path) -> list[tuple[str, str]]:
+    """Rocked as prompted for a minute, each time by an angle of its own."""
+    name, shape = list(_SHAPES.items())[seed % len(_SHAPES)]
+    photo, random = faces.read(path), np.random.default_rng(seed)
+    mesh = main_mesh(photo, FaceFinder(), FaceMesh())
+    assert mesh is not None
+    bent, angle = BentPrint.at_random(photo, mesh, shape, random), 0.0
+
+    def rocked(across: float, up: float) -> Pixels:
+        nonlocal angle
+        angle = angle if across or up else random.uniform(25, 50)
+        return bent.filmed(angle * across, angle * up, random)
+
+    passed, _, step = run_challenges(_rig(4), path.read_bytes(), rocked, seed, 60)
+    return [(name, _outcome(passed, step))]
+
+
+def _outcome(passed: bool, step: int) -> str:
+    return (
+        "PASSED" if passed else "never prompted" if step == 1 else f"{(step - 1) // 2} of 3 turns"
+    )
+
+
+def _facing(paths: Iterable[Path]) -> Iterator[Path]:
+    """An attacker takes a photo that looks at the camera, as the first prompt asks for that."""
+    finder, network = FaceFinder(), FaceMesh()
+    for path in paths:
+        mesh = main_mesh(faces.read(path), finder, network)
+        if mesh and abs(mesh.pose.yaw) < 10 and abs(mesh.pose.pitch) < 15:
+            yield path
 
 
 def run(data: Path) -> None:
     usable = [s.name for s in datasets.lfw(data) if s.template is not None and not s.problems]
-    paths = [min((data / "lfw" / name).iterdir()) for name in usable[::14][:100]]
+    paths = [min((data / "lfw" / name).iterdir()) for name in usable]
+    flat, bent = paths[::14][:100], list(islice(_facing(paths[1::2]), _BENT_PRINTS))
     # Not forked: OpenCV's locks would be copied as they stand.
     with ProcessPoolExecutor(None, get_context("spawn"), cv2.setNumThreads, (1,)) as pool:
         heads = [(person, series) for person in range(1, 8) for series in (1, 2)]
@@ -93,8 +135,10 @@ def run(data: Path) -> None:
             flush=True,
         )
         by_attack: dict[str, Counter[str]] = {}
-        for outcomes in pool.map(_photo, range(len(paths)), paths):
+        for outcomes in chain(
+            pool.map(_photo, count(), flat), pool.map(_bent_print, count(), bent)
+        ):
             for name, outcome in outcomes:
                 by_attack.setdefault(name, Counter())[outcome] += 1
     for name, counts in by_attack.items():
-        print(f"{len(paths)} photos {name}: {dict(sorted(counts.items()))}")
+        print(f"{counts.total()} photos {name}: {dict(sorted(counts.items()))}")

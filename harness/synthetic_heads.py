@@ -12,6 +12,7 @@ from appliance.persons.records import Template
 from appliance.persons.templates import PersonTemplates
 from appliance.verification.decision import decide
 from appliance.verification.liveness import Failure, Liveness
+from appliance.verification.throttle import FailureLog, Throttle
 from harness.rig import CAMERA, Rig
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.head_pose import DIRECTIONS
@@ -27,7 +28,7 @@ SIZE = (480, 400)
 Head = Callable[[float, float], Pixels]
 
 
-def _rotation(yaw: float, pitch: float) -> Any:
+def rotation(yaw: float, pitch: float) -> Any:
     """A positive yaw takes the nose to the picture's right, and a positive pitch up."""
     about_x, about_y = np.radians([-pitch, 0.0, 0.0]), np.radians([0.0, -yaw, 0.0])
     return cv2.Rodrigues(about_x)[0] @ cv2.Rodrigues(about_y)[0]
@@ -46,7 +47,7 @@ def held_up(
     height, width = photo.shape[:2]
     corners = np.array([[0, 0], [width, 0], [width, height], [0, height]], np.float32)
     turned = (
-        np.column_stack([corners - (width / 2, height / 2), np.zeros(4)]) @ _rotation(yaw, pitch).T
+        np.column_stack([corners - (width / 2, height / 2), np.zeros(4)]) @ rotation(yaw, pitch).T
     )
     away = distance * width
     seen = turned[:, :2] * away / (away + turned[:, 2:]) * zoom * 0.8 * SIZE[1] / height
@@ -69,9 +70,7 @@ def solid_head(photo: Pixels) -> Head:
 
     @cache
     def head(across: float, up: float) -> Pixels:
-        turned = (points - centre) @ _rotation(
-            36 * across - own.yaw, 20 * up - own.pitch
-        ).T + centre
+        turned = (points - centre) @ rotation(36 * across - own.yaw, 20 * up - own.pitch).T + centre
         distances = np.linalg.norm(grid[:, :, None] - turned[:, :2], axis=-1)
         # Each pixel moves like the mesh's points near it, and the background stays.
         weights = np.exp(-((distances / (0.06 * face.box.side)) ** 2))
@@ -84,24 +83,31 @@ def solid_head(photo: Pixels) -> Head:
 
 
 def run_challenges(
-    rig: Rig, enrolment: bytes, head: Head, seed: int, seconds: float, speed: float = 0.5
+    rig: Rig,
+    enrolment: bytes,
+    head: Head,
+    seed: int,
+    seconds: float,
+    speed: float = 0.5,
+    *,
+    mirrored: bool = False,
 ) -> tuple[bool, list[Failure], int]:
-    """The puppet follows the prompts, by `speed` a frame, until it passes or time is up.
+    """The head follows the prompts, by `speed` a frame, until it passes or time is up.
 
     Returns whether it passed, the failures on the way, and the furthest step that it reached.
     """
-    person_templates, liveness, evidence = (
-        PersonTemplates(1),
-        Liveness(random.Random(seed)),
-        Evidence(),
-    )
+    person_templates, evidence = PersonTemplates(1), Evidence()
+    liveness = Liveness(Throttle(FailureLog(), 1, CAMERA), rig.now, random.Random(seed))
     person_templates.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
-    rig.requirements[CAMERA] = Requirements(embeddings=True, poses=True)
+    rig.requirements[CAMERA] = Requirements(embeddings=True, poses=True, mirrored=mirrored)
     rig.now += 5
     failures: list[Failure] = []
     end, look, furthest = rig.now + seconds, np.zeros(2), 1
     while rig.now < end:
         before = liveness.challenge
+        rig.now += before.pause_seconds or 0  # No frame counts meanwhile.
+        if rig.now >= end:
+            break
         look += np.clip(np.array(DIRECTIONS[before.position]) - look, -speed, speed)
         pixels = head(*look.tolist())
         faces = rig.show(pixels).faces

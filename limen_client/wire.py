@@ -154,8 +154,8 @@ class Done(Message):
 class Challenge(Message):
     """A prompt of the liveness check: show `instruction` to the person.
 
-    `failure` says why the steps have started over. This message is Limen's addition to the Smilart
-    API.
+    `failure` says why the steps have started over. With `pause_seconds`, too many have failed, and
+    the next prompt comes after that time. This message is Limen's addition to the Smilart API.
     """
 
     named_position: str
@@ -163,6 +163,7 @@ class Challenge(Message):
     step: int
     steps: int
     failure: str | None = None
+    pause_seconds: int | None = None
 
 
 class Event(Message):

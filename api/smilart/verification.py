@@ -64,6 +64,15 @@ def _strictness(name: str) -> Strictness:
     return Strictness[name.upper()]
 
 
+def _prompt(challenge: Challenge) -> wire.Challenge:
+    position, pause = challenge.position, challenge.pause_seconds
+    instruction = f"Too many failed tries. Wait {pause} s" if pause else _INSTRUCTIONS[position]
+    failure = challenge.failure and challenge.failure.value
+    return wire.Challenge(
+        position.value, instruction, challenge.step, challenge.steps, failure, pause
+    )
+
+
 async def _report(attempt: Attempt, builder: MessageBuilder) -> None:
     """Returns once the outcome has been sent."""
     channel = builder.channel
@@ -73,13 +82,7 @@ async def _report(attempt: Attempt, builder: MessageBuilder) -> None:
             await channel.send(await builder.build(update))
         elif isinstance(update, Challenge):
             event = channel.event()
-            instruction, failure = (
-                _INSTRUCTIONS[update.position],
-                update.failure and update.failure.value,
-            )
-            event.challenge = wire.Challenge(
-                update.position.value, instruction, update.step, update.steps, failure
-            )
+            event.challenge = _prompt(update)
             await channel.send(event)
         elif isinstance(update, Verified):
             event = await builder.build(update.analysed)

@@ -24,6 +24,7 @@ class DeviceEvent(Struct, omit_defaults=True):
     threshold_name: str | None = None
     liveness: bool | None = None
     problem: str | None = None
+    pause_seconds: int | None = None
 
 
 States = dict[str, bool | None]  # whether each camera is up; None while it starts

@@ -1,5 +1,6 @@
 """Turns what the cameras see into events and snapshots: one for a visit, not one for a frame."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from appliance.library.records import Source
 from appliance.persons.roster import Roster
 from appliance.settings.event_types import EventType
 from appliance.settings.schema import LibrarySettings
-from appliance.support.clock import iso
+from appliance.support.clock import iso, now_ms
 from appliance.support.keys import new_key
 from pipeline.ipc.messages import Match, Observation
 from pipeline.matching.strictness import Strictness
@@ -71,6 +72,14 @@ class EventRecorder:
         if person in self._roster.persons:
             face = last_face_frame.analysis.faces[0]
             self._add_snapshot(new_key(16), Source.UNVERIFIED, person, last_face_frame, face)
+
+    def record_pause(self, person: int, camera: str, seconds: float) -> None:
+        """Challenges have failed so often that the next must wait."""
+        if person_id := self._roster.persons.get(person):
+            kind, time = EventType.LIVENESS_PAUSED, iso(now_ms())
+            event = DeviceEvent(new_key(16), kind, time, self.device, camera, person=person_id)
+            event.pause_seconds = math.ceil(seconds)
+            self._outbox.put(event, person)
 
     def _add_event(
         self,

@@ -10,3 +10,4 @@ class EventType(StrEnum):
     VERIFIED = "verified"
     CAMERA_UP = "camera_up"
     CAMERA_DOWN = "camera_down"
+    LIVENESS_PAUSED = "liveness_paused"

@@ -14,6 +14,7 @@ from appliance.persons.templates import PersonTemplates
 from appliance.settings.schema import CameraSettings
 from appliance.verification.decision import Decision, decide
 from appliance.verification.liveness import Challenge, Liveness
+from appliance.verification.throttle import Throttle
 from pipeline.ipc.messages import FrameAnalysis, Requirements
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence
@@ -47,6 +48,7 @@ class Attempt:
         roster: Roster,
         adaptive: Callable[[], bool],
         on_verified: Callable[[Verified], None],
+        throttle: Throttle,
     ) -> None:
         self.mailbox = feed.mailbox
         self.outcome: Verified | Terminated | None = None
@@ -54,7 +56,8 @@ class Attempt:
         self._templates, self._strictness = claim.templates, claim.strictness
         self._feed, self._roster = feed, roster
         self._adaptive, self._on_verified = adaptive, on_verified
-        self._liveness = Liveness() if claim.liveness else None
+        self._throttle = throttle
+        self._liveness = self._new_challenge() if claim.liveness else None
         self._evidence = Evidence()
         self._announced: Challenge | None = None
         self._person_id = roster.persons[claim.templates.person]
@@ -69,7 +72,7 @@ class Attempt:
         """Take on the camera's rules where they are stricter. A client cannot waive them."""
         self._strictness = self._strictness.at_least(Strictness[camera.min_strictness.upper()])
         if camera.liveness and self._liveness is None:
-            self._liveness = Liveness()
+            self._liveness = self._new_challenge()
         self.mailbox.wake()
 
     def offer(self, analysed: AnalysedFrame) -> None:
@@ -113,7 +116,12 @@ class Attempt:
             self._feed.offer(analysed)
         self.mailbox.wake()
 
+    def abandon(self) -> None:
+        if self._liveness:
+            self._liveness.abandon(time.monotonic())
+
     def terminate(self) -> None:
+        self.abandon()
         self._superseded = True
         self.outcome = self.outcome or Terminated()
         self.mailbox.wake()
@@ -130,7 +138,7 @@ class Attempt:
                 raise NotFound(f"Unknown person: {self._person_id}")
             if isinstance(self.outcome, Verified) and not self.is_still_valid(self.outcome):
                 self.outcome = Terminated() if self._superseded else None
-                self._liveness = self._liveness and Liveness()
+                self._liveness = self._liveness and self._new_challenge()
             if self.outcome:
                 return self.outcome
             if self._liveness and self._liveness.challenge is not self._announced:
@@ -142,6 +150,9 @@ class Attempt:
     @property
     def _rules(self) -> tuple[Strictness, bool]:
         return self._strictness, self._liveness is not None
+
+    def _new_challenge(self) -> Liveness:
+        return Liveness(self._throttle, time.monotonic())
 
     def _decide(self, track: int, embedding: bytes, analysis: FrameAnalysis) -> Decision:
         samples_of = analysis.camera if self._adaptive() else None

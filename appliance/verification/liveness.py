@@ -1,11 +1,15 @@
-"""Liveness: the person must turn their head as told, and it must show the parallax of a 3D face."""
+"""Liveness: the person must turn their head as told, and it must show the depth of a head."""
 
 import itertools
+import math
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum
+from statistics import fmean
 
+from appliance.verification.throttle import Throttle
+from pipeline.faces import depth
 from pipeline.faces.head_pose import DIRECTIONS, Position
 from pipeline.faces.parallax import ParallaxView
 from pipeline.geometry import Pose
@@ -26,6 +30,10 @@ STEP_SECONDS = 6.0
 _LOST_SECONDS = 0.6
 _MEASURING_SECONDS = 0.1  # between two measurements of parallax, which take milliseconds each
 _MIN_PARALLAX = 0.024
+# Of `depth.head_evidence`, sideways and upwards. People tilt their heads less far than they turn
+# them, so a tilt shows less. Every challenge has a turn sideways.
+_MIN_EVIDENCE = 4.0, -15.0
+_MAX_MEASUREMENTS = 8  # of one turn's depth
 # In the mesh's degrees, as (yaw, pitch).
 _MIN_TURN = 14.0, 6.0
 _CLEAR_TURN = 19.0, 13.0
@@ -39,6 +47,7 @@ class Failure(Enum):
     TOO_SLOW = "tooSlow"
     WRONG_WAY = "wrongWay"
     FACE_LOST = "faceLost"
+    NO_DEPTH = "noDepth"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +58,7 @@ class Challenge:
     step: int  # from 1
     steps: int
     failure: Failure | None
+    pause_seconds: int | None = None  # for which no face is looked at
 
 
 @dataclass
@@ -63,6 +73,8 @@ class Liveness:
     """Leads one face through random head turns, to tell a person from a photo.
 
     It asks for: ahead, a turn, ahead, a turn, ahead, a turn, ahead. Any mistake starts it over.
+    A pause is imposed only at the start and after a mistake of its own. So whoever has waited gets
+    their try, however often someone else fails in their name meanwhile.
     """
 
     challenge: Challenge
@@ -70,10 +82,11 @@ class Liveness:
     _embedding: Floats | None  # of the face, when it matched the claim
     _baseline: _Baseline | None
 
-    def __init__(self, rng: random.Random | None = None) -> None:
+    def __init__(self, throttle: Throttle, now: float, rng: random.Random | None = None) -> None:
+        self._throttle = throttle
         self._rng = rng or random.SystemRandom()
         self._last_poses: dict[int, Pose] = {}
-        self._start_over(None)
+        self._start_over(None, now)
 
     def step(
         self,
@@ -84,6 +97,10 @@ class Liveness:
     ) -> Observation | None:
         """Returns the face once it has passed. `matching` are the tracks that match the claim."""
         steady = self._steady_tracks(faces)
+        if now < self._paused_until:
+            return None
+        if self.challenge.pause_seconds:
+            self.challenge = Challenge(Position.FORWARD, 1, len(self._plan), None)
         if self._track is None:
             candidates = [
                 observation
@@ -92,7 +109,7 @@ class Liveness:
             ]
             observation = next(iter(candidates), None)
         elif failure := self._failure(now, observation := self._tracked_face(now, faces)):
-            self._start_over(failure)
+            self._start_over(failure, now)
             return None
         if observation is None or observation.embedding is None or observation.measurements is None:
             return None
@@ -102,7 +119,11 @@ class Liveness:
             self._check_turn(now, measurements, picture)
         elif observation.track in steady and self._is_back(measurements.pose):
             if self.challenge.step == self.challenge.steps:
-                return observation if observation.track in matching else None
+                if observation.track not in matching:
+                    return None
+                self._throttle.record_success()
+                self._track = None
+                return observation
             if pixels := picture():
                 self._baseline = _Baseline(
                     measurements.pose, ParallaxView(pixels, measurements.shape)
@@ -113,18 +134,32 @@ class Liveness:
                 self._advance(now)
         return None
 
-    def _start_over(self, failure: Failure | None) -> None:
+    def abandon(self, now: float) -> None:
+        """Leaving midway counts as failing, or a client could draw prompts until they suit it."""
+        if self._track is not None:
+            self._track = None
+            self._throttle.record_failure(now)
+
+    def _start_over(self, failure: Failure | None, now: float) -> None:
+        if failure:
+            self._throttle.record_failure(now)
+        pause = self._throttle.pause(now)
+        self._paused_until = now + pause
+        self._evidence: list[float] = []  # of the present turn
         self._plan = [Position.FORWARD]
         for turn in self._rng.choice(_TURN_SEQUENCES):
             self._plan += [turn, Position.FORWARD]
         self._track = self._embedding = self._baseline = None
         self._measured_at = self._asked_at = self._seen_at = 0.0
-        self.challenge = Challenge(Position.FORWARD, 1, len(self._plan), failure)
+        self.challenge = Challenge(
+            Position.FORWARD, 1, len(self._plan), failure, math.ceil(pause) or None
+        )
 
     def _advance(self, now: float) -> None:
         done = self.challenge.step
         self.challenge = Challenge(self._plan[done], done + 1, len(self._plan), None)
         self._asked_at = self._seen_at = now
+        self._evidence = []
 
     def _steady_tracks(self, faces: Sequence[Observation]) -> set[int]:
         """Those that face the camera, and have not moved since they were last measured."""
@@ -182,20 +217,24 @@ class Liveness:
         progress = across * yaw / _MIN_TURN[0] + up * pitch / _MIN_TURN[1]
         is_clear_turn = abs(yaw) > _CLEAR_TURN[0] or abs(pitch) > _CLEAR_TURN[1]
         if (progress < 1 and is_clear_turn) or (up and abs(yaw) > _CLEAR_TURN[0] + abs(pitch)):
-            self._start_over(Failure.WRONG_WAY)
+            self._start_over(Failure.WRONG_WAY, now)
         elif (
             progress >= 1
             and now - self._measured_at >= _MEASURING_SECONDS
             and (pixels := picture())
         ):
             self._measured_at = now
-            nose_right, nose_up = self._baseline.view.parallax(
-                ParallaxView(pixels, measurements.shape)
-            )
-            if measurements.mirrored:
-                nose_right = -nose_right
-            if across * nose_right + up * nose_up >= _MIN_PARALLAX:
-                self._advance(now)
+            before, after = self._baseline.view, ParallaxView(pixels, measurements.shape)
+            in_picture = -across if measurements.mirrored else across
+            nose_right, nose_up = before.parallax(after)
+            if in_picture * nose_right + up * nose_up >= _MIN_PARALLAX:
+                moves = depth.profile(before, after, in_picture, math.hypot(yaw, pitch))
+                self._evidence.append(depth.head_evidence(moves, in_picture))
+                # By the mean, so that a print gains little from a lucky frame.
+                if fmean(self._evidence) >= _MIN_EVIDENCE[0 if across else 1]:
+                    self._advance(now)
+                elif len(self._evidence) >= _MAX_MEASUREMENTS:
+                    self._start_over(Failure.NO_DEPTH, now)
 
 
 def _change(before: Pose, after: Pose) -> tuple[float, float]:

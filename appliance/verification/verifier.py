@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
 from appliance.cameras.camera import Camera
 from appliance.cameras.feed import Feed
@@ -10,6 +11,7 @@ from appliance.monitoring.metrics import Metrics
 from appliance.persons.roster import Roster
 from appliance.verification.adaptive import AdaptiveVerification
 from appliance.verification.attempt import Attempt, Claim
+from appliance.verification.throttle import FailureLog, Throttle
 
 
 class Verifier:
@@ -25,6 +27,7 @@ class Verifier:
         self._recorder = recorder
         self._roster, self._adaptive, self._metrics = roster, adaptive, metrics
         self._current: dict[str, Attempt] = {}
+        self._failures = FailureLog()
 
     @contextmanager
     def running(self, camera: Camera, claim: Claim, feed: Feed) -> Iterator[Attempt]:
@@ -32,10 +35,15 @@ class Verifier:
             self._recorder.record_success(verified)
             self._adaptive.consider(claim.templates, verified)
 
-        attempt = Attempt(claim, feed, self._roster, lambda: self._adaptive.active, on_verified)
-        attempt.apply_rules(camera.settings)
         if earlier := self._current.get(camera.id):
             earlier.terminate()
+        person = claim.templates.person
+        on_pause = partial(self._recorder.record_pause, person, camera.id)
+        throttle = Throttle(self._failures, person, camera.id, on_pause)
+        attempt = Attempt(
+            claim, feed, self._roster, lambda: self._adaptive.active, on_verified, throttle
+        )
+        attempt.apply_rules(camera.settings)
         self._current[camera.id] = attempt
         try:
             with (
@@ -45,9 +53,10 @@ class Verifier:
             ):
                 yield attempt
         finally:
+            attempt.abandon()
             if self._current.get(camera.id) is attempt:
                 del self._current[camera.id]
             if attempt.last_face_frame and not isinstance(attempt.outcome, Verified):
-                self._recorder.record_failure(claim.templates.person, attempt.last_face_frame)
+                self._recorder.record_failure(person, attempt.last_face_frame)
             outcome = type(attempt.outcome).__name__.lower() if attempt.outcome else "abandoned"
             self._metrics.verifications.labels(outcome).inc()

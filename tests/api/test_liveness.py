@@ -1,11 +1,13 @@
 import json
+from contextlib import ExitStack
 
 import pytest
 
 from harness import faces
-from harness.service import TIMEOUT, Screen, Service
+from harness.service import TIMEOUT, Screen, Service, eventually
 from harness.sockets import ending, take, until
 from harness.synthetic_heads import held_up, solid_head
+from harness.webhook import Webhook
 from pipeline.faces.head_pose import DIRECTIONS, Position
 
 
@@ -15,9 +17,15 @@ def screen(folder):
 
 
 @pytest.fixture(scope="module")
-def service(folder, screen):
+def lock():
+    with Webhook() as lock:
+        yield lock
+
+
+@pytest.fixture(scope="module")
+def service(folder, screen, lock):
     strict = f'[cameras.strict]\nurl = "{screen.url}"\nliveness = true'
-    with Service(folder, {"c": screen.url}, strict) as service:
+    with Service(folder, {"c": screen.url}, strict + lock.section()) as service:
         service.enrol("her", faces.subject_jpeg())
         yield service
     assert "Traceback" not in service.log
@@ -62,3 +70,19 @@ def test_a_head_that_follows_the_challenges_is_verified(service, screen):
             screen.show(head(*DIRECTIONS[Position(message["challenge"]["namedPosition"])]))
     assert steps[-7:] == [1, 2, 3, 4, 5, 6, 7]
     assert message["verified"]["personId"] == "her"
+
+
+def test_leaving_midway_again_and_again_brings_a_pause_and_an_event(service, screen, lock):
+    screen.show(held_up(faces.subject()))
+    service.enrol("restless", faces.subject_jpeg())
+    path = "/api/cameras/strict/verify?person_id=restless&subscribe="
+    with ExitStack() as sockets:
+        for _ in range(3):
+            connection = sockets.enter_context(service.socket(path))
+            until(connection, lambda message: message["challenge"]["step"] == 2)
+        with service.socket(path) as connection:
+            paused, prompt = (message["challenge"] for message in take(connection, 2))
+    assert (paused["pauseSeconds"], paused["instruction"]) == (5, "Too many failed tries. Wait 5 s")
+    assert "pauseSeconds" not in prompt
+    (event,) = eventually(lambda: lock.events("liveness_paused"))
+    assert (event["person"], event["camera"], event["pause_seconds"]) == ("restless", "strict", 5)

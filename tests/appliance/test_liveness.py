@@ -1,10 +1,18 @@
+from functools import cache
+
+import numpy as np
 import pytest
 
 from appliance.verification.liveness import Failure, Liveness
+from appliance.verification.throttle import FailureLog, Throttle
 from harness import faces
+from harness.bent_prints import SHAPES, BentPrint, main_mesh, relief
 from harness.rig import Rig
 from harness.synthetic_heads import held_up, run_challenges, solid_head
+from pipeline.faces import depth
+from pipeline.faces.finder import FaceFinder
 from pipeline.faces.head_pose import Position
+from pipeline.models.mesh import FaceMesh
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +54,33 @@ def test_a_photo_completes_no_turn(rig, photo, trick):
         assert (passed, step) == (False, 2)
 
 
+def rocked(shape, degrees, angle):
+    mesh, noise = main_mesh(faces.subject(), FaceFinder(), FaceMesh()), np.random.default_rng(0)
+    bent = BentPrint(faces.subject(), mesh, shape or relief(mesh), degrees)
+    return cache(lambda across, up: bent.filmed(angle * across, angle * up, noise))
+
+
+@pytest.mark.parametrize("shape", ["creased both ways", "a cone with its tip at the nose"])
+def test_a_bent_print_that_has_parallax_fails_for_its_depth(rig, photo, shape, monkeypatch):
+    bent = rocked(SHAPES[shape], 40, 25)
+    passed, failures, step = run_challenges(rig, photo, bent, 0, 5)
+    assert (passed, step, Failure.NO_DEPTH in failures) == (False, 2, True)
+
+    monkeypatch.setattr(depth, "head_evidence", lambda *_: 100)
+    assert run_challenges(rig, photo, bent, 0, 10)[0]
+
+
+def test_the_same_photo_on_the_relief_of_a_head_passes(rig, photo):
+    assert run_challenges(rig, photo, rocked(None, 45, 30), 0, 10) == (True, [], 7)
+
+
+def test_a_mirrored_camera_judges_depth_alike(photo, head):
+    def mirrored(across, up):
+        return np.ascontiguousarray(head(across, up)[:, ::-1])
+
+    assert run_challenges(Rig(fps=5), photo, mirrored, 0, 10, mirrored=True) == (True, [], 7)
+
+
 def test_turning_the_wrong_way_starts_it_over(rig, head, photo):
     passed, failures, _ = run_challenges(rig, photo, lambda x, y: head(-x, -y), 0, 8)
     assert (passed, failures[0]) == (False, Failure.WRONG_WAY)
@@ -70,7 +105,7 @@ def test_the_wrong_persons_head_is_never_asked_to_turn(rig, head):
 
 
 def test_the_turns_are_of_both_kinds_and_in_random_order():
-    plans = [tuple(Liveness()._plan) for _ in range(1000)]
+    plans = [tuple(Liveness(Throttle(FailureLog(), 1, "c"), 0)._plan) for _ in range(1000)]
     assert len(set(plans)) == 18
     assert all(plan[::2] == (Position.FORWARD,) * 4 for plan in plans)
     assert all(Position.UP in plan and {Position.LEFT, Position.RIGHT} & {*plan} for plan in plans)

@@ -23,7 +23,8 @@ export function verifyDialog(person) {
     signal.addEventListener("abort", () => clearTimeout(timer));
 
     function onMessage({ challenge, verified, terminated }) {
-      if (challenge) {
+      if (challenge?.pauseSeconds) say(challenge.instruction, "warn");
+      else if (challenge) {
         const where = `${challenge.failure ? "Starting over · " : ""}step ${challenge.step} of ${challenge.steps}`;
         say([
           poseIcon(challenge.namedPosition),
