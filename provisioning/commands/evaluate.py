@@ -30,7 +30,7 @@ MAX_PHOTOS = 50_000
 @click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),
-    default="limen-report.png",
+    default="limen-evaluation.png",
     show_default=True,
     help="Where to write the plot, as PNG.",
 )
