@@ -26,7 +26,7 @@ def mails_to(service: Service, email: str) -> list[str]:
 
 
 class April(httpx.Client):
-    """Anonymous, until it is given `auth` or logs in."""
+    """An HTTP client of the April API. It is anonymous until it has a password or logs in."""
 
     def __init__(self, service: Service, email: str = "", password: str | None = None) -> None:
         super().__init__(
@@ -103,10 +103,10 @@ class April(httpx.Client):
         return self.read(answer.headers["Location"])
 
 
-def refusal(answer: httpx.Response, resolver: str = "") -> int:
-    """The status of an error, which must be a Uniform Response that holds `resolver`."""
+def refusal(answer: httpx.Response, naming: str = "") -> int:
+    """The status of an error, which must be a Uniform Response that holds `naming`."""
     assert answer.headers["Content-Type"] == "application/json", answer.text
     assert answer.json().keys() == {"result_code", "message"}, answer.text
     assert answer.json()["result_code"] == 0, answer.text
-    assert resolver in answer.json()["message"], answer.text
+    assert naming in answer.json()["message"], answer.text
     return answer.status_code

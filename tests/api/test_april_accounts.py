@@ -1,3 +1,4 @@
+import base64
 import re
 import ssl
 from concurrent.futures import ThreadPoolExecutor
@@ -63,8 +64,20 @@ def test_without_smtp_a_new_user_is_active_and_has_three_tokens(service):
         ({"promoCode": "unknown"}, "promo code"),
     ],
 )
-def test_a_bad_signup_is_refused_by_name(service, changes, resolver):
-    assert refusal(April(service).post("/users", data=signup(**changes)), resolver) == 400
+def test_a_bad_signup_is_refused_by_name(service, changes, naming):
+    assert refusal(April(service).post("/users", data=signup(**changes)), naming) == 400
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])
+def test_basic_credentials_may_be_in_utf_8_or_latin_1(service, encoding):
+    user = April.user(service, password="pass:wörd")
+
+    def status(password):
+        encoded = base64.b64encode(f"{user.email}:{password}".encode(encoding)).decode()
+        headers = {"Authorization": f"Basic {encoded}"}
+        return April(service).get("/users/userInfo", headers=headers).status_code
+
+    assert (status("pass:wörd"), status("pass:wärd")) == (200, 401)
 
 
 def test_every_error_under_the_prefix_is_a_uniform_response(service):

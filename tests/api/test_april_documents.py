@@ -47,8 +47,8 @@ def test_internet_explorer_gets_its_json_as_html(user):
 def test_a_bad_image_is_refused_by_name(user):
     cut = faces.subject_jpeg()[:3000]
     bad = {"PNG": encoded((200, 200), "PNG"), "128x128": encoded((127, 300)), "damaged": cut}
-    for resolver, data in (bad | {"empty": b""}).items():
-        assert refusal(user.post("/images", content=data), resolver) == 400
+    for naming, data in (bad | {"empty": b""}).items():
+        assert refusal(user.post("/images", content=data), naming) == 400
     assert refusal(user.post("/images", content=bytes(33 << 20))) == 413
 
 
@@ -130,7 +130,7 @@ def test_a_document_costs_a_token_unless_it_is_of_the_sample(user):
 
 def test_a_bad_document_is_refused_by_name_and_costs_nothing(user):
     image = user.upload(faces.subject_jpeg())["id"]
-    for resolver, details in [
+    for naming, details in [
         *(("age", {"age": age}) for age in (5, 66, 20.5, "20", True, None, 10**400)),
         ("gender", {"gender": "other"}),
         ("ethnicity", {"ethnicity": 3}),
@@ -140,7 +140,7 @@ def test_a_bad_document_is_refused_by_name_and_costs_nothing(user):
         ("weight", {"height": 170, "weight": 137, "measurement": "metric"}),
         *(("bounds", {"bounds": b}) for b in ([0, 1, 1], [0, 2, 1, 0], [0.5, 1, 0.5, 0])),
     ]:
-        assert refusal(user.try_document(image, **details), resolver) == 400
+        assert refusal(user.try_document(image, **details), naming) == 400
     for reference in (10**30, -1, 10**17, "http://[", "/elsewhere", "/images/%00"):
         assert refusal(user.try_document(reference), "image") == 400
     deep = b'{"x":' + b"[" * 30000 + b"]" * 30000 + b"}"

@@ -38,7 +38,7 @@ def service(shared, screen):
     return shared
 
 
-def test_a_stalled_client_loses_frames_but_not_its_verdict_and_delays_nobody(service, screen):
+def test_a_stalled_client_loses_frames_but_not_its_result_and_delays_nobody(service, screen):
     dropped = service.metric("messages_dropped_total")
     path = "/api/cameras/c/verify?person_id=one&frame_size=original"
     with (
@@ -72,7 +72,8 @@ def test_a_picture_is_encoded_once_for_all_and_only_while_someone_wants_it(servi
                 path = "/api/cameras/c/vca?frame_size=small"
                 clients.enter_context(service.socket(path, max_queue=None))
             assert 0.5 < while_frames_pass(plain) < 1.4
-            # Only now, as it gets frames at the camera's pace and not at vision's.
+            # Last, as it gets frames at the camera's pace and not at vision's. That it shares
+            # their encoding is counted in test_frame_by_frame.py.
             clients.enter_context(service.http.stream("GET", "/api/cameras/c/mjpeg"))
         eventually(lambda: service.metric("streams") == 1)
         assert while_frames_pass(plain) == 0
@@ -114,7 +115,7 @@ def test_silent_clients_are_dropped_and_streams_are_limited(tmp_path, screen):
 @pytest.mark.parametrize(
     "fault",
     [
-        "from api.smilart.message_builder import Composer; Composer.compose = None",
+        "from api.smilart.message_builder import MessageBuilder; MessageBuilder.build = None",
         "from appliance.cameras.feed import Feed; Feed.offer = None",
     ],
 )
