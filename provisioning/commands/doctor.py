@@ -31,7 +31,7 @@ _COLOURS = {"ok": "green", "warning": "yellow", "failed": "red"}
 @json_option
 @device_options
 def doctor(snapshots: Path | None, as_json: bool, target: Target) -> None:
-    """Check everything, and say how to mend what is wrong. Exits with 1 if a check fails."""
+    """Check everything, and say how to fix what is wrong. Exits with 1 if a check fails."""
     findings = []
     for finding in _findings(target, snapshots):
         findings.append(finding)
@@ -56,7 +56,7 @@ def _findings(target: Target, snapshots: Path | None) -> Iterator[Finding]:
         yield Finding("settings", "ok", str(target.settings_file or "the defaults"))
         yield from check_machine(settings, target.settings_file)
     except Refusal as refusal:
-        yield Finding("settings", "failed", str(refusal), "Mend that, and run this again.")
+        yield Finding("settings", "failed", str(refusal), "Fix that, and run this again.")
         return
     folder = snapshots or Path(tempfile.mkdtemp(prefix="limen-doctor-"))
     if snapshots is None:

@@ -46,7 +46,7 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
                 file = snapshots / f"{number}-{name}.jpg"
                 yield _check_camera(client, camera, file, count_faces=state["ready"])
     except Refusal as refusal:
-        yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Mend that first.")
+        yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Fix that first.")
 
 
 def _wait_for_state(client: Limen) -> Any:
