@@ -3,6 +3,7 @@
 import click
 
 from provisioning.commands.common import Target, device_options
+from provisioning.service.imports import quick_imports
 from provisioning.service.logs import start_logging
 
 
@@ -19,9 +20,10 @@ from provisioning.service.logs import start_logging
 def serve(listen: str | None, cameras: tuple[str, ...], target: Target) -> None:
     """Run the service until it is stopped. Flags override the settings file."""
     settings = target.settings(listen=listen, cameras=cameras)
-    import trio
+    with quick_imports():
+        import trio
 
-    from provisioning.service import runner
+        from provisioning.service import runner
 
     start_logging()
     trio.run(runner.serve, settings, target.settings_file, False)

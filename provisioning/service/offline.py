@@ -4,14 +4,17 @@ import os
 import sys
 import tempfile
 
-import trio
-
 from appliance.errors import refusal_in
 from appliance.settings.schema import Settings
 from pipeline.ipc.child import read_config
-from provisioning.service.runner import serve
+from provisioning.service.imports import quick_imports
 
 if __name__ == "__main__":
+    with quick_imports():
+        import trio
+
+        from provisioning.service.runner import serve
+
     settings = read_config(Settings)
     # The command may run as root, and must leave nothing of root's in the service's folder.
     with tempfile.TemporaryDirectory(prefix="limen-") as os.environ["RUNTIME_DIRECTORY"]:
