@@ -1,16 +1,18 @@
 """The outbox on a real database, with receivers that are plain functions."""
 
 import time
-from contextlib import closing
+from contextlib import asynccontextmanager
 
 import pytest
 import trio
 
 from appliance.cameras.feed import AnalysedFrame
 from appliance.cameras.frame import Frame
-from appliance.database.connection import Database
+from appliance.database.tables import PERSON
 from appliance.database.uptime import UptimeClock
-from appliance.events.outbox import Outbox
+from appliance.errors import StorageFull, Unavailable
+from appliance.events.event import DeviceEvent
+from appliance.events.outbox import MAX_UNWRITTEN, Outbox
 from appliance.events.recorder import EventRecorder, Verified
 from appliance.monitoring.metrics import Metrics
 from appliance.persons import records
@@ -21,11 +23,188 @@ from pipeline.geometry import Box, Face
 from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Match, Observation
 from pipeline.matching.strictness import Strictness
 
+UP, VERIFIED = EventType.CAMERA_UP, EventType.VERIFIED
+
+
+class Site:
+    """An outbox with two receivers. `lock` takes only verifications, and `log` takes all."""
+
+    def __init__(self, database):
+        self.database, self.roster, self.metrics = database, Roster(None), Metrics()
+
+    @asynccontextmanager
+    async def running(self, maximum=200):
+        wanted = {"lock": [VERIFIED], "log": list(EventType)}
+        uptime = UptimeClock(trio.current_time)
+        await self.database.read(uptime.load)
+        self.outbox = Outbox(wanted, maximum, self.database, uptime, self.roster, self.metrics)
+        async with trio.open_nursery() as nursery:
+            await nursery.start(self.outbox.run)
+            yield self.outbox
+            nursery.cancel_scope.cancel()
+
+    def put(self, *ids, kind=VERIFIED, person=None, age=0):
+        for each in ids:
+            self.outbox.put(DeviceEvent(each, kind, "", "device", "door"), person, age=age)
+
+    async def events(self, receiver):
+        """All that the receiver is sent within a second."""
+        taken = []
+
+        async def take(event):
+            taken.append(event)
+
+        with trio.move_on_after(1):
+            await self.outbox.deliver(receiver, take)
+        return taken
+
+    async def ids(self, receiver):
+        return [event.id for event in await self.events(receiver)]
+
+    async def add_person(self, name):
+        key = (await self.database.write(lambda tx: records.add_person(tx, name))).key
+        self.roster.persons[key] = name
+        return key
+
+    async def delete_person(self, key):
+        await self.database.write(lambda tx: tx.change(PERSON.delete().where(PERSON.c.key == key)))
+        del self.roster.persons[key]
+
+    def counted(self, what, receiver):
+        series = f'limen_events_{what}_total{{receiver="{receiver}"}} '
+        return float(self.metrics.render().decode().partition(series)[2].split()[0])
+
 
 @pytest.fixture
-def database(tmp_path):
-    with closing(Database(tmp_path / "limen.db")) as database:
-        yield database
+def site(database):
+    return Site(database)
+
+
+async def test_each_receiver_gets_its_own_types_once_and_in_order(clock, site):
+    ids = [str(number) for number in range(120)]  # more than two batches
+    async with site.running() as outbox:
+        site.put("up", kind=UP)
+        site.put(*ids)
+        assert await site.ids("lock") == ids
+        assert await outbox.waiting() == {"lock": 0, "log": 121}
+        assert await site.ids("log") == ["up", *ids]
+        assert await site.ids("lock") == await site.ids("log") == []
+    assert (site.counted("sent", "lock"), site.counted("sent", "log")) == (120, 121)
+
+
+async def test_a_receiver_that_waits_gets_a_new_event_at_once(clock, site, nursery):
+    sending, sent = trio.open_memory_channel(0)
+    async with site.running() as outbox:
+        nursery.start_soon(outbox.deliver, "lock", sending.send)
+        for name in "ab":
+            await trio.sleep(60)
+            site.put(name)
+            with trio.fail_after(0.001):
+                assert (await sent.receive()).id == name
+
+
+async def test_after_a_failure_delivery_goes_on_with_the_event_that_failed(clock, site):
+    async def refuse_b(event):
+        if event.id == "b":
+            raise Unavailable("it answered 503")
+
+    async with site.running() as outbox:
+        site.put("a", "b", "c")
+        with pytest.raises(Unavailable):
+            await outbox.deliver("lock", refuse_b)
+        outbox.receivers["lock"].fault_state.report("it answered 503")
+        assert await site.ids("lock") == ["b", "c"]
+        assert outbox.receivers["lock"].fault_state.problem is None
+
+
+async def test_a_send_that_is_cancelled_is_repeated_and_those_before_it_are_not(clock, site):
+    async def hang_on_b(event):
+        if event.id == "b":
+            await trio.sleep_forever()
+
+    async with site.running() as outbox:
+        site.put("a", "b")
+        with trio.move_on_after(10):
+            await outbox.deliver("lock", hang_on_b)
+        assert await site.ids("lock") == ["b"]
+
+
+async def test_a_full_queue_loses_its_oldest_and_no_other_queue_loses_any(clock, site):
+    async with site.running(maximum=3):
+        site.put("a", "b")
+        site.put("c", "d", "e", kind=UP)
+        assert (await site.ids("lock"), await site.ids("log")) == (["a", "b"], ["c", "d", "e"])
+    assert (site.counted("dropped", "lock"), site.counted("dropped", "log")) == (0, 2)
+
+
+async def test_age_includes_the_wait_and_is_left_out_after_a_restart(clock, site):
+    async with site.running():
+        await trio.sleep(100)
+        site.put("a", age=3)
+        await trio.sleep(60)
+        assert [event.age for event in await site.events("lock")] == [63]
+        site.put("b")  # just as it stops
+    async with site.running():
+        site.put("c")
+        ages = [(event.id, event.age) for event in await site.events("log")]
+        assert ages == [("a", None), ("b", None), ("c", 0)]
+
+
+async def test_an_event_has_an_age_once_the_queues_of_an_earlier_run_are_empty(clock, site):
+    async with site.running():
+        site.put("old", kind=UP)
+    async with site.running():
+        assert await site.ids("log") == ["old"]
+        site.put("new", kind=UP)
+        assert [event.age for event in await site.events("log")] == [0]
+
+
+async def test_events_go_with_their_person_whether_stored_yet_or_not(clock, site):
+    gone, kept = await site.add_person("gone"), await site.add_person("kept")
+    async with site.running() as outbox:
+        site.put("stored", person=gone)
+        await trio.sleep(1)
+        assert (await outbox.waiting())["lock"] == 1
+        await site.delete_person(gone)
+        site.put("late", person=gone)
+        site.put("other", person=kept)
+        await trio.sleep(1)
+        assert (await outbox.waiting())["lock"] == 1
+        assert await site.ids("lock") == ["other"]
+
+
+async def test_a_person_who_is_deleted_during_a_batch_is_not_named_in_the_rest_of_it(clock, site):
+    person, taken = await site.add_person("gone"), []
+
+    async def take_and_delete(event):
+        taken.append(event.id)
+        if event.id == "a":
+            await site.delete_person(person)
+
+    async with site.running() as outbox:
+        site.put("a", "b", person=person)
+        site.put("c")
+        with trio.move_on_after(1):
+            await outbox.deliver("lock", take_and_delete)
+    assert taken == ["a", "c"]
+
+
+async def test_with_the_disk_full_events_wait_in_memory_up_to_a_limit(clock, site, monkeypatch):
+    ids, tries = [str(number) for number in range(MAX_UNWRITTEN + 2)], []
+
+    async def refuse(_):
+        tries.append(trio.current_time())
+        raise StorageFull("The disk is full.")
+
+    async with site.running(maximum=10_000):
+        with monkeypatch.context() as full_disk:
+            full_disk.setattr(site.database, "write", refuse)
+            site.put(*ids, kind=UP)
+            await trio.sleep(5)
+        assert tries == [0, 2, 4]
+        await trio.sleep(2)
+        assert await site.ids("log") == ids[:MAX_UNWRITTEN]
+    assert site.counted("dropped", "log") == 2
 
 
 async def test_the_age_of_an_event_counts_from_the_capture_of_its_frame(database, nursery):
