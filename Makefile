@@ -8,9 +8,11 @@ BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(w
 demo: .venv/.run
 	@$(BIN)/limen demo
 
+# The tests start hundreds of processes, and without cached byte code each would compile Limen.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.dev
-	$(BIN)/pytest -n 3 -m "not alone" --ignore tests/release
-	$(BIN)/pytest -m alone --ignore tests/release
+	$(BIN)/pytest -n 4 -m "not alone" --ignore tests/release
+	$(BIN)/pytest -n 2 -m alone --ignore tests/release
 
 test-release: .venv/.dev
 	$(BIN)/pytest tests/release

@@ -18,7 +18,10 @@ MOSQUITTO = shutil.which("mosquitto") or "/usr/sbin/mosquitto"
 
 
 class Broker:
-    """It keeps nothing across a restart, unless `settings` say so. They follow its listener."""
+    """Runs Mosquitto on a free port. `section` is the TOML that points a service to it.
+
+    It keeps nothing across a restart, unless `settings` say so. They follow its listener.
+    """
 
     def __init__(self, folder: Path, settings: str = "allow_anonymous true") -> None:
         self.port, self._file = free_port(), folder / "mosquitto.conf"
@@ -49,7 +52,10 @@ class Broker:
 
 
 class Listener:
-    """`latest` is by topic; an empty message removes its topic, as it does on the broker."""
+    """An MQTT client that records every message on its topics.
+
+    `latest` is by topic. An empty message removes its topic, as it does on the broker.
+    """
 
     def __init__(
         self, broker: Broker, topics: str = "#", client: paho.Client | None = None

@@ -1,4 +1,4 @@
-"""Real faces from the manifest, and scenes made of them."""
+"""Real faces from the manifest, and pictures made of them."""
 
 import itertools
 import zipfile

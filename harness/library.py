@@ -9,7 +9,7 @@ from harness.service import Service
 
 
 class Library:
-    """Every answer under the prefix must be JSON with the right `status`."""
+    """A client of the image library, which checks that each answer has the right `status`."""
 
     def __init__(self, service: Service) -> None:
         self.service = service

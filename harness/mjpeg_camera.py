@@ -18,11 +18,14 @@ def _md5(*parts: str) -> str:
 
 
 class MjpegCamera(ThreadingHTTPServer):
-    """`mood` is `well`, `stalled` (in mid-stream), `mute` (from the start) or `html`."""
+    """Serves one JPEG as an MJPEG stream, behind Basic or Digest authentication.
+
+    `mode` is `working`, `stalled` (in mid-stream), `mute` (from the start) or `html`.
+    """
 
     def __init__(self, jpeg: bytes, auth: str = "Basic", port: int = 0) -> None:
         super().__init__(("127.0.0.1", port), _Handler)
-        self.jpeg, self.auth, self.mood, self.closed = jpeg, auth, "well", False
+        self.jpeg, self.auth, self.mode, self.closed = jpeg, auth, "working", False
         self.url = f"http://{USER}:{PASSWORD}@127.0.0.1:{self.server_port}/video"
         threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
 
@@ -33,24 +36,26 @@ class MjpegCamera(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """Answers one request as the camera's `mode` says."""
+
     server: MjpegCamera
 
     def do_GET(self) -> None:
         camera = self.server
-        if camera.mood == "mute":
+        if camera.mode == "mute":
             self._hang()
         elif not self._is_authorised():
             challenge = f'{camera.auth} realm="{_REALM}", nonce="{_NONCE}", qop="auth"'
             self._head(401, {"WWW-Authenticate": challenge, "Content-Length": "0"})
         elif self.path != "/video":
             self._head(404, {"Content-Length": "0"})
-        elif camera.mood == "html":
+        elif camera.mode == "html":
             self._head(200, {"Content-Type": "text/html"})
             self.wfile.write(b"<html>Sign in</html>\n" * 50)
         else:
             self._head(200, {"Content-Type": "multipart/x-mixed-replace; boundary=frame"})
             with suppress(OSError):
-                while camera.mood == "well" and not camera.closed:
+                while camera.mode == "working" and not camera.closed:
                     jpeg = camera.jpeg
                     head = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n"
                     self.wfile.write(head % len(jpeg) + jpeg + b"\r\n")

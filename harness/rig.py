@@ -27,6 +27,8 @@ def as_frame(pixels: Pixels) -> RawFrame:
 
 
 class Rig:
+    """Takes frames through detect, correlate and identify, one at a time, with real models."""
+
     def __init__(self, fps: float = 25.0, threshold: float | None = None) -> None:
         self.gallery = Gallery(threshold)
         self.requirements: dict[str, Requirements] = {}

@@ -9,7 +9,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from urllib.parse import quote
@@ -17,24 +18,31 @@ from urllib.parse import quote
 import cv2
 import httpx
 import psutil
+import trio
 from websockets.sync.client import connect
 from websockets.typing import Subprotocol
 
+from appliance.access.tokens import Tokens
+from appliance.database.connection import Database
+from appliance.database.folder import DataFolder
 from appliance.settings.roles import Role
 from pipeline.pictures import Pixels
 
 T = TypeVar("T")
 LIMEN = (sys.executable, "-m", "provisioning")
-TIMEOUT = 45.0  # only so that a failure ends; nothing is judged by time
+TIMEOUT = 45.0  # only so that a failure ends; no test measures time with it
 
 
 def eventually(probe: Callable[[], T | None], seconds: float = TIMEOUT) -> T:
-    """The first true result of `probe`."""
-    deadline = time.monotonic() + seconds
+    """The first true result of `probe`.
+
+    To wait for something to be gone, first show that it was there, or this passes at once.
+    """
+    start = time.monotonic()
     while not (result := probe()):
-        if time.monotonic() > deadline:
+        if (waited := time.monotonic() - start) > seconds:
             raise AssertionError(f"Still not so after {seconds} s")
-        time.sleep(0.03)
+        time.sleep(min(0.03 + waited / 10, 0.15))  # A probe takes CPU from what it waits for.
     return result
 
 
@@ -101,6 +109,14 @@ def stored_files(service: "Service") -> set[Path]:
     return set(service.data.glob("files/*/*"))
 
 
+def _first_token(data: Path, name: str, role: str) -> str:
+    path = DataFolder(data).database
+    path.touch(0o600)
+    with closing(Database(path)) as database, ThreadPoolExecutor(1) as thread:
+        # This thread may be running Playwright's event loop.
+        return thread.submit(trio.run, Tokens(database).create, name, Role(role)).result()
+
+
 class Screen:
     """A replay camera whose picture can be changed while it runs."""
 
@@ -116,7 +132,10 @@ class Screen:
 
 
 class Service:
-    """Use it as a context manager. `http` sends an admin's token."""
+    """Runs `limen serve` on a free port, and offers the calls that most tests need.
+
+    Use it as a context manager. `http` sends an admin's token.
+    """
 
     def __init__(
         self,
@@ -175,13 +194,22 @@ class Service:
             self.process.kill()
 
     def new_token(self, name: str, role: str) -> str:
+        """A new device's first token is written directly, which saves starting a process."""
+        if not self.data.exists():
+            return _first_token(self.data, name, role)
         return limen(
             "token", "create", name, "--role", role, *self.flags, check=True
         ).stdout.strip()
 
     def client(self, token: str | None = None) -> httpx.Client:
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        return httpx.Client(base_url=self.url, headers=headers, timeout=TIMEOUT, trust_env=False)
+        return httpx.Client(
+            base_url=self.url,
+            headers=headers,
+            timeout=TIMEOUT,
+            trust_env=False,
+            verify=False,  # There is no TLS here, and loading certificates is slow.
+        )
 
     def socket(self, path: str, subprotocol: str | None = None, **options: Any) -> Any:
         options.setdefault("additional_headers", {"Authorization": f"Bearer {self.token}"})
@@ -204,8 +232,14 @@ class Service:
         return [face["identification"].get("personId") for face in self.analyse(jpeg)]
 
     def metric(self, name: str) -> float:
-        """`name` is a whole series, such as `frames_handled_total{camera="door"}`."""
-        found = re.search(rf"^limen_{re.escape(name)} (.+)$", self.http.get("/metrics").text, re.M)
+        """`name` is a whole series, such as `frames_handled_total{camera="door"}`.
+
+        A series whose labels have not occurred yet is 0.
+        """
+        text = self.http.get("/metrics").text
+        family = re.sub(r"(_bucket|_count|_sum)?({.*)?$", "", name)
+        assert f"# TYPE limen_{family} " in text, f"There is no metric {family}"
+        found = re.search(rf"^limen_{re.escape(name)} (.+)$", text, re.M)
         return float(found[1]) if found else 0.0
 
     def children(self, name: str = "") -> list[psutil.Process]:

@@ -22,7 +22,7 @@ def visitor(service: Service, token: str | None = None) -> httpx.Client:
 
 
 class Member:
-    """A new account, logged in."""
+    """Makes a store account, logs it in, and sells or buys with it."""
 
     def __init__(self, service: Service, party: str = "Customer", **profile: Any) -> None:
         self.service, self.user = service, f"User{next(_numbers)}"

@@ -65,17 +65,19 @@ def solid_head(photo: Pixels) -> Head:
     rim = float(np.quantile(points[:, 2], 0.9))
     centre = np.array([*points[:, :2].mean(axis=0), rim])
     rows, columns = np.mgrid[: SIZE[1], : SIZE[0]].astype(np.float32)
-    grid = np.dstack([columns, rows])[::4, ::4]
+    reach = 0.06 * face.box.side
 
     @cache
     def head(across: float, up: float) -> Pixels:
         turned = (points - centre) @ _rotation(
             36 * across - own.yaw, 20 * up - own.pitch
         ).T + centre
-        distances = np.linalg.norm(grid[:, :, None] - turned[:, :2], axis=-1)
-        # Each pixel moves like the mesh's points near it, and the background stays.
-        weights = np.exp(-((distances / (0.06 * face.box.side)) ** 2))
-        back = weights @ (points - turned)[:, :2] / (weights.sum(axis=-1, keepdims=True) + 1e-3)
+        # Each pixel moves like the mesh's points near it, and the background stays. A point's
+        # weight is a Gaussian, so it is the product of one for the row and one for the column.
+        by_row = np.exp(-(((rows[::4, :1] - turned[:, 1]) / reach) ** 2))
+        by_column = np.exp(-(((columns[:1, ::4].T - turned[:, 0]) / reach) ** 2))
+        sums = [(by_row * shifts) @ by_column.T for shifts in (points - turned)[:, :2].T]
+        back = np.dstack(sums) / (by_row @ by_column.T + 1e-3)[..., None]
         moves = cv2.resize(back.astype(np.float32), SIZE)
         sources = columns + moves[..., 0], rows + moves[..., 1]
         return np.asarray(cv2.remap(front, *sources, cv2.INTER_LINEAR))
@@ -86,31 +88,27 @@ def solid_head(photo: Pixels) -> Head:
 def run_challenges(
     rig: Rig, enrolment: bytes, head: Head, seed: int, seconds: float, speed: float = 0.5
 ) -> tuple[bool, list[Failure], int]:
-    """The puppet follows the prompts, by `speed` a frame, until it passes or time is up.
+    """The head follows the prompts, by `speed` a frame, until it passes or time is up.
 
     Returns whether it passed, the failures on the way, and the furthest step that it reached.
     """
-    person_templates, liveness, evidence = (
-        PersonTemplates(1),
-        Liveness(random.Random(seed)),
-        Evidence(),
-    )
-    person_templates.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
+    templates, liveness, evidence = PersonTemplates(1), Liveness(random.Random(seed)), Evidence()
+    templates.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
     rig.requirements[CAMERA] = Requirements(embeddings=True, poses=True)
     rig.now += 5
     failures: list[Failure] = []
-    end, look, furthest = rig.now + seconds, np.zeros(2), 1
+    end, direction, furthest = rig.now + seconds, np.zeros(2), 1
     while rig.now < end:
         before = liveness.challenge
-        look += np.clip(np.array(DIRECTIONS[before.position]) - look, -speed, speed)
-        pixels = head(*look.tolist())
+        direction += np.clip(np.array(DIRECTIONS[before.position]) - direction, -speed, speed)
+        pixels = head(*direction.tolist())
         faces = rig.show(pixels).faces
         matching = [
             seen.track
             for seen in faces
             if seen.embedding
             and (probe := evidence.add(seen.track, scoring.unpack(seen.embedding)[0], rig.now))
-            and decide(person_templates, probe, Strictness.NORMAL, 0).passing
+            and decide(templates, probe, Strictness.NORMAL, 0).passing
         ]
         if liveness.step(rig.now, faces, matching, lambda shown=pixels: BgrPicture(shown)):  # type: ignore[misc]
             return True, failures, before.step

@@ -11,7 +11,10 @@ SECRET = "whsec_" + "c2VjcmV0" * 4
 
 
 class Webhook(ThreadingHTTPServer):
-    """It answers with `status`; with None, never. `taken` are the calls that got a 2xx."""
+    """An HTTP server that receives a service's events.
+
+    It answers with `status`, or never if that is None. `taken` are the calls that got a 2xx.
+    """
 
     def __init__(self, tls: ssl.SSLContext | None = None) -> None:
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -38,6 +41,8 @@ class Webhook(ThreadingHTTPServer):
 
 
 class _Handler(BaseHTTPRequestHandler):
+    """Records one call, and answers it with the webhook's `status`."""
+
     server: Webhook
 
     def do_POST(self) -> None:

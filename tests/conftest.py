@@ -8,12 +8,52 @@ import pytest
 from hypothesis import settings
 
 from harness.service import Service
+from provisioning.service.imports import quick_imports
 
 cv2.setNumThreads(1)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )
 settings.load_profile("seeded")
+
+# A worker takes one file at a time. These go first, so that none is left to run alone at the end.
+LONGEST_FILES = [
+    "provisioning/test_service.py",
+    "api/test_history.py",
+    "api/test_fleet.py",
+    "api/test_sync.py",
+    "drivers/test_network_cameras.py",
+    "api/test_outgoing_events.py",
+    "api/test_console.py",
+    "provisioning/test_maintenance.py",
+    "api/test_openapi.py",
+    "api/test_booth.py",
+    "api/store/test_media.py",
+    "provisioning/test_wrong_models.py",
+    "test_examples.py",
+    "test_manual.py",
+    "api/test_slow_clients.py",
+    "api/test_device_cameras.py",
+    "provisioning/test_install.py",
+    "provisioning/test_hard_times.py",
+    "provisioning/test_systemd.py",
+    "test_client.py",
+    "pipeline/test_aging.py",
+    "pipeline/test_stages.py",
+    "appliance/test_liveness.py",
+    "api/test_analysis.py",
+]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    with quick_imports():
+        return (yield)
+
+
+def pytest_collection_modifyitems(items):
+    ranks = {f"tests/{name}": rank for rank, name in enumerate(LONGEST_FILES)}
+    items.sort(key=lambda item: ranks.get(item.nodeid.partition("::")[0], len(ranks)))
 
 
 @pytest.hookimpl(wrapper=True)

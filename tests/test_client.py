@@ -3,11 +3,12 @@ import ssl
 import subprocess
 import sys
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
 from harness import faces
-from harness.service import Screen, Service, free_port
+from harness.service import TIMEOUT, Screen, Service, free_port
 from harness.sockets import decoded
 from limen_client import Limen, Refused, StreamClosed, Unreachable
 from provisioning.client import control_address
@@ -79,9 +80,17 @@ def test_events_and_verification_by_http_tls_and_the_control_socket(service, lim
         Limen(secure).persons()
 
 
-def test_a_still_picture_is_prompted_and_not_verified(limen):
+def test_a_still_picture_is_prompted_and_not_verified(limen, monkeypatch):
+    """The client's clock stands still until the face has matched and is asked to turn."""
+
+    def now():
+        return TIMEOUT - 0.5 if any(prompt.step == 2 for prompt in prompts) else 0
+
     prompts = []
-    assert limen.verify("a/b", "one", liveness=True, seconds=8, on_challenge=prompts.append) is None
+    monkeypatch.setattr("limen_client.client.time", SimpleNamespace(monotonic=now))
+    options = {"liveness": True, "seconds": TIMEOUT, "on_challenge": prompts.append}
+    assert limen.verify("a/b", "one", **options) is None
+    assert 2 in [prompt.step for prompt in prompts]
     assert prompts[0].instruction == "Look at the camera"
 
 

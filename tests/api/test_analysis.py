@@ -93,10 +93,10 @@ def test_matches_and_faces_are_limited(service, group):
 def test_face_images(service, group, alias):
     options = {"detect_face": "jpeg", "correlation_face": "jpeg", alias: "jpeg"}
     face = service.analyse(group, operation="detect+correlation+identification", **options)[0]
-    cutting = face["detect"]["cutting"]
-    assert set(cutting) == EDGES | {"detectedFace"}
-    (again,) = service.analyse(to_jpeg(picture(cutting.pop("detectedFace"))))
-    assert again["detect"]["face"] == pytest.approx(cutting, abs=12)
+    crop = face["detect"]["cutting"]
+    assert set(crop) == EDGES | {"detectedFace"}
+    (again,) = service.analyse(to_jpeg(picture(crop.pop("detectedFace"))))
+    assert again["detect"]["face"] == pytest.approx(crop, abs=12)
     assert service.who(to_jpeg(picture(face["identification"]["databaseFace"]))) == ["s3"]
     second = face["correlations"][1]
     assert service.who(to_jpeg(picture(second["databaseFace"]))) == [second["personId"]]
@@ -127,16 +127,17 @@ def test_a_full_queue_gives_429_and_a_missed_deadline_408(tmp_path, group):
     with Service(tmp_path, settings=limits) as service, ThreadPoolExecutor(5) as pool:
         (vision,) = service.children("vision")
         vision.suspend()
-        answers = list(
-            pool.map(lambda _: service.http.post("/api/photo_analysis", content=group), range(5))
-        )
+        with raw_request(service, "POST /api/photo_analysis", "Content-Length: 999") as stalled:
+            answers = list(
+                pool.map(
+                    lambda _: service.http.post("/api/photo_analysis", content=group), range(5)
+                )
+            )
+            assert b" 408 " in stalled.recv(100)
         assert sorted(answer.status_code for answer in answers) == [408, 408, 429, 429, 429]
         assert all("Retry-After" in a.headers for a in answers if a.status_code == 429)
         vision.resume()
         assert len(service.analyse(group)) == 2
-
-        with raw_request(service, "POST /api/photo_analysis", "Content-Length: 999") as stalled:
-            assert b" 408 " in stalled.recv(100)
 
 
 def test_uploads_share_a_memory_budget(service, group):

@@ -14,7 +14,7 @@ from pipeline.pictures import to_jpeg
 pytestmark = pytest.mark.alone
 
 
-def of_sitter(user, **details):
+def with_a_face(user, **details):
     return user.document(user.upload(faces.subject_jpeg())["id"], **details)
 
 
@@ -26,7 +26,7 @@ def worker(service, other_than=()):
 
 
 def test_the_steps_go_in_order_and_new_points_void_the_match(user):
-    document = of_sitter(user)
+    document = with_a_face(user)
     assert refusal(user.post(f"{document}/match"), "feature points") == 400
     assert refusal(user.get(f"{document}/featurePoints")) == 404
     assert user.post(f"{document}/pointDetection").status_code == 202
@@ -50,7 +50,7 @@ def test_the_steps_go_in_order_and_new_points_void_the_match(user):
 
 
 def test_a_photo_without_a_face_fails_and_points_set_by_hand_still_serve(user):
-    model = of_sitter(user, detectPoints=True)
+    model = with_a_face(user, detectPoints=True)
     assert user.settled(model) == "points_set"
     document = user.document(user.upload(to_jpeg(faces.room(size=(250, 250))))["id"])
     assert user.aged(document)["status"] == "failed"
@@ -64,7 +64,7 @@ def test_a_photo_without_a_face_fails_and_points_set_by_hand_still_serve(user):
 
 
 def test_a_result_holds_each_age_of_each_sequence_also_as_a_zip(service, user):
-    document, anyone = of_sitter(user), April(service)
+    document, anyone = with_a_face(user), April(service)
     hard = {"smoking": 1, "sunExposure": 0.5, "bmi": 30, "bmiFunc": "constant", "multiplier": 1.5}
     result = user.aged(document, {"sequenceType": "Max72", "sequences": [{}, hard]})
     assert anyone.read(result["uri"]) == result
@@ -112,7 +112,7 @@ def test_a_bad_aging_request_is_refused_by_name(user):
 
 
 def test_the_queue_is_bounded_and_waiting_work_can_be_removed(service, user):
-    document = of_sitter(user, detectPoints=True)
+    document = with_a_face(user, detectPoints=True)
     user.settled(document)
     user.post(f"{document}/pointDetection")
     stopped = worker(service)
@@ -131,10 +131,12 @@ def test_the_queue_is_bounded_and_waiting_work_can_be_removed(service, user):
     assert user.settled(document) == "points_set"
 
 
-def test_a_job_survives_kill_9_and_the_worker_is_meek_and_leaves_when_idle(tmp_path):
+def test_a_job_survives_kill_9_and_the_worker_has_low_priority_and_leaves_when_idle(
+    tmp_path,
+):
     with Service(tmp_path) as service:
         user = April.user(service)
-        document = of_sitter(user).partition("/AprilAPI")[2]
+        document = with_a_face(user).partition("/AprilAPI")[2]
         assert not service.children("aging")
         assert user.post(f"{document}/detectMatchAge", json=SHORT).status_code == 202
         first = worker(service)
@@ -156,7 +158,7 @@ def test_a_job_survives_kill_9_and_the_worker_is_meek_and_leaves_when_idle(tmp_p
 
 
 def test_a_job_that_keeps_killing_the_worker_fails_and_the_next_one_runs(service, user):
-    document, killed = of_sitter(user), []
+    document, killed = with_a_face(user), []
     for idle in service.children("aging"):
         idle.kill()
         eventually(lambda idle=idle: has_ended(idle))

@@ -19,7 +19,14 @@ def screen(folder):
 
 @pytest.fixture(scope="module")
 def service(folder, screen):
-    """Before `poser`, one person takes all nine poses, while two others walk past in turn."""
+    with Service(folder, {"c": screen.url}, "[photo_booth]\ntime_limit = 40") as service:
+        yield service
+    assert "Traceback" not in service.log
+
+
+@pytest.fixture(scope="module")
+def poses(folder):
+    """A camera's URL. One person takes all nine poses, while two others walk past in turn."""
     head = solid_head(faces.subject())
     (folder / "poses").mkdir()
     path = [(0, 0), (1, 0), (1, 1), (0, 1), (-1, 1), (-1, 0), (-1, -1), (0, -1), (1, -1)]
@@ -29,10 +36,16 @@ def service(folder, screen):
             left = 80 * (number % 12)
             frame[285:397, left : left + 92] = faces.orl(1 + number // 12)
         cv2.imwrite(str(folder / f"poses/{number:02}.bmp"), frame)
-    cameras = {"c": screen.url, "poser": f"replay:{folder / 'poses'}?fps=8"}
-    with Service(folder, cameras, "[photo_booth]\ntime_limit = 40") as service:
-        yield service
-    assert "Traceback" not in service.log
+    return f"replay:{folder / 'poses'}?fps=8"
+
+
+@pytest.fixture
+def poser(service, poses):
+    """The camera runs only for the tests that watch it, as its faces never stop moving."""
+    service.http.put("/api/device/cameras/poser", json={"url": poses}).raise_for_status()
+    eventually(lambda: service.http.get("/api/cameras/poser").json()["running"])
+    yield "poser"
+    service.http.delete("/api/device/cameras/poser").raise_for_status()
 
 
 def booth(service, query="", camera="c"):
@@ -46,8 +59,8 @@ def to_the_end(connection):
     return messages
 
 
-def test_a_whole_sitting_gives_enrollable_photos_of_one_person(service):
-    with booth(service, "subscribe=detect+progress&detect_face=jpeg", "poser") as connection:
+def test_a_whole_session_gives_enrollable_photos_of_one_person(service, poser):
+    with booth(service, "subscribe=detect+progress&detect_face=jpeg", poser) as connection:
         assert connection.subprotocol == "photobooth"
         first, *middle, last = messages = to_the_end(connection)
         assert connection.ping().wait(30)
@@ -79,8 +92,10 @@ def test_a_whole_sitting_gives_enrollable_photos_of_one_person(service):
 @pytest.mark.parametrize(
     ("area", "count"), [("forwardTurn", 1), ("horizontal", 3), ("allInnerPoses", 9)]
 )
-def test_each_area_gives_its_photos_and_an_empty_subscription_nothing_else(service, area, count):
-    with booth(service, f"subscribe=&area_of_interest={area}", "poser") as connection:
+def test_each_area_gives_its_photos_and_an_empty_subscription_nothing_else(
+    service, poser, area, count
+):
+    with booth(service, f"subscribe=&area_of_interest={area}", poser) as connection:
         first, last = to_the_end(connection)
     assert first["startOptions"]["scheme"]["grid3x3"]["areaOfInterest"] == area
     assert (last["done"]["description"], len(last["done"]["photos"])) == ("complete", count)
@@ -93,7 +108,7 @@ def pause(service):
     eventually(lambda: service.http.get("/api/cameras/c").json()["running"])
 
 
-def test_someone_who_takes_the_sitters_place_does_not_finish_the_set(service, screen, pause):
+def test_someone_who_takes_the_subjects_place_does_not_finish_the_set(service, screen, pause):
     intruder = solid_head(faces.orl(3))
     service.enrol("first", faces.subject_jpeg())
     service.enrol("second", faces.orl_jpeg(3))
@@ -110,11 +125,11 @@ def test_someone_who_takes_the_sitters_place_does_not_finish_the_set(service, sc
         done = to_the_end(connection)[-1]["done"]
     shown = [service.who(base64.b64decode(photo["data"])) for photo in done["photos"]]
     assert done["description"] == "terminated"
-    # Whose set it is depends on how long each stood there, which test_album.py pins down.
+    # Whose set it is depends on how long each stood there, which test_shots.py pins down.
     assert (done["progressPercentage"], shown) in ((33, [["first"]]), (66, [["second"]] * 2))
 
 
-def test_a_paused_camera_terminates_a_sitting_at_once(service, pause):
+def test_a_paused_camera_terminates_a_session_at_once(service, pause):
     pause()
     with booth(service) as paused:
         assert to_the_end(paused)[-1]["done"]["description"] == "terminated"
@@ -133,7 +148,7 @@ def test_the_time_limit_ends_it_with_what_there_is(service, screen):
     )
 
 
-def test_a_camera_has_one_sitting_at_a_time(service, screen):
+def test_a_camera_has_one_session_at_a_time(service, screen):
     screen.show(faces.room())
     with booth(service, "time_limit=6") as first:
         take(first, 1)

@@ -103,7 +103,7 @@ def test_signing_in_by_keyboard_and_what_a_viewer_sees(browser, service):
         expect(page.get_by_role("alert")).to_have_text("Your session has ended.")
 
 
-def test_a_camera_is_added_mended_watched_paused_and_removed(page, service, screen):
+def test_a_camera_is_added_fixed_watched_paused_and_removed(page, service, screen):
     service.enrol(MARKUP, faces.orl_jpeg(1))
     screen.show(faces.visitor(1, 3))
     press(page, "Add camera")

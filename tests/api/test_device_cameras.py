@@ -15,11 +15,18 @@ def screen(folder):
     return Screen(folder / "c.bmp", faces.visitor(1))
 
 
+def has_a_ring(process):
+    return any("memfd:limen" in each.path for each in process.memory_maps())
+
+
 def test_a_camera_is_added_changed_paused_and_removed_under_its_clients(plain_service, screen):
     http = plain_service.http
     assert http.put(f"{PATH}/a%2Fb", json={"url": screen.url}).status_code == 201
     with plain_service.socket("/api/cameras/a%2Fb/vca", max_queue=None) as events:
         assert take(events, 1)[0]["frame"]["meta"] == {"width": 480, "height": 270}
+        (vision,) = plain_service.children("vision")
+        assert has_a_ring(vision)
+        assert "a/b" in http.get("/metrics").text
         assert (
             http.patch(f"{PATH}/a%2Fb", json={"rotation": 90}).json()["settings"]["url"]
             == screen.url
@@ -29,6 +36,7 @@ def test_a_camera_is_added_changed_paused_and_removed_under_its_clients(plain_se
             lambda event: event.get("frame", {}).get("meta") == {"width": 270, "height": 480},
         )
 
+        assert plain_service.children("capture")
         http.patch(f"{PATH}/a%2Fb", json={"active": False})
         assert http.get("/api/cameras/a%2Fb").json() == {
             "id": "a/b",
@@ -46,8 +54,8 @@ def test_a_camera_is_added_changed_paused_and_removed_under_its_clients(plain_se
         assert ending(events) == (4001, "Unknown camera: a/b")
     assert (http.get("/api/cameras").json(), http.delete(f"{PATH}/a%2Fb").status_code) == ([], 404)
     assert "a/b" not in http.get("/metrics").text
-    (vision,) = plain_service.children()
-    assert eventually(lambda: not any("memfd:limen" in each.path for each in vision.memory_maps()))
+    assert plain_service.children() == [vision]
+    eventually(lambda: not has_a_ring(vision))
 
 
 @pytest.mark.parametrize(

@@ -122,7 +122,7 @@ def test_liveness_holds_for_an_open_verification(service, screen, lock):
     assert not lock.events()
 
 
-def test_a_verdict_that_is_still_undelivered_obeys_a_new_rule(service, screen, lock):
+def test_a_result_that_is_still_undelivered_obeys_a_new_rule(service, screen, lock):
     with stalled_verification(service) as connection:
         screen.show(noisy(faces.visitor(1)))
         eventually(lock.events)

@@ -64,18 +64,28 @@ def test_three_devices_converge_through_absence_and_a_broker_that_forgets(tmp_pa
         key = owner.http.get("/api/sync").json()["key"]
         assert away.http.delete(f"/api/sync/owners/{key}").status_code == 409
         away.http.delete("/api/persons")
+        assert people_on(away) == {}
         away.http.post(f"/api/sync/owners/{key}/refetch")
         eventually(lambda: people_on(away) == people_on(owner))
     assert not any("Traceback" in each.log for each in (owner, door, away))
 
 
 def test_a_first_sync_beyond_the_brokers_queue_survives_its_restart_midway(tmp_path):
-    with Broker(tmp_path, "allow_anonymous true\nmax_queued_messages 100") as broker:
+    # Until its restart the broker hands out only the first 640 records, so the sync cannot end.
+    rules, readable = tmp_path / "acl", ["head", "shelves/+", *(f"people/{n}" for n in range(641))]
+    rules.write_text(
+        "topic write #\n" + "".join(f"topic read limen/fleet/doors/{each}\n" for each in readable)
+    )
+    settings = f"allow_anonymous true\nmax_queued_messages 100\nacl_file {rules}"
+    with Broker(tmp_path, settings) as broker:
         owner = owner_on(broker, tmp_path / "a")
         crowd(owner, 1500, faces.orl_jpeg(1))
         with owner, follower_of(owner, broker, tmp_path / "b") as follower:
-            eventually(lambda: follower.metric("persons"))
+            eventually(lambda: follower.metric("photos") >= 640, 120)
             broker.stop()
+            eventually(lambda: group(follower)["version"] is None)  # It has noticed.
+            assert follower.metric("photos") == 640
+            rules.write_text("topic #\n")
             broker.start()
             eventually(lambda: follower.metric("photos") == 1500, 120)
     assert "being dropped" not in (tmp_path / "mosquitto.log").read_text()

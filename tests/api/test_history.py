@@ -82,8 +82,15 @@ def test_the_settings_say_what_is_recorded(tmp_path, screen, settings, sources):
     with Service(tmp_path, {"c": screen.url}, f"[library]\n{settings}") as service:
         service.enrol("one", faces.orl_jpeg(1))
         pair = faces.room(*[(faces.orl(n, 3), left, 70) for n, left in ((1, 40), (2, 300))])
-        show(service, screen, pair, 2, frames=60)
-        eventually(lambda: [each["source"] for each in Library(service).images()] == sources)
+        with service.socket(EVENTS) as events:
+            screen.show(pair)
+            first = until(events, lambda event: names(event) and len(event["detects"]) == 2)
+            # A stranger's visit counts after two seconds.
+            until(events, lambda event: event["timestamp"] > first["timestamp"] + 2100)
+            take(events, 15)
+        eventually(lambda: len(Library(service).images()) >= len(sources))
+        assert [each["source"] for each in Library(service).images()] == sources
+        assert len(stored_files(service)) == len(sources)
 
 
 def test_retention_takes_the_oldest_snapshots_by_running_time_and_never_an_upload(tmp_path, screen):
@@ -200,6 +207,7 @@ def test_erasure_holds_in_a_database_whose_pages_have_been_split_and_merged(tmp_
             database.execute("INSERT INTO photo VALUES (?, ?, 'p', 0, ?, ?, NULL)", row)
             database.execute("INSERT INTO photo_file VALUES (?, ?, ?)", (key, portrait, jpeg))
     with service:
+        assert traces(service.data, blobs["p0"]) == ["limen.db"]
         for name in draw.sample(sorted(blobs), 250):
             service.http.delete(f"/api/persons/{name}").raise_for_status()
             assert traces(service.data, blobs[name]) == [], name

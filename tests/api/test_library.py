@@ -229,8 +229,8 @@ def test_a_link_shows_its_collection_alone_until_it_is_replaced_revoked_or_expir
     body = {"name": "<i>Door</i>", "images": [inside["id"]]}
     collection = library.call("POST", "/image-collection", body)["collection"]["id"]
 
-    def share(**wish):
-        shared = library.call("PUT", "/image-collection/_share", {"id": collection, **wish})
+    def share(**options):
+        shared = library.call("PUT", "/image-collection/_share", {"id": collection, **options})
         return (shared["collection"]["share"] or {}).get("url")
 
     with service.client() as anyone:

@@ -97,8 +97,8 @@ def furnish(service):
     documents = "/AprilAPI/users/admin@localhost/documents"
     new = {"imageUri": "/images/sample_eileen", "document": {"age": 65, "gender": "female"}}
     made = http.post(documents, json=new).json()["id"]
-    wish = {"sequenceType": "Max72", "sequences": [{}]}
-    result = http.post(f"{documents}/{made}/detectMatchAge", json=wish).headers["Location"]
+    options = {"sequenceType": "Max72", "sequences": [{}]}
+    result = http.post(f"{documents}/{made}/detectMatchAge", json=options).headers["Location"]
     http.put(f"/api/sync/owners/{'a' * 64}", json={})
     known = {"person_id": "p", "photo_id": "1", "camera_id": "c", "email": "admin@localhost"}
     known |= {"document": made, "result": result.rpartition("/")[2], "reference": "sample_eileen"}

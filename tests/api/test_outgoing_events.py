@@ -179,6 +179,7 @@ def test_mqtt_over_tls_with_discovery_availability_and_a_removed_camera(
         again.token = service.token
         with again:
             eventually(lambda: len(entities()) == 2 and state["state_topic"] not in seen.latest)
+            eventually(lambda: seen.latest[state["availability_topic"]] == b"online")
         eventually(lambda: seen.latest[state["availability_topic"]] == b"offline")
     assert "p@ss" not in service.log
 

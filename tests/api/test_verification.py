@@ -49,7 +49,7 @@ def test_the_right_person_is_verified_once_and_the_socket_stays_open(site, door)
     assert site.who(to_jpeg(picture(message["frame"]["image"]))) == ["s6"]
 
 
-def test_an_empty_subscription_gets_the_verdict_alone(site):
+def test_an_empty_subscription_gets_the_result_alone(site):
     with verify(site, "person_id=driver&subscribe=", "car") as connection:
         (message,) = take(connection, 1)
     assert (set(message), message["sequence"]) == (HEADER | {"verified"}, 1)

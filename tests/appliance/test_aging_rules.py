@@ -150,13 +150,13 @@ async def test_a_job_that_cannot_end_well_ends_failed(boot, settings, outcome):
 async def test_polling_with_one_password_costs_one_hash(monkeypatch):
     hashed, checked, matches = await passwords.Passwords().hash(PASSWORD), [], passwords._matches
     monkeypatch.setattr(passwords, "_matches", lambda *a: checked.append(a) or matches(*a))
-    keeper = passwords.Passwords()
+    checker = passwords.Passwords()
     async with trio.open_nursery() as nursery:
         for _ in range(20):
-            nursery.start_soon(keeper.verify, hashed, PASSWORD, EMAIL, "")
-    assert await keeper.verify(hashed, PASSWORD, EMAIL, "")
+            nursery.start_soon(checker.verify, hashed, PASSWORD, EMAIL, "")
+    assert await checker.verify(hashed, PASSWORD, EMAIL, "")
     assert len(checked) == 1
-    assert not await keeper.verify(await keeper.hash("a new one"), PASSWORD, EMAIL, "")
+    assert not await checker.verify(await checker.hash("a new one"), PASSWORD, EMAIL, "")
 
 
 def test_a_session_ends_after_30_idle_minutes_or_when_crowded_out():

@@ -38,8 +38,10 @@ def test_a_solid_head_that_follows_the_prompts_passes(rig, head, photo, seed):
     ],
 )
 def test_a_photo_completes_no_turn(rig, photo, trick):
+    subject = faces.subject()
+
     def card(across, up):
-        return held_up(faces.subject(), **trick(across, up))
+        return held_up(subject, **trick(across, up))
 
     for seed in (0, 1):
         passed, _, step = run_challenges(rig, photo, card, seed, 7, speed=0.25)
@@ -56,10 +58,10 @@ def test_not_moving_starts_it_over(rig, head, photo):
 
 
 def test_a_photo_cannot_hand_over_to_someone_elses_head(rig, photo):
-    accomplice = solid_head(faces.orl(3))
+    accomplice, card = solid_head(faces.orl(3)), held_up(faces.subject())
 
     def swap(across, up):
-        return accomplice(across, up) if across or up else held_up(faces.subject())
+        return accomplice(across, up) if across or up else card
 
     passed, failures, step = run_challenges(rig, photo, swap, 0, 10)
     assert (passed, step, set(failures)) == (False, 2, {Failure.FACE_LOST})

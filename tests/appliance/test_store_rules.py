@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from appliance.access.passwords import Passwords
-from appliance.database import uptime as odometers
+from appliance.database import uptime
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
@@ -35,7 +35,7 @@ CUSTOMERS, PROVIDER, PRODUCTS = (1, 2), 3, (1, 2, 3)
 AMOUNTS = st.integers(0, 40) | st.sampled_from([MAX_CREDITS, MAX_CREDITS - 20])
 
 
-def open_shop(path):
+def open_store(path):
     folder = DataFolder(path)
     database = Database(folder.database)
     files = Files(folder, database)
@@ -61,7 +61,7 @@ class Books(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.folder = tempfile.TemporaryDirectory()
-        self.store, self.database = open_shop(Path(self.folder.name))
+        self.store, self.database = open_store(Path(self.folder.name))
         trio.run(stock, self.database, len(PRODUCTS))
         self.balances = dict.fromkeys(CUSTOMERS, 0)
         self.prices = {key: {Deal.BUY: 10, Deal.RENT: None} for key in PRODUCTS}
@@ -129,7 +129,7 @@ class Books(RuleBasedStateMachine):
     @rule()
     def restart(self):
         self.database.close()
-        self.store, self.database = open_shop(Path(self.folder.name))
+        self.store, self.database = open_store(Path(self.folder.name))
 
     @invariant()
     def balances_equal_the_model_and_the_ledger(self):
@@ -143,7 +143,7 @@ TestBooks.settings = settings(max_examples=25, stateful_step_count=25)
 
 @pytest.mark.parametrize("words", ["", "film"])
 async def test_a_listing_takes_one_query_for_each_page(tmp_path, monkeypatch, words):
-    store, database = open_shop(tmp_path)
+    store, database = open_store(tmp_path)
     with closing(database):
         await stock(database, 250)
         queries, rows = [], Transaction.rows
@@ -182,7 +182,7 @@ async def test_time_switched_off_counts_and_a_step_of_the_clock_does_not(
     tmp_path, monkeypatch, wall_hours, elapsed
 ):
     seconds = wall = 0
-    monkeypatch.setattr(odometers, "now_ms", lambda: wall * HOUR * 1000)
+    monkeypatch.setattr(uptime, "now_ms", lambda: wall * HOUR * 1000)
     with closing(Database(tmp_path / "limen.db")) as database:
         first = UptimeClock(lambda: seconds)
         seconds, wall = 2 * HOUR, 9000

@@ -15,7 +15,7 @@ from harness.sockets import names, take, until
 from pipeline.pictures import to_jpeg
 
 SYSTEM_PYTHON = "/usr/bin/python3"
-SCENE = to_jpeg(faces.visitor(1, 3), 95)
+JPEG = to_jpeg(faces.visitor(1, 3), 95)
 
 
 @pytest.fixture
@@ -23,12 +23,20 @@ def rtsp(tmp_path):
     probe = "import gi; gi.require_version('GstRtspServer', '1.0')"
     if not Path(SYSTEM_PYTHON).exists() or subprocess.run([SYSTEM_PYTHON, "-c", probe]).returncode:
         pytest.skip("needs Debian's gir1.2-gst-rtsp-server-1.0; .ci/run lists all the packages")
-    (tmp_path / "scene.jpg").write_bytes(SCENE)
+    (tmp_path / "room.jpg").write_bytes(JPEG)
 
     @contextmanager
     def start(method, port=0):
         script = Path(__file__).with_name("rtsp_server.py")
-        command = [SYSTEM_PYTHON, script, tmp_path / "scene.jpg", method, USER, PASSWORD, str(port)]
+        command = [
+            SYSTEM_PYTHON,
+            script,
+            tmp_path / "room.jpg",
+            method,
+            USER,
+            PASSWORD,
+            str(port),
+        ]
         with subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
         ) as server:
@@ -57,20 +65,20 @@ def test_rtsp_takes_the_password_as_typed_and_names_what_is_wrong(rtsp, watch, m
 
 
 def test_a_frame_that_is_sent_in_pieces_arrives_whole(rtsp, watch):
-    analysis = faces.enlarged(faces.visitor(1, 3), 4 / 3).astype(int)
+    expected = faces.enlarged(faces.visitor(1, 3), 4 / 3).astype(int)
     with rtsp("basic") as server:
-        assert max(abs(frame - analysis).mean() for frame in watch(server.url, 13)) < 2
+        assert max(abs(frame - expected).mean() for frame in watch(server.url, 13)) < 2
 
 
 @pytest.mark.parametrize("auth", ["Basic", "Digest"])
 def test_mjpeg_takes_the_password_as_typed_and_names_what_is_wrong(watch, auth):
-    with MjpegCamera(SCENE, auth) as camera:
+    with MjpegCamera(JPEG, auth) as camera:
         assert abs(watch(camera.url, 3)[2] - faces.visitor(1, 3).astype(int)).mean() < 2
         with pytest.raises(CameraError, match="refuses the user name or password"):
             watch(camera.url.replace("w0rd", "oops"))
         with pytest.raises(CameraError, match="no stream at that path"):
             watch(camera.url + "x")
-        camera.mood = "html"
+        camera.mode = "html"
         with pytest.raises(CameraError, match="check the path"):
             watch(camera.url)
 
@@ -107,14 +115,14 @@ def test_h264_survives_a_change_of_resolution_and_a_reboot_and_its_password_stay
     assert not [text for text in [*shown, service.log] if "w0rd" in text]
 
 
-@pytest.mark.parametrize("mood", ["stalled", "mute"])
-def test_a_silent_camera_is_down_shows_nothing_stale_disturbs_nobody_and_comes_back(tmp_path, mood):
+@pytest.mark.parametrize("mode", ["stalled", "mute"])
+def test_a_silent_camera_is_down_shows_nothing_stale_disturbs_nobody_and_comes_back(tmp_path, mode):
     good = Screen(tmp_path / "good.bmp", faces.visitor(2), fps=5)
-    with MjpegCamera(SCENE) as camera:
-        camera.mood = "well" if mood == "stalled" else mood
+    with MjpegCamera(JPEG) as camera:
+        camera.mode = "working" if mode == "stalled" else mode
         with Service(tmp_path, {"c": camera.url, "good": good.url}) as service:
-            eventually(lambda: mood == "mute" or state(service)["running"])
-            camera.mood = mood
+            eventually(lambda: mode == "mute" or state(service)["running"])
+            camera.mode = mode
             eventually(lambda: state(service)["problem"])
             assert not state(service)["running"]
             with service.socket("/api/cameras/c/vca") as events:
@@ -122,7 +130,7 @@ def test_a_silent_camera_is_down_shows_nothing_stale_disturbs_nobody_and_comes_b
                     assert all(event["detects"] for event in take(others, 5))
                 with pytest.raises(TimeoutError):
                     events.recv(0)
-                camera.mood = "well"
+                camera.mode = "working"
                 assert take(events, 1)[0]["frame"]
             assert service.metric('process_restarts_total{process="capture good"}') == 0
     assert service.log.count("Camera 'c' is down") == 1
@@ -137,7 +145,7 @@ def test_a_closed_port_costs_one_line_of_log_and_a_spoilt_frame_nothing(tmp_path
             service.socket("/api/cameras/c/vca") as events,
         ):
             for _ in range(3):
-                camera.jpeg = SCENE
+                camera.jpeg = JPEG
                 take(events, 5)
                 camera.jpeg = b"\xff\xd8spoilt"
                 with pytest.raises(TimeoutError):  # noqa: PT012

@@ -63,6 +63,6 @@ def test_a_newcomer_on_the_same_track_gains_nothing_from_who_stood_there():
     assert visit([*[frame(0.8)] * 50, frame(0.1, OTHERS[0])])[-1] <= 0.11
 
 
-def test_each_new_guise_has_a_harder_first_try():
+def test_each_new_face_has_a_harder_first_try():
     strangers, lucky = OTHERS[:150], frame(THRESHOLD + 0.06)
     assert visit([*strangers, lucky], range(151))[-1] < THRESHOLD <= visit([lucky])[-1]

@@ -38,5 +38,5 @@ def test_leftward_is_the_nose_pointing_to_the_pictures_right():
     assert left.measurements.position.value.startswith("leftward")
 
 
-def test_a_pose_is_read_only_on_demand():
+def test_a_pose_is_measured_only_when_required():
     assert Rig().show(held_up(faces.orl(1))).faces[0].measurements is None

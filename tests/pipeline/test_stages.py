@@ -103,7 +103,7 @@ def test_gallery_changes_reach_a_face_that_stands_still(rig):
     assert named(rig.show(faces.visitor(4))) == [None]
 
 
-def test_a_still_face_is_embedded_once_unless_fresh_embeddings_are_demanded(rig):
+def test_a_still_face_is_embedded_once_unless_fresh_embeddings_are_required(rig):
     assert sum(rig.show(faces.visitor(1)).faces[0].fresh for _ in range(20)) == 1
     rig.requirements[CAMERA] = Requirements(embeddings=True)
     assert all(rig.show(faces.visitor(1)).faces[0].embedding for _ in range(5))
@@ -171,7 +171,7 @@ def test_wins_count_only_when_they_follow_each_other(between):
     assert decisions({1: 0.6}, lead, between, lead, lead) == [1, None, None, None, 2]
 
 
-def test_a_still_scene_runs_no_network(rig, monkeypatch):
+def test_a_still_picture_runs_no_network(rig, monkeypatch):
     noise = np.random.default_rng(0)
 
     def noisy():

@@ -14,16 +14,26 @@ import pytest
 
 from harness import faces
 from harness.library import Library
-from harness.service import Screen, Service, eventually, has_ended, limen, mjpeg_parts
+from harness.service import LIMEN, Screen, Service, eventually, has_ended, limen, mjpeg_parts
 from harness.sockets import ending, names, raw_request, take, until
 
 EVENTS = "/api/cameras/c/vca?subscribe=detect+identification"
+# On SIGUSR1, Trio's clock skips most of the 20 s for which a silent capture process may live.
+SKIP = """
+import functools, signal, trio, trio.testing
+clock = trio.testing.MockClock(rate=1)
+trio.run = functools.partial(trio.run, clock=clock)
+signal.signal(signal.SIGUSR1, lambda *_: clock.jump(15))
+from provisioning.cli import main
+main()
+"""
+SKIPPING = LIMEN[0], "-c", SKIP
 
 
 @pytest.fixture
-def service(tmp_path):
+def service(tmp_path, request):
     screen = Screen(tmp_path / "c.bmp", faces.enlarged(faces.visitor(1, 3), 3))
-    with Service(tmp_path, {"c": screen.url}) as service:
+    with Service(tmp_path, {"c": screen.url}, command=getattr(request, "param", LIMEN)) as service:
         service.enrol("one", faces.orl_jpeg(1))
         eventually(lambda: running(service))
         yield service
@@ -93,11 +103,14 @@ def test_killed_capture_comes_back(service):
         assert names(take(events, 10)[-1]) == {"one"}
 
 
+@pytest.mark.parametrize("service", [SKIPPING], indirect=True, ids=["skipping"])
 def test_a_hung_camera_is_not_running_serves_no_frozen_picture_and_is_restarted(service):
     (capture,) = service.children("capture c")
     capture.suspend()
     eventually(lambda: not running(service))
     with service.socket(EVENTS) as events:
+        assert events.ping().wait(30)
+        service.process.send_signal(signal.SIGUSR1)
         take(events, 1)
         assert has_ended(capture)
     assert eventually(lambda: running(service))

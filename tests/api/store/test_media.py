@@ -98,7 +98,7 @@ def test_replacing_the_media_mixes_no_download(service, customer, provider):
 
 
 @pytest.mark.parametrize("ending", ["hang up", "kill", "delete", "ban"])
-def test_a_broken_upload_leaves_the_old_file_and_no_litter(service, customer, provider, ending):
+def test_a_broken_upload_leaves_the_old_file_and_no_other(service, customer, provider, ending):
     product = provider.product(b"old")
     path, before = customer.media_of(product), stored_files(service)
     with upload(provider, product, len(FILM) + 1) as connection:
