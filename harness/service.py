@@ -114,7 +114,7 @@ def _first_token(data: Path, name: str, role: str) -> str:
     path.touch(0o600)
     with closing(Database(path)) as database, ThreadPoolExecutor(1) as thread:
         # This thread may be running Playwright's event loop.
-        return thread.submit(trio.run, Tokens(database).create, name, Role(role)).result()
+        return thread.submit(lambda: trio.run(Tokens(database).create, name, Role(role))).result()
 
 
 class Screen:

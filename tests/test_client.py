@@ -2,6 +2,7 @@ import re
 import ssl
 import subprocess
 import sys
+import time
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -81,12 +82,13 @@ def test_events_and_verification_by_http_tls_and_the_control_socket(service, lim
 
 
 def test_a_still_picture_is_prompted_and_not_verified(limen, monkeypatch):
-    """The client's clock stands still until the face has matched and is asked to turn."""
+    """The client's clock skips to just before its deadline once the face is asked to turn."""
 
     def now():
-        return TIMEOUT - 0.5 if any(prompt.step == 2 for prompt in prompts) else 0
+        is_asked = any(prompt.step == 2 for prompt in prompts)
+        return max(time.monotonic() - start, TIMEOUT - 0.5 if is_asked else 0)
 
-    prompts = []
+    prompts, start = [], time.monotonic()
     monkeypatch.setattr("limen_client.client.time", SimpleNamespace(monotonic=now))
     options = {"liveness": True, "seconds": TIMEOUT, "on_challenge": prompts.append}
     assert limen.verify("a/b", "one", **options) is None
