@@ -24,6 +24,7 @@ from appliance.events.service import EventService
 from appliance.fleet.membership import Fleet
 from appliance.library.service import LibraryService
 from appliance.models.service import AddedModels
+from appliance.models.store import LIVENESS
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
@@ -72,7 +73,9 @@ class Device:
             settings.cameras, database, bus, vision, metrics, recorder.record_frame
         )
         self.adaptive = AdaptiveVerification(database, persons, vision)
-        self.verifier = Verifier(persons.roster, self.adaptive, recorder, metrics)
+        self.verifier = Verifier(
+            persons.roster, self.adaptive, recorder, metrics, vision.liveness_model
+        )
         self.booths = Booths()
         self.aging = AgingService(settings, folder, database, erasure, passwords, metrics, uptime)
         self.store = StoreService(
@@ -92,9 +95,11 @@ class Device:
         await self._database.read(self._uptime.load)
         await self._files.load()
         await self.models.reload()
+        self._use_liveness_model()
         await self.persons.load()
         await self.fleet.load()
         async with trio.open_nursery() as nursery:
+            nursery.start_soon(self._follow_liveness_model)
             nursery.start_soon(self.vision.run, self.persons.send_gallery)
             await nursery.start(self.cameras.run)
             await nursery.start(self.adaptive.run)
@@ -108,6 +113,14 @@ class Device:
                 nursery.start_soon(self.events.run, self.fleet.device_id, self.cameras)
                 nursery.start_soon(self.fleet.run)
             task_status.started()
+
+    async def _follow_liveness_model(self) -> None:
+        with self.models.reloaded.connected(self._use_liveness_model):
+            await trio.sleep_forever()
+
+    def _use_liveness_model(self) -> None:
+        model = self.models.by_name.get(LIVENESS)
+        self.vision.liveness_model.use(model.path if model else None)
 
 
 @contextmanager

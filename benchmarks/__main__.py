@@ -10,7 +10,7 @@ import click
 
 USUAL: tuple[str, ...] = ("cpu", "tracking", "photo", "load", "gallery", "memory")
 USUAL += ("accuracy", "visits", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
-USUAL += ("library", "fleet")
+USUAL += ("library", "fleet", "spoofing")
 ON_REQUEST = ("calibrate", "calibrate_depth")
 
 

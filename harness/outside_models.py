@@ -8,6 +8,8 @@ from pathlib import Path
 
 from appliance.models import known
 from buildtools.sources import SourceError, cache_folder, write_whole
+from harness import faces
+from pipeline.conversion.proof import make_model
 from pipeline.models.description import Use
 
 
@@ -32,6 +34,15 @@ def onnx_file(use: Use) -> bytes:
     content = known.member_of_package(package().read_bytes(), use)
     assert content is not None
     return content
+
+
+@cache
+def liveness_model() -> bytes:
+    """The file that `limen model add` stores for the package."""
+    content = onnx_file("liveness")
+    description = known.description_of(content)
+    assert description is not None
+    return make_model(content, description, known.MEMBERS["liveness"], faces.subject())
 
 
 def _is_right(content: bytes) -> bool:

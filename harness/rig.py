@@ -36,7 +36,7 @@ class Rig:
         self._step = 1 / fps
         self._ring, self._frames = RingWriter(CAMERA), RingReader()
         self._detect, self._identify = DetectStage(self.requirements), IdentifyStage()
-        self._correlate = CorrelateStage(self.gallery, self.requirements, itertools.count(1))
+        self.correlate = CorrelateStage(self.gallery, self.requirements, itertools.count(1))
         self._finder, self._recogniser = FaceFinder(), Recogniser()
         self._photos = itertools.count(1)
 
@@ -55,6 +55,6 @@ class Rig:
             frame if isinstance(frame, RawFrame) else as_frame(frame), self.now
         )
         analysis = self._detect.step(notice, self._frames)
-        analysis = analysis and self._correlate.step(analysis, self._frames)
+        analysis = analysis and self.correlate.step(analysis, self._frames)
         assert analysis is not None, "nothing overwrites a frame here"
         return self._identify.step(analysis)

@@ -96,9 +96,13 @@ class Limen:
     def delete_photo(self, person: str, photo: str) -> None:
         self.request("DELETE", _photo(person, photo))
 
-    def analyse(self, jpeg: bytes, *, matches: int = 0) -> list[wire.AnalysedFace]:
+    def analyse(
+        self, jpeg: bytes, *, matches: int = 0, liveness: bool = False
+    ) -> list[wire.AnalysedFace]:
         """The faces, the largest first, each with who it is and its `matches` likeliest people."""
-        operation = "detect identification" + " correlation" * bool(matches)
+        operation = (
+            "detect identification" + " correlation" * bool(matches) + " liveness" * liveness
+        )
         query = _given({"operation": operation, "max_persons": matches or None})
         path = "/api/photo_analysis"
         return self.fetch(wire.Analysis, "POST", path, params=query, content=jpeg).faces
@@ -127,13 +131,15 @@ class Limen:
         person: str,
         *,
         threshold: Literal["low", "normal", "high"] = "normal",
-        liveness: bool = False,
+        liveness: bool | Literal["passive"] = False,
         seconds: float = 30,
         on_challenge: Callable[[wire.Challenge], object] | None = None,
+        on_liveness: Callable[[wire.Liveness], object] | None = None,
     ) -> wire.Identification | None:
         """Waits until `person` is verified at `camera`, and returns the match.
 
         Returns None if they are not verified within `seconds`, or another verification takes over.
+        `on_liveness` is told why the liveness model holds the person back.
         """
         query = {"person_id": person, "subscribe": "", "threshold_name": threshold}
         query["liveness"] = str(liveness).lower()
@@ -141,6 +147,8 @@ class Limen:
             for event in events:
                 if event.challenge and on_challenge:
                     on_challenge(event.challenge)
+                if event.liveness and on_liveness:
+                    on_liveness(event.liveness)
                 if event.verified or event.terminated is not None:
                     return event.verified
         return None

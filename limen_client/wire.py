@@ -91,6 +91,18 @@ class Correlation(Message):
     matches: list[Match]
 
 
+class Liveness(Message):
+    """Whether a face is a live person's, and not a print or a screen. It is Limen's addition.
+
+    It has a `score` from 0 to 1, or else a `reason` why Limen cannot tell: `small`, `dark`, `grey`,
+    `blurred`, `turned`, `checking` or `noModel`. With a reason, `live` is false.
+    """
+
+    live: bool
+    score: float | None = None
+    reason: str | None = None
+
+
 class Identification(Message):
     """Who a face is: the match whose `correlation` has reached the `threshold`.
 
@@ -103,6 +115,7 @@ class Identification(Message):
     person_id: str | None = None
     photo_id: str | None = None
     database_face: Image | None = None
+    liveness: Liveness | None = None
 
 
 class FrameMeta(Message):
@@ -186,6 +199,7 @@ class Event(Message):
     start_options: StartOptions | None = None
     progress: Progress | None = None
     done: Done | None = None
+    liveness: Liveness | None = None
 
 
 class Cutting(Rectangle):
@@ -211,6 +225,7 @@ class AnalysedFace(Message):
     detect: PhotoDetect | None = None
     correlations: list[Match] | None = None
     identification: Identification | None = None
+    liveness: Liveness | None = None
 
 
 class Analysis(Message):

@@ -11,6 +11,7 @@ from typing import NoReturn, TypeVar
 
 import cv2
 
+from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus
 from pipeline.ipc.child import read_config
@@ -23,6 +24,8 @@ from pipeline.ipc.messages import (
     ForgetCamera,
     FrameAnalysis,
     Heartbeat,
+    LivenessModelLoaded,
+    LoadLivenessModel,
     RemoveTemplates,
     Requirements,
     SelfTestFailed,
@@ -32,6 +35,7 @@ from pipeline.ipc.ring_reader import RingReader
 from pipeline.matching import scoring
 from pipeline.matching.gallery import Gallery
 from pipeline.models import self_test
+from pipeline.models.added import ModelFault
 from pipeline.photos.processor import PhotoProcessor
 from pipeline.stages.correlate import CorrelateStage
 from pipeline.stages.detect import DetectStage
@@ -53,6 +57,7 @@ class Vision:
         self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
         self._busy_since: dict[object, float] = {}
         self._on_forget_camera: list[Callable[[str], None]] = []
+        self._spoof_detectors: dict[str, SpoofDetector] = {}  # one for each thread that uses it
         self._started = threading.Barrier(5)
 
     def run(self) -> None:
@@ -76,6 +81,8 @@ class Vision:
                 case ForgetCamera():
                     for forget in self._on_forget_camera:
                         forget(command.camera)
+                case LoadLivenessModel():
+                    replies.send(LivenessModelLoaded(command.request, self._load(command.path)))
                 case Barrier():
                     replies.send(command)
                 case Enrol() | Analyse():
@@ -85,6 +92,16 @@ class Vision:
             if now >= heartbeat_due and now - oldest < _STUCK_SECONDS:
                 replies.send(Heartbeat())
                 heartbeat_due = now + _HEARTBEAT_SECONDS / 2
+
+    def _load(self, liveness_model: str | None) -> str | None:
+        """Returns what is wrong with it, if anything."""
+        try:
+            users = ("frames", "photos") if liveness_model else ()
+            self._spoof_detectors = {u: SpoofDetector(Path(liveness_model or "")) for u in users}
+        except ModelFault as fault:
+            self._spoof_detectors = {}
+            return str(fault)
+        return None
 
     def _detect(self) -> None:
         stage, frames = DetectStage(self._requirements), RingReader()
@@ -98,6 +115,7 @@ class Vision:
         self._on_forget_camera += [stage.forget, frames.forget]
 
         def step(analysis: FrameAnalysis) -> FrameAnalysis | None:
+            stage.spoof_detector = self._spoof_detectors.get("frames")
             return stage.step(analysis, frames, is_behind=analysis.frame.age() > _BEHIND_SECONDS)
 
         self._run_stage(topics.DETECTED, step, topics.CORRELATED)
@@ -127,7 +145,7 @@ class Vision:
             command = self._photos.get()
             self._busy_since[processor] = now = time.monotonic()
             if now < command.deadline:
-                replies.send(processor.answer(command))
+                replies.send(processor.answer(command, self._spoof_detectors.get("photos")))
             del self._busy_since[processor], command
 
 

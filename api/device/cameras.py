@@ -11,7 +11,7 @@ from api.http.operations import Reply, operation
 from api.http.uploads import Json
 from appliance.cameras.camera import Camera
 from appliance.settings.roles import Role
-from appliance.settings.schema import StrictnessName
+from appliance.settings.schema import LivenessRule, StrictnessName
 from pipeline.geometry import Size
 
 routes = Blueprint("device_cameras", __name__)
@@ -23,7 +23,7 @@ class CameraFields(Struct, forbid_unknown_fields=True):
 
     url: str | UnsetType = UNSET
     active: bool | UnsetType = UNSET
-    liveness: bool | UnsetType = UNSET
+    liveness: LivenessRule | UnsetType = UNSET
     size: str | UnsetType | None = UNSET
     fps: float | UnsetType | None = UNSET
     rotation: int | UnsetType | None = UNSET

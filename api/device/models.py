@@ -8,7 +8,7 @@ from quart import Blueprint
 from api.http.access import requires
 from api.http.context import device
 from api.http.operations import operation
-from appliance.models.store import StoredModel
+from appliance.models.store import LIVENESS, StoredModel
 from appliance.settings.roles import Role
 from pipeline.models.description import Use
 
@@ -31,8 +31,8 @@ class ListedModel(Struct):
     def of(cls, model: StoredModel) -> Self:
         if not (record := model.record):
             return cls(model.name, problem=model.problem)
-        use = record.description.use
-        return cls(model.name, use, record.source, record.fingerprint, model.problem)
+        fault = device().vision.liveness_model.fault if model.name == LIVENESS else None
+        return cls(model.name, record.description.use, record.source, record.fingerprint, fault)
 
 
 @routes.get("/api/device/models")
@@ -49,6 +49,8 @@ async def list_models() -> list[ListedModel]:
 async def reload_models() -> list[ListedModel]:
     """Read the folder of added models again, and list them. `limen model add` calls this."""
     await device().models.reload()
+    if device().vision.ready:
+        await device().vision.liveness_model.wait_until_loaded()
     return [ListedModel.of(model) for model in device().models.by_name.values()]
 
 

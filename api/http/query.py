@@ -13,6 +13,7 @@ from appliance.errors import Invalid
 
 T = TypeVar("T")
 _HUGE = 10**15  # any larger number means the same, and this one fits everywhere
+_BOOLEANS: dict[str, object] = {"true": True, "false": False}
 
 
 class BadEntry(Invalid):
@@ -93,6 +94,8 @@ class Query:
 
     def _typed(self, key: str, kind: inspect.Type, expected: str = "") -> object:
         match kind:
+            case inspect.UnionType(types=(inspect.BoolType(), inspect.LiteralType(values=words))):
+                return self.choice(key, _BOOLEANS | {str(word): word for word in words}, False)
             case inspect.UnionType():  # an optional one
                 return self._typed(key, kind.types[0])
             case inspect.Metadata():
@@ -101,7 +104,7 @@ class Query:
             case inspect.IntType():
                 return self.integer(key, kind.ge or 0, _HUGE if kind.le is None else kind.le)
             case inspect.BoolType():
-                return self.choice(key, {"true": True, "false": False}, False)
+                return self.choice(key, _BOOLEANS, False)
             case inspect.LiteralType():
                 return self.choice(key, {str(value): value for value in kind.values}, None)
             case inspect.FrozenSetType(item_type=inspect.LiteralType(values=allowed)):

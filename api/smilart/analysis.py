@@ -37,6 +37,7 @@ async def analyse_photo(query: Params[AnalysisQuery], file: uploads.Jpeg) -> wir
             max_faces=params.max_faces,
             matches=params.matches or int("identification" in operations),
             face_crops=params.detect_face == "jpeg" and "detect" in operations,
+            liveness="liveness" in operations,
         )
     await resolver.fetch_faces(result.faces)
 
@@ -52,6 +53,7 @@ async def analyse_photo(query: Params[AnalysisQuery], file: uploads.Jpeg) -> wir
             face.identification = (
                 resolver.identification(observation.identity, result.threshold) or nobody
             )
+        face.liveness = views.of_verdict(observation.liveness)
         faces.append(face)
     return wire.Analysis(faces)
 

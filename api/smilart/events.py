@@ -15,14 +15,17 @@ from api.smilart.sockets import Channel, camera_socket
 from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.settings.roles import Role
 from limen_client import wire
-from pipeline.ipc.messages import Observation, Requirements
+from pipeline.ipc.messages import CHECKING, Observation, Requirements
 
 routes = Blueprint("events", __name__)
 _KINDS = ("frame", "detect", "correlation", "identification")
 
 
 class _Throttle:
-    """Keeps back the identifications of a person for `seconds` after each one that was sent."""
+    """Keeps back the identifications of a person for `seconds` after each one that was sent.
+
+    It also waits for the verdict on a face, so that the one that is sent has it.
+    """
 
     def __init__(self, seconds: int | None) -> None:
         self._seconds = seconds or 0
@@ -35,6 +38,7 @@ class _Throttle:
             observation
             for observation in analysis.faces
             if observation.identity
+            and not (self._seconds and analysed.liveness_of(observation) == CHECKING)
             and self._sent_at.get(observation.identity.person, -math.inf) <= since
         ]
 
@@ -98,7 +102,12 @@ def _identifications(
         for observation in throttle.due(analysed)
         if observation.identity
         and (
-            view := resolver.identification(observation.identity, threshold, str(observation.track))
+            view := resolver.identification(
+                observation.identity,
+                threshold,
+                str(observation.track),
+                analysed.liveness_of(observation),
+            )
         )
     }
 

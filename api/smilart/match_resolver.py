@@ -6,7 +6,7 @@ from api.smilart import views
 from appliance.cameras.frame import Jpeg
 from appliance.persons.directory import Persons
 from limen_client import wire
-from pipeline.ipc.messages import Match, Observation
+from pipeline.ipc.messages import Match, Observation, Verdict
 
 
 class MatchResolver:
@@ -50,7 +50,11 @@ class MatchResolver:
         ]
 
     def identification(
-        self, match: Match | None, threshold: float, detect_id: str | None = None
+        self,
+        match: Match | None,
+        threshold: float,
+        detect_id: str | None = None,
+        liveness: Verdict | None = None,
     ) -> wire.Identification | None:
         if match is None or not self._roster.knows(match):
             return None
@@ -61,4 +65,5 @@ class MatchResolver:
             self._roster.persons[match.person],
             self._roster.photos[match.photo],
             views.of_jpeg(self._faces.get(match.photo)) if self._identity_faces else None,
+            views.of_verdict(liveness),
         )

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from appliance.settings.booth_areas import Area
-from appliance.settings.schema import MAX_BOOTH_SECONDS
+from appliance.settings.schema import MAX_BOOTH_SECONDS, LivenessRule
 from pipeline.geometry import Size
 from pipeline.ipc.messages import MAX_FACES, MAX_MATCHES
 
@@ -22,7 +22,7 @@ _MAX_MESSAGES_PER_SECOND = 100
 Count = Annotated[int, Meta(ge=0)]
 Positive = Annotated[int, Meta(ge=1)]
 FaceImage = Literal["none", "jpeg"]
-Operations = frozenset[Literal["detect", "correlation", "identification"]]
+Operations = frozenset[Literal["detect", "correlation", "identification", "liveness"]]
 Parts = frozenset[Literal["frame", "detect", "correlation", "identification"]]
 
 
@@ -96,7 +96,7 @@ class VerificationQuery(_Faces):
     frame_size: FrameSize = "medium"
     max_mps: Positive | None = None
     threshold_name: Annotated[str, Meta(description="low, normal or high")] = "normal"
-    liveness: bool = False
+    liveness: LivenessRule = False
 
 
 class BoothQuery(Struct, forbid_unknown_fields=True):

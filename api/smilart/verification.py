@@ -5,7 +5,7 @@ from quart import Blueprint
 from api.http.access import requires
 from api.http.context import device
 from api.http.query import Params
-from api.smilart import options
+from api.smilart import options, views
 from api.smilart.match_resolver import MatchResolver
 from api.smilart.message_builder import MessageBuilder
 from api.smilart.options import VerificationQuery
@@ -16,9 +16,10 @@ from appliance.events.recorder import Verified
 from appliance.settings.roles import Role
 from appliance.verification.attempt import Attempt, Claim
 from appliance.verification.liveness import Challenge
+from appliance.verification.passive import NoLivenessModel
 from limen_client import wire
 from pipeline.faces.head_pose import Position
-from pipeline.ipc.messages import Requirements
+from pipeline.ipc.messages import Requirements, Verdict
 from pipeline.matching.strictness import Strictness
 
 routes = Blueprint("verification", __name__)
@@ -54,6 +55,8 @@ async def verify(channel: Channel, query: Params[VerificationQuery]) -> None:
         claim = Claim(templates, _strictness(params.threshold_name), params.liveness)
         with device().verifier.running(channel.camera, claim, feed) as attempt:
             await _report(attempt, builder)
+    except NoLivenessModel as error:
+        raise Close(4004, str(error)) from None
     except NotFound as error:
         raise Close(4002, str(error)) from None
 
@@ -75,19 +78,24 @@ def _prompt(challenge: Challenge) -> wire.Challenge:
 
 async def _report(attempt: Attempt, builder: MessageBuilder) -> None:
     """Returns once the outcome has been sent."""
-    channel = builder.channel
+    channel, prompt = builder.channel, None
     while True:
         update = await attempt.next()
         if isinstance(update, AnalysedFrame):
             await channel.send(await builder.build(update))
         elif isinstance(update, Challenge):
             event = channel.event()
-            event.challenge = _prompt(update)
+            event.challenge = prompt = _prompt(update)
+            await channel.send(event)
+        elif isinstance(update, Verdict):
+            event = channel.event()
+            # With the prompt, as an app may take the first message without one for the outcome.
+            event.liveness, event.challenge = views.of_verdict(update), prompt
             await channel.send(event)
         elif isinstance(update, Verified):
             event = await builder.build(update.analysed)
             event.verified = builder.resolver.identification(
-                update.match, update.threshold, str(update.face.track)
+                update.match, update.threshold, str(update.face.track), update.face.liveness
             )
             if attempt.is_still_valid(update):
                 return await channel.send(event)

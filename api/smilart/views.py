@@ -7,6 +7,7 @@ from appliance.cameras.frame import Jpeg
 from appliance.persons.records import Person, Photo
 from limen_client import wire
 from pipeline.geometry import Face, Size
+from pipeline.ipc.messages import Verdict
 
 R = TypeVar("R", bound=wire.Rectangle)
 
@@ -25,6 +26,13 @@ def of_camera(camera: Camera) -> wire.Camera:
 
 def of_jpeg(jpeg: Jpeg | None) -> wire.Image | None:
     return wire.Image("image/jpeg", jpeg.base64) if jpeg else None
+
+
+def of_verdict(verdict: Verdict | None) -> wire.Liveness | None:
+    if verdict is None:
+        return None
+    score = verdict.score and round(verdict.score, 4)
+    return wire.Liveness(verdict.live, score, verdict.doubt and verdict.doubt.value)
 
 
 def of_face(kind: type[R], face: Face, size: Size, scale: float = 1.0) -> R:

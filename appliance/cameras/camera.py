@@ -73,6 +73,7 @@ class Camera:
 
     async def run(self) -> None:
         """Until the camera is removed."""
+        self._update_requirements()
         while not self.removed:
             with trio.CancelScope() as self._capture_scope:
                 if not self.settings.active:
@@ -100,6 +101,7 @@ class Camera:
     def remove(self) -> None:
         self.removed = True
         self._end_capture(stopping=True)
+        self._update_requirements()
         self._metrics.forget_camera(self.id)
 
     @contextmanager
@@ -147,15 +149,21 @@ class Camera:
         self._last_handled = notice.ring, notice.sequence
         self._handled.inc()
         self._latency.observe(age := notice.age())
-        if (self._watchers or analysis.faces) and self._child and age < _STALE_SECONDS:
-            analysed = AnalysedFrame(self._frame(notice), analysis)
-            if analysis.faces:
+        # A visit's event may be waiting for a verdict when its face leaves the picture.
+        is_recorded = analysis.faces or self._is_passive
+        if (self._watchers or is_recorded) and self._child and age < _STALE_SECONDS:
+            analysed = AnalysedFrame(self._frame(notice), analysis, self._is_passive)
+            if is_recorded:
                 self._dependencies.on_faces(analysed)
             for watcher in self._watchers:
                 try:
                     watcher.offer(analysed)
                 except Exception as error:  # One client's fault must not stop the device.
                     watcher.mailbox.fail(error)
+
+    @property
+    def _is_passive(self) -> bool:
+        return self.settings.liveness == "passive" and not self.removed
 
     def _end_capture(self, *, stopping: bool) -> None:
         self._capture_scope.cancel()
@@ -170,6 +178,7 @@ class Camera:
             embeddings=any(each.embeddings for each in required),
             poses=any(each.poses for each in required),
             mirrored=any(each.poses for each in required) and self.settings.address.options.mirror,
+            liveness=self._is_passive or any(each.liveness for each in required),
         )
         self._dependencies.vision.set_requirements(self.id, combined)
 

@@ -10,17 +10,22 @@ import trio
 
 from appliance.cameras.frame import Frame
 from appliance.monitoring.metrics import Metrics
-from pipeline.ipc.messages import FrameAnalysis, Requirements
+from pipeline.ipc.messages import CHECKING, FrameAnalysis, Observation, Requirements, Verdict
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
 class AnalysedFrame:
-    """A frame with what vision saw in it."""
+    """A frame with what vision saw in it. `is_passive` is true if that is its camera's rule."""
 
     frame: Frame
     analysis: FrameAnalysis
+    is_passive: bool = False
+
+    def liveness_of(self, observation: Observation) -> Verdict | None:
+        """What an identification says. Other cameras say nothing, even during a verification."""
+        return (observation.liveness or CHECKING) if self.is_passive else None
 
 
 class Watcher(Protocol):

@@ -3,6 +3,7 @@
 from msgspec import Struct
 
 from appliance.settings.event_types import EventType
+from appliance.settings.schema import LivenessRule
 
 
 class DeviceEvent(Struct, omit_defaults=True):
@@ -22,7 +23,11 @@ class DeviceEvent(Struct, omit_defaults=True):
     score: float | None = None
     threshold: float | None = None
     threshold_name: str | None = None
-    liveness: bool | None = None
+    liveness: LivenessRule | None = None
+    live: bool | None = None
+    liveness_score: float | None = None
+    liveness_reason: str | None = None
+    claimed: str | None = None  # not `person`, which a receiver may take as a reason to open
     problem: str | None = None
     pause_seconds: int | None = None
 

@@ -1,13 +1,15 @@
 """Turns what the cameras see into events and snapshots: one for a visit, not one for a frame."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from appliance.cameras.feed import AnalysedFrame
 from appliance.events.event import DeviceEvent
 from appliance.events.outbox import Outbox
-from appliance.events.visits import Visits
+from appliance.events.visits import Visit, Visits
 from appliance.library.history import History, Snapshot
 from appliance.library.records import Source
 from appliance.persons.roster import Roster
@@ -15,9 +17,12 @@ from appliance.settings.event_types import EventType
 from appliance.settings.schema import LibrarySettings
 from appliance.support.clock import iso, now_ms
 from appliance.support.keys import new_key
-from pipeline.ipc.messages import Match, Observation
+from pipeline.ipc.messages import Doubt, Match, Observation, Verdict
 from pipeline.matching.strictness import Strictness
 from pipeline.photos.crops import crop_without_others
+
+_VERDICT_SECONDS = 1.5  # for which an `identified` event may wait for the liveness model
+_ATTACK_BREAK_SECONDS = 10.0  # A photo that comes back sooner belongs to the same attack.
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,8 @@ class Verified:
     match: Match
     threshold: float
     strictness: Strictness
-    liveness: bool
+    liveness: bool  # by the challenge
+    passive: bool
 
 
 class EventRecorder:
@@ -45,26 +51,56 @@ class EventRecorder:
         self._settings, self._roster = settings, roster
         self._history, self._outbox = history, outbox
         self._visits = Visits()
+        self._held: dict[str, tuple[Visit, Callable[[], None]]] = {}
+        self._attacks: dict[tuple[str, int], float] = {}  # when each was last seen
 
     def record_frame(self, analysed: AnalysedFrame) -> None:
+        now, threshold = analysed.analysis.frame.captured_at, analysed.analysis.threshold
         for visit, observation in self._visits.step(analysed.analysis):
             match = observation.identity
             if not (self._roster.knows(match) if match else self._settings.strangers):
                 continue
-            if match and not visit.announced:
-                threshold = analysed.analysis.threshold
-                self._add_event(visit.id, EventType.IDENTIFIED, analysed, match, threshold)
-            visit.announced = True
+            if match:
+                self._announce(visit, analysed, observation, match)
             source = Source.IDENTIFIED if match else Source.STRANGER
             # If this frame is gone already, the next will do.
-            visit.pictured = self._add_snapshot(
+            visit.pictured = visit.pictured or self._add_snapshot(
                 visit.id, source, visit.person, analysed, observation
             )
+        for visit_id, (visit, send) in list(self._held.items()):
+            if now - visit.began_at >= _VERDICT_SECONDS:
+                del self._held[visit_id]
+                send()
+        for observation in analysed.analysis.faces if analysed.is_passive else ():
+            if observation.identity:
+                self.record_attack(analysed, observation, observation.identity, threshold)
+
+    def record_attack(
+        self, analysed: AnalysedFrame, face: Observation, match: Match, threshold: float
+    ) -> None:
+        """Does nothing unless the face is an attack that has not been recorded yet."""
+        if not (face.liveness and face.liveness.is_attack and self._roster.knows(match)):
+            return
+        now, key = analysed.analysis.frame.captured_at, (analysed.analysis.camera, match.person)
+        going_on = {k: at for k, at in self._attacks.items() if now - at < _ATTACK_BREAK_SECONDS}
+        self._attacks = going_on | {key: now}
+        if key not in going_on:
+            event_id, kind = new_key(16), EventType.SPOOF_REFUSED
+            self._add_event(event_id, kind, analysed, match, threshold, face.liveness)
+            self._add_snapshot(event_id, Source.SPOOF, match.person, analysed, face)
 
     def record_success(self, verified: Verified) -> None:
         event_id, analysed, match = new_key(16), verified.analysed, verified.match
-        rules = {"threshold_name": verified.strictness.name.lower(), "liveness": verified.liveness}
-        self._add_event(event_id, EventType.VERIFIED, analysed, match, verified.threshold, **rules)
+        self._add_event(
+            event_id,
+            EventType.VERIFIED,
+            analysed,
+            match,
+            verified.threshold,
+            verified.face.liveness,
+            threshold_name=verified.strictness.name.lower(),
+            liveness=verified.liveness or ("passive" if verified.passive else False),
+        )
         self._add_snapshot(event_id, Source.VERIFIED, match.person, analysed, verified.face)
 
     def record_failure(self, person: int, last_face_frame: AnalysedFrame) -> None:
@@ -81,6 +117,31 @@ class EventRecorder:
             event.pause_seconds = math.ceil(seconds)
             self._outbox.put(event, person)
 
+    def _announce(
+        self, visit: Visit, analysed: AnalysedFrame, observation: Observation, match: Match
+    ) -> None:
+        """A visit that was announced as not live is announced once more if it proves live."""
+        verdict = analysed.liveness_of(observation)
+        is_live = verdict is not None and verdict.live
+
+        def send(event_id: str) -> None:
+            visit.announced = True
+            if self._roster.knows(match):
+                threshold = analysed.analysis.threshold
+                self._add_event(event_id, EventType.IDENTIFIED, analysed, match, threshold, verdict)
+
+        if visit.announced:
+            if visit.awaits_live and is_live:
+                visit.awaits_live = False
+                send(new_key(16))
+            return
+        visit.awaits_live = verdict is not None and not is_live
+        if verdict and verdict.doubt is Doubt.CHECKING:
+            self._held[visit.id] = visit, partial(send, visit.id)
+        else:
+            self._held.pop(visit.id, None)
+            send(visit.id)
+
     def _add_event(
         self,
         event_id: str,
@@ -88,11 +149,18 @@ class EventRecorder:
         analysed: AnalysedFrame,
         match: Match,
         threshold: float,
+        verdict: Verdict | None,
         **fields: Any,
     ) -> None:
         time, camera = iso(analysed.frame.timestamp), analysed.analysis.camera
         event = DeviceEvent(event_id, kind, time, self.device, camera, **fields)
-        event.person = self._roster.persons[match.person]
+        if kind is EventType.SPOOF_REFUSED:
+            event.claimed = self._roster.persons[match.person]
+        else:
+            event.person = self._roster.persons[match.person]
+        if verdict:
+            event.live, event.liveness_reason = verdict.live, verdict.doubt and verdict.doubt.value
+            event.liveness_score = verdict.score and round(verdict.score, 4)
         event.score, event.threshold = round(match.score, 4), round(threshold, 4)
         self._outbox.put(event, match.person, age=analysed.frame.notice.age())
 
@@ -111,7 +179,7 @@ class EventRecorder:
         frame.keep()
         if frame.picture is None:
             return False
-        is_private = source is Source.UNVERIFIED and not self._settings.strangers
+        is_private = source in (Source.UNVERIFIED, Source.SPOOF) and not self._settings.strangers
         hidden = [
             each.face for each in analysis.faces if is_private or each.track != observation.track
         ]

@@ -22,6 +22,11 @@ class Visit:
     id: str = field(default_factory=lambda: new_key(16))
     announced: bool = False
     pictured: bool = False
+    awaits_live: bool = False  # on a passive camera, until it has been announced as live
+
+    @property
+    def is_done(self) -> bool:
+        return self.pictured and not self.awaits_live
 
 
 class Visits:
@@ -46,7 +51,7 @@ class Visits:
                 visit = known[analysis.camera, observation.track] = self._resumed(new) or new
             visit.seen_at = now
             is_stranger = now - visit.began_at >= _STRANGER_SECONDS and not observation.flaw
-            if not visit.pictured and person == visit.person and (person or is_stranger):
+            if not visit.is_done and person == visit.person and (person or is_stranger):
                 yield visit, observation
 
     def _resumed(self, new: Visit) -> Visit | None:

@@ -18,6 +18,7 @@ class Source(StrEnum):
     """How an image came into the library: by upload, or as a snapshot of what a camera saw.
 
     `unverified` is a verification that failed. `stranger` is a face that matched nobody.
+    `spoof` is an enrolled person's face that was not live.
     """
 
     UPLOAD = "upload"
@@ -25,6 +26,7 @@ class Source(StrEnum):
     VERIFIED = "verified"
     UNVERIFIED = "unverified"
     STRANGER = "stranger"
+    SPOOF = "spoof"
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ import trio
 
 from appliance import errors
 from appliance.monitoring.metrics import Metrics
+from appliance.processes.liveness_model import LivenessModel
 from appliance.processes.supervisor import VISION, ChildProcess
 from appliance.settings.schema import Settings
 from appliance.support.image_worker import REFUSALS
@@ -49,6 +50,7 @@ class VisionLink:
         self.problem: str | None = None  # why vision serves nothing, until a run of it is ready
         self.on_progress: Callable[[], None] = lambda: None
         self.on_problem_change: Callable[[], None] = lambda: None
+        self.liveness_model = LivenessModel(self.send)
         self._bus = bus
         self._limits = settings.limits
         config = VisionConfig(str(bus.folder), settings.recognition.threshold)
@@ -68,6 +70,7 @@ class VisionLink:
                 await send_gallery(self._connect)
                 for camera, requirements in self._requirements.items():
                     self.send(messages.SetRequirements(camera, requirements))
+                self.liveness_model.load()
                 self._barrier = next(self._numbers)
                 self.send(messages.Barrier(self._barrier))
                 await trio.sleep_forever()
@@ -99,10 +102,10 @@ class VisionLink:
         return await self._ask(command, messages.Enrolled, urgent=urgent)
 
     async def analyse(
-        self, data: bytes, *, max_faces: int, matches: int, face_crops: bool
+        self, data: bytes, *, max_faces: int, matches: int, face_crops: bool, liveness: bool = False
     ) -> messages.PhotoAnalysis:
         number, deadline = next(self._numbers), self._deadline()
-        command = messages.Analyse(number, deadline, data, max_faces, matches, face_crops)
+        command = messages.Analyse(number, deadline, data, max_faces, matches, face_crops, liveness)
         return await self._ask(command, messages.PhotoAnalysis)
 
     def _deadline(self) -> float:
@@ -171,6 +174,8 @@ class VisionLink:
             self.on_progress()
             if isinstance(reply, messages.SelfTestFailed):
                 self._set_problem(reply.problem)
+        elif isinstance(reply, messages.LivenessModelLoaded):
+            self.liveness_model.take(reply)
         elif reply.request == self._barrier:
             self.ready = True
             self._set_problem(None)

@@ -8,6 +8,7 @@ class EventType(StrEnum):
 
     IDENTIFIED = "identified"
     VERIFIED = "verified"
+    SPOOF_REFUSED = "spoof_refused"
     CAMERA_UP = "camera_up"
     CAMERA_DOWN = "camera_down"
     LIVENESS_PAUSED = "liveness_paused"

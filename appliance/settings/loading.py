@@ -84,7 +84,10 @@ def parse(raw: dict[str, Any], kind: type[S], origin: str) -> S:
 
 def _problems(raw: object, kind: inspect.Type, where: str) -> Iterator[str]:
     """Unknown keys, and the keys of tables, both of which msgspec's own message leaves out."""
-    if isinstance(kind, inspect.UnionType):  # an optional one
+    if isinstance(kind, inspect.UnionType):  # an optional one, or a word beside another type
+        if isinstance(raw, str) and (words := _choices(kind.types[-1])) and raw not in words:
+            others = "true, false" if isinstance(kind.types[0], inspect.BoolType) else "a number"
+            yield f'{where.rstrip(".")} must be {others} or "{words[0]}", not {raw!r}'
         kind = kind.types[0]
     if isinstance(raw, list) and isinstance(kind, inspect.VarTupleType):
         for item in raw:

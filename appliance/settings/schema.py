@@ -21,6 +21,7 @@ from drivers.address import HIDDEN, CameraAddress, without_password
 MAX_CAMERAS = 16
 MAX_BOOTH_SECONDS = 600
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+LivenessRule = bool | Literal["passive"]  # true is the challenge
 StrictnessName = Literal["low", "normal", "high"]
 
 
@@ -29,7 +30,7 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
 
     url: Annotated[str, Meta(max_length=2000)]
     active: bool = True
-    liveness: bool = False
+    liveness: LivenessRule = False
     size: str | None = None
     fps: float | None = None
     rotation: int | None = None

@@ -11,11 +11,12 @@ from appliance.errors import NotFound
 from appliance.events.recorder import Verified
 from appliance.persons.roster import Roster
 from appliance.persons.templates import PersonTemplates
-from appliance.settings.schema import CameraSettings
+from appliance.settings.schema import CameraSettings, LivenessRule
 from appliance.verification.decision import Decision, decide
 from appliance.verification.liveness import Challenge, Liveness
+from appliance.verification.passive import PassiveCheck
 from appliance.verification.throttle import Throttle
-from pipeline.ipc.messages import FrameAnalysis, Requirements
+from pipeline.ipc.messages import FrameAnalysis, Requirements, Verdict
 from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence
 from pipeline.matching.strictness import Strictness
@@ -28,7 +29,7 @@ class Claim:
 
     templates: PersonTemplates
     strictness: Strictness
-    liveness: bool
+    liveness: LivenessRule
 
 
 class Terminated:
@@ -49,6 +50,7 @@ class Attempt:
         adaptive: Callable[[], bool],
         on_verified: Callable[[Verified], None],
         throttle: Throttle,
+        passive: PassiveCheck,
     ) -> None:
         self.mailbox = feed.mailbox
         self.outcome: Verified | Terminated | None = None
@@ -56,8 +58,8 @@ class Attempt:
         self._templates, self._strictness = claim.templates, claim.strictness
         self._feed, self._roster = feed, roster
         self._adaptive, self._on_verified = adaptive, on_verified
-        self._throttle = throttle
-        self._liveness = self._new_challenge() if claim.liveness else None
+        self._throttle, self._passive = throttle, passive
+        self._liveness = self._new_challenge() if claim.liveness is True else None
         self._evidence = Evidence()
         self._announced: Challenge | None = None
         self._person_id = roster.persons[claim.templates.person]
@@ -66,12 +68,16 @@ class Attempt:
 
     @property
     def requirements(self) -> Requirements:
-        return Requirements(embeddings=True, poses=self._liveness is not None)
+        challenged = self._liveness is not None  # A model may be added while it runs.
+        return Requirements(
+            embeddings=True, poses=challenged, liveness=challenged or self._passive.required
+        )
 
     def apply_rules(self, camera: CameraSettings) -> None:
         """Take on the camera's rules where they are stricter. A client cannot waive them."""
         self._strictness = self._strictness.at_least(Strictness[camera.min_strictness.upper()])
-        if camera.liveness and self._liveness is None:
+        self._passive.required |= camera.liveness == "passive"
+        if camera.liveness is True and self._liveness is None:
             self._liveness = self._new_challenge()
         self.mailbox.wake()
 
@@ -86,11 +92,18 @@ class Attempt:
             if observation.embedding
         }
         faces = [
-            replace(f, matches=decisions[f.track].matches if f.embedding else [], identity=None)
+            replace(
+                f,
+                matches=decisions[f.track].matches if f.embedding else [],
+                identity=None,
+                liveness=f.liveness if self._uses_model else None,
+            )
             for f in analysis.faces
         ]
         analysed = AnalysedFrame(frame, replace(analysis, faces=faces))
         passing = {track: each.passing for track, each in decisions.items() if each.passing}
+        if self._uses_model:
+            passing = {t: passing[t] for t in self._passive.admitted(analysed, decisions)}
 
         def picture() -> Picture | None:
             frame.keep()
@@ -128,11 +141,14 @@ class Attempt:
 
     def is_still_valid(self, verified: Verified) -> bool:
         """Whether it may still be sent: its photo is enrolled, and the rules are unchanged."""
-        is_current = (verified.strictness, verified.liveness) == self._rules
+        is_current = (verified.strictness, verified.liveness, verified.passive) == self._rules
         return is_current and self._roster.knows(verified.match)
 
-    async def next(self) -> AnalysedFrame | Challenge | Verified | Terminated:
-        """Frames and challenges, then the outcome. Raises `NotFound` if the person is deleted."""
+    async def next(self) -> AnalysedFrame | Challenge | Verdict | Verified | Terminated:
+        """Frames and challenges, then the outcome. Raises `NotFound` if the person is deleted.
+
+        A verdict says why the liveness model holds the face back. Raises `NoLivenessModel` too.
+        """
         while True:
             if self._templates.person not in self._roster.persons:
                 raise NotFound(f"Unknown person: {self._person_id}")
@@ -141,15 +157,23 @@ class Attempt:
                 self._liveness = self._liveness and self._new_challenge()
             if self.outcome:
                 return self.outcome
+            if self._uses_model:
+                self._passive.require_model()
             if self._liveness and self._liveness.challenge is not self._announced:
                 self._announced = self._liveness.challenge
                 return self._announced
+            if verdict := self._passive.take_news():
+                return verdict
             if analysed := await self.mailbox.get_or_wake():
                 return analysed
 
     @property
-    def _rules(self) -> tuple[Strictness, bool]:
-        return self._strictness, self._liveness is not None
+    def _rules(self) -> tuple[Strictness, bool, bool]:
+        return self._strictness, self._liveness is not None, self._passive.required
+
+    @property
+    def _uses_model(self) -> bool:
+        return self._passive.required or (self._liveness is not None and self._passive.has_model)
 
     def _new_challenge(self) -> Liveness:
         return Liveness(self._throttle, time.monotonic())

@@ -9,8 +9,10 @@ from appliance.cameras.feed import Feed
 from appliance.events.recorder import EventRecorder, Verified
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.roster import Roster
+from appliance.processes.liveness_model import LivenessModel
 from appliance.verification.adaptive import AdaptiveVerification
 from appliance.verification.attempt import Attempt, Claim
+from appliance.verification.passive import PassiveCheck
 from appliance.verification.throttle import FailureLog, Throttle
 
 
@@ -23,8 +25,9 @@ class Verifier:
         adaptive: AdaptiveVerification,
         recorder: EventRecorder,
         metrics: Metrics,
+        liveness_model: LivenessModel,
     ) -> None:
-        self._recorder = recorder
+        self._recorder, self._liveness_model = recorder, liveness_model
         self._roster, self._adaptive, self._metrics = roster, adaptive, metrics
         self._current: dict[str, Attempt] = {}
         self._failures = FailureLog()
@@ -35,13 +38,17 @@ class Verifier:
             self._recorder.record_success(verified)
             self._adaptive.consider(claim.templates, verified)
 
+        model = self._liveness_model
+        passive = PassiveCheck(model, self._recorder, required=claim.liveness == "passive")
+        if passive.required:
+            passive.require_model()  # before it ends a verification that can succeed
         if earlier := self._current.get(camera.id):
             earlier.terminate()
         person = claim.templates.person
         on_pause = partial(self._recorder.record_pause, person, camera.id)
         throttle = Throttle(self._failures, person, camera.id, on_pause)
         attempt = Attempt(
-            claim, feed, self._roster, lambda: self._adaptive.active, on_verified, throttle
+            claim, feed, self._roster, lambda: self._adaptive.active, on_verified, throttle, passive
         )
         attempt.apply_rules(camera.settings)
         self._current[camera.id] = attempt
@@ -49,6 +56,7 @@ class Verifier:
             with (
                 camera.watched_by(attempt),
                 camera.configured.connected(lambda: attempt.apply_rules(camera.settings)),
+                model.changed.connected(attempt.mailbox.wake),
                 self._roster.persons_deleted.connected(attempt.mailbox.wake),
             ):
                 yield attempt

@@ -53,6 +53,31 @@ class Flaw(Enum):
     TURNED = "turned"
 
 
+class Doubt(Enum):
+    """Why Limen cannot tell whether a face is live."""
+
+    SMALL = "small"
+    DARK = "dark"
+    GREY = "grey"
+    BLURRED = "blurred"
+    TURNED = "turned"
+    CHECKING = "checking"  # It needs more frames.
+    NO_MODEL = "noModel"  # or the model fails its self-test
+
+
+class Verdict(Struct, frozen=True, array_like=True):
+    """Whether a face is live. It has a `score`, or else a `doubt`, and then it is not `live`."""
+
+    live: bool = False
+    score: float | None = None
+    doubt: Doubt | None = None
+    is_attack: bool = False  # not live, on enough frames to report it
+    fresh: bool = False  # The model has seen this very frame.
+
+
+CHECKING, NO_MODEL = Verdict(doubt=Doubt.CHECKING), Verdict(doubt=Doubt.NO_MODEL)
+
+
 class Match(Struct, frozen=True, array_like=True):
     """The score of a face against one enrolled photo. `person` and `photo` are database keys."""
 
@@ -84,6 +109,7 @@ class Observation(Struct, array_like=True):
     embedding: bytes | None = None  # float32; sent when fresh and required
     measurements: Measurements | None = None  # sent when required; of this picture if `fresh`
     identity: Match | None = None
+    liveness: Verdict | None = None  # sent when required
 
 
 class FrameAnalysis(Struct, array_like=True):
@@ -107,6 +133,7 @@ class Requirements(Struct, frozen=True):
     embeddings: bool = False  # a fresh one from every frame
     poses: bool = False  # the measurements of every face
     mirrored: bool = False  # so that left and right stay the person's own
+    liveness: bool = False  # a verdict on each face that has a name, or on all with `embeddings`
 
 
 class SetRequirements(Struct, frozen=True, tag=True):
@@ -142,6 +169,20 @@ class Barrier(Struct, frozen=True, tag=True):
     request: int
 
 
+class LoadLivenessModel(Struct, frozen=True, tag=True):
+    """Tells vision to test and use the liveness model in this file, or with None to use none."""
+
+    request: int
+    path: str | None
+
+
+class LivenessModelLoaded(Struct, frozen=True, tag=True):
+    """Answers `LoadLivenessModel`. With a `problem`, vision now has no liveness model."""
+
+    request: int
+    problem: str | None
+
+
 class Enrol(Struct, frozen=True, tag=True):
     """Asks vision to check an uploaded photo, and to make a template from it."""
 
@@ -159,6 +200,7 @@ class Analyse(Struct, frozen=True, tag=True):
     max_faces: int
     matches: int  # with 0, faces are detected only
     face_crops: bool
+    liveness: bool = False
 
 
 class Enrolled(Struct, frozen=True, tag=True):
@@ -219,7 +261,14 @@ class SelfTestFailed(Struct, frozen=True, tag=True):
 
 
 Command = (
-    SetRequirements | ForgetCamera | AddTemplates | RemoveTemplates | Barrier | Enrol | Analyse
+    SetRequirements
+    | ForgetCamera
+    | AddTemplates
+    | RemoveTemplates
+    | Barrier
+    | Enrol
+    | Analyse
+    | LoadLivenessModel
 )
 Answer = Barrier | Enrolled | PhotoAnalysis | Refused
-Reply = Answer | Heartbeat | SelfTestFailed
+Reply = Answer | Heartbeat | SelfTestFailed | LivenessModelLoaded

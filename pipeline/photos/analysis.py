@@ -2,8 +2,17 @@
 
 from pipeline.faces.finder import SEARCH_SIDE, FaceFinder
 from pipeline.faces.recogniser import Recogniser
+from pipeline.faces.spoofing import SpoofDetector
 from pipeline.geometry import Face
-from pipeline.ipc.messages import MAX_FACES, Analyse, Observation, PhotoAnalysis
+from pipeline.ipc.messages import (
+    MAX_FACES,
+    NO_MODEL,
+    Analyse,
+    Doubt,
+    Observation,
+    PhotoAnalysis,
+    Verdict,
+)
 from pipeline.matching.evidence import Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.photos import jpeg
@@ -16,12 +25,23 @@ def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:
     return finder.search(picture, side=min(max(SEARCH_SIDE, max(picture.size) // 3), 896))
 
 
+def judge_photo(
+    picture: Picture, face: Face, recogniser: Recogniser, detector: SpoofDetector | None
+) -> Verdict:
+    """As at a camera, a face that is too poor to be named is not judged."""
+    verdict = detector.judge(picture, face) if detector else NO_MODEL
+    if not verdict.doubt and (flaw := recogniser.align(picture, face).flaw):
+        return Verdict(doubt=Doubt(flaw.value))
+    return verdict
+
+
 def analyse(
     photo: jpeg.Photo,
     command: Analyse,
     finder: FaceFinder,
     recogniser: Recogniser,
     gallery: Gallery,
+    detector: SpoofDetector | None = None,
 ) -> PhotoAnalysis:
     picture = photo.picture
     faces = sorted(search_photo(finder, picture), key=lambda face: -face.box.area)
@@ -40,6 +60,8 @@ def analyse(
                 and observation.matches[0].score >= threshold
             ):
                 observation.identity = observation.matches[0]
+        if command.liveness:
+            observation.liveness = judge_photo(picture, face, recogniser, detector)
         observations.append(observation)
     face_crops = [crop_face(picture, face) for face in faces if command.face_crops]
     return PhotoAnalysis(command.request, photo.size, observations, face_crops, threshold)

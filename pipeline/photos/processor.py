@@ -2,6 +2,7 @@
 
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
+from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc.messages import Analyse, Enrol, Enrolled, PhotoAnalysis, Refused
 from pipeline.matching import scoring
 from pipeline.matching.gallery import Gallery
@@ -21,11 +22,15 @@ class PhotoProcessor:
         self._finder = FaceFinder(max_views=1)
         self._recogniser = Recogniser()
 
-    def answer(self, command: Enrol | Analyse) -> Enrolled | PhotoAnalysis | Refused:
+    def answer(
+        self, command: Enrol | Analyse, detector: SpoofDetector | None = None
+    ) -> Enrolled | PhotoAnalysis | Refused:
         try:
             if isinstance(command, Analyse):
                 photo = jpeg.decode(command.jpeg)
-                return analyse(photo, command, self._finder, self._recogniser, self._gallery)
+                return analyse(
+                    photo, command, self._finder, self._recogniser, self._gallery, detector
+                )
             enrolled = enrol(command.jpeg, self._finder, self._recogniser)
         except jpeg.PhotoRefused as refusal:
             return Refused(command.request, refusal.fault, str(refusal))

@@ -12,7 +12,9 @@ from dataclasses import dataclass, field
 
 from pipeline.faces import quality
 from pipeline.faces.recogniser import Recogniser
+from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc.messages import (
+    NO_MODEL,
     Flaw,
     FrameAnalysis,
     Match,
@@ -29,6 +31,7 @@ from pipeline.models.network import Floats
 from pipeline.pictures import Picture
 from pipeline.stages.appearance import AppearancePatch
 from pipeline.stages.identify import MIN_MATCHES
+from pipeline.stages.passive_liveness import PassiveLiveness
 
 MAX_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
 _REFRESH_SECONDS = 2.0
@@ -75,6 +78,8 @@ class CorrelateStage:
         self._track_numbers = track_numbers
         self._states: dict[str, dict[int, _TrackState]] = {}
         self._evidence: defaultdict[str, Evidence] = defaultdict(Evidence)
+        self._liveness: dict[str, PassiveLiveness] = {}
+        self.spoof_detector: SpoofDetector | None = None
 
     def step(
         self, analysis: FrameAnalysis, frames: RingReader, *, is_behind: bool = False
@@ -106,10 +111,12 @@ class CorrelateStage:
         }
         if not frames.intact(analysis.frame):
             return None
+        liveness, copy = self._liveness_at(camera) if requirements.liveness else None, None
         due = [
             (observation, state)
             for observation, state in pairs
             if _is_due(state, observation.track in unchanged, requirements, now)
+            or (liveness and _is_named(state, analysis) and liveness.is_due(state.number, now))
         ]
         if due:
             if (copy := frames.copy(analysis.frame)) is None:
@@ -135,11 +142,33 @@ class CorrelateStage:
             )
             observation.track, observation.flaw = state.number, state.flaw
             observation.measurements = state.measurements if requirements.poses else None
+            if not requirements.liveness or state.flaw:
+                continue
+            if liveness is None:
+                observation.liveness = NO_MODEL
+            elif not (requirements.embeddings or _is_named(state, analysis)):
+                continue
+            elif observation.fresh and copy and state.embedding is not None:
+                face, embedding = observation.face, state.embedding
+                observation.liveness = liveness.update(state.number, now, copy, face, embedding)
+            elif observation.matches:
+                observation.liveness = liveness.verdict(state.number)
         return analysis
 
     def forget(self, camera: str) -> None:
         self._states.pop(camera, None)
         self._evidence.pop(camera, None)
+        self._liveness.pop(camera, None)
+
+    def _liveness_at(self, camera: str) -> PassiveLiveness | None:
+        """The scores of another model are forgotten."""
+        detector, known = self.spoof_detector, self._liveness.pop(camera, None)
+        if detector is None:
+            return None
+        if known is None or known.detector is not detector:
+            known = PassiveLiveness(detector, scoring.similarity)
+        self._liveness[camera] = known
+        return known
 
     def _update_states(self, analysis: FrameAnalysis) -> dict[int, _TrackState]:
         now = analysis.frame.captured_at
@@ -189,6 +218,10 @@ class CorrelateStage:
         if state.probe and state.ranked_for != wanted:
             state.matches, state.ranked_for = self._gallery.search(state.probe, count), wanted
         return state.matches
+
+
+def _is_named(state: _TrackState, analysis: FrameAnalysis) -> bool:
+    return not state.flaw and any(each.score >= analysis.threshold for each in state.matches)
 
 
 def _is_borderline(probe: Probe | None, matches: list[Match], threshold: float) -> bool:

@@ -35,7 +35,14 @@ def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
             help="Verify at least this strictly, whatever a client asks for.",
         ),
         click.option(
-            "--liveness/--no-liveness", default=None, help="Check liveness in every verification."
+            "--liveness/--no-liveness",
+            default=None,
+            help="Check liveness in every verification, by prompts.",
+        ),
+        click.option(
+            "--passive-liveness",
+            is_flag=True,
+            help="Check liveness without prompts, also in identification. See `limen model`.",
         ),
         click.option("--mirror/--no-mirror", default=None, help="Show a mirror image."),
         click.option("--rotation", type=int, metavar="0|90|180|270", help="Turn it clockwise."),
@@ -48,9 +55,15 @@ def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_json: bool) -> None:
     """Sends a change to a camera, then waits to see whether the camera works, and says so."""
+    from appliance.processes.liveness_model import NO_MODEL
     from limen_client.client import segment
     from provisioning.client import connect
+    from provisioning.doctor.liveness import has_liveness_model
 
+    if fields.pop("passive_liveness", False):
+        if fields["liveness"] is not None:
+            raise click.UsageError("Give --passive-liveness without --liveness or --no-liveness.")
+        fields["liveness"] = "passive"
     if fields.get("url") == "-":
         fields["url"] = click.prompt("URL", hide_input=True, err=True)
     path, settings = f"{_PATH}/{segment(name)}", target.settings()
@@ -70,6 +83,8 @@ def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_jso
                 break
             time.sleep(0.2)
             found = client.request("GET", path).json()
+        if found["settings"]["liveness"] == "passive" and not has_liveness_model(client):
+            click.echo(f"Warning: nobody can be verified on this camera. {NO_MODEL}", err=True)
     print_json(found) if as_json else click.echo(describe(found))
 
 

@@ -88,4 +88,8 @@ def remove(name: str, target: Target) -> None:
 
     with connect(target.settings()) as client:
         client.request("DELETE", f"{_PATH}/{segment(name)}")
+        cameras = client.request("GET", "/api/device/cameras").json()
     click.echo(f"Removed the model {name}.")
+    for camera in cameras if name == "liveness" else ():
+        if camera["settings"]["liveness"] == "passive":
+            click.echo(f"Warning: nobody can be verified on {camera['id']} now.", err=True)

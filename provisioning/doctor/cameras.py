@@ -17,6 +17,7 @@ from limen_client.client import segment
 from provisioning.client import connect, is_running
 from provisioning.commands.common import give_to_caller
 from provisioning.doctor.findings import Finding, pass_or_fail
+from provisioning.doctor.liveness import check_liveness
 
 _SECONDS_TO_WAIT = 15
 _MIN_FPS = 4
@@ -45,6 +46,7 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
                 name = re.sub(r"[^\w-]", "_", camera["id"])
                 file = snapshots / f"{number}-{name}.jpg"
                 yield _check_camera(client, camera, file, count_faces=state["ready"])
+            yield from check_liveness(client, state["cameras"])
     except Refusal as refusal:
         yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Fix that first.")
 

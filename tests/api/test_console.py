@@ -193,7 +193,7 @@ def test_the_booths_guide_and_the_liveness_prompts_lead_a_person_through(page, s
     expect(page.locator(".tile")).to_have_count(3)
 
     press(page, "Verify")
-    page.get_by_label("Check liveness").check()
+    page.get_by_label("Liveness").select_option(label="Head turns")
     press(page, "Start")
     expect(page.locator(".prompt")).to_contain_text(re.compile(r"step \d of"))
     follow_until("Verified")

@@ -8,6 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from tests.release.comparison import REQUIRED
 
 PROGRAMS = Path(__file__).with_name("programs")
+# Words that stand beside a boolean. An answer holds one only after the site has set it.
+OPT_IN = (["passive"],)
 
 
 def of_openapi(document):
@@ -63,7 +65,7 @@ def _alternatives(schema, schemas):
 
 def _schema(schema, schemas, is_input):
     """An input may gain types and lose required fields. For an answer, either breaks a reader."""
-    options = _alternatives(schema, schemas)
+    options = [each for each in _alternatives(schema, schemas) if each.get("enum") not in OPT_IN]
     types = {each["type"] for each in options if "type" in each}
     required = {name for each in options for name in each.get("required", [])}
     described = {"values": {value for each in options for value in each.get("enum", [])}}

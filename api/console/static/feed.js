@@ -5,7 +5,16 @@ import { fill, h } from "./dom.js";
 
 const PARAMETERS = { subscribe: "frame detect identification", frame_size: "medium", max_mps: 12 };
 const FLAWS = { small: "Too far away", blurred: "Blurred", turned: "Turned away" };
+const DOUBTS = {
+  small: "Too far away to check liveness",
+  dark: "Too dark to check liveness",
+  grey: "No colour to check liveness by",
+  checking: "Checking liveness",
+  noModel: "No liveness model",
+};
 const STALE_MS = 3000;
+
+export const whyNotLive = ({ reason }) => DOUBTS[reason] ?? "Looks like a photo or a screen";
 
 /** `say` sets what is shown while there is no picture. A hidden tab costs the device nothing. */
 export function feed(camera, signal, onEvent = () => {}) {
@@ -55,7 +64,10 @@ export function feed(camera, signal, onEvent = () => {}) {
 
 function box(face, known, { width, height }) {
   const words = known?.personId ?? FLAWS[face.flaw] ?? "Unknown";
-  const element = h(known ? ".box.known" : ".box", h("span", words));
+  const liveness = known?.liveness;
+  const note = liveness && h("small", liveness.live ? "Live" : whyNotLive(liveness));
+  const element = h(known ? ".box.known" : ".box", h("span", words, note));
+  element.classList.toggle("doubted", liveness?.live === false);
   const share = (pixels, whole) => `${(100 * pixels) / whole}%`;
   Object.assign(element.style, {
     left: share(face.left, width),

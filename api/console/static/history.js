@@ -25,6 +25,7 @@ const SOURCES = {
   identified: ["Identified", "plain"],
   verified: ["Verified", "good"],
   unverified: ["Not verified", "bad"],
+  spoof: ["Photo or screen", "bad"],
   stranger: ["Stranger", "warn"],
   upload: ["Upload", "plain"],
 };

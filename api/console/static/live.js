@@ -3,7 +3,7 @@
 import { call, cameras, get, path, poll } from "./api.js";
 import { fill, h, icon } from "./dom.js";
 import { feed } from "./feed.js";
-import { STRICTNESS } from "./verify.js";
+import { LIVENESS, STRICTNESS } from "./verify.js";
 import {
   badge,
   button,
@@ -115,7 +115,11 @@ function cameraDialog(camera, done) {
       field("Address", input("url", { required: true, value: now.url }), kinds),
       field("Rotation", select("rotation", rotations, { value: now.rotation || "" })),
       checkbox("mirror", "Mirror the picture", now.mirror),
-      checkbox("liveness", "Check liveness in every verification", now.liveness),
+      field(
+        "Liveness",
+        select("liveness", LIVENESS, { value: String(now.liveness ?? false) }),
+        "Checked in every verification. Passive also checks identifications, and needs an added model.",
+      ),
       field(
         "Minimum strictness",
         select("min_strictness", STRICTNESS, { value: now.min_strictness ?? "low" }),
@@ -132,9 +136,13 @@ function cameraDialog(camera, done) {
         url: values.url.trim(),
         rotation: Number(values.rotation) || null,
         mirror: "mirror" in values || null,
-        liveness: "liveness" in values,
+        liveness: values.liveness === "passive" ? "passive" : values.liveness === "true",
         min_strictness: values.min_strictness,
       };
+      if (json.liveness === "passive" && now.liveness !== "passive") {
+        const model = (await get("/api/device/models")).find(({ name }) => name === "liveness");
+        if (!model) throw new Error("Passive liveness needs a model. Add one with “limen model add”.");
+      }
       await call(camera ? "PATCH" : "PUT", urlOf(id), { json });
       close();
       await done(id);
@@ -167,7 +175,8 @@ function recentPeople(may) {
   const rows = new Map();
 
   function note(event) {
-    for (const { personId } of Object.values(event.identifications)) {
+    for (const { personId, liveness } of Object.values(event.identifications)) {
+      if (liveness?.live === false && !liveness.reason) continue; // only their photo was seen
       if (!rows.has(personId)) {
         const href = `#/people/${encodeURIComponent(personId)}`;
         rows.set(personId, h("li", may("operator") ? h("a", { href }, personId) : personId, h("small")));
