@@ -112,3 +112,12 @@ def model_package(needs):
     from harness.outside_models import package
 
     return package()
+
+
+@pytest.fixture(scope="session")
+def liveness_model(model_package, tmp_path_factory):
+    """The path of the package's anti-spoofing model, as `limen model add` stores it."""
+    from harness.outside_models import liveness_model
+
+    (path := tmp_path_factory.mktemp("model") / "liveness.tflite").write_bytes(liveness_model())
+    return path

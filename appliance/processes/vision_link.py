@@ -68,9 +68,9 @@ class VisionLink:
         async def initialise() -> None:
             try:
                 await send_gallery(self._connect)
+                self.liveness_model.load()
                 for camera, requirements in self._requirements.items():
                     self.send(messages.SetRequirements(camera, requirements))
-                self.liveness_model.load()
                 self._barrier = next(self._numbers)
                 self.send(messages.Barrier(self._barrier))
                 await trio.sleep_forever()

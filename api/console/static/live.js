@@ -118,7 +118,7 @@ function cameraDialog(camera, done) {
       field(
         "Liveness",
         select("liveness", LIVENESS, { value: String(now.liveness ?? false) }),
-        "Checked in every verification. Passive also checks identifications, and needs an added model.",
+        "Checked in every verification. Passive needs an added model, and checks identifications too.",
       ),
       field(
         "Minimum strictness",
@@ -176,7 +176,8 @@ function recentPeople(may) {
 
   function note(event) {
     for (const { personId, liveness } of Object.values(event.identifications)) {
-      if (liveness?.live === false && !liveness.reason) continue; // only their photo was seen
+      // It may be only their photo.
+      if (liveness?.live === false && [undefined, "checking"].includes(liveness.reason)) continue;
       if (!rows.has(personId)) {
         const href = `#/people/${encodeURIComponent(personId)}`;
         rows.set(personId, h("li", may("operator") ? h("a", { href }, personId) : personId, h("small")));

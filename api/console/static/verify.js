@@ -13,7 +13,7 @@ export const STRICTNESS = [
 ];
 export const LIVENESS = [
   ["false", "Off"],
-  ["passive", "Passive, without prompts"],
+  ["passive", "Passive"],
   ["true", "Head turns"],
 ];
 const SECONDS = 45;
