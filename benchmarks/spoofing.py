@@ -149,7 +149,7 @@ def _wandering(pixels: Pixels, face: Face, detector: SpoofDetector) -> list[Verd
     for _ in range(_HOLDING_FPS * _HOLDING_SECONDS):
         drift = 0.8 * drift + 0.6 * _RNG.standard_normal(5)
         matrix = cv2.getRotationMatrix2D(face.box.centre, 3 * drift[0], 1 + 0.06 * drift[1])
-        matrix[:, 2] += 0.05 * face.box.side * drift[2:4]
+        matrix = matrix + np.outer(0.05 * face.box.side * drift[2:4], [0, 0, 1])
         moved = cv2.warpAffine(pixels, matrix, pixels.shape[1::-1], borderMode=cv2.BORDER_REPLICATE)
         picture = BgrPicture(np.asarray(cv2.convertScaleAbs(moved, alpha=1 + 0.08 * drift[4])))
         if seen := _finder().follow(picture, face.box):

@@ -40,7 +40,7 @@ class ListedModel(Struct):
 @operation()
 async def list_models() -> list[ListedModel]:
     """List the models that the site has added."""
-    return [ListedModel.of(model) for model in device().models.by_name.values()]
+    return await _listing()
 
 
 @routes.post("/api/device/models")
@@ -49,9 +49,7 @@ async def list_models() -> list[ListedModel]:
 async def reload_models() -> list[ListedModel]:
     """Read the folder of added models again, and list them. `limen model add` calls this."""
     await device().models.reload()
-    if device().vision.ready:
-        await device().vision.liveness_model.wait_until_loaded()
-    return [ListedModel.of(model) for model in device().models.by_name.values()]
+    return await _listing()
 
 
 @routes.delete("/api/device/models/<id:name>")
@@ -60,3 +58,11 @@ async def reload_models() -> list[ListedModel]:
 async def remove_model(name: str) -> None:
     """Remove an added model."""
     await device().models.remove(name)
+
+
+async def _listing() -> list[ListedModel]:
+    """It waits for the self-test of the liveness model, so that a fault is not missed."""
+    vision = device().vision
+    if vision.liveness_model.path and not vision.problem:
+        await vision.liveness_model.wait_until_loaded()
+    return [ListedModel.of(model) for model in device().models.by_name.values()]

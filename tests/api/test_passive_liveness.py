@@ -158,6 +158,15 @@ def test_only_a_challenge_without_the_passive_rule_takes_a_face_without_colour(s
         until(connection, lambda message: message["challenge"]["step"] == 2)
 
 
+def test_a_refused_screen_does_not_reach_the_challenge_by_losing_its_colour(service, screen):
+    configure(service, liveness=True)
+    screen.show(on_a_tablet(woman()))
+    with verify(service, subscribe="detect") as connection:
+        until(connection, lambda message: "liveness" in message)
+        screen.show(grey(on_a_tablet(woman())))
+        assert not any("challenge" in each for each in take(connection, 15))
+
+
 def test_the_passive_rule_reaches_an_open_verification(service, screen):
     configure(service, liveness=False)
     with verify(service, subscribe="detect") as connection:

@@ -89,7 +89,7 @@ def test_the_doctor_passes_a_healthy_device_and_takes_a_snapshot(tmp_path):
         "clock",
         "service",
     ]
-    assert (code, list(findings)) == (0, [*expected, "camera ../door"])
+    assert (code, list(findings)) == (0, [*expected, "camera ../door", "liveness ../door"])
     assert "faces in view: 1" in findings["camera ../door"]["detail"]
     assert decoded((tmp_path / "1-___door.jpg").read_bytes()).shape == (270, 480, 3)
 
@@ -110,7 +110,8 @@ def test_the_doctor_finds_each_fault(tmp_path):
     assert (code, bad) == (
         1,
         dict.fromkeys(["disk", "permissions", "camera gone"], "failed")
-        | dict.fromkeys(["clock", "service", "camera dark"], "warning"),
+        | dict.fromkeys(["clock", "service", "camera dark"], "warning")
+        | dict.fromkeys(["liveness gone", "liveness dark"], "warning"),
     )
 
     with (service.data / "limen.db").open("r+b") as file:
