@@ -60,7 +60,7 @@ def _pairs(data: Path) -> Iterator[tuple[str, View, View]]:
         mesh = main_mesh(photo := faces.read(paths[0]), finder, network)
         if mesh is None or abs(mesh.pose.yaw) > 15 or abs(mesh.pose.pitch) > 20:
             continue
-        for name, shape in itertools.islice(shapes, 2):
+        for name, shape in itertools.islice(shapes, 3):
             yield from turns(name, bent := BentPrint.at_random(photo, mesh, shape, random), 48)
         if number % 2:
             head = replace(bent, shape=relief(mesh), degrees=random.uniform(36, 48), width=1)

@@ -23,10 +23,10 @@ from pipeline.pictures import Pixels
 
 _PROMPT_ORDERS = 8
 _BENT_PRINTS = 200
-# The last two were not used for calibration.
+# These two were not used for calibration.
 _SHAPES: dict[str, Shape] = SHAPES | {
-    "creased on both sides of the nose": lambda x, y: 1.4 * np.maximum(np.abs(x) - 0.12, 0),
-    "folded into a pyramid": lambda x, y: np.maximum(np.abs(x), 0.8 * np.abs(y)),
+    "creased from three sides": lambda x, y: np.maximum(np.abs(x) - 0.5 * y, y),
+    "bowed, and creased across": lambda x, y: 1.5 * x * x + 0.6 * np.abs(y),
 }
 
 
@@ -122,7 +122,7 @@ def _facing(paths: Iterable[Path]) -> Iterator[Path]:
 def run(data: Path) -> None:
     usable = [s.name for s in datasets.lfw(data) if s.template is not None and not s.problems]
     paths = [min((data / "lfw" / name).iterdir()) for name in usable]
-    flat, bent = paths[::14][:100], list(islice(_facing(paths[1::2]), _BENT_PRINTS))
+    flat, bent = paths[::14][:100], list(islice(_facing(paths[::-2]), _BENT_PRINTS))
     # Not forked: OpenCV's locks would be copied as they stand.
     with ProcessPoolExecutor(None, get_context("spawn"), cv2.setNumThreads, (1,)) as pool:
         heads = [(person, series) for person in range(1, 8) for series in (1, 2)]

@@ -27,6 +27,8 @@ SHAPES: dict[str, Shape] = {
     "creased across the nose": lambda x, y: np.abs(y),
     "creased at a slant": lambda x, y: np.abs(0.87 * x + 0.5 * y),
     "creased both ways": lambda x, y: np.abs(x) + 0.6 * np.abs(y),
+    "creased on both sides of the nose": lambda x, y: 1.4 * np.maximum(np.abs(x) - 0.12, 0),
+    "folded into a pyramid": lambda x, y: np.maximum(np.abs(x), 0.8 * np.abs(y)),
     "bowed sideways": lambda x, y: 1.5 * x * x,
     "bowed both ways": lambda x, y: 1.5 * x * x + y * y,
     "rolled into a funnel": lambda x, y: 1.5 * x * x / np.maximum(1 - 0.7 * y, 0.2),
