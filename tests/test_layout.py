@@ -7,8 +7,6 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["provisioning", "api", "appliance", "pipeline", "drivers"]
-# A docstring would change /openapi.json, so a comment says what each of these is for.
-PUBLISHED = {"BmiFunc", "SequenceType"}
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -24,7 +22,7 @@ def test_every_class_has_a_docstring(package):
         for path in (ROOT / package).rglob("*.py")
         if not path.is_relative_to(ROOT / "benchmarks/out")  # which git ignores
         for node in ast.walk(ast.parse(path.read_bytes()))
-        if isinstance(node, ast.ClassDef) and node.name not in PUBLISHED
+        if isinstance(node, ast.ClassDef)
     }
     assert classes
     assert [place for place, docstring in classes.items() if not docstring] == []

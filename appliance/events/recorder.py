@@ -113,7 +113,7 @@ class EventRecorder:
         """Challenges have failed so often that the next must wait."""
         if person_id := self._roster.persons.get(person):
             kind, time = EventType.LIVENESS_PAUSED, iso(now_ms())
-            event = DeviceEvent(new_key(16), kind, time, self.device, camera, person=person_id)
+            event = DeviceEvent(new_key(16), kind, time, self.device, camera, claimed=person_id)
             event.pause_seconds = math.ceil(seconds)
             self._outbox.put(event, person)
 

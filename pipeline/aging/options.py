@@ -36,8 +36,8 @@ class Subject(Struct, frozen=True):
 
 
 class BmiFunc(Enum):
-    # How the target BMI is reached: gradually, or at once.
-    # A docstring here, or on `SequenceType`, would be published in /openapi.json.
+    """How the target BMI is reached: gradually, or at once."""
+
     LINEAR = "linear"
     CONSTANT = "constant"
 
@@ -53,7 +53,8 @@ class Lifestyle(Struct, frozen=True):
 
 
 class SequenceType(Enum):
-    # Where a sequence ends: at the age of 72, or 40 years after the photo.
+    """Where a sequence ends: at the age of 72, or 40 years after the photo."""
+
     MAX72 = "Max72"
     REL40 = "Rel40"
 

@@ -85,4 +85,4 @@ def test_leaving_midway_again_and_again_brings_a_pause_and_an_event(service, scr
     assert (paused["pauseSeconds"], paused["instruction"]) == (5, "Too many failed tries. Wait 5 s")
     assert "pauseSeconds" not in prompt
     (event,) = eventually(lambda: lock.events("liveness_paused"))
-    assert (event["person"], event["camera"], event["pause_seconds"]) == ("restless", "strict", 5)
+    assert (event["claimed"], event["camera"], event["pause_seconds"]) == ("restless", "strict", 5)
