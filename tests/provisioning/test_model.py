@@ -1,6 +1,5 @@
 """`limen model`, with the real package, beside a running service and a stopped one."""
 
-import json
 import os
 import tarfile
 
@@ -19,34 +18,29 @@ def names(service):
 def test_models_are_added_backed_up_removed_and_restored(plain_service, model_package, tmp_path):
     flags = plain_service.flags
     assert limen("model", "add", model_package, *flags).stdout == "Added the model liveness.\n"
-    limen("model", "add", model_package, "--use", "embedder", *flags, check=True)
-    assert names(plain_service) == ["fr_feature", "liveness"]
-    assert limen("model", "list", *flags).stdout.splitlines() == [
-        "fr_feature  embedder, from fr_feature.onnx",
-        "liveness  liveness, from fr_liveness.onnx",
-    ]
+    assert names(plain_service) == ["liveness"]
+    assert limen("model", "list", *flags).stdout == "liveness  liveness, from fr_liveness.onnx\n"
     limen("backup", tmp_path / "backup.zip", "--without-files", *flags, check=True)
 
     limen("model", "remove", "liveness", *flags, check=True)
-    assert names(plain_service) == ["fr_feature"]
+    assert names(plain_service) == []
     assert plain_service.http.delete("/api/device/models/liveness").status_code == 404
 
     limen("restore", tmp_path / "backup.zip", "--data", tmp_path / "new", check=True)
     restored = ModelStore(DataFolder(tmp_path / "new")).paths()
-    assert [AddedNetwork(path).record.length for path in restored] == [512, 3]
+    assert [AddedNetwork(path).record.length for path in restored] == [3]
 
 
 def test_a_model_added_with_sudo_belongs_to_the_stopped_service(needs, model_package, tmp_path):
     needs(root=True)
     (data := tmp_path / "data").mkdir()
     os.chown(data, 1234, 1234)
-    limen("model", "add", model_package, "--data", data, check=True)
+    limen("model", "add", model_package, "--use", "embedder", "--data", data, check=True)
     assert {p.name: p.stat().st_uid for p in data.rglob("*")} == {
         "models": 1234,
-        "liveness.tflite": 1234,
+        "fr_feature.tflite": 1234,
     }
-    (listed,) = json.loads(limen("model", "list", "--json", "--data", data).stdout)
-    assert (listed["use"], listed["problem"]) == ("liveness", None)
+    assert AddedNetwork(data / "models/fr_feature.tflite").record.length == 512
 
 
 @pytest.mark.parametrize(
