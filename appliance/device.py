@@ -20,6 +20,7 @@ from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.uptime import UptimeClock
+from appliance.embedders.service import Embedders
 from appliance.events.service import EventService
 from appliance.fleet.membership import Fleet
 from appliance.library.service import LibraryService
@@ -61,6 +62,7 @@ class Device:
         self.models = AddedModels(folder)
         self.vision = vision = VisionLink(bus, settings, metrics)
         self.persons = persons = Persons(database, folder, vision, erasure)
+        self.embedders = Embedders(database, folder, erasure, self.models, persons, vision)
         self.fleet = Fleet(settings, folder, database, persons, vision)
         self.library = library = LibraryService(
             settings.library, database, files, erasure, uptime, metrics
@@ -97,6 +99,7 @@ class Device:
         await self.models.reload()
         self._use_liveness_model()
         await self.persons.load()
+        await self.embedders.load()
         await self.fleet.load()
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._follow_liveness_model)
@@ -106,6 +109,7 @@ class Device:
             nursery.start_soon(self._erasure.run)
             nursery.start_soon(self._uptime.save_on_shutdown, self._database)
             nursery.start_soon(self.persons.renew_templates)
+            nursery.start_soon(self.embedders.run)
             if not offline:
                 await nursery.start(self.aging.run)
                 nursery.start_soon(self.store.media.run)

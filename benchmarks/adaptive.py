@@ -10,6 +10,7 @@ from benchmarks import datasets
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Trials
 from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.evidence import Probe
 from pipeline.matching.strictness import Strictness
 from pipeline.models.network import Floats
@@ -29,17 +30,17 @@ def _trial(subjects: list[Subject], lfw_faces: list[Floats], camera: str | None)
     lfw_accepts: list[bool] = []
     for subject in subjects:
         assert subject.template is not None
-        templates = PersonTemplates(1)
+        templates = PersonTemplates(1, SFACE)
         templates.add(Template(1, 0, scoring.pack(subject.template)))
 
         def passes(face: Floats, claimed: PersonTemplates = templates) -> bool:
             return bool(
-                decide(claimed, Probe(face), Strictness.NORMAL, resemblance, camera).passing
+                decide(claimed, Probe(SFACE, face), Strictness.NORMAL, resemblance, camera).passing
             )
 
         for key, face in enumerate(_usable(subject), 1):
             rejections.append(not passes(face))
-            displaced = displaced_by(templates, _CAMERA, scoring.normalised(face), resemblance)
+            displaced = displaced_by(templates, _CAMERA, SFACE.normalised(face), resemblance)
             if not rejections[-1] and displaced is not None:
                 for photo in displaced:
                     templates.remove(photo)

@@ -18,7 +18,7 @@ from pipeline.aging.renderer import Renderer
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
 from pipeline.geometry import Box, Face
-from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.strictness import Strictness
 from pipeline.pictures import BgrPicture, Pixels
 
@@ -55,7 +55,7 @@ def run(data: Path) -> None:
         face = face_in(original)
         template = recogniser.template(one, face, recogniser.align(one, face))
         probe = recogniser.align(other, face_in(aged))
-        return 0.0 if probe.flaw else scoring.score(template, recogniser.embed(probe))
+        return 0.0 if probe.flaw else SFACE.score(template, recogniser.embed(probe))
 
     people = datasets.fgnet_photos(data, range(18, 100))
     true_ages = {path: int(path.name[4:6]) for paths in people.values() for path in paths}

@@ -102,7 +102,7 @@ def run(data: Path) -> None:
     cohort = without([])
     cohort.save()
     figures = (round(figure, 4) for figure in (shift, mean + shift, deviation, median + shift))
-    calibration = scoring.Calibration(_CREDIT, *figures)
+    calibration = scoring.Scale(_CREDIT, *figures)
     scoring.CALIBRATION_FILE.write_bytes(
         msgspec.json.format(msgspec.json.encode(calibration)) + b"\n"
     )

@@ -14,6 +14,7 @@ import numpy as np
 from harness import faces
 from harness.degradations import DEGRADATIONS, Degrader
 from pipeline.evaluation.samples import Subject, embed_subjects
+from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.matching.scoring import unit
 from pipeline.photos.jpeg import read_file
 from provisioning.people.folder import read_people
@@ -45,15 +46,36 @@ def fairface(data: Path, *, calibration: bool = False) -> dict[str, list[Subject
     groups = _fairface_with_duplicates(data, calibration=calibration)
     other_half = _fairface_with_duplicates(data, calibration=not calibration)
     everyone = [s for half in (groups, other_half) for group in half.values() for s in group]
-    found = [subject for subject in everyone if subject.embeddings]
+    duplicates = doubles([subject for subject in everyone if subject.embeddings])
+    return {name: [s for s in group if s.name not in duplicates] for name, group in groups.items()}
+
+
+def doubles(found: list[Subject]) -> set[str]:
+    """The names of those who seem to be there twice, by SFace."""
     embeddings = np.array([subject.embeddings[0] for subject in found])
     centred = unit(embeddings - embeddings.mean(axis=0))
-    duplicates = {
+    return {
         subject.name
         for subject, face in zip(found, centred, strict=True)
         if np.count_nonzero(centred @ face > _DUPLICATE_COSINE) > 1
     }
-    return {name: [s for s in group if s.name not in duplicates] for name, group in groups.items()}
+
+
+def all_of_lfw(data: Path, embedder: EmbedderConfig | None) -> list[Subject]:
+    return _embedded("lfw", read_people(data / "lfw"), embedder=embedder)
+
+
+def fairface_probes(data: Path, embedder: EmbedderConfig | None) -> dict[str, list[Subject]]:
+    """The last 150 held-out photos of each group."""
+    return {
+        group.name: _embedded(
+            "fairface probes",
+            dict(list(split(group, calibration=False).items())[-150:]),
+            enrol=False,
+            embedder=embedder,
+        )
+        for group in sorted((data / "fairface").iterdir())
+    }
 
 
 def _fairface_with_duplicates(data: Path, *, calibration: bool) -> dict[str, list[Subject]]:
@@ -119,16 +141,24 @@ def pose_series(data: Path, condition: str | None) -> dict[tuple[int, int], Subj
 
 
 def _embedded(
-    name: str, people: People, read: Callable[[Path], bytes] = read_file, *, enrol: bool = True
+    name: str,
+    people: People,
+    read: Callable[[Path], bytes] = read_file,
+    *,
+    enrol: bool = True,
+    embedder: EmbedderConfig | None = None,
 ) -> list[Subject]:
     """Embedded again whenever the files, or the code that makes embeddings, have changed."""
     patterns = ["pictures.py", "faces/*.py", "models/**/*.*"]
     patterns += ["photos/*.py", "evaluation/samples.py", "../harness/degradations.py"]
     code = [f for p in patterns for f in sorted(_PIPELINE.glob(p)) if f.suffix != ".pyc"]
     digest = hashlib.sha256(b"".join([repr(people).encode(), *(f.read_bytes() for f in code)]))
+    digest.update(embedder.model.encode() if embedder else b"")
     cache = OUT / f"{name}-{digest.hexdigest()[:12]}.pickle"
     if not cache.exists():
         OUT.mkdir(exist_ok=True)
-        cache.write_bytes(pickle.dumps(list(embed_subjects(people, read, enrol=enrol))))
+        cache.write_bytes(
+            pickle.dumps(list(embed_subjects(people, read, enrol=enrol, embedder=embedder)))
+        )
     subjects: list[Subject] = pickle.loads(cache.read_bytes())
     return subjects

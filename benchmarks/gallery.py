@@ -13,6 +13,7 @@ from benchmarks.timing import median_ms
 from harness import faces
 from harness.service import Service
 from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.evidence import Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.models import TEMPLATE_MODEL
@@ -26,7 +27,7 @@ def run(_data: Path) -> None:
     gallery.add(keys, keys, templates)
 
     product = median_ms(lambda n: templates @ templates[n], range(100))
-    search = median_ms(lambda n: gallery.search(Probe(templates[n]), 10), range(100))
+    search = median_ms(lambda n: gallery.search(Probe(SFACE, templates[n]), 10), range(100))
     print(f"The ten best people: {search:.2f} ms, {search / product:.2f} times one NumPy product")
 
     copy = median_ms(lambda _: templates.copy(), range(10))

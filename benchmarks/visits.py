@@ -16,6 +16,7 @@ from harness.rig import CAMERA, Rig
 from pipeline.evaluation.samples import Subject
 from pipeline.ipc.messages import Requirements
 from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.evidence import Evidence, Probe
 from pipeline.matching.strictness import Strictness
 from pipeline.models.network import Floats
@@ -44,8 +45,8 @@ class Visit:
 
     def scores(self, templates: Floats) -> tuple[Floats, Floats]:
         """(frames, templates): of each frame alone, and with the evidence so far."""
-        evidence = Evidence()
-        alone = [Probe(embedding).scores(templates) for _, embedding in self.frames]
+        evidence = Evidence(SFACE)
+        alone = [Probe(SFACE, embedding).scores(templates) for _, embedding in self.frames]
         gathered = [
             evidence.add(track, embedding, number / _FPS).scores(templates)
             for number, (track, embedding) in enumerate(self.frames)
@@ -75,7 +76,7 @@ def _clips(data: Path) -> list[Visit]:
                 faces.enlarged(pixels, 2 if path.suffix == ".gif" else 1)
             ).faces:
                 if observation.embedding:
-                    frame = observation.track, scoring.unpack(observation.embedding)[0]
+                    frame = observation.track, SFACE.unpack(observation.embedding)[0]
                     tracks[f"{path.name} {observation.track}"].append(frame)
     return [Visit(name, frames) for name, frames in tracks.items() if len(frames) >= _MIN_FRAMES]
 
@@ -94,7 +95,7 @@ def _pose_series(data: Path) -> tuple[list[Visit], list[Visit]]:
 
 
 def _row(visits: list[Visit], enrolled: list[Subject], threshold: float) -> list[str]:
-    templates = scoring.normalised(np.array([person.template for person in enrolled]))
+    templates = SFACE.normalised(np.array([person.template for person in enrolled]))
     accepts, rejects, count = [], [], 0
     for visit in visits:
         others = templates[[person.name != visit.name for person in enrolled]]
@@ -102,7 +103,7 @@ def _row(visits: list[Visit], enrolled: list[Subject], threshold: float) -> list
         accepts.append([alone.mean(), alone.any(axis=0).mean(), gathered.any(axis=0).mean()])
         count += int(gathered.any(axis=0).sum())
         if visit.template is not None:
-            own = scoring.normalised(visit.template[None])
+            own = SFACE.normalised(visit.template[None])
             alone, gathered = (scores >= threshold for scores in visit.scores(own))
             rejects.append([1 - alone.mean(), not alone.any(), not gathered.any()])
     frame, luckiest, per_visit = np.mean(accepts, axis=0).tolist()

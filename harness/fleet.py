@@ -10,7 +10,8 @@ import numpy as np
 from harness.broker import Broker
 from harness.service import Service, limen
 from pipeline.matching import scoring
-from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
+from pipeline.matching.embedder import SFACE
+from pipeline.models import TEMPLATE_MODEL
 
 
 def owner_on(broker: Broker, folder: Path) -> Service:
@@ -27,7 +28,7 @@ def follower_of(
 def crowd(service: Service, count: int, jpeg: bytes, portrait: bytes = b"") -> None:
     """Fills a new, stopped device with people who have that photo, and random templates."""
     service.token = service.new_token("crowd", "admin")
-    shape = count, TEMPLATE_LENGTH
+    shape = count, SFACE.length
     templates = scoring.unit(np.random.default_rng(0).standard_normal(shape, np.float32))
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         for key, template in enumerate(templates, 1):

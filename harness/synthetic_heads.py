@@ -18,6 +18,7 @@ from pipeline.faces.finder import FaceFinder
 from pipeline.faces.head_pose import DIRECTIONS
 from pipeline.ipc.messages import Requirements
 from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.evidence import Evidence
 from pipeline.matching.strictness import Strictness
 from pipeline.models.mesh import FaceMesh
@@ -98,8 +99,8 @@ def run_challenges(
 
     Returns whether it passed, the failures on the way, and the furthest step that it reached.
     """
-    templates, evidence = PersonTemplates(1), Evidence()
-    liveness = Liveness(Throttle(FailureLog(), 1, CAMERA), rig.now, random.Random(seed))
+    templates, evidence = PersonTemplates(1, SFACE), Evidence(SFACE)
+    liveness = Liveness(SFACE, Throttle(FailureLog(), 1, CAMERA), rig.now, random.Random(seed))
     templates.add(Template(1, 1, scoring.pack(rig.template(enrolment))))
     rig.requirements[CAMERA] = Requirements(embeddings=True, poses=True, mirrored=mirrored)
     rig.now += 5
@@ -117,7 +118,7 @@ def run_challenges(
             seen.track
             for seen in faces
             if seen.embedding
-            and (probe := evidence.add(seen.track, scoring.unpack(seen.embedding)[0], rig.now))
+            and (probe := evidence.add(seen.track, SFACE.unpack(seen.embedding)[0], rig.now))
             and decide(templates, probe, Strictness.NORMAL, 0).passing
         ]
         if liveness.step(rig.now, faces, matching, lambda shown=pixels: BgrPicture(shown)):  # type: ignore[misc]

@@ -5,12 +5,14 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 import cv2
 
+from pipeline.faces.recogniser import find_problem
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus
@@ -20,11 +22,14 @@ from pipeline.ipc.messages import (
     AddTemplates,
     Analyse,
     Barrier,
+    EmbedderLoaded,
+    EndSwitch,
     Enrol,
     ForgetCamera,
     FrameAnalysis,
     Heartbeat,
     LivenessModelLoaded,
+    LoadEmbedder,
     LoadLivenessModel,
     RemoveTemplates,
     Requirements,
@@ -32,9 +37,8 @@ from pipeline.ipc.messages import (
     SetRequirements,
 )
 from pipeline.ipc.ring_reader import RingReader
-from pipeline.matching import scoring
+from pipeline.matching.embedder import Embedder
 from pipeline.matching.gallery import Gallery
-from pipeline.models import self_test
 from pipeline.models.added import ModelFault
 from pipeline.photos.processor import PhotoProcessor
 from pipeline.stages.correlate import CorrelateStage
@@ -47,13 +51,26 @@ _STUCK_SECONDS = 20.0
 _BEHIND_SECONDS = 0.05
 
 
+@dataclass(frozen=True)
+class _Recognition:
+    """All that depends on the embedder. It is replaced as a whole, so two embedders never mix."""
+
+    gallery: Gallery
+    correlate: CorrelateStage
+    photos: PhotoProcessor
+
+
 class Vision:
     """Connects the stages and the photo processor to the bus, and runs each in a thread."""
 
-    def __init__(self, bus: Bus, gallery: Gallery) -> None:
-        self._bus = bus
-        self._gallery = gallery
+    def __init__(self, bus: Bus, embedder: Embedder, threshold: float | None) -> None:
+        self._bus, self._threshold = bus, threshold
         self._requirements: dict[str, Requirements] = {}
+        # Starting from the clock keeps the numbers of tracks unique across restarts.
+        self._track_numbers = itertools.count(int(time.monotonic() * 1000))
+        self._current = self._recognition_with(embedder)
+        self._upcoming: _Recognition | None = None
+        self._switches: queue.SimpleQueue[LoadEmbedder | None] = queue.SimpleQueue()
         self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
         self._busy_since: dict[object, float] = {}
         self._on_forget_camera: list[Callable[[str], None]] = []
@@ -63,8 +80,26 @@ class Vision:
     def run(self) -> None:
         for work in (self._detect, self._correlate, self._identify, self._serve_photos):
             threading.Thread(target=work, name=work.__name__, daemon=True).start()
+        threading.Thread(target=self._load_embedders, daemon=True).start()
         self._started.wait()
         self._take_commands()
+
+    def _recognition_with(self, embedder: Embedder) -> _Recognition:
+        gallery = Gallery(self._threshold, embedder)
+        stage = CorrelateStage(gallery, self._requirements, self._track_numbers)
+        return _Recognition(gallery, stage, PhotoProcessor(gallery))
+
+    def _load_embedders(self) -> None:
+        """Has a thread of its own, as a large network takes seconds to load. None drops it."""
+        replies = self._bus.sender(topics.REPLIES)
+        while True:
+            command = self._switches.get()
+            self._upcoming = None
+            if command:
+                embedder = Embedder.of(command.embedder)
+                if not (problem := find_problem(embedder.config)):
+                    self._upcoming = self._recognition_with(embedder)
+                replies.send(EmbedderLoaded(command.request, problem))
 
     def _take_commands(self) -> None:
         commands, replies = self._bus.receiver(topics.COMMANDS), self._bus.sender(topics.REPLIES)
@@ -72,10 +107,16 @@ class Vision:
         while True:
             match command := commands.wait(_HEARTBEAT_SECONDS):
                 case AddTemplates():
-                    templates = scoring.unpack(command.templates)
-                    self._gallery.add(command.persons, command.photos, templates)
+                    self._add_templates(command)
                 case RemoveTemplates():
-                    self._gallery.remove(command.photos)
+                    self._remove_templates(command.photos)
+                case LoadEmbedder():
+                    self._switches.put(command)
+                case EndSwitch():
+                    if command.commit:
+                        assert self._upcoming, "main commits only what this run has loaded"
+                        self._current = self._upcoming
+                    self._switches.put(None)
                 case SetRequirements():
                     self._requirements[command.camera] = command.requirements
                 case ForgetCamera():
@@ -103,18 +144,26 @@ class Vision:
             return str(fault)
         return None
 
+    def _add_templates(self, command: AddTemplates) -> None:
+        if target := self._upcoming if command.upcoming else self._current:
+            templates = target.gallery.embedder.unpack(command.templates)
+            target.gallery.add(command.persons, command.photos, templates)
+
+    def _remove_templates(self, photos: list[int]) -> None:
+        for recognition in filter(None, (self._current, self._upcoming)):
+            recognition.gallery.remove(photos)
+
     def _detect(self) -> None:
         stage, frames = DetectStage(self._requirements), RingReader()
         self._on_forget_camera += [stage.forget, frames.forget]
         self._run_stage(topics.FRAMES, partial(stage.step, frames=frames), topics.DETECTED)
 
     def _correlate(self) -> None:
-        # Starting from the clock keeps the numbers of tracks unique across restarts.
-        numbers = itertools.count(int(time.monotonic() * 1000))
-        stage, frames = CorrelateStage(self._gallery, self._requirements, numbers), RingReader()
-        self._on_forget_camera += [stage.forget, frames.forget]
+        frames = RingReader()
+        self._on_forget_camera += [lambda name: self._current.correlate.forget(name), frames.forget]
 
         def step(analysis: FrameAnalysis) -> FrameAnalysis | None:
+            stage = self._current.correlate
             stage.spoof_detector = self._spoof_detectors.get("frames")
             return stage.step(analysis, frames, is_behind=analysis.frame.age() > _BEHIND_SECONDS)
 
@@ -139,14 +188,16 @@ class Vision:
             del self._busy_since[step]
 
     def _serve_photos(self) -> None:
-        processor, replies = PhotoProcessor(self._gallery), self._bus.sender(topics.REPLIES)
+        replies = self._bus.sender(topics.REPLIES)
         self._started.wait()
         while True:
             command = self._photos.get()
-            self._busy_since[processor] = now = time.monotonic()
+            self._busy_since[self._photos] = now = time.monotonic()
             if now < command.deadline:
-                replies.send(processor.answer(command, self._spoof_detectors.get("photos")))
-            del self._busy_since[processor], command
+                replies.send(
+                    self._current.photos.answer(command, self._spoof_detectors.get("photos"))
+                )
+            del self._busy_since[self._photos], command
 
 
 def _refuse_service(bus: Bus, problem: str) -> NoReturn:
@@ -161,9 +212,10 @@ def main() -> None:
     config = read_config(VisionConfig)
     cv2.setNumThreads(1)
     bus = Bus(Path(config.bus))
-    if problem := self_test.find_problem(self_test.DETECTOR, self_test.MESH, self_test.EMBEDDER):
+    embedder = Embedder.of(config.embedder)
+    if problem := find_problem(embedder.config):
         _refuse_service(bus, problem)
-    Vision(bus, Gallery(config.threshold)).run()
+    Vision(bus, embedder, config.threshold).run()
 
 
 if __name__ == "__main__":

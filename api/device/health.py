@@ -10,6 +10,7 @@ from api.http.access import public, requires
 from api.http.context import device
 from api.http.operations import Reply, operation
 from appliance import VERSION
+from appliance.embedders.service import EmbedderState
 from appliance.monitoring.vitals import Vitals, read_vitals
 from appliance.settings.roles import Role
 
@@ -50,6 +51,7 @@ class DeviceState(Struct, rename="camel"):
     cameras: list[CameraState]
     receivers: list[ReceiverState]
     problem: str | None
+    embedder: EmbedderState
 
 
 @routes.get("/healthz")
@@ -85,6 +87,7 @@ async def status() -> DeviceState:
             for n, each in outbox.receivers.items()
         ],
         appliance.vision.problem,
+        await appliance.embedders.state(),
     )
 
 

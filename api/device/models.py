@@ -47,16 +47,17 @@ async def list_models() -> list[ListedModel]:
 @requires(Role.ADMIN)
 @operation()
 async def reload_models() -> list[ListedModel]:
-    """Read the folder of added models again, and list them. `limen model add` calls this."""
+    """Read the folder of added models again, and list them. The `limen` command calls this."""
     await device().models.reload()
     return await _listing()
 
 
 @routes.delete("/api/device/models/<id:name>")
 @requires(Role.ADMIN)
-@operation(404)
+@operation(404, 409)
 async def remove_model(name: str) -> None:
-    """Remove an added model."""
+    """Remove an added model. An embedder must not be in use, and its templates are erased."""
+    await device().embedders.forget(name)
     await device().models.remove(name)
 
 

@@ -35,7 +35,7 @@ async def photo_booth(channel: Channel, query: Params[BoothQuery]) -> None:
     feed = Feed(
         Requirements(builder.needs_pixels), None, device().metrics, lambda _: "detect" in subscribed
     )
-    session = BoothSession(area, seconds, feed, device().vision)
+    session = BoothSession(area, seconds, feed, device().vision, device().persons.roster)
     try:
         with device().booths.running(channel.camera, session):
             event = channel.event()

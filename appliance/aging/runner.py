@@ -10,16 +10,21 @@ from appliance.aging.queue import Job
 from appliance.aging.records import Document
 from appliance.aging.statuses import Progress, Status, Step
 from appliance.aging.tables import RESULT
-from appliance.aging.worker_link import WorkerLink, WorkerLost
 from appliance.database.connection import Database, Transaction
 from appliance.errors import Refusal, StorageFull
 from appliance.monitoring.metrics import Metrics
+from appliance.processes.supervisor import AGING
+from appliance.processes.worker_link import WorkerLink, WorkerLost
 from pipeline.aging import messages
 
 log = logging.getLogger(__name__)
 
 IDLE_SECONDS = 5  # A client that asks step by step finds the worker still there.
 _RETRY_SECONDS = 30
+
+
+def aging_worker(timeout: float) -> WorkerLink[messages.Task, messages.Answer]:
+    return WorkerLink("aging", AGING, timeout, messages.Answer, messages.is_complete)
 
 
 class Runner:
@@ -29,7 +34,7 @@ class Runner:
         self, database: Database, image_store: Images, timeout: float, metrics: Metrics
     ) -> None:
         self._database, self._images, self._metrics = database, image_store, metrics
-        self._worker = WorkerLink(timeout)
+        self._worker = aging_worker(timeout)
         self._woken = trio.Event()
 
     def wake(self) -> None:

@@ -12,12 +12,13 @@ from appliance.booth.shots import Shot, ShotCollector, Subject
 from appliance.cameras.camera import Camera
 from appliance.cameras.feed import AnalysedFrame, Feed
 from appliance.errors import Conflict, TimedOut, Unusable
+from appliance.persons.roster import Roster
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.booth_areas import Area
 from pipeline.faces.head_pose import Position
 from pipeline.ipc.messages import Requirements
-from pipeline.matching import scoring
 from pipeline.matching.constants import SAME_IN_BOOTH, SAME_SHOT
+from pipeline.matching.embedder import Embedder
 from pipeline.photos.enrolment import prominence
 from pipeline.pictures import to_jpeg
 
@@ -58,10 +59,12 @@ class BoothSession:
 
     requirements = Requirements(embeddings=True, poses=True)
 
-    def __init__(self, area: Area, seconds: int, feed: Feed, vision: VisionLink) -> None:
+    def __init__(
+        self, area: Area, seconds: int, feed: Feed, vision: VisionLink, roster: Roster
+    ) -> None:
         self.mailbox = feed.mailbox
-        self._collector = ShotCollector(area.positions)
-        self._feed, self._vision = feed, vision
+        self._collector = ShotCollector(area.positions, roster.embedder)
+        self._feed, self._vision, self._roster = feed, vision, roster
         self._started_at = time.monotonic()
         self._deadline = self._started_at + seconds
         self._reported: Progress | None = None
@@ -74,6 +77,11 @@ class BoothSession:
     def offer(self, analysed: AnalysedFrame) -> None:
         frame, faces = analysed.frame, analysed.analysis.faces
         if not self.is_sampling or frame.notice.captured_at < self._started_at:
+            return
+        embedder = self._roster.embedder
+        if self._collector.embedder is not embedder:  # The device has switched.
+            self._collector = ShotCollector(self._collector.positions, embedder)
+        if analysed.analysis.model != embedder.model:
             return
         if any(observation.embedding for observation in faces):
             frame.keep()
@@ -105,8 +113,11 @@ class BoothSession:
     async def _end(self) -> Done | None:
         """None if a pose has turned out to lack a good photo, and there is still time."""
         subject, positions = self._collector.subject, self._collector.positions
+        embedder = self._collector.embedder
         best = (
-            [await self._best_photo(subject, position) for position in positions] if subject else []
+            [await self._best_photo(subject, position, embedder) for position in positions]
+            if subject
+            else []
         )
         photos = [jpeg for jpeg in best if jpeg]
         progress = Progress({p: subject.percentage(p) if subject else 0 for p in positions})
@@ -116,16 +127,18 @@ class BoothSession:
             return None
         return Done(Ending.TERMINATED if self._terminated else Ending.TIME_LIMIT, progress, photos)
 
-    async def _best_photo(self, subject: Subject, position: Position) -> bytes | None:
+    async def _best_photo(
+        self, subject: Subject, position: Position, embedder: Embedder
+    ) -> bytes | None:
         for shot in list(subject.shots[position]):
-            if await self._is_enrollable(shot, subject):
+            if await self._is_enrollable(shot, subject, embedder):
                 return shot.jpeg
             subject.discard(position, shot)
         return None
 
-    async def _is_enrollable(self, shot: Shot, subject: Subject) -> bool:
+    async def _is_enrollable(self, shot: Shot, subject: Subject, embedder: Embedder) -> bool:
         """Tries a real enrolment, which must find this very face, and not a neighbour's."""
-        if scoring.similarity(shot.embedding, subject.reference) < SAME_IN_BOOTH:
+        if embedder.similarity(shot.embedding, subject.reference) < SAME_IN_BOOTH:
             return False
         if shot.jpeg is None:
             jpeg = await trio.to_thread.run_sync(to_jpeg, shot.pixels, 95)
@@ -133,7 +146,12 @@ class BoothSession:
                 enrolled = await self._vision.enrol(jpeg, urgent=True)
             except (Unusable, TimedOut):
                 return False
-            if scoring.similarity(scoring.unpack(enrolled.template)[0], shot.embedding) < SAME_SHOT:
+            if enrolled.model != embedder.model:
+                return False
+            if (
+                embedder.similarity(embedder.unpack(enrolled.template)[0], shot.embedding)
+                < SAME_SHOT
+            ):
                 return False
             shot.jpeg = enrolled.photo
         return True

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from pipeline.faces import head_pose
 from pipeline.faces.head_pose import Position
 from pipeline.ipc.messages import Measurements, Observation
-from pipeline.matching import scoring
 from pipeline.matching.constants import SAME_IN_BOOTH
+from pipeline.matching.embedder import Embedder
 from pipeline.models.network import Floats
 from pipeline.photos.crops import region_around
 from pipeline.pictures import Picture, Pixels
@@ -79,8 +79,8 @@ class ShotCollector:
     Each has shots of their own, so that a passer-by cannot get into the subject's photos.
     """
 
-    def __init__(self, positions: list[Position]) -> None:
-        self.positions = positions
+    def __init__(self, positions: list[Position], embedder: Embedder) -> None:
+        self.positions, self.embedder = positions, embedder
         self._subjects: list[Subject] = []
 
     @property
@@ -96,7 +96,7 @@ class ShotCollector:
     def add(self, picture: Picture, observation: Observation, prominence: float) -> None:
         if observation.embedding is None or (measurements := observation.measurements) is None:
             return
-        embedding = scoring.unpack(observation.embedding)[0]
+        embedding = self.embedder.unpack(observation.embedding)[0]
         subject = self._subject_of(embedding, measurements)
         subject.presence += prominence
         if measurements.enrollable and measurements.position in self.positions:
@@ -105,7 +105,8 @@ class ShotCollector:
     def _subject_of(self, embedding: Floats, measurements: Measurements) -> Subject:
         distance = head_pose.distance_from_typical(measurements.pose, Position.FORWARD)
         scores = {
-            subject: scoring.similarity(subject.reference, embedding) for subject in self._subjects
+            subject: self.embedder.similarity(subject.reference, embedding)
+            for subject in self._subjects
         }
         alike = [subject for subject, score in scores.items() if score >= SAME_IN_BOOTH]
         if not alike:

@@ -367,6 +367,28 @@ MIGRATIONS: Sequence[Migration] = (
         "ALTER TABLE person ADD COLUMN owner INTEGER REFERENCES fleet_owner",
         "CREATE INDEX person_owner ON person (owner) WHERE owner IS NOT NULL",
     ),
+    (
+        # See appliance/embedders/records.py. SFace has neither a model nor a calibration here.
+        """CREATE TABLE embedder (
+            name TEXT PRIMARY KEY,
+            model TEXT,
+            active INTEGER NOT NULL DEFAULT 0,
+            wanted INTEGER NOT NULL DEFAULT 0,
+            force INTEGER NOT NULL DEFAULT 0,
+            calibration BLOB
+        )""",
+        "INSERT INTO embedder (name, active, wanted) VALUES ('sface', 1, 1)",
+        # A photo's template by a further model, or the reason why that model makes none.
+        """CREATE TABLE photo_template (
+            photo INTEGER NOT NULL REFERENCES photo ON DELETE CASCADE,
+            model TEXT NOT NULL,
+            problem TEXT,
+            template BLOB,
+            PRIMARY KEY (photo, model),
+            CHECK ((problem IS NULL) != (template IS NULL))
+        )""",
+        "CREATE INDEX photo_template_failed ON photo_template (model) WHERE problem IS NOT NULL",
+    ),
 )
 
 

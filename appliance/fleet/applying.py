@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import trio
+from msgspec.structs import replace
 
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
@@ -11,13 +12,13 @@ from appliance.database.tables import FOLLOWED, OWNER, PERSON
 from appliance.errors import Conflict, Invalid, Refusal, TooLarge, Unreadable, Unusable
 from appliance.fleet import owners
 from appliance.fleet.outcome import Objection, Outcome
-from appliance.fleet.record import Record
+from appliance.fleet.record import Record, RecordPhoto
 from appliance.persons import records
-from appliance.persons.directory import MAX_PERSONS, MAX_PHOTOS, Persons
+from appliance.persons.directory import MAX_PERSONS, MAX_PHOTOS, EmbedderChanged, Persons
 from appliance.persons.records import Person, RosterChange
 from appliance.processes.vision_link import VisionLink
 from pipeline.ipc.messages import Enrolled
-from pipeline.models import TEMPLATE_MODEL
+from pipeline.matching.embedder import Embedder
 
 
 class Applier:
@@ -30,21 +31,29 @@ class Applier:
         self._persons, self._vision = persons, vision
 
     async def apply(self, incoming: Sequence[Record]) -> Outcome:
+        while True:
+            with suppress(EmbedderChanged):
+                return await self._apply(incoming, self._persons.roster.embedder)
+
+    async def _apply(self, incoming: Sequence[Record], embedder: Embedder) -> Outcome:
         outcome, ready = Outcome(), []
-        errors = await trio.to_thread.run_sync(lambda: [_error_in(each) for each in incoming])
+        errors = await trio.to_thread.run_sync(
+            lambda: [_error_in(each, embedder) for each in incoming]
+        )
         newer = await self._database.read(lambda tx: _are_newer(tx, incoming))
         for record, error, is_newer in zip(incoming, errors, newer, strict=True):
             try:
                 if error or is_newer is None:
                     raise Invalid(error or "This device takes no people from its owner.")
                 if is_newer:
-                    ready.append(await self._with_own_templates(record))
+                    ready.append(await self._with_own_templates(record, embedder))
                 else:
                     outcome.unchanged += 1
             except Refusal as refusal:
                 outcome.refused.append(Objection(record.id[:60], str(refusal)))
 
         def write(tx: Transaction, change: RosterChange) -> None:
+            self._persons.require_embedder(embedder.model)
             for record in ready:
                 try:
                     self._write(tx, record, change, outcome)
@@ -65,19 +74,27 @@ class Applier:
 
         await self._persons.rewrite(forget, frees=True)
 
-    async def _with_own_templates(self, record: Record) -> Record:
+    async def _with_own_templates(self, record: Record, embedder: Embedder) -> Record:
         """Embeds photos again if another model made their templates.
 
         A photo in which our model finds no face is kept, but not used.
         """
         if record.photos:
             self._folder.require_space(record.size)
-        for photo in record.photos:
-            if photo.model != TEMPLATE_MODEL:
-                with suppress(Unusable, Unreadable, Invalid, TooLarge):
-                    photo.template = (await self._vision.enrol(photo.jpeg)).template
-                    photo.model = TEMPLATE_MODEL
-        return record
+        photos = [
+            photo if photo.model == embedder.model else await self._embedded(photo, embedder)
+            for photo in record.photos
+        ]
+        return replace(record, photos=photos)
+
+    async def _embedded(self, photo: RecordPhoto, embedder: Embedder) -> RecordPhoto:
+        try:
+            enrolled = await self._vision.enrol(photo.jpeg)
+        except (Unusable, Unreadable, Invalid, TooLarge):
+            return replace(photo, model="", template=b"")
+        if enrolled.model != embedder.model:
+            raise EmbedderChanged
+        return replace(photo, model=enrolled.model, template=enrolled.template)
 
     def _write(
         self, tx: Transaction, record: Record, change: RosterChange, outcome: Outcome
@@ -116,9 +133,12 @@ class Applier:
             raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
 
 
-def _error_in(record: Record) -> str | None:
+def _error_in(record: Record, embedder: Embedder) -> str | None:
     try:
         record.check()
+        for photo in record.photos:
+            if photo.model == embedder.model:
+                photo.check_template(embedder.length)
     except Invalid as error:
         return str(error)
     return None
@@ -147,7 +167,5 @@ def _set_photos(tx: Transaction, person: Person, record: Record, change: RosterC
             obsolete.append(old.key)
     change.photos_gone += records.delete_photos(tx, person, obsolete)
     for new in wanted.values():
-        enrolled = Enrolled(0, new.jpeg, new.portrait, new.template)
-        records.add_photo(
-            tx, person, new.id, enrolled, change, model=new.model, created_at=new.creation_time
-        )
+        enrolled = Enrolled(0, new.jpeg, new.portrait, new.template, new.model)
+        records.add_photo(tx, person, new.id, enrolled, change, created_at=new.creation_time)

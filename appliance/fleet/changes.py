@@ -10,9 +10,10 @@ from peewee import Select, fn
 from appliance.database.connection import Transaction
 from appliance.database.tables import CHANGE, PERSON, PHOTO, PHOTO_FILE
 from appliance.errors import Conflict
-from appliance.fleet.record import OwnerKey, Record, RecordPhoto
+from appliance.fleet.record import MAX_TEMPLATE_BYTES, OwnerKey, Record, RecordPhoto
 from appliance.fleet.signing import Signer
-from appliance.persons import versions
+from appliance.persons import template_records, versions
+from pipeline.matching.embedder import Embedder
 
 PAGE_BYTES = 4 << 20  # of photos; a page ends with the record that passes it
 
@@ -71,7 +72,7 @@ def batches(items: Iterable[Sized], max_items: int) -> Iterator[list[Sized]]:
         yield batch
 
 
-def page(tx: Transaction, signer: Signer, since: int, limit: int) -> Page:
+def page(tx: Transaction, signer: Signer, embedder: Embedder, since: int, limit: int) -> Page:
     if since > (newest := versions.current(tx)):
         raise Conflict(
             f"This device is only at version {newest}, so the cursor {since} is not of its data. "
@@ -85,7 +86,7 @@ def page(tx: Transaction, signer: Signer, since: int, limit: int) -> Page:
     for slot, person_id, version, born, deleted in rows:
         if len(records) == limit or size >= PAGE_BYTES:
             return Page(records, since, newest)
-        created, photos = (0, []) if deleted else _content(tx, person_id)
+        created, photos = (0, []) if deleted else _content(tx, person_id, embedder)
         record = Record(1, signer.owner, person_id, version, born, bool(deleted), created, photos)
         record.signature = signer.sign(record.statement())
         records[slot], since, size = record, version, size + record.size
@@ -109,9 +110,14 @@ def _enrolled(person_id: object) -> Select:
     return enrolled
 
 
-def _content(tx: Transaction, person_id: str) -> tuple[int, list[RecordPhoto]]:
+def _content(tx: Transaction, person_id: str, embedder: Embedder) -> tuple[int, list[RecordPhoto]]:
     (created,) = tx.column(PERSON.select(PERSON.c.created_at).where(PERSON.c.id == person_id))
     c, file = PHOTO.c, PHOTO_FILE.c
-    columns = c.id, c.created_at, file.jpeg, file.portrait, c.model, c.template
-    rows = tx.rows(_enrolled(person_id).select(*columns).order_by(c.key))
-    return created, [RecordPhoto(*row) for row in rows]
+    query, column = template_records.with_templates(_enrolled(person_id), embedder)
+    query = query.select(c.id, c.created_at, file.jpeg, file.portrait, column)
+    photos = []
+    for photo_id, created_at, jpeg, portrait, template in tx.rows(query.order_by(c.key)):
+        fits = template is not None and len(template) <= MAX_TEMPLATE_BYTES
+        made = (embedder.model, template) if fits else ("", b"")
+        photos.append(RecordPhoto(photo_id, created_at, jpeg, portrait, *made))
+    return created, photos

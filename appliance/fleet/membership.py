@@ -62,7 +62,10 @@ class Fleet:
         )
 
     async def changes(self, since: int, limit: int) -> changes.Page:
-        return await self._database.read(lambda tx: changes.page(tx, self.signer, since, limit))
+        embedder = self._persons.roster.embedder
+        return await self._database.read(
+            lambda tx: changes.page(tx, self.signer, embedder, since, limit)
+        )
 
     async def trust(self, owner: str, url: str | None = None, cursor: int | None = None) -> None:
         if owner == self.signer.owner:

@@ -35,7 +35,13 @@ class Publisher:
         while True:
             changed = self._persons.changed
             page = await self._database.read(
-                partial(changes.page, signer=self._signer, since=head.version, limit=_PAGE)
+                partial(
+                    changes.page,
+                    signer=self._signer,
+                    embedder=self._persons.roster.embedder,
+                    since=head.version,
+                    limit=_PAGE,
+                )
             )
             if page.records or not has_published:
                 await self._publish(connection, head, page)

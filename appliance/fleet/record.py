@@ -13,22 +13,32 @@ from appliance.fleet import signing
 from appliance.persons.records import MAX_PHOTOS_PER_PERSON
 from appliance.settings.links import OWNER_KEY
 from appliance.support.ids import checked_id
-from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
 
 MAX_RECORD_BYTES = 240 << 20  # as JSON; enough for a person with the most and largest photos
+MAX_TEMPLATE_BYTES = 20_000
 Version = Annotated[int, Meta(ge=0, le=2**53)]
 OwnerKey = Annotated[str, Meta(pattern=f"^{OWNER_KEY}$")]
 
 
 class RecordPhoto(Struct, rename="camel"):
-    """One enrolled photo in a record, with its face crop and the template that `model` made."""
+    """One enrolled photo in a record, with its face crop and the template that `model` made.
+
+    Both are empty if the owner has no template to give.
+    """
 
     id: str
     creation_time: Version
     jpeg: Annotated[bytes, Meta(max_length=1_500_000)]
     portrait: Annotated[bytes, Meta(max_length=200_000)]
     model: Annotated[str, Meta(max_length=100)]
-    template: Annotated[bytes, Meta(max_length=20_000)]
+    template: Annotated[bytes, Meta(max_length=MAX_TEMPLATE_BYTES)]
+
+    def check_template(self, length: int) -> None:
+        """Raises `Invalid` unless it is `length` numbers that have a direction."""
+        layout = struct.Struct(f"<{length}f")
+        data = self.template
+        if len(data) != layout.size or not 0 < math.hypot(*layout.unpack(data)) < math.inf:
+            raise Invalid(f"The template of its photo {self.id!r} is damaged.")
 
 
 class Record(Struct, rename="camel"):
@@ -68,15 +78,7 @@ class Record(Struct, rename="camel"):
         checked_id(self.id, "person id")
         if len({checked_id(photo.id, "photo id") for photo in self.photos}) < len(self.photos):
             raise Invalid("It has a photo id twice.")
-        for photo in self.photos:
-            if photo.model == TEMPLATE_MODEL and not _is_template(photo.template):
-                raise Invalid(f"The template of its photo {photo.id!r} is damaged.")
 
 
 def _hashed(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
-
-
-def _is_template(data: bytes) -> bool:
-    layout = struct.Struct(f"<{TEMPLATE_LENGTH}f")
-    return len(data) == layout.size and 0 < math.hypot(*layout.unpack(data)) < math.inf

@@ -11,6 +11,7 @@ from pathlib import Path
 from appliance.database.folder import KEPT, DataFolder, flocked, sync
 from appliance.database.scratch import scratch_in
 from appliance.errors import Conflict, Invalid, NotFound
+from pipeline.matching.embedder import SFACE
 from pipeline.models.added import ModelFault, Record, read_record
 from pipeline.models.description import Use
 
@@ -38,6 +39,8 @@ def check_name(name: str, use: Use) -> None:
             f"{name!a} cannot be a model's name. Give --name with 1 to 50 letters, digits, "
             "dots, hyphens or underscores."
         )
+    if name == SFACE.name:
+        raise Invalid(f"{name} is the name of Limen's own embedder. Give another with --name.")
     if (name == LIVENESS) != (use == "liveness"):
         raise Invalid(f"The liveness model, and no other, has the name {LIVENESS}.")
 
@@ -50,6 +53,9 @@ class ModelStore:
 
     def paths(self) -> list[Path]:
         return sorted(p for p in self._folder.models.glob("*") if FILE_NAME.fullmatch(p.name))
+
+    def path_of(self, name: str) -> Path:
+        return self._folder.models / f"{name}.tflite"
 
     def all(self) -> dict[str, StoredModel]:
         return {path.stem: _read(path) for path in self.paths()}

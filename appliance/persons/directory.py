@@ -3,6 +3,7 @@
 import logging
 import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
@@ -13,7 +14,7 @@ from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
 from appliance.database.tables import PERSON
 from appliance.errors import Conflict, Refusal
-from appliance.persons import records, versions
+from appliance.persons import records, template_records, versions
 from appliance.persons.records import Person, Photo, RosterChange, Template
 from appliance.persons.roster import Roster
 from appliance.persons.templates import PersonTemplates
@@ -26,6 +27,10 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 MAX_PERSONS = MAX_PHOTOS = 250_000
 _BATCH = 4000
+
+
+class EmbedderChanged(Exception):
+    """The device has switched embedders since a template was made, so it must be made again."""
 
 
 class Persons:
@@ -42,7 +47,7 @@ class Persons:
         self.changed = trio.Event()  # set, and replaced, after each change
         self._database, self._folder, self._vision = database, folder, vision
         self._erasure = erasure
-        self._changing = trio.Lock()
+        self.changing = trio.Lock()  # held by each change, and by a switch of embedders
 
     async def load(self) -> None:
         self.roster.persons, self.roster.photos = await self._database.read(records.names)
@@ -66,7 +71,7 @@ class Persons:
         change = RosterChange()
         if frees:
             self._folder.maintain_reserve()
-        async with self._changing:
+        async with self.changing:
             result = await self._database.write(lambda tx: work(tx, change))
             self.roster.apply(change)
             self.changed.set()
@@ -74,6 +79,11 @@ class Persons:
         if change.persons_gone or change.photos_gone:
             await self._erasure.finish(change.persons_gone.values())
         return result
+
+    def require_embedder(self, model: str) -> None:
+        """Call this in a `rewrite`, before it adds templates by that model."""
+        if model != self.roster.embedder.model:
+            raise EmbedderChanged
 
     async def add(self, person_id: str | None = None) -> Person:
         new_id = str(uuid.uuid4()) if person_id is None else checked_id(person_id, "person id")
@@ -132,14 +142,17 @@ class Persons:
         def add(tx: Transaction, change: RosterChange) -> Photo:
             if len(self.roster.photos) >= MAX_PHOTOS:
                 raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
+            self.require_embedder(enrolled.model)
             owner = owner_with_room(tx)
             versions.record_change(tx, person_id)
             return records.add_photo(tx, owner, new_id, enrolled, change)
 
         await self._database.read(owner_with_room)
         self._folder.require_space()
-        enrolled = await self._vision.enrol(data)
-        return await self.rewrite(add)
+        while True:
+            enrolled = await self._vision.enrol(data)
+            with suppress(EmbedderChanged):
+                return await self.rewrite(add)
 
     async def delete_photos(self, person_id: str, photo_id: str | None) -> None:
         """With None, all of the person's."""
@@ -165,12 +178,14 @@ class Persons:
             person_id, to_delete = self.roster.persons.get(person), displace()
             if person_id is None or to_delete is None or len(self.roster.photos) >= MAX_PHOTOS:
                 return
+            self.require_embedder(enrolled.model)
             owner = records.person(tx, person_id)
             change.photos_gone += records.delete_photos(tx, owner, to_delete)
             records.add_photo(tx, owner, str(uuid.uuid4()), enrolled, change, camera=camera)
 
         self._folder.require_space()
-        await self.rewrite(add)
+        with suppress(EmbedderChanged):
+            await self.rewrite(add)
 
     async def delete_samples(self, person_id: str | None, camera: str | None) -> None:
         def delete(tx: Transaction, change: RosterChange) -> None:
@@ -179,43 +194,53 @@ class Persons:
         await self.rewrite(delete, frees=True)
 
     async def templates_of(self, person_id: str) -> PersonTemplates:
-        async with self._changing:
+        async with self.changing:
             key = (await self.get(person_id)).key
-            return self.roster.hold(
-                key, await self._database.read(partial(records.templates, of=key))
-            )
+            return self.roster.hold(key, await self._templates(of=key))
 
     async def send_gallery(self, connect: Callable[[], None]) -> None:
-        async with self._changing:
+        async with self.changing:
             connect()
             after = 0
-            while batch := await self._database.read(
-                partial(records.templates, after=after, limit=_BATCH)
-            ):
+            while batch := await self._templates(after=after, limit=_BATCH):
                 self.roster.add_templates(batch)
                 after = batch[-1].photo
 
     async def renew_templates(self) -> None:
-        """Embed again each photo whose template was made by another model."""
-        if outdated := await self._database.read(records.outdated):
+        """Embed again each photo that has no template by the embedder in use."""
+        missing = partial(template_records.missing, embedder=self.roster.embedder, or_failed=True)
+        if outdated := await self._database.read(missing):
             log.info("Embedding %d stored photos with the new model.", len(outdated))
-        for old in outdated:
+        for key in outdated:
             while not self._vision.ready:  # noqa: ASYNC110 - once in a release
                 await trio.sleep(0.2)
             try:
-                await self._renew(old)
+                await self._renew(key)
             except Refusal as refusal:
-                photo_id = self.roster.photos.get(old.photo)
-                person_id = self.roster.persons.get(old.person)
-                log.warning("Photo %r of %r is not in use: %s", photo_id, person_id, refusal)
+                owner = await self._database.read(partial(records.owner_id, photo=key))
+                photo_id = self.roster.photos.get(key)
+                log.warning("Photo %r of %r is not in use: %s", photo_id, owner, refusal)
 
-    async def _renew(self, old: Template) -> None:
-        key = old.photo
+    async def _renew(self, key: int) -> None:
         if data := await self._database.read(lambda tx: records.jpeg(tx, key)):
-            values = (await self._vision.enrol(data)).template
-            async with self._changing:
-                if await self._database.write(lambda tx: records.replace_template(tx, key, values)):
-                    self.roster.add_templates([Template(old.person, key, values, old.camera)])
+            enrolled = await self._vision.enrol(data)
+            async with self.changing:
+                embedder = self.roster.embedder
+                # If the device has switched meanwhile, the switch has seen to this photo.
+                if enrolled.model == embedder.model and (
+                    new := await self._database.write(
+                        lambda tx: template_records.store(tx, key, embedder, enrolled.template)
+                    )
+                ):
+                    self.roster.add_templates([new])
+
+    async def _templates(
+        self, *, of: int | None = None, after: int = 0, limit: int = -1
+    ) -> list[Template]:
+        embedder = self.roster.embedder
+        return await self._database.read(
+            lambda tx: template_records.templates(tx, embedder, of=of, after=after, limit=limit)
+        )
 
 
 def _photo(tx: Transaction, person_id: str, photo_id: str) -> Photo:

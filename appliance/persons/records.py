@@ -9,7 +9,6 @@ from appliance.database.tables import PERSON, PHOTO, PHOTO_FILE
 from appliance.errors import Conflict, NotFound
 from appliance.support.clock import now_ms
 from pipeline.ipc.messages import Enrolled
-from pipeline.models import TEMPLATE_MODEL
 
 MAX_PHOTOS_PER_PERSON = 100
 
@@ -138,16 +137,16 @@ def add_photo(
     change: RosterChange,
     *,
     camera: str | None = None,
-    model: str = TEMPLATE_MODEL,
     created_at: int | None = None,
 ) -> Photo:
+    """The template must be by the embedder in use, or be empty."""
     now = now_ms() if created_at is None else created_at
     row = {"person": owner.key, "id": photo_id, "created_at": now, "sampled_from": camera}
-    key = tx.insert(PHOTO, **row, model=model, template=enrolled.template)
+    key = tx.insert(PHOTO, **row, model=enrolled.model, template=enrolled.template)
     tx.insert(PHOTO_FILE, photo=key, portrait=enrolled.portrait, jpeg=enrolled.photo)
     _touch(tx, owner)
     change.photos[key] = photo_id
-    if model == TEMPLATE_MODEL:
+    if enrolled.template:
         change.templates.append(Template(owner.key, key, enrolled.template, camera))
     return Photo(key, photo_id, now, camera)
 
@@ -178,6 +177,11 @@ def jpeg(tx: Transaction, key: int) -> bytes | None:
     return row[0] if row else None
 
 
+def owner_id(tx: Transaction, photo: int) -> str | None:
+    query = PERSON.select(PERSON.c.id).join(PHOTO, on=PHOTO.c.person == PERSON.c.key)
+    return next(iter(tx.column(query.where(PHOTO.c.key == photo))), None)
+
+
 def portraits(tx: Transaction, keys: list[int]) -> dict[int, bytes]:
     query = PHOTO_FILE.select(PHOTO_FILE.c.photo, PHOTO_FILE.c.portrait)
     return dict(tx.rows(query.where(PHOTO_FILE.c.photo.in_(keys))))
@@ -187,28 +191,6 @@ def names(tx: Transaction) -> tuple[dict[int, str], dict[int, str]]:
     """The ids of all persons and of all photos, by key."""
     persons, pictures = (table.select(table.c.key, table.c.id) for table in (PERSON, PHOTO))
     return dict(tx.rows(persons)), dict(tx.rows(pictures))
-
-
-def templates(
-    tx: Transaction, *, of: int | None = None, after: int = 0, limit: int = -1
-) -> list[Template]:
-    """The templates made by the current model, in the order of their photos' keys."""
-    query = PHOTO.select(PHOTO.c.person, PHOTO.c.key, PHOTO.c.template, PHOTO.c.sampled_from)
-    query = query.where(PHOTO.c.model == TEMPLATE_MODEL, PHOTO.c.key > after)
-    if of is not None:
-        query = query.where(PHOTO.c.person == of)
-    return [Template(*row) for row in tx.rows(query.order_by(PHOTO.c.key).limit(limit))]
-
-
-def outdated(tx: Transaction) -> list[Template]:
-    """Those made by another model, without their values."""
-    query = PHOTO.select(PHOTO.c.person, PHOTO.c.key, PHOTO.c.sampled_from)
-    rows = tx.rows(query.where(PHOTO.c.model != TEMPLATE_MODEL))
-    return [Template(owner, key, b"", camera) for owner, key, camera in rows]
-
-
-def replace_template(tx: Transaction, key: int, template: bytes) -> bool:
-    return bool(tx.update(PHOTO, PHOTO.c.key == key, model=TEMPLATE_MODEL, template=template))
 
 
 def _touch(tx: Transaction, owner: Person) -> None:

@@ -7,6 +7,18 @@ from appliance.persons.templates import PersonTemplates
 from appliance.processes.vision_link import VisionLink
 from appliance.support.signals import Signal
 from pipeline.ipc.messages import AddTemplates, Match, RemoveTemplates
+from pipeline.matching.embedder import SFACE, Embedder
+
+
+def as_command(templates: list[Template], *, upcoming: bool = False) -> AddTemplates:
+    # Samples serve verification alone, which is decided here in the main process.
+    enrolled = [template for template in templates if template.camera is None]
+    return AddTemplates(
+        upcoming,
+        [template.photo for template in enrolled],
+        [template.person for template in enrolled],
+        b"".join([template.values for template in enrolled]),
+    )
 
 
 class Roster:
@@ -18,6 +30,7 @@ class Roster:
     """
 
     def __init__(self, vision: VisionLink) -> None:
+        self.embedder = SFACE  # that made every template here and in the gallery
         self.persons: dict[int, str] = {}
         self.photos: dict[int, str] = {}
         self.persons_deleted = Signal()
@@ -29,10 +42,21 @@ class Roster:
 
     def hold(self, person: int, templates: list[Template]) -> PersonTemplates:
         """Returns the person's templates, which are kept current while anyone refers to them."""
-        held = self._held.setdefault(person, PersonTemplates(person))
+        held = self._held.setdefault(person, PersonTemplates(person, self.embedder))
         for template in templates:
             held.add(template)
         return held
+
+    def held_persons(self) -> list[int]:
+        return list(self._held)
+
+    def switch_to(self, embedder: Embedder, templates: list[Template]) -> None:
+        """`templates` are those of the `held_persons`, by the new embedder."""
+        self.embedder = embedder
+        for held in list(self._held.values()):
+            held.start_over(embedder)
+        self._add_to_held(templates)
+        self._vision.switch_to(embedder.config)
 
     def apply(self, change: RosterChange) -> None:
         """Additions come first: a transaction may add a key and delete it, never the reverse."""
@@ -48,18 +72,13 @@ class Roster:
             self.persons_deleted.emit()
 
     def add_templates(self, templates: list[Template]) -> None:
+        self._add_to_held(templates)
+        self._vision.send(as_command(templates))
+
+    def _add_to_held(self, templates: list[Template]) -> None:
         for template in templates:
             if held := self._held.get(template.person):
                 held.add(template)
-        # Samples serve verification alone, which is decided here in the main process.
-        templates = [template for template in templates if template.camera is None]
-        self._vision.send(
-            AddTemplates(
-                [template.photo for template in templates],
-                [template.person for template in templates],
-                b"".join([template.values for template in templates]),
-            )
-        )
 
     def _remove_photos(self, keys: list[int]) -> None:
         all_held = list(self._held.values())

@@ -37,20 +37,28 @@ class Program:
 # The table of processes.
 VISION = Program("pipeline.vision", timeout=30.0)
 CAPTURE = Program("pipeline.capture", timeout=20.0)
-# Run only while there are jobs, by appliance/aging/worker_link.py. A setting gives its timeout.
+# Run only while there are jobs, by worker_link.py. A setting gives the timeout of aging.
 AGING = Program("pipeline.aging.worker", timeout=300.0)
+EMBEDDING = Program("pipeline.photos.worker", timeout=300.0)
 
 
 class ChildProcess:
     """Supervises one child, and restarts it with a growing pause when it dies or hangs."""
 
     def __init__(self, name: str, program: Program, config: object, metrics: Metrics) -> None:
-        self._name, self._program, self._config = name, program, config
+        self.config = config  # for its next run
+        self._name, self._program = name, program
         self._restarts = metrics.restarts.labels(name)
         self._watchdog = trio.CancelScope()
+        self._is_restarting = False
 
     def reset_watchdog(self) -> None:
         self._watchdog.deadline = trio.current_time() + self._program.timeout
+
+    def restart(self) -> None:
+        """Ends the present run, if there is one. The next one gets the new `config`."""
+        self._is_restarting = True
+        self._watchdog.cancel()
 
     async def keep_running(
         self, monitor: Callable[[], Awaitable[None]] = trio.sleep_forever
@@ -77,13 +85,14 @@ class ChildProcess:
             return f"could not start ({error.strerror})"
         try:
             with trio.move_on_after(self._program.timeout) as self._watchdog:
-                await send_config(process, self._config)
+                self._is_restarting = False
+                await send_config(process, self.config)
                 async with trio.open_nursery() as nursery:
                     nursery.start_soon(monitor)
                     code = await process.wait()
                     nursery.cancel_scope.cancel()
                 return f"exited with {code}" if code >= 0 else f"died: {signal.strsignal(-code)}"
-            return f"hung for {self._program.timeout:.0f} s"
+            return _CLEAN_EXIT if self._is_restarting else f"hung for {self._program.timeout:.0f} s"
         finally:
             await end(process)
 

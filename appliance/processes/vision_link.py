@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 import trio
+from msgspec.structs import replace
 
 from appliance import errors
 from appliance.monitoring.metrics import Metrics
@@ -17,7 +18,7 @@ from appliance.settings.schema import Settings
 from appliance.support.image_worker import REFUSALS
 from pipeline.ipc import messages, topics
 from pipeline.ipc.bus import Bus, Sender
-from pipeline.ipc.child_config import VisionConfig
+from pipeline.ipc.child_config import EmbedderConfig, VisionConfig
 from pipeline.ipc.messages import Answer, Command
 from pipeline.ipc.trio_bus import TrioReceiver
 from pipeline.photos import jpeg
@@ -31,9 +32,9 @@ _MAX_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
 
 @dataclass
 class _Request:
-    """A photo that waits for vision's answer, kept so that it can be sent again after a restart."""
+    """A command that waits for vision's answer. A photo is sent again after a restart."""
 
-    command: messages.Enrol | messages.Analyse
+    command: Command
     attempts: int = 0
     answer: Answer | None = None
     done: trio.Event = field(default_factory=trio.Event)
@@ -53,14 +54,16 @@ class VisionLink:
         self.liveness_model = LivenessModel(self.send)
         self._bus = bus
         self._limits = settings.limits
-        config = VisionConfig(str(bus.folder), settings.recognition.threshold)
-        self._child = ChildProcess("vision", VISION, config, metrics)
+        self._config = VisionConfig(str(bus.folder), settings.recognition.threshold)
+        self._child = ChildProcess("vision", VISION, self._config, metrics)
         self._replies = TrioReceiver(bus.receiver(topics.REPLIES))
         self._sender: Sender[Command] | None = None
         self._numbers = itertools.count(1)
         self._barrier = 0
         self._requests: dict[int, _Request] = {}
         self._requirements: dict[str, messages.Requirements] = {}
+        self._steps: dict[int, _Request] = {}  # of a switch, which the end of a run cuts short
+        self._has_upcoming = False  # this run has loaded the next embedder
 
     async def run(self, send_gallery: Callable[[Callable[[], None]], Awaitable[None]]) -> None:
         """`send_gallery(connect)` holds back changes, calls `connect`, and sends all templates."""
@@ -75,9 +78,7 @@ class VisionLink:
                 self.send(messages.Barrier(self._barrier))
                 await trio.sleep_forever()
             finally:
-                if self._sender:
-                    self._sender.close()
-                self.ready, self._sender, self._barrier = False, None, 0
+                self._disconnect()
 
         async with trio.open_nursery() as nursery:
             nursery.start_soon(self._child.keep_running, initialise)
@@ -107,6 +108,47 @@ class VisionLink:
         number, deadline = next(self._numbers), self._deadline()
         command = messages.Analyse(number, deadline, data, max_faces, matches, face_crops, liveness)
         return await self._ask(command, messages.PhotoAnalysis)
+
+    async def load_upcoming(self, embedder: EmbedderConfig | None) -> None:
+        """Has vision load an embedder beside its own, with an empty gallery to be filled."""
+        self._has_upcoming = False
+        loaded = await self._step(messages.LoadEmbedder(next(self._numbers), embedder))
+        if isinstance(loaded, messages.EmbedderLoaded) and loaded.problem:
+            raise errors.Unavailable(loaded.problem)
+        self._has_upcoming = True
+
+    async def catch_up(self) -> None:
+        """Returns once vision has applied every earlier command."""
+        await self._step(messages.Barrier(next(self._numbers)))
+
+    def drop_upcoming(self) -> None:
+        self._has_upcoming = False
+        self.send(messages.EndSwitch(commit=False))
+
+    def switch_to(self, embedder: EmbedderConfig | None) -> None:
+        """Vision changes over between two frames if it has loaded the embedder, or restarts."""
+        self._child.config = replace(self._config, embedder=embedder)
+        if self._has_upcoming:
+            self._has_upcoming = False
+            self.send(messages.EndSwitch(commit=True))
+        else:
+            self._disconnect()
+            self._child.restart()
+            if self.problem:
+                self.problem = None  # Photos wait for the new run, which reports its own.
+                self.on_problem_change()
+
+    async def _step(self, command: messages.LoadEmbedder | messages.Barrier) -> Answer:
+        step = self._steps[command.request] = _Request(command)
+        try:
+            if self.ready:
+                self.send(command)
+                await step.done.wait()
+        finally:
+            del self._steps[command.request]
+        if step.answer is None or not self.ready:
+            raise errors.Unavailable("Recognition is restarting.")
+        return step.answer
 
     def _deadline(self) -> float:
         return time.monotonic() + self._limits.photo_seconds
@@ -160,6 +202,13 @@ class VisionLink:
     def _connect(self) -> None:
         self._sender = self._bus.sender(topics.COMMANDS)
 
+    def _disconnect(self) -> None:
+        if self._sender:
+            self._sender.close()
+        self.ready, self._sender, self._barrier, self._has_upcoming = False, None, 0, False
+        for step in self._steps.values():
+            step.done.set()
+
     def _attempt(self, request: _Request) -> None:
         request.attempts += 1
         if request.attempts > _MAX_ATTEMPTS:
@@ -172,7 +221,8 @@ class VisionLink:
             # A failed self-test counts as life, here and for systemd: no restart would cure it.
             self._child.reset_watchdog()
             self.on_progress()
-            if isinstance(reply, messages.SelfTestFailed):
+            # Without a sender, this is the last word of a run that has been ended.
+            if isinstance(reply, messages.SelfTestFailed) and self._sender:
                 self._set_problem(reply.problem)
         elif isinstance(reply, messages.LivenessModelLoaded):
             self.liveness_model.take(reply)
@@ -181,6 +231,6 @@ class VisionLink:
             self._set_problem(None)
             for waiting in self._requests.values():
                 self._attempt(waiting)
-        elif request := self._requests.get(reply.request):
+        elif request := self._requests.get(reply.request) or self._steps.get(reply.request):
             request.answer = reply
             request.done.set()

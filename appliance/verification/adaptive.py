@@ -13,8 +13,6 @@ from appliance.persons.directory import Persons
 from appliance.persons.templates import PersonTemplates
 from appliance.processes.vision_link import VisionLink
 from appliance.verification.sampling import displaced_by
-from pipeline.matching import scoring
-from pipeline.models.network import Floats
 from pipeline.photos.crops import region_around
 from pipeline.pictures import Pixels, to_jpeg
 
@@ -72,17 +70,20 @@ class AdaptiveVerification:
         analysis, picture = verified.analysed.analysis, verified.analysed.frame.picture
         observation = verified.face
 
-        def displaced(embedding: bytes) -> list[int] | None:
-            if generation != self._generation:
+        def displaced(embedding: bytes, model: str) -> list[int] | None:
+            if (
+                generation != self._generation
+                or not analysis.model == model == templates.embedder.model
+            ):
                 return None
             return displaced_by(
-                templates, analysis.camera, _normalised(embedding), analysis.resemblance
+                templates, analysis.camera, templates.normalised(embedding), analysis.resemblance
             )
 
         if (
             picture is None
             or observation.embedding is None
-            or displaced(observation.embedding) is None
+            or displaced(observation.embedding, analysis.model) is None
         ):
             return
         pixels: Pixels = picture.crop(
@@ -90,9 +91,5 @@ class AdaptiveVerification:
         )
         enrolled = await self._vision.enrol(await trio.to_thread.run_sync(to_jpeg, pixels, 92))
         # It is checked again by its template, which is what will be used.
-        displace = partial(displaced, enrolled.template)
+        displace = partial(displaced, enrolled.template, enrolled.model)
         await self._persons.add_sample(templates.person, analysis.camera, enrolled, displace)
-
-
-def _normalised(embedding: bytes) -> Floats:
-    return scoring.normalised(scoring.unpack(embedding)[0])

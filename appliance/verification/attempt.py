@@ -17,7 +17,6 @@ from appliance.verification.liveness import Challenge, Liveness
 from appliance.verification.passive import PassiveCheck
 from appliance.verification.throttle import Throttle
 from pipeline.ipc.messages import FrameAnalysis, Requirements, Verdict
-from pipeline.matching import scoring
 from pipeline.matching.evidence import Evidence
 from pipeline.matching.strictness import Strictness
 from pipeline.pictures import Picture
@@ -60,7 +59,7 @@ class Attempt:
         self._adaptive, self._on_verified = adaptive, on_verified
         self._throttle, self._passive = throttle, passive
         self._liveness = self._new_challenge() if claim.liveness is True else None
-        self._evidence = Evidence()
+        self._evidence = Evidence(claim.templates.embedder)
         self._announced: Challenge | None = None
         self._person_id = roster.persons[claim.templates.person]
         self._started_at = time.monotonic()
@@ -84,6 +83,11 @@ class Attempt:
     def offer(self, analysed: AnalysedFrame) -> None:
         frame, analysis = analysed.frame, analysed.analysis
         if self.outcome or analysis.frame.captured_at < self._started_at:
+            return
+        if self._evidence.embedder is not self._templates.embedder:  # The device has switched.
+            self._evidence = Evidence(self._templates.embedder)
+            self._liveness = self._liveness and self._new_challenge()
+        if analysis.model != self._templates.embedder.model:
             return
         # Matches are with the claimed person only, and of faces embedded from this very frame.
         decisions = {
@@ -176,9 +180,10 @@ class Attempt:
         return self._passive.required or (self._liveness is not None and self._passive.has_model)
 
     def _new_challenge(self) -> Liveness:
-        return Liveness(self._throttle, time.monotonic())
+        return Liveness(self._templates.embedder, self._throttle, time.monotonic())
 
     def _decide(self, track: int, embedding: bytes, analysis: FrameAnalysis) -> Decision:
         samples_of = analysis.camera if self._adaptive() else None
-        probe = self._evidence.add(track, scoring.unpack(embedding)[0], analysis.frame.captured_at)
+        face = self._templates.embedder.unpack(embedding)[0]
+        probe = self._evidence.add(track, face, analysis.frame.captured_at)
         return decide(self._templates, probe, self._strictness, analysis.resemblance, samples_of)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from appliance.persons.templates import PersonTemplates, stacked
+from appliance.persons.templates import PersonTemplates
 from pipeline.ipc.messages import Match
 from pipeline.matching import scoring
 from pipeline.matching.constants import MAX_ADAPTATION, SAMPLING_MARGIN
@@ -30,7 +30,7 @@ class Decision:
 def is_confident(templates: PersonTemplates, face: Floats, resemblance: float) -> bool:
     """Whether a normalised `face` clearly matches an enrolled photo. Samples do not count."""
     needed = Strictness.HIGH.threshold(len(templates.enrolled), resemblance) + SAMPLING_MARGIN
-    return bool((scoring.scores(face, stacked(templates.enrolled)) >= needed).any())
+    return bool((scoring.scores(face, templates.stacked(templates.enrolled)) >= needed).any())
 
 
 def decide(

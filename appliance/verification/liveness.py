@@ -14,8 +14,8 @@ from pipeline.faces.head_pose import DIRECTIONS, Position
 from pipeline.faces.parallax import ParallaxView
 from pipeline.geometry import Pose
 from pipeline.ipc.messages import Measurements, Observation
-from pipeline.matching import scoring
 from pipeline.matching.constants import SAME_IN_CHALLENGE
+from pipeline.matching.embedder import Embedder
 from pipeline.models.network import Floats
 from pipeline.pictures import Picture
 
@@ -82,8 +82,10 @@ class Liveness:
     _embedding: Floats | None  # of the face, when it matched the claim
     _baseline: _Baseline | None
 
-    def __init__(self, throttle: Throttle, now: float, rng: random.Random | None = None) -> None:
-        self._throttle = throttle
+    def __init__(
+        self, embedder: Embedder, throttle: Throttle, now: float, rng: random.Random | None = None
+    ) -> None:
+        self._embedder, self._throttle = embedder, throttle
         self._rng = rng or random.SystemRandom()
         self._last_poses: dict[int, Pose] = {}
         self._start_over(None, now)
@@ -130,7 +132,7 @@ class Liveness:
                 )
                 if self._track is None:
                     self._track = observation.track
-                    self._embedding = scoring.unpack(observation.embedding)[0]
+                    self._embedding = self._embedder.unpack(observation.embedding)[0]
                 self._advance(now)
         return None
 
@@ -189,14 +191,14 @@ class Liveness:
         if now - self._seen_at > _LOST_SECONDS:
             return Failure.FACE_LOST
         embedding = (
-            scoring.unpack(observation.embedding)[0]
+            self._embedder.unpack(observation.embedding)[0]
             if observation and observation.embedding
             else self._embedding
         )
         if (
             embedding is not None
             and self._embedding is not None
-            and scoring.similarity(self._embedding, embedding) < SAME_IN_CHALLENGE
+            and self._embedder.similarity(self._embedding, embedding) < SAME_IN_CHALLENGE
         ):
             return Failure.FACE_LOST
         return Failure.TOO_SLOW if now - self._asked_at > STEP_SECONDS else None

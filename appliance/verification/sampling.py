@@ -18,17 +18,16 @@ def displaced_by(
     """
     samples = templates.sampled(camera)
     known = [*templates.enrolled.values(), *samples.values()]
-    if not is_confident(templates, face, resemblance) or _nearest(face, known) > REPEATED_SAMPLE:
+
+    def nearest(one: Floats, others: list[Floats]) -> float:
+        return max(templates.embedder.normalised_similarity(one, other) for other in others)
+
+    if not is_confident(templates, face, resemblance) or nearest(face, known) > REPEATED_SAMPLE:
         return None
 
     def redundancy(photo: int) -> tuple[bool, float, int]:
         sample = samples[photo]
-        nearest = _nearest(sample, [other for other in (*known, face) if other is not sample])
-        return not is_confident(templates, sample, resemblance), round(nearest, 4), -photo
+        likeness = nearest(sample, [other for other in (*known, face) if other is not sample])
+        return not is_confident(templates, sample, resemblance), round(likeness, 4), -photo
 
     return sorted(samples, key=redundancy)[MAX_SAMPLES - 1 :]
-
-
-def _nearest(face: Floats, others: list[Floats]) -> float:
-    """The highest similarity among normalised faces, whose last number is their offset."""
-    return max(float(face[:-1] @ other[:-1]) for other in others)

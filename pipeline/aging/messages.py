@@ -1,21 +1,11 @@
-"""The messages between main and the aging worker. Each is msgpack, with a length prefix."""
+"""The messages between main and the aging worker."""
 
-import struct
-
-import msgspec
 from msgspec import Struct
 
 from pipeline.aging.options import Lifestyle, Subject
 
-LENGTH = struct.Struct("!I")
 # Feature points by name, from 0 to 1: x from the left, and y from the bottom.
 Points = dict[str, tuple[float, float]]
-
-
-class WorkerConfig(Struct):
-    """Tells a new aging worker on which socket its tasks arrive."""
-
-    socket: int  # an inherited descriptor
 
 
 class Detect(Struct, tag=True):
@@ -70,6 +60,7 @@ Task = Detect | Match | Age
 Answer = Detected | Matched | Rendered | Failed
 
 
-def framed(message: Task | Answer) -> bytes:
-    body = msgspec.msgpack.encode(message)
-    return LENGTH.pack(len(body)) + body
+def is_complete(task: Task, answers: list[Answer]) -> bool:
+    """Whether these are all the answers to the task."""
+    expected = len(task.ages) * len(task.lifestyles) if isinstance(task, Age) else 1
+    return len(answers) == expected or Failed() in answers[-1:]

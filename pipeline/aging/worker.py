@@ -1,17 +1,12 @@
 """The aging process. It runs only when no other process wants the processor."""
 
 import logging
-import os
-import socket
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache, cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-import msgspec
-
 from pipeline.aging import messages
+from pipeline.ipc import worker
 from pipeline.ipc.child import read_config
 
 if TYPE_CHECKING:
@@ -92,29 +87,13 @@ def _passes_self_test(check: "Check") -> bool:
     return problem is None
 
 
-def lower_priority() -> None:
-    os.nice(19)
-    with suppress(OSError):
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    # Where the kernel shares time between sessions first, only the session's niceness counts.
-    # And if memory runs out, this is the process to lose.
-    for name, value in (("autogroup", "19"), ("oom_score_adj", "1000")):
-        with suppress(OSError):
-            Path("/proc/self", name).write_text(value)
-
-
 def main() -> None:
-    config = read_config(messages.WorkerConfig)
-    lower_priority()
+    config = read_config(worker.WorkerConfig)
+    worker.lower_priority()
     import cv2
 
     cv2.setNumThreads(1)
-    worker, decoder = AgingWorker(), msgspec.msgpack.Decoder(messages.Task)
-    with socket.socket(fileno=config.socket) as connection, connection.makefile("rb") as incoming:
-        while header := incoming.read(messages.LENGTH.size):
-            task = decoder.decode(incoming.read(*messages.LENGTH.unpack(header)))
-            for answer in worker.answer(task):
-                connection.sendall(messages.framed(answer))
+    worker.serve(config, messages.Task, AgingWorker().answer)
 
 
 if __name__ == "__main__":

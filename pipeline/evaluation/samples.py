@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
+from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.models.network import Floats
 from pipeline.photos import enrolment, jpeg
 from pipeline.photos.analysis import search_photo
@@ -39,8 +40,8 @@ class Subject:
 class _Networks(threading.local):
     """Gives each thread its own networks, as they are not thread-safe."""
 
-    def __init__(self) -> None:
-        self.finder, self.recogniser = FaceFinder(max_views=1), Recogniser()
+    def __init__(self, embedder: EmbedderConfig | None) -> None:
+        self.finder, self.recogniser = FaceFinder(max_views=1), Recogniser(embedder)
 
 
 def embed_subjects(
@@ -48,9 +49,10 @@ def embed_subjects(
     read: Callable[[Path], bytes] = jpeg.read_file,
     *,
     enrol: bool = True,
+    embedder: EmbedderConfig | None = None,
 ) -> Iterator[Subject]:
     """In the order given, on up to four cores. Without `enrol`, every photo is a probe."""
-    embed = partial(_embed_subject, read=read, networks=_Networks(), enrol=enrol)
+    embed = partial(_embed_subject, read=read, networks=_Networks(embedder), enrol=enrol)
     pool = ThreadPoolExecutor(min(4, len(os.sched_getaffinity(0))))
     try:
         yield from pool.map(embed, people, people.values())

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline.evaluation.samples import Subject
 from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE, Embedder
 from pipeline.matching.gallery import Gallery
 from pipeline.models.network import Floats
 
@@ -66,14 +67,15 @@ class Trials:
     A person is referred to by their index in `names`.
     """
 
-    def __init__(self, subjects: Sequence[Subject]) -> None:
+    def __init__(self, subjects: Sequence[Subject], embedder: Embedder = SFACE) -> None:
+        self._embedder = embedder
         enrolled = [(s, s.template) for s in subjects if s.template is not None]
         self.names = [subject.name for subject, _ in enrolled]
         self._raw_templates = np.array([template for _, template in enrolled], np.float32)
-        no_face = np.zeros(scoring.NORMALISED_LENGTH, np.float32)
+        no_face = np.zeros(embedder.length + 1, np.float32)
         no_face[-1] = _OFFSET_OF_NO_FACE
         rows = [
-            (number, is_probe, no_face if embedding is None else scoring.normalised(embedding))
+            (number, is_probe, no_face if embedding is None else embedder.normalised(embedding))
             for number, (subject, _) in enumerate(enrolled)
             for is_probe, embeddings in ((False, [subject.first]), (True, subject.probes))
             for embedding in embeddings
@@ -81,7 +83,7 @@ class Trials:
         owners, is_probe, photos = zip(*rows, strict=True)
         self._owners, self._is_probe = np.array(owners), np.array(is_probe)
         self._photos = np.array(photos)
-        self._templates = np.array([scoring.normalised(each) for each in self._raw_templates])
+        self._templates = np.array([embedder.normalised(each) for each in self._raw_templates])
         self._everyone = np.arange(len(self.names))
 
     @property
@@ -94,7 +96,7 @@ class Trials:
 
     def gallery(self, members: Sequence[int] | None = None) -> Gallery:
         keys = list(range(len(self.names)) if members is None else members)
-        gallery = Gallery()
+        gallery = Gallery(embedder=self._embedder)
         gallery.add(keys, keys, self._raw_templates[keys])
         return gallery
 

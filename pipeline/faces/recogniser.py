@@ -7,11 +7,16 @@ import numpy as np
 
 from pipeline.faces import head_pose, parallax, quality
 from pipeline.geometry import Face, Pose
-from pipeline.ipc.messages import Flaw, Measurements
+from pipeline.ipc.child_config import EmbedderConfig
+from pipeline.ipc.messages import Flaw, Measurements, PhotoFault
 from pipeline.matching.scoring import unit
+from pipeline.models import self_test
+from pipeline.models.added import ModelFault
+from pipeline.models.added_embedder import AddedEmbedder
 from pipeline.models.mesh import FaceMesh, Mesh
 from pipeline.models.network import Floats
 from pipeline.models.sface import SFace, align
+from pipeline.photos.jpeg import PhotoRefused
 from pipeline.pictures import Picture, Pixels
 
 
@@ -25,12 +30,27 @@ class AlignedFace:
     flaw: Flaw | None
 
 
+class NoEmbedding(PhotoRefused):
+    """The embedder's answer for a face is all zeros, or is no number. Such faces would match."""
+
+
+def find_problem(embedder: EmbedderConfig | None) -> str | None:
+    """Why faces cannot be found and embedded with this embedder, or None if they can."""
+    if embedder is None:
+        return self_test.find_problem(self_test.DETECTOR, self_test.MESH, self_test.EMBEDDER)
+    try:
+        AddedEmbedder(embedder)
+    except ModelFault as fault:
+        return f"{fault} `limen model use sface` goes back to the embedder that Limen ships."
+    return self_test.find_problem(self_test.DETECTOR, self_test.MESH)
+
+
 class Recogniser:
     """Aligns, measures and embeds detected faces. Not thread-safe."""
 
-    def __init__(self) -> None:
+    def __init__(self, embedder: EmbedderConfig | None = None) -> None:
         self._mesh = FaceMesh()
-        self._sface = SFace()
+        self._network = AddedEmbedder(embedder) if embedder else SFace()
 
     def align(
         self, picture: Picture, face: Face, limits: quality.QualityLimits = quality.TO_NAME
@@ -68,12 +88,19 @@ class Recogniser:
         )
 
     def embed(self, face: AlignedFace) -> Floats:
-        """(128,) of length one."""
-        return unit(self._sface.embed(face.pixels))
+        """(d,) of length one. Raises `NoEmbedding`."""
+        return unit(self._run(face.pixels))
 
     def template(self, picture: Picture, face: Face, aligned: AlignedFace) -> Floats:
         """The embedding to enrol: the mean over three alignments, and mirror images."""
         refitted = align(picture, self._mesh.fit(picture, aligned.mesh.face).five_points)
         by_detector = align(picture, face.points)
         views = aligned.pixels, aligned.pixels[:, ::-1], refitted, by_detector[:, ::-1]
-        return unit(unit(np.array([self._sface.embed(view) for view in views])).sum(axis=0))
+        return unit(unit(np.array([self._run(view) for view in views])).sum(axis=0))
+
+    def _run(self, aligned: Pixels) -> Floats:
+        embedding = self._network.embed(aligned)
+        if not 1e-6 < np.linalg.norm(embedding) < math.inf:
+            reason = "The embedder gives no usable numbers for this face."
+            raise NoEmbedding(PhotoFault.NO_USABLE_FACE, reason)
+        return embedding

@@ -3,11 +3,21 @@
 from msgspec import Struct
 
 
+class EmbedderConfig(Struct, frozen=True):
+    """An added embedder: where it is, and how it was calibrated. None in its place is SFace."""
+
+    name: str
+    model: str  # see `Embedder`
+    file: str
+    calibration: bytes
+
+
 class VisionConfig(Struct, frozen=True):
     """The settings that main hands to a new vision process."""
 
     bus: str
     threshold: float | None  # of identification, in place of the gallery's own
+    embedder: EmbedderConfig | None = None
 
 
 class CaptureConfig(Struct, frozen=True):

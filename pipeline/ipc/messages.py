@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from pipeline.faces.head_pose import Position
 from pipeline.geometry import Face, Pose, Size
+from pipeline.ipc.child_config import EmbedderConfig
 
 MAX_MATCHES = 100  # for one face
 MAX_FACES = 64  # in one photo
@@ -119,6 +120,7 @@ class FrameAnalysis(Struct, array_like=True):
     faces: list[Observation]
     threshold: float = 1.0  # of identification
     resemblance: float = 0.0  # see `Gallery.resemblance`
+    model: str = ""  # that made the embeddings; see `Embedder`
 
     @property
     def camera(self) -> str:
@@ -150,17 +152,41 @@ class ForgetCamera(Struct, frozen=True, tag=True):
 
 
 class AddTemplates(Struct, frozen=True, tag=True):
-    """Adds enrolled photos to vision's gallery. `persons` gives the owner of each photo."""
+    """Adds enrolled photos to vision's gallery. `persons` gives the owner of each photo.
 
+    With `upcoming`, they are for the gallery that `LoadEmbedder` has begun.
+    """
+
+    upcoming: bool
     photos: list[int]
     persons: list[int]
     templates: bytes  # float32, one row for each photo
 
 
 class RemoveTemplates(Struct, frozen=True, tag=True):
-    """Takes these photos out of vision's gallery."""
+    """Takes these photos out of vision's gallery, and out of the upcoming one."""
 
     photos: list[int]
+
+
+class LoadEmbedder(Struct, frozen=True, tag=True):
+    """Asks vision to load an embedder beside the one in use, with an empty, upcoming gallery."""
+
+    request: int
+    embedder: EmbedderConfig | None
+
+
+class EmbedderLoaded(Struct, frozen=True, tag=True):
+    """Answers `LoadEmbedder`. With a `problem`, the embedder cannot be used."""
+
+    request: int
+    problem: str | None
+
+
+class EndSwitch(Struct, frozen=True, tag=True):
+    """Tells vision to go over to the upcoming embedder and gallery, or else to drop them."""
+
+    commit: bool
 
 
 class Barrier(Struct, frozen=True, tag=True):
@@ -210,6 +236,7 @@ class Enrolled(Struct, frozen=True, tag=True):
     photo: bytes  # the JPEG to store
     portrait: bytes  # a JPEG of the face alone
     template: bytes
+    model: str  # that made the template
 
 
 class FaceCrop(Struct, frozen=True):
@@ -265,10 +292,12 @@ Command = (
     | ForgetCamera
     | AddTemplates
     | RemoveTemplates
+    | LoadEmbedder
+    | EndSwitch
     | Barrier
     | Enrol
     | Analyse
     | LoadLivenessModel
 )
-Answer = Barrier | Enrolled | PhotoAnalysis | Refused
+Answer = Barrier | EmbedderLoaded | Enrolled | PhotoAnalysis | Refused
 Reply = Answer | Heartbeat | SelfTestFailed | LivenessModelLoaded

@@ -23,14 +23,14 @@ _WEIGHT = 0.9  # Both offsets of a pair count what the faces share, so neither a
 class Cohort:
     """A model of the impostors, with which embeddings are whitened and scores are normalised.
 
-    It has `p` populations. Each covariance is stored as `r` principal axes, and one variance for
-    all other directions.
+    It has `p` populations, of embeddings of `d` numbers. Each covariance is stored as `r` principal
+    axes, and one variance for all other directions.
     """
 
-    centre: Floats  # (128,) the mean embedding
-    whitening: Floats  # (128, 128) damps the directions that tell groups apart, and not people
-    means: Floats  # (p, 128), of whitened embeddings of length one
-    axes: Floats  # (p * r, 128)
+    centre: Floats  # (d,) the mean embedding
+    whitening: Floats | None  # (d, d) damps the directions that tell groups apart, and not people
+    means: Floats  # (p, d), of whitened embeddings of length one
+    axes: Floats  # (p * r, d)
     variances: Floats  # (p,)
 
     @classmethod
@@ -38,15 +38,21 @@ class Cohort:
         with np.load(COHORT_FILE) as arrays:
             return cls(**{name: values.astype(np.float32) for name, values in arrays.items()})
 
+    @classmethod
+    def of_means(cls, centre: Floats, means: Floats) -> Self:
+        """One that knows only where its populations lie, and not how they spread."""
+        return cls(centre, None, means, np.zeros_like(means), np.zeros(len(means), np.float32))
+
     def save(self) -> None:
         arrays = {name: values.astype(np.float16) for name, values in asdict(self).items()}
         np.savez_compressed(COHORT_FILE, **arrays)
 
     def whitened(self, embeddings: Floats) -> Floats:
-        return (embeddings - self.centre) @ self.whitening
+        centred = embeddings - self.centre
+        return centred if self.whitening is None else centred @ self.whitening
 
     def offsets(self, faces: Floats) -> Floats:
-        """For (..., 128) whitened faces of length one: how high their likeliest strangers score."""
+        """For (..., d) whitened faces of length one: how high their likeliest strangers score."""
         along = (faces @ self.axes.T).reshape(*faces.shape[:-1], len(self.means), -1)
         deviations = np.sqrt(np.einsum("...r,...r", along, along) + self.variances)
         highs = faces @ self.means.T + np.float32(_DEVIATIONS) * deviations

@@ -1,4 +1,4 @@
-"""The chosen constants that depend on SFace's scores. Another embedder needs them all anew.
+"""The chosen constants on SFace's scale, onto which every other embedder is mapped.
 
 The measured ones are beside this file, in `calibration.json` and `cohort.npz`. A score includes
 each face's offset, and a similarity does not: see `pipeline.matching.scoring`.

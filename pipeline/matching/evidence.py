@@ -12,6 +12,7 @@ from pipeline.matching.constants import (
     SAME_VISIT,
     SPREAD_PENALTY,
 )
+from pipeline.matching.embedder import Embedder
 from pipeline.models.network import Floats
 
 _FORGET_SECONDS = 30.0
@@ -22,15 +23,20 @@ class Probe:
     """A face that is to be compared with templates: a photo, or the newest frame of a visit."""
 
     def __init__(
-        self, embedding: Floats, mean: Floats | None = None, frames: int = 1, penalty: float = 0.0
+        self,
+        embedder: Embedder,
+        embedding: Floats,
+        mean: Floats | None = None,
+        frames: int = 1,
+        penalty: float = 0.0,
     ) -> None:
         """`mean` is that of the visit's `frames` embeddings, of which `embedding` is the last."""
         self.frames, self.penalty = frames, penalty
-        self._both = scoring.normalised(np.array([embedding, embedding if mean is None else mean]))
+        self._both = embedder.normalised(np.array([embedding, embedding if mean is None else mean]))
         self.newest: Floats = self._both[0]
 
     def scores(self, templates: Floats) -> Floats:
-        """Against normalised (n, 129) `templates`: the mean's score, less the penalty.
+        """Against normalised (n, d + 1) `templates`: the mean's score, less the penalty.
 
         It is never above the newest frame's own, so a newcomer gains nothing from who stood there
         before. Nor is it far below, so a poor start locks nobody out.
@@ -57,26 +63,30 @@ class Evidence:
     Otherwise each return would give a stranger a new first try.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, embedder: Embedder) -> None:
+        self.embedder = embedder
         self._by_track: dict[int, _EmbeddingSum] = {}  # the most recently seen comes last
 
     def add(self, track: int, embedding: Floats, now: float) -> Probe:
         """`embedding` has a length of one."""
         recent = {t: s for t, s in self._by_track.items() if now - s.seen_at < _FORGET_SECONDS}
-        direction = scoring.directions(embedding)
+        embedder = self.embedder
+        direction, similarity = embedder.directions(embedding), embedder.calibration.similarity
         alike = [
-            s for t, s in recent.items() if t == track or s.direction @ direction >= SAME_VISIT
+            s
+            for t, s in recent.items()
+            if t == track or similarity(float(s.direction @ direction)) >= SAME_VISIT
         ]
         origin, total, frames = track, embedding, 1
         if earlier := max(alike, key=lambda s: s.frames, default=None):
             origin, total, frames = earlier.origin, earlier.total + embedding, earlier.frames + 1
         recent.pop(track, None)
-        recent[track] = _EmbeddingSum(origin, total, frames, scoring.directions(total), now)
+        recent[track] = _EmbeddingSum(origin, total, frames, embedder.directions(total), now)
         self._by_track = dict(list(recent.items())[-_MAX_TRACKS:])
 
         mean = total / np.float32(frames)
         faces = len({s.origin for s in recent.values()})
-        return Probe(embedding, mean, frames, _penalty(mean, frames, faces))
+        return Probe(embedder, embedding, mean, frames, _penalty(mean, frames, faces))
 
 
 def _penalty(mean: Floats, frames: int, faces: int) -> float:

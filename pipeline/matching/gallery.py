@@ -14,6 +14,7 @@ from pipeline.matching.constants import (
     MEDIAN_ERROR_OF_A_PERSON,
     RESEMBLANCE_GAIN,
 )
+from pipeline.matching.embedder import SFACE, Embedder
 from pipeline.matching.evidence import Probe
 from pipeline.models.network import Floats
 
@@ -23,7 +24,7 @@ _SAMPLE = 64  # templates from which the resemblance is measured
 
 
 class Gallery:
-    """Holds every enrolled template, and finds the people who best match a face.
+    """Holds the enrolled templates of one embedder, and finds the people who best match a face.
 
     Thread-safe. `revision` grows with every change.
 
@@ -31,7 +32,8 @@ class Gallery:
     copies what is there, and removing moves the last column into the gap.
     """
 
-    def __init__(self, threshold: float | None = None) -> None:
+    def __init__(self, threshold: float | None = None, embedder: Embedder = SFACE) -> None:
+        self.embedder = embedder
         self.revision = 0
         self._fixed_threshold = threshold
         self._lock = threading.Lock()
@@ -62,12 +64,12 @@ class Gallery:
         return known
 
     def add(self, persons: list[int], photos: list[int], templates: Floats) -> None:
-        """`templates` are (n, 128). No photo may be here already."""
+        """`templates` are (n, d). No photo may be here already."""
         if not photos:
             return
         # In pieces, as normalising takes ten times the memory of its result.
         pieces = np.array_split(templates, -(-len(templates) // 500))
-        columns = np.concatenate([scoring.normalised(piece) for piece in pieces]).T
+        columns = np.concatenate([self.embedder.normalised(piece) for piece in pieces]).T
         keys = np.column_stack([persons, photos])
         with self._lock:
             done = 0
@@ -75,7 +77,7 @@ class Gallery:
                 start = len(self)
                 block, at = divmod(start, _BLOCK)
                 if block == len(self._blocks):
-                    self._blocks.append(np.zeros((scoring.NORMALISED_LENGTH, _BLOCK), np.float32))
+                    self._blocks.append(np.zeros((len(columns), _BLOCK), np.float32))
                     self._keys.append(np.zeros((_BLOCK, 2), np.int64))
                 count = min(_BLOCK - at, len(photos) - done)
                 self._blocks[block][:, at : at + count] = columns[:, done : done + count]
@@ -154,5 +156,5 @@ class Gallery:
             MEDIAN_ERROR_OF_A_PERSON / math.sqrt(len(sample)),
         )
         median = float(np.median(scores)) - 2 * error
-        excess = median - scoring.CALIBRATION.impostor_median
+        excess = median - self.embedder.calibration.impostor_median
         return min(max(RESEMBLANCE_GAIN * excess, 0.0), MAX_RESEMBLANCE)

@@ -5,7 +5,7 @@ from enum import Enum
 from pipeline.matching import scoring
 
 # One photo gets this share of a named rate. The rest is for the further frames of a visit.
-_PHOTO_SHARE = 1 / 3
+PHOTO_SHARE = 1 / 3
 
 
 class Strictness(Enum):
@@ -20,5 +20,5 @@ class Strictness(Enum):
 
     def threshold(self, photos: int, resemblance: float, share: float = 1.0) -> float:
         """Each photo is a chance for an impostor, so they divide their `share` of the rate."""
-        rate = _PHOTO_SHARE * share * self.value / max(photos, 1)
+        rate = PHOTO_SHARE * share * self.value / max(photos, 1)
         return scoring.pair_threshold(rate) + resemblance

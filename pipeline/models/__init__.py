@@ -8,4 +8,3 @@ SAMPLE_PORTRAIT = FILES / "portrait.png"
 # Names the network and the alignment that made a template. Change it with either, and every
 # stored photo is embedded again at the next start.
 TEMPLATE_MODEL = "sface-2021dec/1"
-TEMPLATE_LENGTH = 128

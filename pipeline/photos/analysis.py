@@ -1,7 +1,9 @@
 """Who is in an uploaded photo."""
 
+from contextlib import suppress
+
 from pipeline.faces.finder import SEARCH_SIDE, FaceFinder
-from pipeline.faces.recogniser import Recogniser
+from pipeline.faces.recogniser import NoEmbedding, Recogniser
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.geometry import Face
 from pipeline.ipc.messages import (
@@ -53,7 +55,9 @@ def analyse(
         if command.matches:
             aligned = recogniser.align(picture, face)
             observation.flaw = aligned.flaw
-            observation.matches = gallery.search(Probe(recogniser.embed(aligned)), command.matches)
+            with suppress(NoEmbedding):
+                probe = Probe(gallery.embedder, recogniser.embed(aligned))
+                observation.matches = gallery.search(probe, command.matches)
             if (
                 observation.matches
                 and not observation.flaw

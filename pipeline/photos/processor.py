@@ -20,7 +20,7 @@ class PhotoProcessor:
     def __init__(self, gallery: Gallery) -> None:
         self._gallery = gallery
         self._finder = FaceFinder(max_views=1)
-        self._recogniser = Recogniser()
+        self._recogniser = Recogniser(gallery.embedder.config)
 
     def answer(
         self, command: Enrol | Analyse, detector: SpoofDetector | None = None
@@ -34,6 +34,5 @@ class PhotoProcessor:
             enrolled = enrol(command.jpeg, self._finder, self._recogniser)
         except jpeg.PhotoRefused as refusal:
             return Refused(command.request, refusal.fault, str(refusal))
-        return Enrolled(
-            command.request, enrolled.photo, enrolled.portrait, scoring.pack(enrolled.template)
-        )
+        template, model = scoring.pack(enrolled.template), self._gallery.embedder.model
+        return Enrolled(command.request, enrolled.photo, enrolled.portrait, template, model)

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pipeline.faces import quality
-from pipeline.faces.recogniser import Recogniser
+from pipeline.faces.recogniser import NoEmbedding, Recogniser
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc.messages import (
     NO_MODEL,
@@ -74,10 +74,10 @@ class CorrelateStage:
     ) -> None:
         self._requirements = requirements
         self._gallery = gallery
-        self._recogniser = Recogniser()
+        self._recogniser = Recogniser(gallery.embedder.config)
         self._track_numbers = track_numbers
         self._states: dict[str, dict[int, _TrackState]] = {}
-        self._evidence: defaultdict[str, Evidence] = defaultdict(Evidence)
+        self._evidence: defaultdict[str, Evidence] = defaultdict(lambda: Evidence(gallery.embedder))
         self._liveness: dict[str, PassiveLiveness] = {}
         self.spoof_detector: SpoofDetector | None = None
 
@@ -91,6 +91,7 @@ class CorrelateStage:
         camera, now = analysis.frame.camera, analysis.frame.captured_at
         requirements = self._requirements.get(camera) or Requirements()
         states = self._update_states(analysis)
+        analysis.model = self._gallery.embedder.model
         analysis.threshold, analysis.resemblance = (
             self._gallery.threshold,
             self._gallery.resemblance,
@@ -166,7 +167,7 @@ class CorrelateStage:
         if detector is None:
             return None
         if known is None or known.detector is not detector:
-            known = PassiveLiveness(detector, scoring.similarity)
+            known = PassiveLiveness(detector, self._gallery.embedder.similarity)
         self._liveness[camera] = known
         return known
 
@@ -204,9 +205,14 @@ class CorrelateStage:
             )
         if aligned.flaw:
             return
-        before, state.embedding = state.embedding, self._recogniser.embed(aligned)
+        try:
+            before, state.embedding = state.embedding, self._recogniser.embed(aligned)
+        except NoEmbedding:
+            state.probe, state.matches = None, []
+            return
         state.ranked_for = None
-        if before is not None and scoring.similarity(before, state.embedding) < SAME_TRACK:
+        similarity = self._gallery.embedder.similarity
+        if before is not None and similarity(before, state.embedding) < SAME_TRACK:
             state.number, state.misses = next(self._track_numbers), 1
         state.probe = evidence.add(state.number, state.embedding, now)
         observation.fresh = True

@@ -7,6 +7,7 @@ import click
 
 from appliance.database.folder import DataFolder
 from appliance.errors import Unavailable
+from provisioning.commands import embedder
 from provisioning.commands.common import Target, device_options, json_option, print_json
 
 if TYPE_CHECKING:
@@ -23,6 +24,10 @@ def describe(model: dict[str, Any]) -> str:
 @click.group()
 def model() -> None:
     """Add, list and remove models of your own. A running service follows at once."""
+
+
+model.add_command(embedder.calibrate)
+model.add_command(embedder.use)
 
 
 @model.command()
@@ -71,11 +76,20 @@ def list_models(as_json: bool, target: Target) -> None:
     from provisioning.client import connect
 
     with connect(target.settings()) as client:
-        models = client.request("GET", _PATH).json()
+        models, device = (client.request("GET", path).json() for path in (_PATH, "/api/device"))
     if as_json:
         print_json(models)
     else:
         click.echo("\n".join(map(describe, models)) or "No model has been added.")
+        state = device["embedder"]
+        embedders = [each["name"] for each in models if each["use"] == "embedder"]
+        if embedders or not embedder.is_plain(state):
+            click.echo("\n".join(["", *embedder.describe(state)]))
+        if device["problem"]:
+            click.echo(f"Limen recognises nobody. {device['problem']}")
+        for name in embedders:
+            if name not in state["calibrated"]:
+                click.echo(f"{name} has not been calibrated.")
 
 
 @model.command()

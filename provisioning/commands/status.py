@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import click
 
+from provisioning.commands import embedder
 from provisioning.commands.camera import describe
 from provisioning.commands.common import Target, device_options, json_option, print_json
 
@@ -33,6 +34,8 @@ def status(as_json: bool, target: Target) -> None:
         if fault:
             click.echo(f"Problem: {fault} Run `limen doctor`.")
         click.echo(f"People:  {state['persons']}, with {state['photos']} photos")
+        if "embedder" in state and not embedder.is_plain(state["embedder"]):
+            click.echo("Model:   " + "\n         ".join(embedder.describe(state["embedder"])))
         click.echo(f"Disk:    {state['freeMegabytes']:,} MB free in {settings.data}")
         cameras = "\n         ".join(map(describe, state["cameras"]))
         click.echo(f"Cameras: {cameras or 'none; add one with `limen camera add`'}")

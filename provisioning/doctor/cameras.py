@@ -40,6 +40,9 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
                 yield Finding("vision", "failed", problem, remedy)
             elif not state["ready"]:
                 yield Finding("vision", "failed", "it does not become ready", _JOURNAL)
+            if (chosen := state.get("embedder")) and (chosen["problem"] or chosen["failed"]):
+                detail = chosen["problem"] or f"it cannot embed {chosen['failed']} stored photos"
+                yield Finding("embedder", "warning", detail, "`limen model list` says more.")
             if not state["cameras"]:
                 yield Finding("cameras", "warning", "there are none", "Run `limen camera add`.")
             for number, camera in enumerate(state["cameras"], 1):

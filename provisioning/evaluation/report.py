@@ -10,6 +10,7 @@ from appliance.errors import Invalid
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Identification, Scores, Trials
 from pipeline.matching.constants import LOOKALIKE_SCORE
+from pipeline.matching.embedder import SFACE, Embedder
 from pipeline.matching.strictness import Strictness
 from provisioning.commands.common import printable
 
@@ -86,6 +87,7 @@ def evaluate(
     stranger_rate: float = 0.01,
     enrolled: int | None = None,
     groups: Mapping[str, str] | None = None,
+    embedder: Embedder = SFACE,
 ) -> tuple[Report, Identification]:
     """Also returns the trial behind the suggestion: that with `enrolled`, or with everyone.
 
@@ -95,7 +97,7 @@ def evaluate(
     if sum(subject.template is not None for subject in subjects) < 2:
         example = " For example, {}: {}".format(*problems[0]) if problems else ""
         raise Invalid(f"At least two people need a photo that can be enrolled.{example}")
-    trials = Trials(subjects)
+    trials = Trials(subjects, embedder)
     people = len(trials.names)
     if enrolled and enrolled > people:
         raise Invalid(f"--enrolled is {enrolled}, but only {people} people can be enrolled.")

@@ -11,6 +11,7 @@ from appliance.verification.decision import decide
 from appliance.verification.sampling import MAX_SAMPLES, displaced_by
 from pipeline.matching import scoring
 from pipeline.matching.constants import MAX_ADAPTATION
+from pipeline.matching.embedder import SFACE, Embedder
 from pipeline.matching.evidence import Probe
 from pipeline.matching.strictness import Strictness
 
@@ -31,15 +32,17 @@ def plain(embeddings):
 
 @pytest.fixture
 def person_templates(monkeypatch):
-    monkeypatch.setattr(scoring, "normalised", plain)
-    person_templates = PersonTemplates(1)
+    monkeypatch.setattr(Embedder, "normalised", staticmethod(plain))
+    person_templates = PersonTemplates(1, SFACE)
     person_templates.add(Template(1, 0, scoring.pack(ENROLLED)))
     return person_templates
 
 
 def visit(person_templates, embedding, camera="door"):
     """Verifies, and samples if the rules say so."""
-    passing = decide(person_templates, Probe(embedding), Strictness.NORMAL, 0, camera).passing
+    passing = decide(
+        person_templates, Probe(SFACE, embedding), Strictness.NORMAL, 0, camera
+    ).passing
     if (
         passing
         and (doomed := displaced_by(person_templates, camera, plain(embedding), 0)) is not None
@@ -55,7 +58,7 @@ def test_a_sample_rescues_a_face_that_the_enrolled_photo_alone_would_reject(pers
     visit(person_templates, face(0.5))
     assert visit(person_templates, face(0.3)).photo in person_templates.sampled("door")
     assert not visit(person_templates, face(0.3), "other camera")
-    assert not decide(person_templates, Probe(face(0.3)), Strictness.NORMAL, 0).passing
+    assert not decide(person_templates, Probe(SFACE, face(0.3)), Strictness.NORMAL, 0).passing
 
 
 def test_the_gallery_cannot_be_walked_to_another_person(person_templates):

@@ -7,8 +7,10 @@ import pytest
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
 from appliance.database.migrations import MIGRATIONS
+from appliance.embedders.records import Entry, active
 from appliance.errors import Invalid, Unavailable
-from appliance.persons import records
+from appliance.persons import records, template_records
+from pipeline.matching.embedder import SFACE
 
 
 def query(path, sql):
@@ -86,3 +88,20 @@ async def test_modification_time_grows_when_the_clock_steps_back(path, monkeypat
         await database.write(lambda tx: records.delete_photos(tx, before, [1]))
         after = await database.read(lambda tx: records.person(tx, "kept"))
     assert after.modified_at == before.modified_at + 1
+
+
+async def test_a_database_from_before_added_embedders_stays_on_sface_with_its_templates(tmp_path):
+    path, template = tmp_path / "limen.db", bytes(range(256)) * 2
+    Database(path, MIGRATIONS[:5]).close()
+    with closing(sqlite3.connect(path)) as old, old:
+        old.execute("INSERT INTO person VALUES (1, 'ada', 5, 6, NULL)")
+        old.execute(
+            "INSERT INTO photo VALUES (1, 1, 'p', 5, 'sface-2021dec/1', ?, NULL)", [template]
+        )
+        old.execute("INSERT INTO photo VALUES (2, 1, 'q', 5, 'another', ?, NULL)", [template])
+        old.execute("INSERT INTO photo VALUES (3, 1, 'r', 5, 'sface-2021dec/1', x'00', NULL)")
+    with closing(Database(path)) as database:
+        assert await database.read(active) == Entry("sface", None, True, True, False)
+        found = await database.read(lambda tx: template_records.templates(tx, SFACE))
+        assert found == [records.Template(1, 1, template)]
+        assert await database.read(lambda tx: template_records.missing(tx, SFACE)) == [2, 3]

@@ -17,11 +17,11 @@ from appliance.fleet.group import Group
 from appliance.fleet.record import Record, RecordPhoto
 from appliance.fleet.signing import Signer
 from appliance.settings.loading import load_settings
-from pipeline.models import TEMPLATE_LENGTH, TEMPLATE_MODEL
+from pipeline.matching.embedder import SFACE
 
 OWNER, OTHER = Signer(bytes(32)), Signer(bytes(range(32)))
 TOPICS = Topics("limen", "doors")
-PHOTO = RecordPhoto("1", 0, b"jpeg", b"portrait", TEMPLATE_MODEL, b"\0\0\x80?" * TEMPLATE_LENGTH)
+PHOTO = RecordPhoto("1", 0, b"jpeg", b"portrait", SFACE.model, b"\0\0\x80?" * SFACE.length)
 
 
 def record_of(name, version, signer=OWNER, *, deleted=False):

@@ -12,6 +12,7 @@ from harness.synthetic_heads import held_up, run_challenges, solid_head
 from pipeline.faces import depth
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.head_pose import Position
+from pipeline.matching.embedder import SFACE
 from pipeline.models.mesh import FaceMesh
 
 
@@ -107,7 +108,7 @@ def test_the_wrong_persons_head_is_never_asked_to_turn(rig, head):
 
 
 def test_the_turns_are_of_both_kinds_and_in_random_order():
-    plans = [tuple(Liveness(Throttle(FailureLog(), 1, "c"), 0)._plan) for _ in range(1000)]
+    plans = [tuple(Liveness(SFACE, Throttle(FailureLog(), 1, "c"), 0)._plan) for _ in range(1000)]
     assert len(set(plans)) == 18
     assert all(plan[::2] == (Position.FORWARD,) * 4 for plan in plans)
     assert all(Position.UP in plan and {Position.LEFT, Position.RIGHT} & {*plan} for plan in plans)

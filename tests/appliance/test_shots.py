@@ -7,12 +7,13 @@ from harness.rig import CAMERA, Rig
 from harness.synthetic_heads import held_up, solid_head
 from pipeline.faces.head_pose import DIRECTIONS, Position
 from pipeline.ipc.messages import Requirements
+from pipeline.matching.embedder import SFACE
 from pipeline.photos.enrolment import prominence
 from pipeline.pictures import BgrPicture
 
 
 def best_shot(frames):
-    rig, collector = Rig(), ShotCollector(list(DIRECTIONS))
+    rig, collector = Rig(), ShotCollector(list(DIRECTIONS), SFACE)
     rig.requirements[CAMERA] = Requirements(embeddings=True, poses=True)
     for number, pixels in enumerate(frames):
         (seen,) = rig.show(pixels).faces
@@ -43,7 +44,7 @@ def test_the_sharpest_and_best_lit_shot_is_kept(spoil):
 @pytest.mark.parametrize(("frames_each", "shares"), [(4, [100, 0, 0]), (12, [0, 100, 100])])
 def test_the_set_is_of_whoever_was_largest_for_longest_and_never_of_both(frames_each, shares):
     """The second person's face has three times the area."""
-    rig, collector = Rig(), ShotCollector([Position.FORWARD, Position.LEFT, Position.RIGHT])
+    rig, collector = Rig(), ShotCollector([Position.FORWARD, Position.LEFT, Position.RIGHT], SFACE)
     rig.requirements[CAMERA] = Requirements(embeddings=True, poses=True)
     second = solid_head(faces.orl(3))
     for pixels in [held_up(faces.subject())] * 40 + [second(1, 0), second(-1, 0)] * frames_each:

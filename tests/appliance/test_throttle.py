@@ -2,6 +2,7 @@ import pytest
 
 from appliance.verification.liveness import Liveness
 from appliance.verification.throttle import WINDOW_SECONDS, FailureLog, Throttle
+from pipeline.matching.embedder import SFACE
 
 
 @pytest.fixture
@@ -44,7 +45,7 @@ def test_an_accomplices_success_clears_only_their_own_failures(log):
 def test_whoever_has_waited_is_prompted_although_an_attacker_goes_on_failing(log):
     for _ in range(20):
         log.add(1, "back door", 0)
-    liveness = Liveness(Throttle(log, 1, "front door"), 0)
+    liveness = Liveness(SFACE, Throttle(log, 1, "front door"), 0)
     pauses = []
     for now in (1, 59, 60, 61):
         log.add(1, "back door", now)

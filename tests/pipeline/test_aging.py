@@ -11,7 +11,7 @@ from pipeline.aging.fitting import FEATURES, Fitter
 from pipeline.aging.options import BmiFunc, Ethnicity, Gender, Lifestyle, SequenceType, Subject
 from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.renderer import Renderer
-from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.strictness import Strictness
 from pipeline.pictures import to_jpeg
 
@@ -90,7 +90,7 @@ def test_her_hair_turns_grey_and_she_is_still_herself(renderer):
     before, after = (np.ptp(pixels[25:55, 200:260].mean(axis=(0, 1))) for pixels in (PHOTO, aged))
     assert after < before / 2
     rig = Rig()
-    score = scoring.score(rig.template(to_jpeg(PHOTO)), rig.template(to_jpeg(aged)))
+    score = SFACE.score(rig.template(to_jpeg(PHOTO)), rig.template(to_jpeg(aged)))
     assert Strictness.HIGH.threshold(1, 0) < score < 0.95
 
 

@@ -5,24 +5,25 @@ import pytest
 
 from pipeline.matching import scoring
 from pipeline.matching.constants import CLEAR_MARGIN
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.evidence import Evidence, Probe
 
 THRESHOLD = 0.36
 ENROLLED, VISITOR, *OTHERS = scoring.unit(
     np.random.default_rng(1).standard_normal((200, 128), np.float32)
 )
-TEMPLATES = scoring.normalised(ENROLLED[None])
+TEMPLATES = SFACE.normalised(ENROLLED[None])
 
 
 def frame(score, face=VISITOR):
     """That face, moved towards the enrolled one until it has that score."""
     blends = scoring.unit(face + np.linspace(-0.5, 4, 2000, dtype=np.float32)[:, None] * ENROLLED)
-    scores = scoring.scores(TEMPLATES[0], scoring.normalised(blends))
+    scores = scoring.scores(TEMPLATES[0], SFACE.normalised(blends))
     return blends[np.abs(scores - score).argmin()]
 
 
 def visit(frames, tracks=None, step=0.04):
-    evidence = Evidence()
+    evidence = Evidence(SFACE)
     return [
         evidence.add(tracks[number] if tracks else 1, embedding, number * step)
         .scores(TEMPLATES)
@@ -32,7 +33,7 @@ def visit(frames, tracks=None, step=0.04):
 
 
 def test_a_photo_has_its_own_score():
-    assert Probe(frame(0.4)).scores(TEMPLATES).item() == pytest.approx(0.4, abs=0.005)
+    assert Probe(SFACE, frame(0.4)).scores(TEMPLATES).item() == pytest.approx(0.4, abs=0.005)
 
 
 def test_a_clear_match_passes_on_its_first_frame():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.evidence import Probe
 from pipeline.matching.gallery import Gallery
 
@@ -27,13 +28,13 @@ def test_search_equals_brute_force_through_adds_and_removals(size):
     gallery.remove(list(removed))
 
     for probe in vectors(5, seed=1):
-        scores = scoring.scores(scoring.normalised(probe), scoring.normalised(templates))
+        scores = scoring.scores(SFACE.normalised(probe), SFACE.normalised(templates))
         expected = {}
         for photo in np.argsort(-scores).tolist():
             if photo not in removed:
                 expected.setdefault(int(persons[photo]), photo)
         for count in (1, 10, 100):
-            found = gallery.search(Probe(probe), count)
+            found = gallery.search(Probe(SFACE, probe), count)
             assert [(m.person, m.photo) for m in found] == list(expected.items())[:count]
             assert found[0].score == pytest.approx(scores[found[0].photo], abs=1e-5)
 
@@ -41,7 +42,7 @@ def test_search_equals_brute_force_through_adds_and_removals(size):
 def test_one_person_with_many_close_photos_does_not_crowd_out_the_rest():
     gallery, probe = filled(vectors(500)), vectors(1, seed=9)
     gallery.add([999] * 100, list(range(1000, 1100)), probe + 0.1 * vectors(100, seed=3))
-    found = gallery.search(Probe(probe[0]), 3)
+    found = gallery.search(Probe(SFACE, probe[0]), 3)
     assert found[0].person == 999
     assert len({match.person for match in found}) == 3
 
@@ -49,7 +50,7 @@ def test_one_person_with_many_close_photos_does_not_crowd_out_the_rest():
 def test_an_emptied_gallery_matches_nobody():
     gallery = filled(vectors(3))
     gallery.remove([0, 1, 2, 77])
-    assert gallery.search(Probe(vectors(1)[0]), 5) == []
+    assert gallery.search(Probe(SFACE, vectors(1)[0]), 5) == []
 
 
 def test_the_threshold_rises_with_the_number_enrolled():

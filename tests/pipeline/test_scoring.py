@@ -11,6 +11,7 @@ from harness.degradations import DEGRADATIONS, Degrader
 from pipeline.evaluation.samples import embed_subjects
 from pipeline.matching import scoring
 from pipeline.matching.cohort import Cohort
+from pipeline.matching.embedder import SFACE
 from pipeline.matching.strictness import Strictness
 
 NORMAL = Strictness.NORMAL.threshold(1, 0)
@@ -42,7 +43,7 @@ def pairs(condition, measure):
 
 
 def score(embeddings):
-    return scoring.scores(scoring.normalised(embeddings), scoring.normalised(embeddings))
+    return scoring.scores(SFACE.normalised(embeddings), SFACE.normalised(embeddings))
 
 
 def cosine(embeddings):

@@ -6,7 +6,7 @@ from harness import faces
 from harness.rig import CAMERA, Rig
 from pipeline.geometry import Box, Face
 from pipeline.ipc.messages import Flaw, FrameAnalysis, FrameNotice, Match, Observation, Requirements
-from pipeline.matching import scoring
+from pipeline.matching.embedder import SFACE
 from pipeline.pictures import to_jpeg
 from pipeline.stages.identify import IdentifyStage
 from provisioning.demo.sample import portrait
@@ -192,7 +192,7 @@ def test_a_small_face_in_a_large_frame_is_found_from_its_hint(rig):
 def test_a_still_face_in_doubt_is_embedded_again_until_it_is_named(rig):
     rig.requirements[CAMERA] = Requirements(embeddings=True)
     (seen,) = rig.show(faces.visitor(1)).faces
-    score = scoring.score(scoring.unpack(seen.embedding)[0], rig.template(faces.orl_jpeg(1, 2)))
+    score = SFACE.score(SFACE.unpack(seen.embedding)[0], rig.template(faces.orl_jpeg(1, 2)))
 
     doubtful = Rig(threshold=score - 0.02)
     doubtful.enrol(1, faces.orl_jpeg(1, 2))

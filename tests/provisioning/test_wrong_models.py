@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from playwright.sync_api import expect
 
-from appliance.aging.worker_link import WorkerLink
+from appliance.aging.runner import aging_worker
 from harness import faces
 from harness.browser import LAPTOP, watched_page
 from harness.service import TIMEOUT, Screen, Service, eventually, limen
@@ -136,7 +136,7 @@ def test_it_is_logged_once_restarts_nothing_and_ends_when_the_model_is_right(tmp
 async def test_aging_does_not_use_a_wrong_segmenter(tmp_path, monkeypatch, capfd):
     write_wrong(private_models(tmp_path) / "segmenter.tflite", lost=0.02)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    worker, jpeg = WorkerLink(300), faces.subject_jpeg()
+    worker, jpeg = aging_worker(300), faces.subject_jpeg()
     try:
         (detected,) = await worker.ask(messages.Detect(jpeg))
         (matched,) = await worker.ask(messages.Match(jpeg, detected.points))

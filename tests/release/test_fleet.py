@@ -4,6 +4,7 @@ import pytest
 
 from harness import faces
 from harness.broker import MOSQUITTO, Broker
+from harness.outside_models import add_embedder, calibrate_on_few, orl_folder
 from harness.releases import TODAY, Device
 from harness.service import eventually, people_on
 
@@ -38,3 +39,20 @@ def test_followers_of_another_release_follow_by_mqtt_and_by_http(
                 assert follower.who(faces.orl_jpeg(1, 3)) == ["p/1 #+"]
                 assert follower.who(faces.orl_jpeg(2)) == [None]
     assert not any("Traceback" in each.log for each in (owner, by_mqtt, by_http))
+
+
+def test_an_owner_with_its_own_embedder_and_an_old_device_follow_each_other(
+    old, model_package, tmp_path
+):
+    with Device(TODAY, tmp_path / "new") as new, Device(old, tmp_path / "old") as older:
+        new.enrol("before", faces.orl_jpeg(1))
+        add_embedder(new.data)
+        calibrate_on_few("fr_feature", orl_folder(tmp_path / "people"), new.flags)
+        new.limen("model", "use", "fr_feature", "--wait")
+        new.enrol("after", faces.orl_jpeg(2))
+        older.enrol("old", faces.orl_jpeg(4))
+        for follower, owner in ((older, new), (new, older)):
+            follower.limen("sync", "--from", owner.url, LIMEN_TOKEN=owner.token)
+            named = [follower.who(faces.orl_jpeg(person)) for person in (1, 2, 4, 30)]
+            assert named == [["before"], ["after"], ["old"], [None]]
+    assert "Traceback" not in new.log + older.log

@@ -1,43 +1,53 @@
-"""The main process's connection to the aging worker process."""
+"""The main process's connection to a background worker process."""
 
 import socket
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 import msgspec
 import trio
 
 from appliance.processes import supervisor
-from pipeline.aging import messages
+from pipeline.ipc import worker
 
-_ANSWERS = msgspec.msgpack.Decoder(messages.Answer)
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 
 
 class WorkerLost(Exception):
-    """The aging worker died, hung or could not start. The message says which."""
+    """The worker died, hung or could not start. The message says which."""
 
 
-class WorkerLink:
-    """Sends tasks to the aging worker, which it starts when the first task comes.
+class WorkerLink(Generic[Task, Answer]):
+    """Sends tasks to a worker, which it starts when the first task comes.
 
-    The worker has `timeout` seconds for each answer.
+    The worker has `timeout` seconds for each answer, whose type is `answers`. `is_complete` says
+    whether a task has had all its answers.
     """
 
-    def __init__(self, timeout: float) -> None:
-        self._timeout = timeout
+    def __init__(
+        self,
+        name: str,
+        program: supervisor.Program,
+        timeout: float,
+        answers: Any,
+        is_complete: Callable[[Task, list[Answer]], bool] = lambda _, answers: bool(answers),
+    ) -> None:
+        self._name, self._program, self._timeout = name, program, timeout
+        self._decode, self._is_complete = msgspec.msgpack.Decoder(answers).decode, is_complete
         self._worker: tuple[trio.Process, trio.SocketStream] | None = None
 
-    async def ask(self, task: messages.Task) -> list[messages.Answer]:
-        """All the answers. The last is `Failed` if the task could not be done."""
-        expected = len(task.ages) * len(task.lifestyles) if isinstance(task, messages.Age) else 1
-        answers: list[messages.Answer] = []
+    async def ask(self, task: Task) -> list[Answer]:
+        answers: list[Answer] = []
         try:
             with trio.fail_after(self._timeout) as scope:
                 stream = await self._stream()
-                await stream.send_all(messages.framed(task))
-                while len(answers) < expected and messages.Failed() not in answers[-1:]:
-                    (size,) = messages.LENGTH.unpack(
-                        await _receive_exactly(stream, messages.LENGTH.size)
+                await stream.send_all(worker.framed(task))
+                while not self._is_complete(task, answers):
+                    (size,) = worker.LENGTH.unpack(
+                        await _receive_exactly(stream, worker.LENGTH.size)
                     )
-                    answers.append(_ANSWERS.decode(await _receive_exactly(stream, size)))
+                    answers.append(self._decode(await _receive_exactly(stream, size)))
                     scope.deadline = trio.current_time() + self._timeout
         except trio.TooSlowError:
             reason = f"gave no answer for {self._timeout:g} s"
@@ -64,8 +74,8 @@ class WorkerLink:
             # when the main process dies, and any byte sent there would kill it too.
             ours, theirs = socket.socketpair()
             with ours, theirs:
-                config = messages.WorkerConfig(theirs.fileno())
-                process = await supervisor.start("aging", supervisor.AGING, [config.socket])
+                config = worker.WorkerConfig(theirs.fileno())
+                process = await supervisor.start(self._name, self._program, [config.socket])
                 self._worker = (
                     process,
                     trio.SocketStream(trio.socket.from_stdlib_socket(ours.dup())),
