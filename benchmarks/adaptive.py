@@ -5,7 +5,7 @@ from pathlib import Path
 from appliance.persons.records import Template
 from appliance.persons.templates import PersonTemplates
 from appliance.verification.decision import decide
-from appliance.verification.sampling import displaced_by
+from appliance.verification.sampling import samples_to_replace
 from benchmarks import datasets
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Trials
@@ -40,7 +40,7 @@ def _trial(subjects: list[Subject], lfw_faces: list[Floats], camera: str | None)
 
         for key, face in enumerate(_usable(subject), 1):
             rejections.append(not passes(face))
-            displaced = displaced_by(templates, _CAMERA, SFACE.normalised(face), resemblance)
+            displaced = samples_to_replace(templates, _CAMERA, SFACE.normalised(face), resemblance)
             if not rejections[-1] and displaced is not None:
                 for photo in displaced:
                     templates.remove(photo)

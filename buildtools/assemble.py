@@ -4,7 +4,7 @@ import hashlib
 from pathlib import Path
 
 from buildtools.recipes import RECIPES
-from buildtools.sources import MANIFEST, fetch, read_manifest, write_whole
+from buildtools.sources import MANIFEST, fetch, read_manifest, write_atomically
 from pipeline import conversion
 
 
@@ -25,5 +25,5 @@ def assemble(folder: Path, manifest: Path = MANIFEST) -> None:
     for name, source in shipped.items():
         path = fetch(source)
         content = RECIPES[source.convert](path) if source.convert else path.read_bytes()
-        write_whole(folder / name, content)
-    write_whole(stamp, fingerprint())
+        write_atomically(folder / name, content)
+    write_atomically(stamp, fingerprint())

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from importlib import import_module
 
 from drivers.address import CameraAddress
-from drivers.adjust import reshaped, thinned
+from drivers.adjust import limit_rate, transform
 from drivers.frame import RawFrame
 
 
@@ -16,5 +16,5 @@ def open_camera(address: CameraAddress) -> Iterator[RawFrame]:
     # Imported late, so that a process loads only the libraries of its own camera.
     frames: Iterator[RawFrame] = import_module(f"drivers.{address.kind}").frames(address)
     if address.options.fps and address.kind != "replay":  # which sets its own pace
-        frames = thinned(frames, address.options.fps)
-    return (reshaped(frame, address.options) for frame in frames)
+        frames = limit_rate(frames, address.options.fps)
+    return (transform(frame, address.options) for frame in frames)

@@ -7,7 +7,7 @@ from drivers.address import Options
 from drivers.frame import RawFrame
 
 
-def thinned(frames: Iterator[RawFrame], fps: float) -> Iterator[RawFrame]:
+def limit_rate(frames: Iterator[RawFrame], fps: float) -> Iterator[RawFrame]:
     """Drops frames, so that no more than `fps` are left each second."""
     interval, due = 1 / fps, 0.0
     for frame in frames:
@@ -18,7 +18,7 @@ def thinned(frames: Iterator[RawFrame], fps: float) -> Iterator[RawFrame]:
             yield frame
 
 
-def reshaped(frame: RawFrame, options: Options) -> RawFrame:
+def transform(frame: RawFrame, options: Options) -> RawFrame:
     """Scaled down to fit the size, then rotated, then mirrored."""
     bounds = options.size or (frame.width, frame.height)
     scale = min(1.0, bounds[0] / frame.width, bounds[1] / frame.height)

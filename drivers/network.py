@@ -40,7 +40,7 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
             container_options=_QUICK_START | (_RTSP if is_rtsp else {}),
             timeout=(_OPEN_SECONDS, _READ_SECONDS),
         ) as container:
-            lag = Lag()
+            lag = LagMonitor()
             # MJPEG carries no timestamps.
             yield from raw_frames(container, lag.check if is_rtsp else None)
     except av.FFmpegError as error:
@@ -49,7 +49,7 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
     raise CameraError("it ended the stream")
 
 
-class Lag:
+class LagMonitor:
     """Notices a stream that is decoded more slowly than it is sent, and so grows ever staler."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from appliance.embedders.records import model_of
 from appliance.models import known
 from appliance.models.adding import add_model
 from appliance.models.store import ModelStore
-from buildtools.sources import SourceError, cache_folder, write_whole
+from buildtools.sources import SourceError, cache_folder, write_atomically
 from harness import faces
 from pipeline.conversion.proof import make_model
 from pipeline.ipc.child_config import EmbedderConfig
@@ -33,7 +33,7 @@ def package() -> Path:
             content = Path(folder, path.name).read_bytes()
         if not _is_right(content):
             raise SourceError(f"{known.PACKAGE} does not have SHA-256 {known.PACKAGE_SHA256}.")
-        write_whole(path, content)
+        write_atomically(path, content)
     return path
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
 import pipeline
-from buildtools.sources import write_whole
+from buildtools.sources import write_atomically
 from pipeline.conversion.tflite_writer import packed
 from pipeline.models import FILES
 
@@ -39,4 +39,4 @@ def write_wrong(path: Path, *, lost: float) -> None:
     buffer.data = buffer.data.copy()
     weights = buffer.data.view(_TYPES[kernel.type])
     weights[np.random.default_rng(0).permutation(weights.size)[: round(lost * weights.size)]] = 0
-    write_whole(path, packed(model))
+    write_atomically(path, packed(model))

@@ -95,7 +95,7 @@ class Face(Struct, frozen=True, array_like=True):
         )
 
     @property
-    def nose_lean(self) -> float:
+    def nose_offset(self) -> float:
         """How far right the nose is of the line from eyes to mouth, in lengths of that line."""
         left, right, nose, *mouth = (complex(*point) for point in self.points)
         eyes = (left + right) / 2

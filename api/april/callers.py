@@ -103,7 +103,7 @@ async def _by_cookie() -> Caller | None:
     if found := await logins.by_session(cookies.get(SESSION_COOKIE, "")):
         return Caller(found[0], by_cookie=True, remembered=found[1])
     if REMEMBER_ME_COOKIE in cookies and (
-        user := await logins.by_memory(cookies[REMEMBER_ME_COOKIE])
+        user := await logins.by_remember_me(cookies[REMEMBER_ME_COOKIE])
     ):
         set_cookie(SESSION_COOKIE, logins.begin_session(user, remembered=True))
         return Caller(user, by_cookie=True, remembered=True)

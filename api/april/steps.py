@@ -55,7 +55,7 @@ async def match(email: str, document: str) -> None:
 @operation(202, 404, 409, 507)
 async def age(email: str, document: str, body: Json[AgingRequest]) -> Reply[None]:
     """Start step three: render. `Location` names the result."""
-    return await _age(email, document, body, from_the_start=False)
+    return await _age(email, document, body, all_steps=False)
 
 
 @routes.post(f"{DOCUMENT}/detectMatchAge")
@@ -63,16 +63,16 @@ async def age(email: str, document: str, body: Json[AgingRequest]) -> Reply[None
 @operation(202, 404, 409, 507)
 async def detect_match_age(email: str, document: str, body: Json[AgingRequest]) -> Reply[None]:
     """Start all three steps. `Location` names the result."""
-    return await _age(email, document, body, from_the_start=True)
+    return await _age(email, document, body, all_steps=True)
 
 
 async def _age(
-    email: str, document: str, body: Json[AgingRequest], *, from_the_start: bool
+    email: str, document: str, body: Json[AgingRequest], *, all_steps: bool
 ) -> Reply[None]:
     (user, key), options = await _find_document(email, document), await body.read()
     lifestyles = [sequence.lifestyle for sequence in options.sequences]
     number = await device().aging.jobs.age(
-        user, key, options.sequence_type, lifestyles, from_the_start=from_the_start
+        user, key, options.sequence_type, lifestyles, all_steps=all_steps
     )
     return Reply(None, {"Location": uris.of_result(user.email, key, number)})
 

@@ -61,19 +61,19 @@ class Jobs:
         kind: SequenceType,
         lifestyles: Sequence[Lifestyle],
         *,
-        from_the_start: bool,
+        all_steps: bool,
     ) -> int:
         """Returns the number of the result to come."""
 
         def add(tx: Transaction) -> int:
             _, mesh = records.points_and_mesh(tx, records.own_document(tx, user, key).key)
-            if not from_the_start and (mesh is None or set(queue.steps_of(tx, key)) - {Step.AGE}):
+            if not all_steps and (mesh is None or set(queue.steps_of(tx, key)) - {Step.AGE}):
                 raise Invalid(
                     "Aging needs a match that has succeeded. Wait for the status matched."
                 )
             self._images.require_space(tx)
             result, number = results.add(tx, user, key, kind, lifestyles)
-            steps = [Step.DETECT, Step.MATCH, Step.AGE] if from_the_start else [Step.AGE]
+            steps = [Step.DETECT, Step.MATCH, Step.AGE] if all_steps else [Step.AGE]
             queue.add(tx, user, key, steps, result)
             return number
 

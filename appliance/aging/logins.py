@@ -73,7 +73,7 @@ class Logins:
         await self._database.write(insert)
         return secret
 
-    async def by_memory(self, secret: str) -> User | None:
+    async def by_remember_me(self, secret: str) -> User | None:
         query = REMEMBERED.select(REMEMBERED.c.user, REMEMBERED.c.generation).where(
             (REMEMBERED.c.digest == digest(secret)) & (REMEMBERED.c.expires > self._uptime.now())
         )

@@ -26,7 +26,7 @@ class Shot:
 
     pixels: Pixels
     embedding: Floats
-    merit: float
+    quality_score: float
     jpeg: bytes | None = None
 
 
@@ -61,15 +61,17 @@ class Subject:
     ) -> None:
         position = measurements.position
         off_centre = head_pose.distance_from_typical(measurements.pose, position)
-        merit = measurements.sharpness * measurements.lighting * (1 - 0.3 * min(off_centre, 1))
+        quality_score = (
+            measurements.sharpness * measurements.lighting * (1 - 0.3 * min(off_centre, 1))
+        )
         self.frames[position] += 1
         shots = self.shots[position]
-        if len(shots) < _SHOTS_KEPT or merit > shots[-1].merit:
+        if len(shots) < _SHOTS_KEPT or quality_score > shots[-1].quality_score:
             pixels = picture.crop(
                 *region_around(picture, observation.face, reach=2.0, max_side=640)
             )
-            shots.append(Shot(pixels.copy(), embedding, merit))
-            shots.sort(key=lambda shot: -shot.merit)
+            shots.append(Shot(pixels.copy(), embedding, quality_score))
+            shots.sort(key=lambda shot: -shot.quality_score)
             del shots[_SHOTS_KEPT:]
 
 

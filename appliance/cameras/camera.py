@@ -127,13 +127,13 @@ class Camera:
             self._dependencies.previews.follow(self.id, wanted=False)
             self._recent.clear()
 
-    def take_report(self, report: CameraReport) -> None:
+    def on_report(self, report: CameraReport) -> None:
         if self._child:
             self._child.reset_watchdog()
             self.health.update(report)
             self._metrics.frames_captured.labels(self.id).inc(report.frames)
 
-    def take_preview(self, notice: FrameNotice) -> None:
+    def on_preview(self, notice: FrameNotice) -> None:
         if self._viewers and notice.age() < _STALE_SECONDS:
             frame = self._frame(notice)
             for mailbox, limiter in self._viewers.items():
@@ -141,7 +141,7 @@ class Camera:
                     frame.keep()
                     mailbox.put(frame)
 
-    def take_analysis(self, analysis: FrameAnalysis) -> None:
+    def on_analysis(self, analysis: FrameAnalysis) -> None:
         notice = analysis.frame
         ring, sequence = self._last_handled
         if ring == notice.ring and notice.sequence > sequence + 1:

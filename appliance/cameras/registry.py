@@ -58,9 +58,9 @@ class Cameras:
     async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
         cameras = await self._database.read(lambda tx: records.in_effect(tx, self._configured))
         async with trio.open_nursery() as self._nursery:
-            self._nursery.start_soon(lambda: self._deliver(self._reports, Camera.take_report))
-            self._nursery.start_soon(lambda: self._deliver(self._previews, Camera.take_preview))
-            self._nursery.start_soon(lambda: self._deliver(self._analyses, Camera.take_analysis))
+            self._nursery.start_soon(lambda: self._deliver(self._reports, Camera.on_report))
+            self._nursery.start_soon(lambda: self._deliver(self._previews, Camera.on_preview))
+            self._nursery.start_soon(lambda: self._deliver(self._analyses, Camera.on_analysis))
             for camera_id, settings in cameras.items():
                 self._start(camera_id, settings)
             task_status.started()

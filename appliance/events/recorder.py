@@ -64,7 +64,7 @@ class EventRecorder:
                 self._announce(visit, analysed, observation, match)
             source = Source.IDENTIFIED if match else Source.STRANGER
             # If this frame is gone already, the next will do.
-            visit.pictured = visit.pictured or self._add_snapshot(
+            visit.has_snapshot = visit.has_snapshot or self._add_snapshot(
                 visit.id, source, visit.person, analysed, observation
             )
         for visit_id, (visit, send) in list(self._held.items()):
@@ -125,12 +125,12 @@ class EventRecorder:
         is_live = verdict is not None and verdict.live
 
         def send(event_id: str) -> None:
-            visit.announced = True
+            visit.has_event = True
             if self._roster.knows(match):
                 threshold = analysed.analysis.threshold
                 self._add_event(event_id, EventType.IDENTIFIED, analysed, match, threshold, verdict)
 
-        if visit.announced:
+        if visit.has_event:
             if visit.awaits_live and is_live:
                 visit.awaits_live = False
                 send(new_key(16))

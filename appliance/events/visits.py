@@ -20,13 +20,13 @@ class Visit:
     began_at: float
     seen_at: float
     id: str = field(default_factory=lambda: new_key(16))
-    announced: bool = False
-    pictured: bool = False
+    has_event: bool = False
+    has_snapshot: bool = False
     awaits_live: bool = False  # on a passive camera, until it has been announced as live
 
     @property
     def is_done(self) -> bool:
-        return self.pictured and not self.awaits_live
+        return self.has_snapshot and not self.awaits_live
 
 
 class Visits:

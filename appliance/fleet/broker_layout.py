@@ -18,7 +18,7 @@ from appliance.fleet import signing
 from appliance.fleet.changes import Entry
 from appliance.fleet.signing import Signer
 
-SHELF = 128  # slots
+SLOTS_PER_SHELF = 128  # slots
 WINDOW = 64  # topics at a time; brokers queue from 100 to 1,000 messages for a client
 
 
@@ -40,7 +40,7 @@ class Head(Struct, tag="limen head 1"):
 
 
 class Shelf(Struct, tag="limen shelf 1"):
-    """One page of a group's index: the entries of `SHELF` consecutive slots."""
+    """One page of a group's index: the entries of `SLOTS_PER_SHELF` consecutive slots."""
 
     number: int
     version: int

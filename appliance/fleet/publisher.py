@@ -10,7 +10,7 @@ from appliance import mqtt
 from appliance.database.connection import Database
 from appliance.errors import Invalid, TooLarge
 from appliance.fleet import broker_layout, changes
-from appliance.fleet.broker_layout import SHELF, WINDOW, Head, Shelf
+from appliance.fleet.broker_layout import SLOTS_PER_SHELF, WINDOW, Head, Shelf
 from appliance.fleet.group import Group
 from appliance.fleet.record import Record
 from appliance.fleet.signing import Signer
@@ -98,7 +98,7 @@ class Publisher:
         return unknown
 
     async def _entries(self, shelf: int, up_to: int) -> list[changes.Entry]:
-        slots = range(shelf * SHELF, (shelf + 1) * SHELF)
+        slots = range(shelf * SLOTS_PER_SHELF, (shelf + 1) * SLOTS_PER_SHELF)
         return await self._database.read(partial(changes.entries, slots=slots, up_to=up_to))
 
     async def _publish(
@@ -119,7 +119,7 @@ class Publisher:
             for slot, record in page.records.items():
                 nursery.start_soon(publish, slot, record)
         shelves = []
-        for number in {slot // SHELF for slot in page.records}:
+        for number in {slot // SLOTS_PER_SHELF for slot in page.records}:
             shelf = Shelf(number, page.cursor, await self._entries(number, page.cursor))
             shelves.append((self._topics.shelf(number), broker_layout.seal(shelf, self._signer)))
             head.shelves[number] = page.cursor

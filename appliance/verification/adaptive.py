@@ -12,7 +12,7 @@ from appliance.events.recorder import Verified
 from appliance.persons.directory import Persons
 from appliance.persons.templates import PersonTemplates
 from appliance.processes.vision_link import VisionLink
-from appliance.verification.sampling import displaced_by
+from appliance.verification.sampling import samples_to_replace
 from pipeline.photos.crops import region_around
 from pipeline.pictures import Pixels, to_jpeg
 
@@ -76,7 +76,7 @@ class AdaptiveVerification:
                 or not analysis.model == model == templates.embedder.model
             ):
                 return None
-            return displaced_by(
+            return samples_to_replace(
                 templates, analysis.camera, templates.normalised(embedding), analysis.resemblance
             )
 

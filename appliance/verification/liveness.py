@@ -128,7 +128,7 @@ class Liveness:
                 return observation
             if pixels := picture():
                 self._baseline = _Baseline(
-                    measurements.pose, ParallaxView(pixels, measurements.shape)
+                    measurements.pose, ParallaxView(pixels, measurements.landmarks)
                 )
                 if self._track is None:
                     self._track = observation.track
@@ -226,7 +226,7 @@ class Liveness:
             and (pixels := picture())
         ):
             self._measured_at = now
-            before, after = self._baseline.view, ParallaxView(pixels, measurements.shape)
+            before, after = self._baseline.view, ParallaxView(pixels, measurements.landmarks)
             in_picture = -across if measurements.mirrored else across
             nose_right, nose_up = before.parallax(after)
             if in_picture * nose_right + up * nose_up >= _MIN_PARALLAX:

@@ -8,7 +8,7 @@ from pipeline.models.network import Floats
 MAX_SAMPLES = 5  # for each person and camera
 
 
-def displaced_by(
+def samples_to_replace(
     templates: PersonTemplates, camera: str, face: Floats, resemblance: float
 ) -> list[int] | None:
     """The samples that make way for a normalised `face`; None if it is not to be kept.

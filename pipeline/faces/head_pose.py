@@ -45,7 +45,7 @@ _BY_DIRECTION = {direction: position for position, direction in DIRECTIONS.items
 
 def position(pose: Pose, face: Face, *, in_profile: bool) -> Position:
     # Near profile the mesh underestimates yaw, so the detector's nose gets a third of the weight.
-    turn = 90 if in_profile else (2 * abs(pose.yaw) + 100 * abs(face.nose_lean)) / 3
+    turn = 90 if in_profile else (2 * abs(pose.yaw) + 100 * abs(face.nose_offset)) / 3
     pitch = pose.pitch - _LEVEL
     too_turned, too_tilted = turn > _TOO_TURNED, abs(pitch) > _TOO_TILTED
     if too_tilted and (not too_turned or abs(pitch) > abs(pose.yaw)):

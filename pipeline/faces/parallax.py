@@ -45,8 +45,8 @@ class ParallaxView:
     It is a small grey copy of the face, with room around it.
     """
 
-    def __init__(self, picture: Picture, shape: bytes) -> None:
-        points = np.frombuffer(shape, "<c8")
+    def __init__(self, picture: Picture, landmarks: bytes) -> None:
+        points = np.frombuffer(landmarks, "<c8")
         eyes = complex(points[1] - points[0])
         # The face's height is the better measure once a turn has narrowed it.
         scale = EYE_SPAN / max(abs(eyes), 0.66 * float(np.ptp(points.imag)), 1.0)

@@ -74,7 +74,7 @@ class Recogniser:
         )
         if in_profile:
             # In profile the mesh may even take the wrong side; the detector's nose does not.
-            pose = Pose(math.copysign(pose.yaw, face.nose_lean), pose.pitch)
+            pose = Pose(math.copysign(pose.yaw, face.nose_offset), pose.pitch)
         if mirrored:
             pose = Pose(-pose.yaw, pose.pitch)
         return Measurements(

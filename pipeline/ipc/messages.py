@@ -95,7 +95,7 @@ class Measurements(Struct, frozen=True, array_like=True):
     sharpness: float
     lighting: float
     enrollable: bool
-    shape: bytes  # see `pipeline.faces.parallax`
+    landmarks: bytes  # see `pipeline.faces.parallax`
     mirrored: bool  # the picture is; `pose` and `position` are as if it were not
 
 

@@ -43,8 +43,8 @@ class Site:
     def show(self, pixels):
         def deliver():
             notice = self._ring.write(as_frame(pixels), time.monotonic())
-            self._device.cameras.get("c").take_preview(notice)
-            self._device.cameras.get("c").take_analysis(FrameAnalysis(notice, []))
+            self._device.cameras.get("c").on_preview(notice)
+            self._device.cameras.get("c").on_analysis(FrameAnalysis(notice, []))
 
         trio.from_thread.run_sync(deliver)
 

@@ -8,7 +8,7 @@ import pytest
 from appliance.persons.records import Template
 from appliance.persons.templates import PersonTemplates
 from appliance.verification.decision import decide
-from appliance.verification.sampling import MAX_SAMPLES, displaced_by
+from appliance.verification.sampling import MAX_SAMPLES, samples_to_replace
 from pipeline.matching import scoring
 from pipeline.matching.constants import MAX_ADAPTATION
 from pipeline.matching.embedder import SFACE, Embedder
@@ -45,9 +45,10 @@ def visit(person_templates, embedding, camera="door"):
     ).passing
     if (
         passing
-        and (doomed := displaced_by(person_templates, camera, plain(embedding), 0)) is not None
+        and (replaced := samples_to_replace(person_templates, camera, plain(embedding), 0))
+        is not None
     ):
-        for photo in doomed:
+        for photo in replaced:
             person_templates.remove(photo)
         person_templates.add(Template(1, next(keys), scoring.pack(embedding), camera))
     return passing

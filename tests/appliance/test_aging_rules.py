@@ -115,9 +115,9 @@ async def test_a_temporary_password_and_remember_me_expire(boot, tmp_path):
     with pytest.raises(Unauthenticated):
         await device.logins.by_password(EMAIL, re.search(r"password: (\w+)", mails)[1], "")
     device = await boot()
-    assert await device.logins.by_memory(memory) == user
+    assert await device.logins.by_remember_me(memory) == user
     await device.run_for(2 * WEEK - HOUR)
-    assert await device.logins.by_memory(memory) is None
+    assert await device.logins.by_remember_me(memory) is None
 
 
 @pytest.mark.parametrize(
@@ -131,9 +131,7 @@ async def test_a_job_that_cannot_end_well_ends_failed(boot, settings, outcome):
     user = await new_user(device)
     details = Details(Gender.FEMALE, 65, bounds=(0, 0.7, 0.5, 0.2))
     key = (await device.documents.create(user, user, "sample_eileen", details, detect=False)).key
-    number = await device.jobs.age(
-        user, key, SequenceType.MAX72, [Lifestyle()], from_the_start=True
-    )
+    number = await device.jobs.age(user, key, SequenceType.MAX72, [Lifestyle()], all_steps=True)
     device = await boot(storage_mb=0, **settings)
     with pytest.raises(StorageFull, match="storage_mb"):
         await device.images.upload(user, faces.subject_jpeg())

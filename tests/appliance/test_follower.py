@@ -10,7 +10,7 @@ import trio
 
 from appliance.device import open_device
 from appliance.fleet import owners
-from appliance.fleet.broker_layout import SHELF, WINDOW, Head, Shelf, Topics, seal
+from appliance.fleet.broker_layout import SLOTS_PER_SHELF, WINDOW, Head, Shelf, Topics, seal
 from appliance.fleet.changes import Entry
 from appliance.fleet.follower import Follower
 from appliance.fleet.group import Group
@@ -63,7 +63,7 @@ class Broker:
                 self.retain(TOPICS.record(slot), msgspec.json.encode(record))
         shelves = defaultdict(list)
         for slot, entry in self.entries.items():
-            shelves[slot // SHELF].append(entry)
+            shelves[slot // SLOTS_PER_SHELF].append(entry)
         newest = {number: max(e.version for e in entries) for number, entries in shelves.items()}
         for number, entries in shelves.items():
             self.retain(TOPICS.shelf(number), seal(Shelf(number, newest[number], entries), OWNER))
@@ -115,7 +115,7 @@ async def door(tmp_path):
 
 
 async def test_a_first_sync_fetches_each_record_once_and_a_window_at_a_time(clock, door, broker):
-    broker.publish(names := {slot: f"p{slot}" for slot in range(SHELF + 10)})
+    broker.publish(names := {slot: f"p{slot}" for slot in range(SLOTS_PER_SHELF + 10)})
     await door.follow(broker)
     assert (door.people, door.problem) == (set(names.values()), None)
     assert await door.cursor() == door.group.version == len(names)
@@ -123,14 +123,14 @@ async def test_a_first_sync_fetches_each_record_once_and_a_window_at_a_time(cloc
 
 
 async def test_a_change_is_fetched_at_once_and_nothing_else_is(clock, door, broker, nursery):
-    broker.publish({1: "a", SHELF: "b"})
+    broker.publish({1: "a", SLOTS_PER_SHELF: "b"})
     nursery.start_soon(door.follower.run, broker)
     await trio.sleep(3600)
     assert len(broker.fetched()) == 2
-    broker.publish({SHELF + 1: "c"})
+    broker.publish({SLOTS_PER_SHELF + 1: "c"})
     await trio.sleep(0.001)
     assert door.people == {"a", "b", "c"}
-    assert broker.fetched() == [[TOPICS.shelf(1)], [TOPICS.record(SHELF + 1)]]
+    assert broker.fetched() == [[TOPICS.shelf(1)], [TOPICS.record(SLOTS_PER_SHELF + 1)]]
 
 
 async def test_deletions_are_applied_before_photos_are_fetched(clock, door, broker):
@@ -198,7 +198,7 @@ FAULTS = {
 async def test_a_fault_is_named_holds_up_nobody_else_and_is_tried_again(
     clock, door, broker, nursery, topic, payload, cause
 ):
-    broker.publish({1: "a", SHELF: "b"})
+    broker.publish({1: "a", SLOTS_PER_SHELF: "b"})
     good = broker.latest.pop(topic)
     if payload:
         broker.retain(topic, payload)

@@ -21,7 +21,7 @@ def best_shot(frames):
         marked[..., 0] = number
         collector.add(BgrPicture(marked), seen, 1)
     shots = [shot for shots in collector.subject.shots.values() for shot in shots]
-    return max(shots, key=lambda shot: shot.merit).pixels[9, 9, 0]
+    return max(shots, key=lambda shot: shot.quality_score).pixels[9, 9, 0]
 
 
 @pytest.mark.parametrize(

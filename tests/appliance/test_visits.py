@@ -42,7 +42,7 @@ def test_a_visit_is_reported_from_its_first_named_frame_until_it_has_a_snapshot(
     (visit,) = step(visits, 0.1, face(1, ADA))
     assert (visit.camera, visit.person) == ("door", ADA)
     assert step(visits, 0.2, face(1, ADA)) == [visit]
-    visit.pictured = True
+    visit.has_snapshot = True
     assert [step(visits, seconds, face(1, ADA)) for seconds in range(1, 60)] == [[]] * 59
 
 
@@ -97,7 +97,7 @@ def test_two_strangers_are_never_one_visit(visits):
 def test_a_stranger_who_is_named_late_begins_a_visit_of_their_own(visits):
     step(visits, 0, face(1))
     (stranger,) = step(visits, 2, face(1))
-    stranger.pictured = True
+    stranger.has_snapshot = True
     assert [visit.person for visit in step(visits, 3, face(1, ADA))] == [ADA]
 
 

@@ -138,12 +138,12 @@ def test_thinning_keeps_the_wanted_rate_despite_jitter(monkeypatch, camera, want
         1 + np.arange(10 * camera) / camera + np.random.default_rng(0).uniform(0, 0.02, 10 * camera)
     )
     monkeypatch.setattr(adjust, "time", types.SimpleNamespace(monotonic=iter(times).__next__))
-    assert len(list(adjust.thinned(iter(times), wanted))) == pytest.approx(kept, abs=2)
+    assert len(list(adjust.limit_rate(iter(times), wanted))) == pytest.approx(kept, abs=2)
 
 
 def test_a_stream_that_falls_behind_is_dropped_but_a_drifting_clock_is_not(monkeypatch):
     def run(seconds_a_frame):
-        clock, lag = types.SimpleNamespace(), network.Lag()
+        clock, lag = types.SimpleNamespace(), network.LagMonitor()
         monkeypatch.setattr(network, "time", clock)
         for number in range(100_000):
             clock.monotonic = lambda number=number: number * seconds_a_frame

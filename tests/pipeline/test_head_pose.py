@@ -34,7 +34,7 @@ def test_leftward_is_the_nose_pointing_to_the_pictures_right():
     rig, head = Rig(), solid_head(faces.subject())
     rig.requirements[CAMERA] = Requirements(poses=True)
     ahead, left = (rig.show(head(across, 0)).faces[0] for across in (0, 1))
-    assert left.face.nose_lean > ahead.face.nose_lean + 0.05
+    assert left.face.nose_offset > ahead.face.nose_offset + 0.05
     assert left.measurements.position.value.startswith("leftward")
 
 

@@ -70,7 +70,7 @@ def test_the_rating_is_the_mean_of_each_customers_last_one(service, provider, an
     assert anonymous.get(path).json() == {"score": 14 / 3, "count": 3}
 
 
-SHELF = {
+SLOTS_PER_SHELF = {
     "title": {"title": "2010"},
     "album": {"title": "2010 Grammy Nominees", "type": "music", "price": {}},
     "meta": {"title": "Inception", "meta": [{"name": "released", "value": "2010"}]},
@@ -91,7 +91,7 @@ SHELF = {
 def shelf(service):
     provider = Member(service, "Content Provider")
     provider.product(published=False, title="2010")
-    return provider, {provider.product(**fields): name for name, fields in SHELF.items()}
+    return provider, {provider.product(**fields): name for name, fields in SLOTS_PER_SHELF.items()}
 
 
 @pytest.mark.parametrize(
@@ -100,9 +100,9 @@ def shelf(service):
         ("search=2010", "title album meta story"),
         ("search=2010&type=MUSIC|eBoOk", "album"),
         ("type=music|ebook|hologram", "album car"),
-        ("type=hologram", " ".join(SHELF)),
+        ("type=hologram", " ".join(SLOTS_PER_SHELF)),
         ("type=series", ""),
-        ("search=&type=", " ".join(SHELF)),
+        ("search=&type=", " ".join(SLOTS_PER_SHELF)),
         ("search=RELEASED", "meta"),
         ("search=inception+released+2010", "meta"),
         ("search=inception%2B2010", "meta"),
