@@ -221,7 +221,7 @@ async def test_the_age_of_an_event_counts_from_the_capture_of_its_frame(database
     analysed = AnalysedFrame(Frame(notice, None, metrics), FrameAnalysis(notice, [seen]))
     recorder = EventRecorder(LibrarySettings(record=False), roster, None, outbox)
     recorder.record_frame(analysed)
-    recorder.record_success(Verified(analysed, seen, match, 0.4, Strictness.HIGH, False))
+    recorder.record_success(Verified(analysed, seen, match, 0.4, Strictness.HIGH, False, False))
 
     sending, sent = trio.open_memory_channel(0)
     nursery.start_soon(outbox.deliver, "lock", sending.send)
