@@ -12,7 +12,7 @@ demo: .venv/.run
 test: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.dev
 	$(BIN)/pytest -n 4 -m "not alone" --ignore tests/release
-	$(BIN)/pytest -n 2 -m alone --ignore tests/release
+	$(BIN)/pytest -n 3 -m alone $$(grep -rlw alone tests --include='test_*.py' --exclude-dir=release)
 
 test-release: .venv/.dev
 	$(BIN)/pytest tests/release
