@@ -73,7 +73,8 @@ def _single_photos(data: Path, detector: SpoofDetector) -> None:
             for condition, change in _CONDITIONS.items():
                 if face := _largest_face(pixels := change(original, found)):
                     picture = BgrPicture(pixels)
-                    verdict = judge_photo(picture, face, _recogniser(), detector)
+                    flaw = _recogniser().align(picture, face).flaw
+                    verdict = judge_photo(picture, face, flaw, detector)
                     score = verdict.score or detector.score(picture, face)
                     total[condition] += 1
                     errors[condition] += verdict.live != is_live

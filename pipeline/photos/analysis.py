@@ -11,6 +11,7 @@ from pipeline.ipc.messages import (
     NO_MODEL,
     Analyse,
     Doubt,
+    Flaw,
     Observation,
     PhotoAnalysis,
     Verdict,
@@ -28,11 +29,11 @@ def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:
 
 
 def judge_photo(
-    picture: Picture, face: Face, recogniser: Recogniser, detector: SpoofDetector | None
+    picture: Picture, face: Face, flaw: Flaw | None, detector: SpoofDetector | None
 ) -> Verdict:
     """As at a camera, a face that is too poor to be named is not judged."""
     verdict = detector.judge(picture, face) if detector else NO_MODEL
-    if not verdict.doubt and (flaw := recogniser.align(picture, face).flaw):
+    if not verdict.doubt and flaw:
         return Verdict(doubt=Doubt(flaw.value))
     return verdict
 
@@ -52,8 +53,9 @@ def analyse(
     observations = []
     for number, face in enumerate(faces):
         observation = Observation(number, face.mapped(max(photo.size) / max(picture.size)))
-        if command.matches:
+        if command.matches or command.liveness:
             aligned = recogniser.align(picture, face)
+        if command.matches:
             observation.flaw = aligned.flaw
             with suppress(NoEmbedding):
                 probe = Probe(gallery.embedder, recogniser.embed(aligned))
@@ -65,7 +67,7 @@ def analyse(
             ):
                 observation.identity = observation.matches[0]
         if command.liveness:
-            observation.liveness = judge_photo(picture, face, recogniser, detector)
+            observation.liveness = judge_photo(picture, face, aligned.flaw, detector)
         observations.append(observation)
     face_crops = [crop_face(picture, face) for face in faces if command.face_crops]
     return PhotoAnalysis(command.request, photo.size, observations, face_crops, threshold)
