@@ -12,7 +12,7 @@ from pipeline.evaluation.trials import Trials
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
 from pipeline.matching.strictness import Strictness
-from pipeline.photos.enrolment import prominence
+from pipeline.photos.enrolment import most_prominent
 from pipeline.pictures import BgrPicture, Pixels
 from provisioning.evaluation.report import evaluate
 from provisioning.evaluation.text import describe, one_in, percent, table
@@ -66,7 +66,7 @@ def _poor_faces(data: Path) -> None:
         picture = BgrPicture(pixels)
         if not (faces := finder.search(picture)):
             return "not found"
-        face = max(faces, key=lambda face: prominence(face, picture.size))
+        face = most_prominent(faces, picture.size)
         return "held back" if recogniser.align(picture, face).flaw else "may be named"
 
     sharp = [read(path) for path in sorted((data / "lfw").glob("*/*"))[::18]]

@@ -14,7 +14,7 @@ from harness.faces import blurred
 from harness.synthetic_heads import rotation
 from pipeline.faces.finder import FaceFinder
 from pipeline.models.mesh import FaceMesh, Mesh
-from pipeline.photos.enrolment import prominence
+from pipeline.photos.enrolment import most_prominent
 from pipeline.photos.jpeg import decode
 from pipeline.pictures import BgrPicture, Pixels, to_jpeg
 
@@ -43,7 +43,7 @@ def main_mesh(pixels: Pixels, finder: FaceFinder, network: FaceMesh) -> Mesh | N
     picture = BgrPicture(pixels)
     if not (faces := finder.search(picture)):
         return None
-    first = network.fit(picture, max(faces, key=lambda face: prominence(face, picture.size)))
+    first = network.fit(picture, most_prominent(faces, picture.size))
     return network.fit(picture, first.face) if first.presence > 0.5 else None
 
 

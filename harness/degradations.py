@@ -17,7 +17,7 @@ from harness.faces import enlarged, read
 from pipeline.faces.finder import FaceFinder
 from pipeline.geometry import Box
 from pipeline.models.mesh import FaceMesh, Mesh
-from pipeline.photos.enrolment import prominence
+from pipeline.photos.enrolment import most_prominent
 from pipeline.photos.jpeg import decode
 from pipeline.pictures import BgrPicture, Pixels, to_jpeg
 
@@ -103,7 +103,7 @@ class Degrader(threading.local):
         picture = BgrPicture(pixels)
         if not (faces := self._finder.search(picture)):
             return b""
-        mesh = self._mesh.fit(picture, max(faces, key=lambda face: prominence(face, picture.size)))
+        mesh = self._mesh.fit(picture, most_prominent(faces, picture.size))
         return to_jpeg(DEGRADATIONS[condition](pixels, mesh, np.random.default_rng(seed)), 92)
 
     def read(self, condition: str, path: Path) -> bytes:

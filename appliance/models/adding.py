@@ -6,6 +6,7 @@ from appliance.errors import Invalid, TooLarge, Unusable
 from appliance.models import known
 from appliance.models.store import LIVENESS, ModelStore, StoredModel, check_name
 from appliance.settings.loading import parse, read_toml
+from appliance.support.printable import printable
 from pipeline.conversion import Unconvertible
 from pipeline.conversion.worker import Job, convert
 from pipeline.models.description import Description, Use
@@ -44,9 +45,7 @@ def add_model(
 
     name = name or (LIVENESS if description.use == "liveness" else Path(source).stem)
     check_name(name, description.use)
-    source = "".join(each if each.isprintable() else "?" for each in source)
     try:
-        return store.add(name, convert(Job(content, source, description)))
+        return store.add(name, convert(Job(content, printable(source), description)))
     except Unconvertible as refusal:
-        reason = "".join(each if each.isprintable() else "?" for each in str(refusal))
-        raise Unusable(f"{file} cannot be added. {reason}") from None
+        raise Unusable(f"{file} cannot be added. {printable(refusal)}") from None

@@ -93,7 +93,7 @@ def _embed_probe(photo: jpeg.Photo, networks: _Networks) -> tuple[Floats | None,
     faces = search_photo(networks.finder, photo.picture)
     if not faces:
         return None, enrolment.NO_FACE
-    face = max(faces, key=lambda face: enrolment.prominence(face, photo.picture.size))
+    face = enrolment.most_prominent(faces, photo.picture.size)
     aligned = networks.recogniser.align(photo.picture, face)
     if aligned.flaw:
         return None, f"The face is {aligned.flaw.value}, so it is not named."

@@ -69,6 +69,10 @@ def prominence(face: Face, size: Size) -> float:
     return face.box.area / (1 + (distance / 0.25) ** 2)
 
 
+def most_prominent(faces: list[Face], size: Size) -> Face:
+    return max(faces, key=lambda face: prominence(face, size))
+
+
 def dominant(faces: list[Face], size: Size) -> Face:
     if not faces:
         raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, NO_FACE)

@@ -86,11 +86,6 @@ def print_json(value: object) -> None:
     click.echo(msgspec.json.format(msgspec.json.encode(value)))
 
 
-def printable(name: object) -> str:
-    """Masks what is not text in a file's name, such as a terminal's escape codes."""
-    return "".join(each if each.isprintable() else "?" for each in str(name))
-
-
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     """Gives a function that takes how much is done, and of how much. Silent off a terminal."""

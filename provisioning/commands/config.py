@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 import msgspec
 
-from provisioning.commands.common import Target, device_options, json_option, print_json, printable
+from appliance.support.printable import printable
+from provisioning.commands.common import Target, device_options, json_option, print_json
 
 
 @click.group()

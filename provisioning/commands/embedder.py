@@ -9,13 +9,13 @@ import click
 
 from appliance.database.folder import DataFolder
 from appliance.errors import Unavailable, Unusable
+from appliance.support.printable import printable
 from provisioning.commands.common import (
     Target,
     device_options,
     json_option,
     open_database,
     print_json,
-    printable,
     progress,
 )
 from provisioning.commands.evaluate import embed, groups_option, read_folder

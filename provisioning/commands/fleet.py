@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from appliance.errors import Conflict, Invalid
+from appliance.support.printable import printable
 from provisioning.commands.common import (
     Target,
     device_options,
@@ -18,7 +19,6 @@ from provisioning.commands.common import (
     json_option,
     open_database,
     print_json,
-    printable,
     progress,
 )
 

@@ -10,6 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from appliance.errors import Invalid, Unusable
+from appliance.support.printable import printable
 from pipeline.evaluation.fitting import Faces, NoFit, fit
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Trials
@@ -17,7 +18,6 @@ from pipeline.matching.calibration import Calibration
 from pipeline.matching.constants import LOOKALIKE_SCORE
 from pipeline.matching.embedder import SFACE, Embedder
 from pipeline.matching.strictness import Strictness
-from provisioning.commands.common import printable
 from provisioning.evaluation.text import one_in, percent, table
 
 # They make 45,000 pairs, so one error in 10,000 can be seen. Lower rates are extrapolated.

@@ -7,12 +7,12 @@ import numpy as np
 from msgspec import Struct
 
 from appliance.errors import Invalid
+from appliance.support.printable import printable
 from pipeline.evaluation.samples import Subject
 from pipeline.evaluation.trials import Identification, Scores, Trials
 from pipeline.matching.constants import LOOKALIKE_SCORE
 from pipeline.matching.embedder import SFACE, Embedder
 from pipeline.matching.strictness import Strictness
-from provisioning.commands.common import printable
 
 _USUAL_SIZES = (10, 100, 600, 1000)
 _ERRORS_NEEDED = 3  # expected at the target rate, for a measured threshold to mean anything

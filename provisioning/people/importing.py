@@ -8,9 +8,9 @@ from msgspec import Struct
 
 from appliance.errors import Invalid
 from appliance.support.ids import checked_id
+from appliance.support.printable import printable
 from limen_client import Limen, Refused
 from pipeline.photos import jpeg
-from provisioning.commands.common import printable
 
 _PHOTO_REFUSED_STATUSES = 400, 409, 413, 422
 
