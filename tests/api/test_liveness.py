@@ -81,8 +81,10 @@ def test_leaving_midway_again_and_again_brings_a_pause_and_an_event(service, scr
             connection = sockets.enter_context(service.socket(path))
             until(connection, lambda message: message["challenge"]["step"] == 2)
         with service.socket(path) as connection:
-            paused, prompt = (message["challenge"] for message in take(connection, 2))
+            paused = take(connection, 1)[0]["challenge"]
+            screen.show(faces.room())  # or a fourth try would begin, and be left midway too
+            prompt = take(connection, 1)[0]["challenge"]
     assert (paused["pauseSeconds"], paused["instruction"]) == (5, "Too many failed tries. Wait 5 s")
-    assert "pauseSeconds" not in prompt
+    assert ("pauseSeconds" in prompt, prompt["instruction"]) == (False, "Look at the camera")
     (event,) = eventually(lambda: lock.events("liveness_paused"))
     assert (event["claimed"], event["camera"], event["pause_seconds"]) == ("restless", "strict", 5)
