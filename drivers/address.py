@@ -6,22 +6,29 @@ from dataclasses import dataclass, field
 from urllib.parse import quote, unquote
 
 MIN_FPS, MAX_FPS = 0.5, 240
-KINDS = "picamera2:0, v4l2:/dev/video0, rtsp://..., http://... or replay:PATH"
+KINDS = "picamera2:0, v4l2:/dev/video0, rtsp(s)://..., http(s)://..., rtmp://... or replay:PATH"
 HIDDEN = "***"
+# The module that reads each kind of URL.
+DRIVERS = {
+    "picamera2": "picamera2",
+    "v4l2": "v4l2",
+    "replay": "replay",
+    **dict.fromkeys(("rtsp", "rtsps", "http", "https", "rtmp"), "network"),
+}
+OPTIONS = ("size", "fps", "rotation", "mirror", "aspect", "ca", "verify")
 
 _LOCAL_OPTIONS = re.compile(r"\?(\w+=[^?/]*)$")
-_NETWORK_OPTIONS = re.compile(r"#(\w+=[^#@/]*)$")
+_NETWORK_OPTIONS = re.compile(r"#(\w+=[^#@]*)$")
 _HOST = r"(?:\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::(?P<port>[0-9]{1,5}))?"
 # Many cameras take their password in the path or the query instead.
 _SECRET_PARAMETER = re.compile(
-    r"((?:pass\w*?|pwd|pas|token|key|auth|secret)=)(?:(?!#(?:size|fps|rotation|mirror)=)[^&])*",
-    re.I,
+    rf"((?:pass\w*?|pwd|pas|token|key|auth|secret)=)(?:(?!#(?:{'|'.join(OPTIONS)})=)[^&])*", re.I
 )
 
 
 @dataclass(frozen=True)
 class Options:
-    """The size, rate and orientation in which a camera's frames are wanted.
+    """How a camera's frames are wanted, and which certificate it must show.
 
     `size` and `fps` are asked of the camera where that is possible, and are upper limits.
     """
@@ -30,23 +37,26 @@ class Options:
     fps: float | None = None
     rotation: int = 0  # degrees clockwise
     mirror: bool = False
+    aspect: float | None = None  # the true width of the whole picture over its height
+    ca: str | None = None  # a file with the camera's own certificate, or that of its authority
+    verify: bool = True
 
     @classmethod
     def parse(cls, given: Mapping[str, str]) -> "Options":
-        for name in given.keys() - {"size", "fps", "rotation", "mirror"}:
-            raise ValueError(
-                f"unknown camera option {name!r}; there are size, fps, rotation and mirror"
-            )
-        rotation, mirror = given.get("rotation", "0"), given.get("mirror", "false").lower()
-        if rotation not in ("0", "90", "180", "270"):
+        for name in given.keys() - OPTIONS:
+            raise ValueError(f"unknown camera option {name!r}; there are {', '.join(OPTIONS)}")
+        if (rotation := given.get("rotation", "0")) not in ("0", "90", "180", "270"):
             raise ValueError(f"rotation must be 0, 90, 180 or 270, not {rotation!r}")
-        if mirror not in ("true", "false", "1", "0"):
-            raise ValueError(f"mirror must be true or false, not {mirror!r}")
+        if not given.get("ca", "").isprintable():
+            raise ValueError("ca must be the path of a certificate")
         return cls(
             _parse_size(given["size"]) if "size" in given else None,
             _parse_fps(given["fps"]) if "fps" in given else None,
             int(rotation),
-            mirror in ("true", "1"),
+            _parse_switch("mirror", given.get("mirror", "false")),
+            _parse_aspect(given["aspect"]) if "aspect" in given else None,
+            given.get("ca") or None,
+            _parse_switch("verify", given.get("verify", "true")),
         )
 
 
@@ -66,11 +76,11 @@ class CameraAddress:
         """Raises `ValueError` with the cause, which never quotes the URL."""
         scheme, colon, rest = url.strip().partition(":")
         scheme = scheme.lower()
-        if not colon or scheme not in ("replay", "picamera2", "v4l2", "rtsp", "http"):
+        if not colon or scheme not in DRIVERS:
             raise ValueError(f"a camera URL must start with one of {KINDS}")
         if not rest.isprintable():
             raise ValueError("the camera URL holds a control character or an odd space")
-        is_network = scheme in ("rtsp", "http")
+        is_network = DRIVERS[scheme] == "network"
         given: dict[str, str] = {}
         if found := (_NETWORK_OPTIONS if is_network else _LOCAL_OPTIONS).search(rest):
             rest = rest[: found.start()]
@@ -85,7 +95,7 @@ class CameraAddress:
             raise ValueError("v4l2: takes the path of a device, as in v4l2:/dev/video0")
         if scheme == "replay" and not rest:
             raise ValueError("replay: needs the path of a video, an image or a folder of images")
-        return cls(scheme, rest, options)
+        return cls(DRIVERS[scheme], rest, options)
 
 
 def without_password(url: str) -> str:
@@ -121,6 +131,19 @@ def _parse_size(text: str) -> tuple[int, int]:
     if not found or not all(32 <= int(side) <= 4096 for side in found.groups()):
         raise ValueError(f"size must be like 1280x720, with sides of 32 to 4096, not {text!r}")
     return int(found[1]), int(found[2])
+
+
+def _parse_switch(name: str, text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise ValueError(f"{name} must be true or false, not {text!r}")
+    return text.lower() in ("true", "1")
+
+
+def _parse_aspect(text: str) -> float:
+    found = re.fullmatch("([1-9][0-9]{0,3}) ?[:xX/] ?([1-9][0-9]{0,3})", text.strip())
+    if not found or not 0.2 <= int(found[1]) / int(found[2]) <= 5:
+        raise ValueError(f"aspect must be like 16:9, and from 1:5 to 5:1, not {text!r}")
+    return int(found[1]) / int(found[2])
 
 
 def _parse_fps(text: str) -> float:

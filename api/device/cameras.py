@@ -29,6 +29,9 @@ class CameraFields(Struct, forbid_unknown_fields=True):
     rotation: int | UnsetType | None = UNSET
     mirror: bool | UnsetType | None = UNSET
     min_strictness: StrictnessName | UnsetType = UNSET
+    aspect: str | UnsetType | None = UNSET
+    ca: str | UnsetType | None = UNSET
+    verify: bool | UnsetType | None = UNSET
 
 
 class _Settings(Json[CameraFields]):

@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from appliance.errors import Invalid
 from appliance.settings.schema import Settings
 from appliance.settings.text import read_text
+from drivers.address import DRIVERS
 
 S = TypeVar("S", bound=msgspec.Struct)
 _LOOKALIKES = {
@@ -49,7 +50,7 @@ def camera_flags(flags: Sequence[str]) -> dict[str, dict[str, str]]:
     cameras = {}
     for flag in flags:
         camera, equals, url = flag.partition("=")
-        if not equals or re.match("(replay|v4l2|picamera2|rtsp|http):", camera, re.I):
+        if not equals or re.match(f"({'|'.join(DRIVERS)}):", camera, re.I):
             raise Invalid("--camera takes ID=URL, such as door=v4l2:/dev/video0.")
         if camera in cameras:
             raise Invalid(f"--camera names {camera!r} twice.")
@@ -142,15 +143,14 @@ def _absolute(path: str, folder: Path) -> str:
 
 
 def _with_absolute_paths(settings: Settings, folder: Path) -> Settings:
-    cameras = {
-        name: replace(camera, url=anchored_url(camera.url, folder))
-        for name, camera in settings.cameras.items()
-    }
-
     def with_files(section: S, *keys: str) -> S:
         given = {key: path for key in keys if (path := getattr(section, key)) is not None}
         return replace(section, **{key: _absolute(path, folder) for key, path in given.items()})
 
+    cameras = {
+        name: replace(with_files(camera, "ca"), url=anchored_url(camera.url, folder))
+        for name, camera in settings.cameras.items()
+    }
     return replace(
         with_files(settings, "data"),
         cameras=cameras,

@@ -16,7 +16,7 @@ from appliance.settings.roles import Role
 from appliance.settings.section import Seconds, Section
 from appliance.support.email_addresses import is_address
 from appliance.support.ids import checked_id
-from drivers.address import HIDDEN, CameraAddress, without_password
+from drivers.address import HIDDEN, OPTIONS, CameraAddress, without_password
 
 MAX_CAMERAS = 16
 MAX_BOOTH_SECONDS = 600
@@ -36,6 +36,9 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
     rotation: int | None = None
     mirror: bool | None = None
     min_strictness: StrictnessName = "low"
+    aspect: str | None = None
+    ca: Annotated[str, Meta(min_length=1, max_length=1000)] | None = None
+    verify: bool | None = None
 
     def __post_init__(self) -> None:
         _ = self.address
@@ -43,7 +46,7 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
     @property
     def options(self) -> dict[str, str]:
         """Those given as settings, which override any in the URL."""
-        given = {name: getattr(self, name) for name in ("size", "fps", "rotation", "mirror")}
+        given = {name: getattr(self, name) for name in OPTIONS}
         return {name: str(value) for name, value in given.items() if value is not None}
 
     @property

@@ -44,6 +44,15 @@ def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
             is_flag=True,
             help="Check liveness without prompts, also in identification. See `limen model`.",
         ),
+        click.option(
+            "--verify/--no-verify", default=None, help="Check the camera's TLS certificate."
+        ),
+        click.option(
+            "--ca",
+            type=click.Path(exists=True, dir_okay=False, resolve_path=True),
+            help="Trust the certificate in this file: the camera's own, or its authority's.",
+        ),
+        click.option("--aspect", metavar="W:H", help="Stretch a squeezed picture to this shape."),
         click.option("--mirror/--no-mirror", default=None, help="Show a mirror image."),
         click.option("--rotation", type=int, metavar="0|90|180|270", help="Turn it clockwise."),
         click.option("--fps", type=float, help="At most this many frames a second."),

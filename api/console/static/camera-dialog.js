@@ -1,0 +1,74 @@
+// The dialog to add or change a camera.
+
+import { call, get, path } from "./api.js";
+import { LIVENESS, STRICTNESS } from "./verify.js";
+import { button, checkbox, confirmThen, dialog, field, form, input, select } from "./widgets.js";
+
+export const ALL = "/api/device/cameras";
+export const urlOf = (id) => path`/api/device/cameras/${id}`;
+
+export function cameraDialog(camera, done) {
+  const now = camera?.settings ?? {};
+  dialog(camera ? `Edit ${camera.id}` : "Add a camera", ({ close }) => {
+    const kinds = "rtsp://user:password@host/path, http://… for MJPEG, v4l2:/dev/video0 or picamera2:0";
+    const rotations = [
+      ["", "As it comes"],
+      ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`]),
+    ];
+    const fields = [
+      !camera && field("Name", input("id", { required: true, maxlength: 50, placeholder: "door" })),
+      field("Address", input("url", { required: true, value: now.url }), kinds),
+      field("Rotation", select("rotation", rotations, { value: now.rotation || "" })),
+      checkbox("mirror", "Mirror the picture", now.mirror),
+      field(
+        "Liveness",
+        select("liveness", LIVENESS, { value: String(now.liveness ?? false) }),
+        "Checked in every verification. Passive needs an added model, and checks identifications too.",
+      ),
+      field(
+        "Minimum strictness",
+        select("min_strictness", STRICTNESS, { value: now.min_strictness ?? "low" }),
+        "An app that asks for a laxer verification gets this one.",
+      ),
+    ];
+
+    async function save(values) {
+      const id = camera?.id ?? values.id.trim();
+      if (!camera && (await get(ALL)).some((each) => each.id === id)) {
+        throw new Error(`There is a camera named ${id} already.`);
+      }
+      const json = {
+        url: values.url.trim(),
+        rotation: Number(values.rotation) || null,
+        mirror: "mirror" in values || null,
+        liveness: values.liveness === "passive" ? "passive" : values.liveness === "true",
+        min_strictness: values.min_strictness,
+      };
+      if (json.liveness === "passive" && now.liveness !== "passive") {
+        const model = (await get("/api/device/models")).find(({ name }) => name === "liveness");
+        if (!model) throw new Error("Passive liveness needs a model. Add one with “limen model add”.");
+      }
+      await call(camera ? "PATCH" : "PUT", urlOf(id), { json });
+      close();
+      await done(id);
+    }
+
+    const remove = () =>
+      confirmThen(
+        `Remove ${camera.id}?`,
+        "Its streams are closed. Its history stays.",
+        "Remove",
+        async () => {
+          await call("DELETE", urlOf(camera.id));
+          close();
+          await done();
+        },
+      );
+    return form(
+      fields,
+      camera ? "Save" : "Add",
+      save,
+      camera && button("Remove camera", remove, { kind: "risky" }),
+    );
+  });
+}
