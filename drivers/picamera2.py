@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from drivers.address import CameraAddress
+from drivers.address import CameraAddress, Options
 from drivers.frame import CameraError, RawFrame
 
 USUAL_SIZE = (1280, 720)
+# A slower sensor blurs faces, and takes seconds over the start-up frames that libcamera drops.
+_MIN_SENSOR_FPS = 30.0
+_FULL_WIDTH = 0.98  # A Module 1's smallest mode lacks 32 of 2,592 columns.
+_CONTINUOUS_FOCUS = 2  # libcamera's AfModeEnum.Continuous
 _READ_SECONDS = 4.0
 
 
@@ -17,11 +21,12 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
     except (RuntimeError, IndexError) as error:
         raise CameraError(f"it cannot be opened ({error.__cause__ or error})") from None
     try:
-        yield from _capture(camera, address)
+        _configure(camera, address.options)
+        yield from _capture(camera)
     except TimeoutError:
         camera.cancel_all_and_flush()  # or closing would queue behind the capture that hangs
         raise CameraError("it has stopped sending frames; check its ribbon cable") from None
-    except RuntimeError as error:
+    except (RuntimeError, OSError) as error:
         raise CameraError(f"it cannot be used ({error})") from None
     finally:
         camera.close()
@@ -43,15 +48,43 @@ def _library() -> Any:
     return picamera2
 
 
-def _capture(camera: Any, address: CameraAddress) -> Iterator[RawFrame]:
-    options = address.options
+def _choose_mode(modes: list[dict[str, Any]], size: tuple[int, int], fps: float) -> dict[str, Any]:
+    """The sensor mode with the whole view, then with enough pixels, then with enough speed.
+
+    Left to itself, picamera2 takes the mode nearest in size, which often crops the view.
+    """
+
+    def width_shown(width: int, height: int) -> float:
+        """libcamera cuts a mode to the shape of the picture."""
+        return min(width, height * size[0] / size[1])
+
+    def rank(mode: dict[str, Any]) -> tuple[float, ...]:
+        width, height = mode["size"]
+        pixels = min(width_shown(width, height), size[0])
+        return pixels, min(mode["fps"], fps), -width * height, mode["bit_depth"]
+
+    views = [(width_shown(*mode["crop_limits"][2:]), mode) for mode in modes]
+    widest = max(view for view, _ in views)
+    return max((mode for view, mode in views if view >= _FULL_WIDTH * widest), key=rank)
+
+
+def _configure(camera: Any, options: Options) -> None:
+    size, fps = options.size or USUAL_SIZE, max(options.fps or 0, _MIN_SENSOR_FPS)
+    sensor, controls = {}, {}
+    # libcamera also lists USB cameras, which have neither modes nor a frame rate.
+    if "ColorFilterArrangement" in camera.camera_properties:
+        mode = _choose_mode(camera.sensor_modes, size, fps)
+        sensor = {"output_size": mode["size"], "bit_depth": mode["bit_depth"]}
+        controls["FrameRate"] = min(fps, mode["fps"])
+    if "AfMode" in camera.camera_controls:  # or it would stay focused at 1 m
+        controls["AfMode"] = _CONTINUOUS_FOCUS
+    main = {"format": "YUV420", "size": size}
     camera.configure(
-        camera.create_video_configuration(
-            main={"format": "YUV420", "size": options.size or USUAL_SIZE},
-            controls={"FrameRate": options.fps} if options.fps else {},
-            buffer_count=4,
-        )
+        camera.create_video_configuration(main, sensor=sensor, controls=controls, buffer_count=4)
     )
+
+
+def _capture(camera: Any) -> Iterator[RawFrame]:
     # libcamera may have chosen another size, and pads each row.
     stream = camera.camera_configuration()["main"]
     if stream["format"] != "YUV420":
