@@ -72,9 +72,10 @@ def test_an_installation_is_private_enabled_and_safe_to_repeat(root):
     assert tomllib.loads(settings.read_text())["cameras"] == {"door": {"url": "picamera2:0"}}
     settings.write_text("# mine\n" + settings.read_text())
     before = snapshot(root)
-    (units / "limen.service").unlink()
+    (units / "limen.service").write_text("[Unit]\nDescription=An earlier release's\n")
+    (units / "limen-backup.service").unlink()
     again = json.loads(limen("install", "--root", root, "--json").stdout)
-    assert again == first | {"changes": 1, "token": None}
+    assert again == first | {"changes": 2, "token": None}
     assert snapshot(root) == before
 
 

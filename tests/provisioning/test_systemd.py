@@ -23,6 +23,13 @@ def test_the_units_verify_without_a_word(units):
     assert (result.returncode, result.stdout + result.stderr) == (0, b"")
 
 
+@pytest.mark.parametrize("relation", ["Wants", "After"])
+def test_videodev_is_loaded_before_its_devices_are_allowed(units, relation):
+    text = (units / "limen.service").read_text()
+    assert "DeviceAllow=char-video4linux" in text
+    assert f"\n{relation}=modprobe@videodev.service\n" in text.partition("[Service]")[0]
+
+
 @pytest.mark.parametrize("unit", ["limen.service", "limen-backup.service", "limen-sync.service"])
 def test_exposure_is_at_most_3(units, unit):
     command = ["systemd-analyze", "security", "--offline=true", units / unit]
