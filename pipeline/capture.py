@@ -24,7 +24,7 @@ def main() -> None:
     bus = Bus(Path(config.bus))
     frames, previews = bus.sender(topics.FRAMES), bus.sender(topics.PREVIEWS)
     reports = bus.sender(topics.REPORTS)
-    ring = RingWriter(camera)
+    ring = RingWriter(camera, config.masks)
     backoff = Backoff(first=0.25, maximum=4.0)
     # A camera library may leak with each failure, so now and then a new process takes over.
     for _ in range(_MAX_FAILURES):

@@ -12,6 +12,7 @@ from api.http.uploads import Json
 from appliance.cameras.camera import Camera
 from appliance.settings.roles import Role
 from appliance.settings.schema import LivenessRule, StrictnessName
+from appliance.settings.zones import AreaList, FaceSize
 from pipeline.geometry import Size
 
 routes = Blueprint("device_cameras", __name__)
@@ -32,6 +33,9 @@ class CameraFields(Struct, forbid_unknown_fields=True):
     aspect: str | UnsetType | None = UNSET
     ca: str | UnsetType | None = UNSET
     verify: bool | UnsetType | None = UNSET
+    ignore: AreaList | UnsetType = UNSET
+    privacy_masks: AreaList | UnsetType = UNSET
+    min_face_size: FaceSize | UnsetType = UNSET
 
 
 class _Settings(Json[CameraFields]):
@@ -79,7 +83,7 @@ async def get_camera(camera_id: str) -> CameraState:
 @requires(Role.ADMIN)
 @operation(200, 201, 409)
 async def put_camera(camera_id: str, body: _Settings) -> Reply[CameraState]:
-    """Add or replace a camera."""
+    """Add or replace a camera. It keeps those of its zones that the body does not name."""
     camera, is_new = await device().cameras.put(camera_id, await body.given())
     return Reply(CameraState.of(camera), status=201 if is_new else 200)
 

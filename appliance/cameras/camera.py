@@ -1,8 +1,11 @@
 """One camera: its capture process, and its watchers."""
 
+import math
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import trio
@@ -23,12 +26,15 @@ from pipeline.ipc.messages import (
     FrameAnalysis,
     FrameNotice,
     Requirements,
+    Zones,
 )
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.ipc.trio_bus import TrioReceiver
 
 _STALE_SECONDS = 3.0
 _FRAMES_SHARED = 4  # a frame reaches MJPEG viewers before its event reaches the others
+# The settings that change without a new capture process.
+_APPLIED_LIVE = ("liveness", "min_strictness", "ignore", "min_face_size")
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,9 @@ class Camera:
         self.removed = False
         self.configured = Signal()
         self.stopped = Signal()  # paused or removed
+        self.masks_changed = Signal()  # Whoever has kept pixels must drop them.
+        self._masked_since = -math.inf  # Frames from before lack the present masks.
+        self._zones = _zones_of(settings)
         self._dependencies = dependencies
         self._metrics = metrics = dependencies.metrics
         self._child: ChildProcess | None = None
@@ -78,11 +87,14 @@ class Camera:
             with trio.CancelScope() as self._capture_scope:
                 if not self.settings.active:
                     await trio.sleep_forever()
+                if self._masked_since == math.inf:
+                    self._masked_since = time.monotonic()  # The last process has ended by now.
                 config = CaptureConfig(
                     str(self._dependencies.bus_folder),
                     self.id,
                     self.settings.url,
                     self.settings.options,
+                    self.settings.privacy_masks,
                 )
                 self._child = ChildProcess(f"capture {self.id}", CAPTURE, config, self._metrics)
                 await self._child.keep_running(self.health.watch)
@@ -92,8 +104,11 @@ class Camera:
 
     def configure(self, settings: CameraSettings) -> None:
         before, self.settings = self.settings, settings
-        rules = {"liveness": settings.liveness, "min_strictness": settings.min_strictness}
-        if replace(before, **rules) != settings:
+        self._zones = _zones_of(settings)
+        if before.privacy_masks != settings.privacy_masks:
+            self._masked_since = math.inf
+            self.masks_changed.emit()
+        if replace(before, **{name: getattr(settings, name) for name in _APPLIED_LIVE}) != settings:
             self._end_capture(stopping=not settings.active)
         self.configured.emit()
         self._update_requirements()
@@ -149,6 +164,9 @@ class Camera:
         self._last_handled = notice.ring, notice.sequence
         self._handled.inc()
         self._latency.observe(age := notice.age())
+        # Vision learns of zones a moment after they change, and after it has restarted.
+        if analysis.zones != self._zones.revision or self._lacks_masks(notice):
+            return
         # A visit's event may be waiting for a verdict when its face leaves the picture.
         is_recorded = analysis.faces or self._is_passive
         if (self._watchers or is_recorded) and self._child and age < _STALE_SECONDS:
@@ -165,6 +183,9 @@ class Camera:
     def _is_passive(self) -> bool:
         return self.settings.liveness == "passive" and not self.removed
 
+    def _lacks_masks(self, notice: FrameNotice) -> bool:
+        return notice.captured_at < self._masked_since
+
     def _end_capture(self, *, stopping: bool) -> None:
         self._capture_scope.cancel()
         self._child, self.health = None, CameraHealth(self.id)
@@ -179,15 +200,22 @@ class Camera:
             poses=any(each.poses for each in required),
             mirrored=any(each.poses for each in required) and self.settings.address.options.mirror,
             liveness=self._is_passive or any(each.liveness for each in required),
+            zones=self._zones,
         )
         self._dependencies.vision.set_requirements(self.id, combined)
 
     def _frame(self, notice: FrameNotice) -> Frame:
         key, recent = (notice.ring, notice.sequence), self._recent
         if (frame := recent.get(key)) is None:
-            frame = Frame(notice, self._reader, self._metrics)
+            is_withdrawn = partial(self._lacks_masks, notice)
+            frame = Frame(notice, self._reader, self._metrics, is_withdrawn, self._zones.ignore)
             if self._viewers:
                 recent[key] = frame
                 if len(recent) > _FRAMES_SHARED:
                     del recent[min(recent, key=lambda k: recent[k].notice.captured_at)]
         return frame
+
+
+def _zones_of(settings: CameraSettings) -> Zones:
+    zones = settings.ignore, settings.privacy_masks, settings.min_face_size
+    return Zones(*zones, revision=hash(zones) if any(zones) else 0)

@@ -1,10 +1,11 @@
 """All cameras: changing them, and delivering the bus's messages to them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from typing import Any, TypeVar
 
 import msgspec
 import trio
+from msgspec.structs import replace
 
 from appliance.cameras import records
 from appliance.cameras.camera import Camera, CameraDependencies
@@ -15,6 +16,7 @@ from appliance.monitoring.metrics import Metrics
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.loading import parse
 from appliance.settings.schema import MAX_CAMERAS, CameraSettings
+from appliance.settings.zones import turned
 from appliance.support.ids import checked_id
 from drivers.address import HIDDEN
 from pipeline.ipc import topics
@@ -92,6 +94,8 @@ class Cameras:
         if known and fields.get("url") == known.settings.shown()["url"]:
             fields = fields | {"url": known.settings.url}
         settings = parse(fields, CameraSettings, "The camera")
+        if known:
+            settings = _with_zones_kept(settings, known.settings, fields)
         if f":{HIDDEN}@" in settings.url or f"={HIDDEN}" in settings.url:
             raise Invalid(f"The URL has {HIDDEN} for its password. Send the real one.")
         await self._store(camera_id, settings)
@@ -113,3 +117,17 @@ class Cameras:
         async for message in source:
             if camera := self._cameras.get(message.camera):
                 handle(camera, message)
+
+
+def _with_zones_kept(
+    new: CameraSettings, old: CameraSettings, named: Container[str]
+) -> CameraSettings:
+    """Zones that a client leaves out, or sends back as they are, stay on what they covered."""
+    kept: dict[str, Any] = {
+        name: turned(getattr(old, name), old.address.options, new.address.options)
+        for name in ("ignore", "privacy_masks")
+        if name not in named or getattr(new, name) == getattr(old, name)
+    }
+    if "min_face_size" not in named:
+        kept["min_face_size"] = old.min_face_size
+    return replace(new, **kept)

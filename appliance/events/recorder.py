@@ -20,6 +20,7 @@ from appliance.support.keys import new_key
 from pipeline.ipc.messages import Doubt, Match, Observation, Verdict
 from pipeline.matching.strictness import Strictness
 from pipeline.photos.crops import crop_without_others
+from pipeline.zones.covered_picture import CoveredPicture
 
 _VERDICT_SECONDS = 1.5  # for which an `identified` event may wait for the liveness model
 _ATTACK_BREAK_SECONDS = 10.0  # A photo that comes back sooner belongs to the same attack.
@@ -177,13 +178,15 @@ class EventRecorder:
             return True
         frame, analysis = analysed.frame, analysed.analysis
         frame.keep()
-        if frame.picture is None:
+        if (picture := frame.picture) is None:
             return False
         is_private = source in (Source.UNVERIFIED, Source.SPOOF) and not self._settings.strangers
         hidden = [
             each.face for each in analysis.faces if is_private or each.track != observation.track
         ]
-        pixels = crop_without_others(frame.picture, observation.face, hidden)
+        if frame.ignored:
+            picture = CoveredPicture(picture, frame.ignored, spared=observation.face.box)
+        pixels = crop_without_others(picture, observation.face, hidden + analysis.bystanders)
         taken = frame.timestamp
         self._history.add(Snapshot(f"${event_id}", source, analysis.camera, person, taken, pixels))
         return True

@@ -14,6 +14,7 @@ from appliance.settings.booth_areas import Area
 from appliance.settings.links import FleetSettings, MqttSettings, WebhookSettings, check_word
 from appliance.settings.roles import Role
 from appliance.settings.section import Seconds, Section
+from appliance.settings.zones import AreaList, FaceSize, check_areas
 from appliance.support.email_addresses import is_address
 from appliance.support.ids import checked_id
 from drivers.address import HIDDEN, OPTIONS, CameraAddress, without_password
@@ -26,7 +27,7 @@ StrictnessName = Literal["low", "normal", "high"]
 
 
 class CameraSettings(Section, frozen=True, omit_defaults=True):
-    """One entry of `[cameras]`: its source, its picture, and its rules for verification."""
+    """One entry of `[cameras]`: its source, its picture, its zones, and its rules."""
 
     url: Annotated[str, Meta(max_length=2000)]
     active: bool = True
@@ -39,9 +40,14 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
     aspect: str | None = None
     ca: Annotated[str, Meta(min_length=1, max_length=1000)] | None = None
     verify: bool | None = None
+    ignore: AreaList = ()
+    privacy_masks: AreaList = ()
+    min_face_size: FaceSize = 0
 
     def __post_init__(self) -> None:
         _ = self.address
+        check_areas(self.ignore, "ignore")
+        check_areas(self.privacy_masks, "privacy_masks")
 
     @property
     def options(self) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """Finds faces in pictures of any size, by running the detector on scaled copies and crops."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from pipeline.geometry import Box, Face, Size, fitted, non_max_suppression
 from pipeline.ipc.messages import MAX_FACES
@@ -36,12 +36,14 @@ class FaceFinder:
         *,
         side: int = SEARCH_SIDE,
         known: Sequence[Face] | None = None,
+        skip: Callable[[Face], bool] = lambda _: False,
     ) -> list[Face]:
         """Every face of a photo; or, given those that are `known`, the other faces of a frame.
 
         The whole picture is searched at `side` pixels across. A face that is too small for a sure
         detection there still gives a weak candidate, which is checked again in a close-up. That
-        finds as many faces as a search at twice the area does.
+        finds as many faces as a search at twice the area does. No close-up is spent on a
+        candidate to `skip`.
         """
         is_frame, known = known is not None, known or ()
         size = fitted(picture.size, (side, side))
@@ -49,6 +51,7 @@ class FaceFinder:
         detections = self._detector(size).detect(picture.scaled(size), _MIN_CANDIDATE_SCORE)
         detections = [face.mapped(scale) for face in detections]
         new = non_max_suppression([*known, *detections])[len(known) :]
+        new = [face for face in new if not skip(face)]
         faces = [face for face in new if face.score >= MIN_SCORE]
         for candidate in new[len(faces) :][: _MAX_CANDIDATES_PER_FRAME if is_frame else MAX_FACES]:
             faces += self._confirm(picture, candidate, lenient=is_frame)

@@ -2,6 +2,8 @@
 
 from msgspec import Struct
 
+from pipeline.zones.areas import Areas
+
 
 class EmbedderConfig(Struct, frozen=True):
     """An added embedder: where it is, and how it was calibrated. None in its place is SFace."""
@@ -27,3 +29,4 @@ class CaptureConfig(Struct, frozen=True):
     camera: str
     url: str
     options: dict[str, str]
+    masks: Areas = ()

@@ -12,6 +12,7 @@ from msgspec import Struct
 from pipeline.faces.head_pose import Position
 from pipeline.geometry import Face, Pose, Size
 from pipeline.ipc.child_config import EmbedderConfig
+from pipeline.zones.areas import Areas
 
 MAX_MATCHES = 100  # for one face
 MAX_FACES = 64  # in one photo
@@ -121,10 +122,21 @@ class FrameAnalysis(Struct, array_like=True):
     threshold: float = 1.0  # of identification
     resemblance: float = 0.0  # see `Gallery.resemblance`
     model: str = ""  # that made the embeddings; see `Embedder`
+    bystanders: list[Face] = []  # left out by the zones, and known only so that snapshots hide them
+    zones: int = 0  # the `revision` of those that were applied
 
     @property
     def camera(self) -> str:
         return self.frame.camera
+
+
+class Zones(Struct, frozen=True):
+    """Which faces of a camera do not count. See `pipeline.zones.zone_map`."""
+
+    ignore: Areas = ()
+    masks: Areas = ()
+    min_face_size: int = 0
+    revision: int = 0
 
 
 class Requirements(Struct, frozen=True):
@@ -136,6 +148,7 @@ class Requirements(Struct, frozen=True):
     poses: bool = False  # the measurements of every face
     mirrored: bool = False  # so that left and right stay the person's own
     liveness: bool = False  # a verdict on each face that has a name, or on all with `embeddings`
+    zones: Zones = Zones()  # the camera's own
 
 
 class SetRequirements(Struct, frozen=True, tag=True):

@@ -11,6 +11,8 @@ import struct
 
 from drivers.frame import RawFrame
 from pipeline.ipc.messages import FrameNotice
+from pipeline.zones.areas import Areas
+from pipeline.zones.masks import PrivacyMasks
 
 RING_BYTES = 16 << 20
 MIN_SLOTS, MAX_SLOTS = 6, 32
@@ -19,9 +21,13 @@ _HEADER_BYTES = 64
 
 
 class RingWriter:
-    """Puts one camera's frames into a ring buffer that other processes can map."""
+    """Puts one camera's frames into a ring buffer that other processes can map.
 
-    def __init__(self, camera: str) -> None:
+    `masks` are blacked out before a frame gets its stamp, so no reader can get what they hide.
+    """
+
+    def __init__(self, camera: str, masks: Areas = ()) -> None:
+        self._masks = PrivacyMasks(masks) if masks else None
         self._camera = camera
         self._sequence = 0
         self._descriptor = -1
@@ -39,8 +45,7 @@ class RingWriter:
             self._memory[offset : offset + plane.nbytes] = plane
             planes.append((offset, stride))
             offset += plane.nbytes
-        STAMP.pack_into(self._memory, slot, self._sequence)
-        return FrameNotice(
+        notice = FrameNotice(
             self._camera,
             self._sequence,
             captured_at,
@@ -51,6 +56,10 @@ class RingWriter:
             frame.bt709,
             frame.full_range,
         )
+        if self._masks:
+            self._masks.paint(self._memory, notice)
+        STAMP.pack_into(self._memory, slot, self._sequence)
+        return notice
 
     def _replace_ring(self, needed: int) -> None:
         # The new one is made first, so that it gets another descriptor than the old.

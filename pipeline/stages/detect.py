@@ -7,14 +7,15 @@ something has moved. In between, each face is followed in a small window.
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pipeline.faces.finder import FaceFinder
 from pipeline.geometry import Face, Size, non_max_suppression
-from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Observation, Requirements
+from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Observation, Requirements, Zones
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.pictures import Picture
 from pipeline.stages.motion import MotionThumbnail
+from pipeline.zones.zone_map import Cells, ZoneMap
 
 MAX_TRACKS = 32
 _SEARCH_SECONDS = 0.13  # so that a new face is reported well within 0.2 s
@@ -22,6 +23,7 @@ _STILL_SEARCH_SECONDS = 10.0  # in case a change was too faint to count as motio
 _MOVED_SHARE = 0.25  # the share of a face that has changed once it has moved by a few pixels
 _SLIGHT_MOTION_SECONDS = 0.11  # a face that changes less, as in talking, is measured this often
 _LOST_SECONDS = 0.5  # a face that comes back within this time keeps its number
+_NO_REQUIREMENTS = Requirements()
 
 
 @dataclass
@@ -34,6 +36,7 @@ class _Track:
     measured_at: float
     thumbnail: MotionThumbnail  # of the frame in which `face` was measured
     visible: bool = True
+    admitted: bool = False  # by the camera's zones
 
 
 @dataclass
@@ -42,6 +45,8 @@ class _CameraState:
 
     size: Size
     search_thumbnail: MotionThumbnail  # of the frame that was last searched
+    zone_map: ZoneMap
+    watched: Cells  # of a thumbnail: those in which motion counts
     searched_at: float = -math.inf
     checked_at: float = -math.inf  # for motion
     tracks: list[_Track] = field(default_factory=list)
@@ -60,17 +65,17 @@ class DetectStage:
         """Returns None if the frame was overwritten before it could be read."""
         now, state = frame.captured_at, self._states.get(frame.camera)
         # Someone who waits to be verified is looked for in every frame.
-        requirements = self._requirements.get(frame.camera)
-        is_verifying = requirements is not None and requirements.embeddings
+        requirements = self._requirements.get(frame.camera) or _NO_REQUIREMENTS
+        is_verifying, zones = requirements.embeddings, requirements.zones
         is_check_due = state is None or is_verifying or now - state.checked_at >= _SEARCH_SECONDS
         if state and not state.tracks and not is_check_due:
-            return FrameAnalysis(frame, [])
+            return FrameAnalysis(frame, [], zones=zones.revision)
 
         if (picture := frames.borrow(frame)) is None:
             return None
         thumbnail = MotionThumbnail(picture)
-        if state is None or state.size != picture.size:
-            state, is_check_due = _CameraState(picture.size, thumbnail), True
+        if state is None or state.size != picture.size or state.zone_map.zones != zones:
+            state, is_check_due = _new_state(state, picture.size, thumbnail, zones), True
             self._states[frame.camera] = state
         self._follow(state, picture, thumbnail, now)
         if not frames.intact(frame):
@@ -80,10 +85,13 @@ class DetectStage:
             # A search takes long enough for the frame to be overwritten, so it works on a copy.
             if _is_worth_a_search(state, thumbnail, now) and (copy := frames.copy(frame)):
                 self._search(state, copy, thumbnail, now)
-        state.tracks = [t for t in state.tracks if t.visible or now - t.seen_at < _LOST_SECONDS]
-
-        visible = sorted((t for t in state.tracks if t.visible), key=lambda t: -t.face.box.area)
-        return FrameAnalysis(frame, [Observation(track.number, track.face) for track in visible])
+        state.tracks = [
+            t
+            for t in state.tracks
+            if (t.visible or now - t.seen_at < _LOST_SECONDS)
+            and not state.zone_map.is_wholly_ignored(t.face)
+        ]
+        return _analysis_of(frame, state)
 
     def forget(self, camera: str) -> None:
         self._states.pop(camera, None)
@@ -114,7 +122,7 @@ class DetectStage:
     ) -> None:
         state.search_thumbnail, state.searched_at = thumbnail, now
         followed = [track.face for track in state.tracks if track.visible]
-        found = self._finder.search(picture, known=followed)
+        found = self._finder.search(picture, known=followed, skip=state.zone_map.is_wholly_ignored)
         found.sort(key=lambda face: -face.box.area)
         for face in found[: max(0, MAX_TRACKS - len(followed))]:
             refined = self._finder.follow(picture, face.box) or face
@@ -122,10 +130,31 @@ class DetectStage:
             if earlier := max(lost, key=lambda t: t.face.box.iou(face.box), default=None):
                 state.tracks = [track for track in state.tracks if track is not earlier]
             number = earlier.number if earlier else next(self._track_numbers)
-            state.tracks.append(_Track(number, refined, now, now, thumbnail))
+            admitted = earlier is not None and earlier.admitted
+            state.tracks.append(_Track(number, refined, now, now, thumbnail, admitted=admitted))
+
+
+def _new_state(
+    old: _CameraState | None, size: Size, thumbnail: MotionThumbnail, zones: Zones
+) -> _CameraState:
+    """Tracks outlast a change of zones, but must be admitted anew."""
+    tracks = [replace(t, admitted=False) for t in old.tracks] if old and old.size == size else []
+    watched = thumbnail.cells_outside(zones.ignore)
+    return _CameraState(size, thumbnail, ZoneMap(zones, size), watched, tracks=tracks)
+
+
+def _analysis_of(frame: FrameNotice, state: _CameraState) -> FrameAnalysis:
+    analysis = FrameAnalysis(frame, [], zones=state.zone_map.zones.revision)
+    for track in sorted((t for t in state.tracks if t.visible), key=lambda t: -t.face.box.area):
+        track.admitted = state.zone_map.admits(track.face, was_admitted=track.admitted)
+        if track.admitted:
+            analysis.faces.append(Observation(track.number, track.face))
+        else:
+            analysis.bystanders.append(track.face)
+    return analysis
 
 
 def _is_worth_a_search(state: _CameraState, thumbnail: MotionThumbnail, now: float) -> bool:
     followed = [track.face.box for track in state.tracks if track.visible]
     overdue = now - state.searched_at >= _STILL_SEARCH_SECONDS
-    return overdue or thumbnail.differs_outside(state.search_thumbnail, followed)
+    return overdue or thumbnail.differs_outside(state.search_thumbnail, followed, state.watched)

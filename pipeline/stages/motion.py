@@ -5,6 +5,8 @@ import numpy as np
 
 from pipeline.geometry import Box, fitted
 from pipeline.pictures import Picture, Pixels
+from pipeline.zones.areas import Areas
+from pipeline.zones.zone_map import Cells, covered_cells
 
 _THUMBNAIL_SIZE = (160, 160)
 _NOISE = 8  # grey levels, of a cell that averages many pixels
@@ -23,8 +25,11 @@ class MotionThumbnail:
         changed = _changed(self._cells[cells], earlier._cells[cells])
         return int(np.count_nonzero(changed)) / (changed.size or 1)
 
-    def differs_outside(self, earlier: "MotionThumbnail", boxes: list[Box]) -> bool:
-        changed = _changed(self._cells, earlier._cells)
+    def cells_outside(self, areas: Areas) -> Cells:
+        return ~covered_cells(areas, (self._cells.shape[1], self._cells.shape[0]))
+
+    def differs_outside(self, earlier: "MotionThumbnail", boxes: list[Box], watched: Cells) -> bool:
+        changed = _changed(self._cells, earlier._cells) & watched
         for box in boxes:
             changed[self._cells_of(box)] = False
         return changed.any().item()
@@ -36,5 +41,5 @@ class MotionThumbnail:
         return slice(top, bottom + 1), slice(left, right + 1)
 
 
-def _changed(now: Pixels, before: Pixels) -> np.typing.NDArray[np.bool_]:
+def _changed(now: Pixels, before: Pixels) -> Cells:
     return (cv2.absdiff(now, before) if now.size else now) > _NOISE

@@ -1,0 +1,1 @@
+"""The parts of a camera's picture that are ignored or blacked out."""
