@@ -9,13 +9,13 @@ demo: .venv/.run
 	@$(BIN)/limen demo
 
 # The tests start hundreds of processes, and without cached byte code each would compile Limen.
-test: export PYTHONDONTWRITEBYTECODE :=
+test test-release: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.dev
 	$(BIN)/pytest -n 4 -m "not alone" --ignore tests/release
 	$(BIN)/pytest -n 3 -m alone $$(grep -rlw alone tests --include='test_*.py' --exclude-dir=release)
 
 test-release: .venv/.dev
-	$(BIN)/pytest tests/release
+	$(BIN)/pytest -n 2 --dist loadgroup tests/release
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

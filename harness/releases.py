@@ -18,6 +18,7 @@ from harness.service import Service
 # The commits that wrote a released format. docs/compatibility.md says how to add one.
 RELEASES = [
     "5bf3394",  # database schema 5, backup 2, export 1, fleet record 1
+    "895bce2",  # database schema 6, backup 2, export 1, fleet record 1
 ]
 CHECKOUT = Path(__file__).parents[1]
 # A release must not import the checkout's packages, which have the same names.
@@ -79,7 +80,7 @@ def install(commit: str) -> Installation:
     cache.mkdir(parents=True, exist_ok=True)
     venv = cache / f"{commit}-python{platform.python_version()}"
     finished = venv / "finished"
-    with (cache / "lock").open("w") as lock:
+    with (cache / f"{commit}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (finished.exists() and (venv / "bin/python").exists()):
             shutil.rmtree(venv, ignore_errors=True)

@@ -25,7 +25,7 @@ class Site:
 
 
 @contextmanager
-def filled_site(installation, folder):
+def filled_site(installation, folder, model_package=None):
     screen = Screen(folder / "door.bmp", faces.room())
     with Broker(folder) as broker, Listener(broker) as listener, Webhook() as webhook:
         webhook.status = 503  # so that its events stay in the outbox
@@ -36,7 +36,7 @@ def filled_site(installation, folder):
             f'{webhook.section("full")}events = ["identified", "camera_up", "camera_down"]'
         )
         with Device(installation, folder / "device", settings=settings) as device:
-            contents = fill(device, screen, folder)
+            contents = fill(device, screen, folder, model_package)
             device.limen("camera", "pause", "door")
             eventually(lambda: listener.events("camera_down"))
             device.limen("camera", "resume", "door")
@@ -47,7 +47,11 @@ def filled_site(installation, folder):
         yield Site(device, screen, webhook, contents, openapi.json(), metrics.text, messages)
 
 
-@pytest.fixture(scope="session", params=RELEASES)
+# Each release's tests stay in one worker, so that its device is filled only once.
+@pytest.fixture(
+    scope="session",
+    params=[pytest.param(each, marks=pytest.mark.xdist_group(each)) for each in RELEASES],
+)
 def commit(request, needs):
     needs("git")
     if not releases.has_commit(request.param):
@@ -61,9 +65,9 @@ def old(commit):
 
 
 @pytest.fixture(scope="session")
-def old_site(old, needs, tmp_path_factory):
+def old_site(old, needs, model_package, tmp_path_factory):
     needs(MOSQUITTO)
-    with filled_site(old, tmp_path_factory.mktemp("old")) as site:
+    with filled_site(old, tmp_path_factory.mktemp("old"), model_package) as site:
         yield site
 
 

@@ -8,9 +8,11 @@ import psutil
 
 from harness import april, faces, store
 from harness.library import Library
+from harness.outside_models import orl_folder
 from harness.releases import Device
 from harness.service import TIMEOUT, eventually
 from harness.sockets import until
+from tests.release.descriptions import PROGRAMS
 
 LIBRARY = "/api/media-manager/v0"
 # Their numbers in ORL. The last is synced from another device.
@@ -19,12 +21,18 @@ PEOPLE = {"anna": 1, "p/2 #+": 2, "from-office": 3}
 
 @dataclass
 class Contents:
-    """The logins of a filled device, and the requests that read its data back."""
+    """The embedder and logins of a filled device, and the requests that read its data back."""
 
+    embedder: str = "sface"
     tokens: dict[str, str] = field(default_factory=dict)
     april_login: tuple[str, str] = ("", "")
     store_logins: list[dict[str, str]] = field(default_factory=list)
     requests: list[tuple[str, dict[str, str]]] = field(default_factory=list)
+
+    @property
+    def shot(self):
+        """The ORL photo to know people by. The added embedder is sure only of the enrolled one."""
+        return 3 if self.embedder == "sface" else 1
 
     def read_back(self, headers, *paths):
         self.requests += [(path, headers) for path in paths]
@@ -34,18 +42,24 @@ def bearer(token):
     return {"Authorization": f"Bearer {token}"}
 
 
-def verify(device, screen, person):
+def verify(device, screen, person, shot):
     """Shows the person to the camera `door`, and returns whom the device has verified."""
-    screen.show(faces.visitor(PEOPLE[person], 3))
+    screen.show(faces.visitor(PEOPLE[person], shot))
     with device.socket(f"/api/cameras/door/verify?person_id={person}&subscribe=") as stream:
         return until(stream, lambda message: "verified" in message)["verified"]["personId"]
 
 
-def fill(device, screen, folder):
-    """The device needs a camera `door` that shows `screen`."""
+def fill(device, screen, folder, model_package=None):
+    """The device needs a camera `door` that shows `screen`. Without a package it adds no model."""
+    routes = device.http.get("/openapi.json").json()["paths"]
     contents = Contents()
     _add_tokens_and_cameras(device, contents, screen)
     _add_people(device, contents)
+    if "/api/device/models" in routes:  # since 0.2
+        _add_camera_rules(device, contents, screen)
+        if model_package:
+            # Here, so that the people above have templates of both embedders, and the next of one.
+            _add_models(device, contents, folder, model_package)
     _add_fleet(device, contents, folder)
     _add_library(device, contents, screen)
     _add_store(device, contents)
@@ -90,6 +104,22 @@ def _add_people(device, contents):
     contents.read_back(bearer(contents.tokens["desk"]), *paths)
 
 
+def _add_camera_rules(device, contents, screen):
+    vault = {"url": screen.url, "active": False, "liveness": "passive", "min_strictness": "high"}
+    _send(device.http, "PUT", "/api/device/cameras/vault", vault)
+    contents.read_back(bearer(device.token), "/api/device/cameras/vault", "/api/cameras/vault")
+
+
+def _add_models(device, contents, folder, package):
+    contents.embedder = "fr_feature"
+    for use in ("liveness", "embedder"):
+        device.limen("model", "add", package, "--use", use)
+    calibrate = "model", "calibrate", contents.embedder, orl_folder(folder / "people")
+    device.installation.run("python", PROGRAMS / "with_few_people.py", *calibrate, *device.flags)
+    device.limen("model", "use", contents.embedder, "--wait")
+    contents.read_back(bearer(device.token), "/api/device/models")
+
+
 def _add_fleet(device, contents, folder):
     with Device(device.installation, folder / "office") as office:
         office.enrol("from-office", faces.orl_jpeg(3))
@@ -101,7 +131,7 @@ def _add_fleet(device, contents, folder):
 
 def _add_library(device, contents, screen):
     library = Library(device)
-    verify(device, screen, "anna")
+    verify(device, screen, "anna", contents.shot)
     eventually(lambda: {each["source"] for each in library.images()} == {"identified", "verified"})
     screen.show(faces.room())
     kept = library.upload(faces.subject_jpeg(), "Portrait é.jpg", tags=["staff", "2026"])["id"]

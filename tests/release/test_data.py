@@ -74,14 +74,15 @@ def test_every_old_answer_is_still_given(before, after):
     assert_only_grown(expected, after.answers)
 
 
-def test_the_old_people_are_identified_and_the_deleted_are_not(after):
+def test_the_old_people_are_identified_and_the_deleted_are_not(old_site, after):
+    assert after.answers["/api/device"]["body"]["embedder"]["name"] == old_site.contents.embedder
     for person, number in PEOPLE.items():
-        assert after.device.who(faces.orl_jpeg(number, 3)) == [person]
+        assert after.device.who(faces.orl_jpeg(number, old_site.contents.shot)) == [person]
     assert [after.device.who(faces.orl_jpeg(number)) for number in (4, 5)] == [[None], [None]]
 
 
 def test_an_old_person_is_verified(old_site, after):
-    assert verify(after.device, old_site.screen, "anna") == "anna"
+    assert verify(after.device, old_site.screen, "anna", old_site.contents.shot) == "anna"
 
 
 def test_old_tokens_keep_their_roles(old_site, after):
@@ -108,6 +109,12 @@ def test_an_event_that_was_waiting_is_delivered(old_site, after):
     event = eventually(lambda: old_site.webhook.events("verified"))[0]
     assert (event["camera"], event["person"]) == ("door", "anna")
     assert "age" not in event  # as it is from before this start
+
+
+def test_the_old_people_are_still_known_after_going_back_to_sface(after):
+    after.device.limen("model", "use", "sface", "--wait")
+    for person, number in PEOPLE.items():
+        assert after.device.who(faces.orl_jpeg(number, 3)) == [person]
 
 
 def test_an_old_export_imports(before, tmp_path):
