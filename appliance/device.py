@@ -20,6 +20,7 @@ from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.uptime import UptimeClock
+from appliance.discovery.service import CameraDiscovery
 from appliance.embedders.service import Embedders
 from appliance.events.service import EventService
 from appliance.fleet.membership import Fleet
@@ -74,6 +75,7 @@ class Device:
         self.cameras = Cameras(
             settings.cameras, database, bus, vision, metrics, recorder.record_frame
         )
+        self.discovery = CameraDiscovery(self.cameras)
         self.adaptive = AdaptiveVerification(database, persons, vision)
         self.verifier = Verifier(
             persons.roster, self.adaptive, recorder, metrics, vision.liveness_model

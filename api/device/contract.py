@@ -1,7 +1,18 @@
 """Limen's own routes. An error there is one sentence of plain text."""
 
-from api.device import backup, cameras, embedder, health, models, portraits, sessions, sync, tokens
+from api.device import (
+    backup,
+    cameras,
+    discovery,
+    embedder,
+    health,
+    models,
+    portraits,
+    sessions,
+    sync,
+    tokens,
+)
 from api.http.contracts import Contract
 
-_PARTS = health, cameras, tokens, sessions, portraits, backup, sync, models, embedder
+_PARTS = health, cameras, discovery, tokens, sessions, portraits, backup, sync, models, embedder
 DEVICE = Contract("Device", "", [part.routes for part in _PARTS])

@@ -1,5 +1,6 @@
-"""`limen camera`: lists, adds, changes, pauses and removes cameras."""
+"""`limen camera`: finds, lists, adds, changes, pauses and removes cameras."""
 
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,6 +16,15 @@ from provisioning.commands.common import Target, device_options, json_option, pr
 
 _PATH = "/api/device/cameras"
 _SECONDS_TO_WAIT = 12
+
+_verify_option = click.option(
+    "--verify/--no-verify", default=None, help="Check the camera's TLS certificate."
+)
+_ca_option = click.option(
+    "--ca",
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True),
+    help="Trust the certificate in this file: the camera's own, or its authority's.",
+)
 
 
 def describe(camera: dict[str, Any]) -> str:
@@ -44,14 +54,8 @@ def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
             is_flag=True,
             help="Check liveness without prompts, also in identification. See `limen model`.",
         ),
-        click.option(
-            "--verify/--no-verify", default=None, help="Check the camera's TLS certificate."
-        ),
-        click.option(
-            "--ca",
-            type=click.Path(exists=True, dir_okay=False, resolve_path=True),
-            help="Trust the certificate in this file: the camera's own, or its authority's.",
-        ),
+        _verify_option,
+        _ca_option,
         click.option("--aspect", metavar="W:H", help="Stretch a squeezed picture to this shape."),
         click.option("--mirror/--no-mirror", default=None, help="Show a mirror image."),
         click.option("--rotation", type=int, metavar="0|90|180|270", help="Turn it clockwise."),
@@ -99,7 +103,7 @@ def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_jso
 
 @click.group()
 def camera() -> None:
-    """List, add, change, pause and remove cameras. Changes hold at once, and last."""
+    """Find, list, add, change, pause and remove cameras. Changes hold at once, and last."""
 
 
 @camera.command("list")
@@ -124,6 +128,72 @@ def list_cameras(as_json: bool, target: Target) -> None:
 def add(name: str, as_json: bool, target: Target, **fields: Any) -> None:
     """Add a camera, and show whether it works."""
     _send(target, "PUT", name, fields, as_json)
+
+
+@camera.command()
+@click.argument("host", required=False)
+@click.option("--user", default="", help="The camera's user name.")
+@click.option("--password-stdin", is_flag=True, help="Read its password from standard input.")
+@click.option("--add", "name", metavar="ID", help="Add a stream as a camera, without asking.")
+@click.option(
+    "--stream",
+    "number",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Which stream to add.  [default: the recommended one]",
+)
+@click.option(
+    "--pictures",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Where to put a picture from each stream.  [default: on a terminal, a temporary folder]",
+)
+@_ca_option
+@_verify_option
+@json_option
+@device_options
+def discover(
+    host: str | None,
+    password_stdin: bool,
+    name: str | None,
+    number: int | None,
+    pictures: Path | None,
+    as_json: bool,
+    target: Target,
+    **given: Any,
+) -> None:
+    """Find ONVIF cameras, and add one of their streams.
+
+    HOST, with or without a port, names a camera that a search cannot reach. On a terminal, this
+    asks for the rest. In a script, it lists the cameras, or the streams of HOST.
+    """
+    from provisioning.client import connect
+    from provisioning.commands import camera_discovery as steps
+
+    is_guided = sys.stdin.isatty() and not (as_json or password_stdin or name)
+    if not host and not is_guided and (name or password_stdin or pictures or given["user"]):
+        raise click.UsageError("Give the camera's HOST too.")
+    if number and not name:
+        raise click.UsageError("--stream needs --add.")
+    login = {k: v for k, v in given.items() if v is not None}
+    login |= {"addresses": [host], "password": ""}
+    if sys.stdin.isatty() and not is_guided and (password_stdin or login["user"]):
+        login["password"] = click.prompt("Password", hide_input=True, err=True)
+    elif password_stdin:
+        login["password"] = sys.stdin.readline().rstrip("\r\n")
+
+    with connect(target.settings()) as client:
+        if is_guided:
+            login["addresses"] = [host] if host else steps.choose_camera(client)
+            stream = steps.choose_stream(client, steps.log_in(client, login), login, pictures)
+            name = steps.choose_name(client)
+        elif not host:
+            return steps.print_cameras(client, as_json)
+        elif not name:
+            return steps.print_streams(client, login, pictures, as_json)
+        else:
+            stream = steps.numbered_stream(client, login, number)
+    return _send(target, "PUT", name, steps.camera_settings(stream, login), as_json)
 
 
 @camera.command("set")

@@ -143,6 +143,8 @@ def test_no_request_gets_a_500_or_an_answer_outside_the_schema(service, document
     schema.config.generation.update(with_security_parameters=False)
     operations = [each.ok() for each in schema.include(tag=tag).get_all_operations()]
     operations = [each for each in operations if "101" not in each.definition.raw["responses"]]
+    # These would search the real network, or contact a made-up host. See test_discovery.py.
+    operations = [each for each in operations if "/discovery/" not in each.path]
     operations.sort(
         key=lambda each: (
             ["get", "post", "patch", "put", "delete"].index(each.method),

@@ -1,8 +1,10 @@
 // The dialog to add or change a camera.
 
 import { call, get, path } from "./api.js";
+import { certificateFields, findCamera } from "./camera-finder.js";
+import { h } from "./dom.js";
 import { LIVENESS, STRICTNESS } from "./verify.js";
-import { button, checkbox, confirmThen, dialog, field, form, input, select } from "./widgets.js";
+import { button, checkbox, confirmThen, dialog, field, folded, form, input, select } from "./widgets.js";
 
 export const ALL = "/api/device/cameras";
 export const urlOf = (id) => path`/api/device/cameras/${id}`;
@@ -10,14 +12,47 @@ export const urlOf = (id) => path`/api/device/cameras/${id}`;
 export function cameraDialog(camera, done) {
   const now = camera?.settings ?? {};
   dialog(camera ? `Edit ${camera.id}` : "Add a camera", ({ close }) => {
-    const kinds = "rtsp://user:password@host/path, http://… for MJPEG, v4l2:/dev/video0 or picamera2:0";
+    const kinds =
+      "rtsp://user:password@host/path, rtsps://…, http://… or https://… for MJPEG, FLV or a snapshot, " +
+      "rtmp://…, v4l2:/dev/video0 or picamera2:0";
+    const name = input("id", { required: true, maxlength: 50, placeholder: "door" });
+    const address = input("url", { required: true, value: now.url });
+    const more = folded(
+      "More options",
+      [
+        field(
+          "Shape of the picture",
+          input("aspect", { value: now.aspect, placeholder: "16:9" }),
+          "Stretches a picture that arrives squeezed.",
+        ),
+        certificateFields(now),
+      ],
+      Boolean(now.aspect || now.ca || now.verify === false),
+    );
+
+    let found = null;
+    function useStream(settings, shownUrl) {
+      found = { settings, shownUrl };
+      address.value = shownUrl;
+      if ("verify" in settings) {
+        more.querySelector("[name=ca]").value = settings.ca ?? "";
+        more.querySelector("[name=verify]").checked = settings.verify;
+        more.open ||= Boolean(settings.ca) || !settings.verify;
+      }
+      name.focus();
+    }
+    const finder = h(
+      ".row",
+      button("Find a camera", () => findCamera(useStream)),
+      h("small", "For IP cameras with ONVIF."),
+    );
     const rotations = [
       ["", "As it comes"],
       ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`]),
     ];
     const fields = [
-      !camera && field("Name", input("id", { required: true, maxlength: 50, placeholder: "door" })),
-      field("Address", input("url", { required: true, value: now.url }), kinds),
+      !camera && [finder, field("Name", name)],
+      field("Address", address, kinds),
       field("Rotation", select("rotation", rotations, { value: now.rotation || "" })),
       checkbox("mirror", "Mirror the picture", now.mirror),
       field(
@@ -30,6 +65,7 @@ export function cameraDialog(camera, done) {
         select("min_strictness", STRICTNESS, { value: now.min_strictness ?? "low" }),
         "An app that asks for a laxer verification gets this one.",
       ),
+      more,
     ];
 
     async function save(values) {
@@ -39,6 +75,11 @@ export function cameraDialog(camera, done) {
       }
       const json = {
         url: values.url.trim(),
+        // The form shows a found stream without its password.
+        ...(values.url === found?.shownUrl && found.settings),
+        aspect: values.aspect.trim() || null,
+        ca: values.ca.trim() || null,
+        verify: "verify" in values ? null : false,
         rotation: Number(values.rotation) || null,
         mirror: "mirror" in values || null,
         liveness: values.liveness === "passive" ? "passive" : values.liveness === "true",

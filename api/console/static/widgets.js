@@ -70,6 +70,11 @@ export function checkbox(name, label, checked = false) {
   return h("label.check", h("input", { type: "checkbox", name, checked }), label);
 }
 
+/** Keeps what few people need out of the way, until they open it. */
+export function folded(title, content, open = false) {
+  return h("details.folded", { open }, h("summary", title), h(".stack", content));
+}
+
 /** An option is a value, or a value and its words. */
 export function select(name, options, props = {}) {
   const pairs = options.map((each) => (Array.isArray(each) ? each : [each, each]));

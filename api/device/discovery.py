@@ -1,0 +1,43 @@
+"""Finding ONVIF cameras and their streams. Each route is a POST, as it makes the device send."""
+
+from quart import Blueprint
+
+from api.http.access import requires
+from api.http.context import device
+from api.http.operations import operation
+from api.http.uploads import Json
+from appliance.discovery.messages import (
+    CameraStreams,
+    FoundCamera,
+    Login,
+    Search,
+    StreamPicture,
+    StreamSource,
+)
+from appliance.settings.roles import Role
+
+routes = Blueprint("device_discovery", __name__)
+
+
+@routes.post("/api/device/discovery/search")
+@requires(Role.ADMIN)
+@operation(429)
+async def search_cameras(body: Json[Search]) -> list[FoundCamera]:
+    """Search the device's own networks for ONVIF cameras."""
+    return await device().discovery.search(await body.read())
+
+
+@routes.post("/api/device/discovery/streams")
+@requires(Role.ADMIN)
+@operation(429)
+async def list_camera_streams(body: Json[Login]) -> CameraStreams:
+    """Log in to an ONVIF camera, and list its streams."""
+    return await device().discovery.streams(await body.read())
+
+
+@routes.post("/api/device/discovery/picture")
+@requires(Role.ADMIN)
+@operation(429)
+async def take_stream_picture(body: Json[StreamSource]) -> StreamPicture:
+    """Take one picture from a stream, without adding it as a camera."""
+    return await device().discovery.picture(await body.read())
