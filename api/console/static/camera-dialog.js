@@ -17,9 +17,15 @@ export function cameraDialog(camera, done) {
       "rtmp://…, v4l2:/dev/video0 or picamera2:0";
     const name = input("id", { required: true, maxlength: 50, placeholder: "door" });
     const address = input("url", { required: true, value: now.url });
+    const rotations = [
+      ["", "As it comes"],
+      ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`]),
+    ];
     const more = folded(
       "More options",
       [
+        field("Rotation", select("rotation", rotations, { value: now.rotation || "" })),
+        checkbox("mirror", "Mirror the picture", now.mirror),
         field(
           "Shape of the picture",
           input("aspect", { value: now.aspect, placeholder: "16:9" }),
@@ -27,7 +33,7 @@ export function cameraDialog(camera, done) {
         ),
         certificateFields(now),
       ],
-      Boolean(now.aspect || now.ca || now.verify === false),
+      Boolean(now.rotation || now.mirror || now.aspect || now.ca || now.verify === false),
     );
 
     let found = null;
@@ -46,15 +52,9 @@ export function cameraDialog(camera, done) {
       button("Find a camera", () => findCamera(useStream)),
       h("small", "For IP cameras with ONVIF."),
     );
-    const rotations = [
-      ["", "As it comes"],
-      ...[90, 180, 270].map((degrees) => [degrees, `${degrees}° clockwise`]),
-    ];
     const fields = [
       !camera && [finder, field("Name", name)],
       field("Address", address, kinds),
-      field("Rotation", select("rotation", rotations, { value: now.rotation || "" })),
-      checkbox("mirror", "Mirror the picture", now.mirror),
       field(
         "Liveness",
         select("liveness", LIVENESS, { value: String(now.liveness ?? false) }),
