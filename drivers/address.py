@@ -8,6 +8,8 @@ from urllib.parse import quote, unquote
 MIN_FPS, MAX_FPS = 0.5, 240
 KINDS = "picamera2:0, v4l2:/dev/video0, rtsp(s)://..., http(s)://..., rtmp://... or replay:PATH"
 HIDDEN = "***"
+# The seconds that a network camera gets to start its video: usually, and after a timeout.
+START_TIMEOUTS = (8.0, 25.0)
 # The module that reads each kind of URL.
 DRIVERS = {
     "picamera2": "picamera2",
@@ -70,6 +72,7 @@ class CameraAddress:
     kind: str
     target: str = field(repr=False)
     options: Options = Options()
+    start_timeout: float = START_TIMEOUTS[0]
 
     @classmethod
     def parse(cls, url: str, overrides: Mapping[str, str] | None = None) -> "CameraAddress":
@@ -122,6 +125,8 @@ def _escaped(scheme: str, rest: str) -> str:
     host = re.match(rf"{_HOST}(?=$|[/?])", location)
     if not rest.startswith("//") or not host or int(host["port"] or 0) > 65535:
         raise ValueError(f"the camera URL must look like {scheme}://USER:PASSWORD@HOST:PORT/PATH")
+    if not re.fullmatch(r"\[.*|([^.]{1,63}\.)*[^.]{1,63}\.?(:.*)?", host[0]):
+        raise ValueError("the camera's host name has a part that is empty or too long")
     parts = [quote(unquote(part), safe="") for part in credentials.split(":", 1)]
     return f"{scheme}://{':'.join(parts)}{credentials and '@'}{location.replace(' ', '%20')}"
 

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 
-MAX_PIXELS = 4096 * 2160
+MAX_SOURCE_PIXELS = 21_000_000
+MAX_PIXELS = 4096 * 2160  # A larger frame is scaled down.
 
 
 class CameraError(Exception):
     """The camera gives no frames. The message says why, and holds no password."""
+
+
+class CameraTimeout(CameraError):
+    """The camera took the connection and then kept silent. It may only be slow to start."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,9 +29,11 @@ class RawFrame:
     bt709: bool
     full_range: bool
     rotation: int = 0  # degrees clockwise by which the source says it must be turned
+    pixel_aspect: float = 1.0  # the width of a pixel over its height
 
     def __post_init__(self) -> None:
-        if self.width * self.height > MAX_PIXELS:
+        if self.width * self.height > MAX_SOURCE_PIXELS:
             raise CameraError(
-                f"frames of {self.width}x{self.height} are over the limit of 4096x2160"
+                f"frames of {self.width}x{self.height} are over the limit of "
+                f"{MAX_SOURCE_PIXELS // 1_000_000} megapixels; choose a smaller stream"
             )

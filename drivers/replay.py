@@ -47,13 +47,13 @@ def _is_image(path: Path) -> bool:
 def _video(path: Path) -> _TimedFrames:
     import av
 
-    from drivers.video import raw_frames
+    from drivers.video import EncodedVideo, raw_frames
 
     try:
         with path.open("rb") as file, av.open(file, "r") as container:
             rates = [each.average_rate or each.guessed_rate for each in container.streams.video]
             seconds = 1 / float(next(iter(rates), None) or STILL_FPS)
-            for frame in raw_frames(container):
+            for frame in raw_frames(EncodedVideo.of(container)):
                 yield frame, seconds
     except (av.FFmpegError, OSError) as error:
         raise CameraError(f"{path} cannot be played: {error.strerror}") from None

@@ -8,7 +8,7 @@ import av
 
 from drivers.address import CameraAddress
 from drivers.frame import CameraError, RawFrame
-from drivers.video import raw_frames
+from drivers.video import EncodedVideo, raw_frames
 
 USUAL_SIZE = (1280, 720)
 _CAUSES: dict[int | None, str] = {
@@ -23,7 +23,7 @@ _CAUSES: dict[int | None, str] = {
 def frames(address: CameraAddress) -> Iterator[RawFrame]:
     try:
         with _open(address) as container:
-            yield from raw_frames(container)
+            yield from raw_frames(EncodedVideo.of(container))
     except av.FFmpegError as error:
         cause = _CAUSES.get(error.errno, f"cannot be read ({error.strerror})")
         raise CameraError(f"{address.target} {cause}") from None

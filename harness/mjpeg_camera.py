@@ -1,86 +1,78 @@
 """An HTTP camera on loopback, which can be made to misbehave."""
 
-import base64
-import hashlib
-import re
-import threading
-import time
-from contextlib import suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+import ssl
+from collections.abc import Iterable, Mapping, Sequence
+from http.server import BaseHTTPRequestHandler
 from typing import Any
 
-USER, PASSWORD = "admin", "p@ss#w0rd"
-_REALM, _NONCE = "camera", "a1b2c3"
+from harness.camera_server import PASSWORD, USER, CameraServer
+
+__all__ = ["PASSWORD", "USER", "MjpegCamera"]
+MULTIPART = {"Content-Type": "multipart/x-mixed-replace; boundary=frame"}
 
 
-def _md5(*parts: str) -> str:
-    return hashlib.md5(":".join(parts).encode()).hexdigest()
+def part(jpeg: bytes) -> bytes:
+    head = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n"
+    return head % len(jpeg) + jpeg + b"\r\n"
 
 
-class MjpegCamera(ThreadingHTTPServer):
+class MjpegCamera(CameraServer):
     """Serves one JPEG as an MJPEG stream, behind Basic or Digest authentication.
 
-    `mode` is `working`, `stalled` (in mid-stream), `mute` (from the start) or `html`.
+    `mode` is `working`, `stalled` (in mid-stream) or `mute` (from the start). `pages` holds other
+    answers, by path: the status, the headers, and the body or its pieces.
     """
 
-    def __init__(self, jpeg: bytes, auth: str = "Basic", port: int = 0) -> None:
-        super().__init__(("127.0.0.1", port), _Handler)
-        self.jpeg, self.auth, self.mode, self.closed = jpeg, auth, "working", False
-        self.url = f"http://{USER}:{PASSWORD}@127.0.0.1:{self.server_port}/video"
-        threading.Thread(target=self.serve_forever, args=[0.05], daemon=True).start()
+    def __init__(
+        self,
+        jpeg: bytes,
+        auth: str | Sequence[str] = "Basic",
+        port: int = 0,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        self.jpeg, self.mode, self.requests = jpeg, "working", 0
+        self.pages: dict[str, tuple[int, Mapping[str, str], bytes | Iterable[bytes]]] = {}
+        logins = [auth.replace("Digest", "MD5")] if isinstance(auth, str) else auth
+        super().__init__(_Handler, "http", logins, port, tls)
 
-    def __exit__(self, *_: object) -> None:
-        self.closed = True
-        self.shutdown()
-        self.server_close()
+    def stream(self) -> Iterable[bytes]:
+        while self.mode == "working" and not self.closing.is_set():
+            yield part(self.jpeg)
+            self.closing.wait(0.05)
+        self.closing.wait()
 
 
 class _Handler(BaseHTTPRequestHandler):
-    """Answers one request as the camera's `mode` says."""
+    """Answers each request as the camera's `mode` and `pages` say."""
 
     server: MjpegCamera
+    protocol_version = "HTTP/1.1"
 
     def do_GET(self) -> None:
         camera = self.server
+        camera.requests += 1
         if camera.mode == "mute":
-            self._hang()
-        elif not self._is_authorised():
-            challenge = f'{camera.auth} realm="{_REALM}", nonce="{_NONCE}", qop="auth"'
-            self._head(401, {"WWW-Authenticate": challenge, "Content-Length": "0"})
-        elif self.path != "/video":
-            self._head(404, {"Content-Length": "0"})
-        elif camera.mode == "html":
-            self._head(200, {"Content-Type": "text/html"})
-            self.wfile.write(b"<html>Sign in</html>\n" * 50)
+            camera.closing.wait()
+        elif not camera.admits("GET", self.path, self.headers.get("Authorization", "")):
+            self._answer(401, {"WWW-Authenticate": ", ".join(camera.challenges())}, b"Sign in")
+        elif self.path in camera.pages:
+            self._answer(*camera.pages[self.path])
+        elif self.path == "/video":
+            self._answer(200, MULTIPART, camera.stream())
         else:
-            self._head(200, {"Content-Type": "multipart/x-mixed-replace; boundary=frame"})
-            with suppress(OSError):
-                while camera.mode == "working" and not camera.closed:
-                    jpeg = camera.jpeg
-                    head = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n"
-                    self.wfile.write(head % len(jpeg) + jpeg + b"\r\n")
-                    time.sleep(0.05)
-                self._hang()
+            self._answer(404, {}, b"")
 
     def log_message(self, *_: Any, **__: Any) -> None:
         pass
 
-    def _hang(self) -> None:
-        """Keeps the socket, and never uses it again."""
-        while not self.server.closed:
-            time.sleep(0.05)
-
-    def _head(self, status: int, headers: dict[str, str]) -> None:
+    def _answer(
+        self, status: int, headers: Mapping[str, str], body: bytes | Iterable[bytes]
+    ) -> None:
         self.send_response(status)
-        for name, value in headers.items():
-            self.send_header(name, value)
+        end = {"Content-Length": len(body)} if isinstance(body, bytes) else {"Connection": "close"}
+        for name, value in {**end, **headers}.items():
+            self.send_header(name, str(value))
         self.end_headers()
-
-    def _is_authorised(self) -> bool:
-        given = self.headers.get("Authorization", "")
-        if self.server.auth == "Basic":
-            return given == "Basic " + base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode()
-        fields = dict(re.findall(r'(\w+)="?([^",]*)', given))
-        middle = (fields.get(name, "") for name in ("nc", "cnonce", "qop"))
-        expected = _md5(_md5(USER, _REALM, PASSWORD), _NONCE, *middle, _md5("GET", self.path))
-        return fields.get("response") == expected
+        is_chunked = "Transfer-Encoding" in headers
+        for piece in [body] if isinstance(body, bytes) else body:
+            self.wfile.write(b"%x\r\n%s\r\n" % (len(piece), piece) if is_chunked else piece)

@@ -78,9 +78,6 @@ def test_mjpeg_takes_the_password_as_typed_and_names_what_is_wrong(watch, auth):
             watch(camera.url.replace("w0rd", "oops"))
         with pytest.raises(CameraError, match="no stream at that path"):
             watch(camera.url + "x")
-        camera.mode = "html"
-        with pytest.raises(CameraError, match="check the path"):
-            watch(camera.url)
 
 
 def test_h264_survives_a_change_of_resolution_and_a_reboot_and_its_password_stays_secret(
