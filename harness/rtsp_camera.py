@@ -74,7 +74,11 @@ class _Session(StreamRequestHandler):
             extra.append(f"Transport: {transport}")
         if status == "200 OK":
             camera.served.append(method)
-        head = [f"RTSP/1.0 {status}", f"CSeq: {headers.get('CSeq')}", f"Content-Length: {len(body)}"]
+        head = [
+            f"RTSP/1.0 {status}",
+            f"CSeq: {headers.get('CSeq')}",
+            f"Content-Length: {len(body)}",
+        ]
         with self._lock:
             self.request.sendall("\r\n".join([*head, *extra, "", body]).encode())
         if method == "PLAY" and status == "200 OK":

@@ -1,11 +1,12 @@
 """The capture process, which copies one camera's frames into shared memory."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 from drivers import open_camera
-from drivers.address import CameraAddress
-from drivers.frame import CameraError
+from drivers.address import START_TIMEOUTS, CameraAddress
+from drivers.frame import CameraError, CameraTimeout
 from pipeline.backoff import Backoff
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus
@@ -40,6 +41,10 @@ def main() -> None:
                     reports.send(CameraReport(camera, count, notice.size), camera)
                     count, report_due = 0, now + REPORT_SECONDS
         except CameraError as error:
+            # A battery camera may take long to wake. Every other try is short, in case it hangs.
+            usual, patient = START_TIMEOUTS
+            is_slow = isinstance(error, CameraTimeout) and address.start_timeout == usual
+            address = replace(address, start_timeout=patient if is_slow else usual)
             # Sent twice, as the first message is lost if the socket is not yet connected to main.
             pause = backoff.after_failure(time.monotonic())
             for _ in range(2):

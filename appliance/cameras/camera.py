@@ -19,6 +19,7 @@ from appliance.processes.supervisor import CAPTURE, ChildProcess
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import CameraSettings
 from appliance.support.signals import Signal
+from drivers.address import START_TIMEOUTS
 from pipeline.ipc.child_config import CaptureConfig
 from pipeline.ipc.messages import (
     CameraReport,
@@ -144,7 +145,7 @@ class Camera:
 
     def on_report(self, report: CameraReport) -> None:
         if self._child:
-            self._child.reset_watchdog()
+            self._child.reset_watchdog(max(START_TIMEOUTS) if report.problem else 0)
             self.health.update(report)
             self._metrics.frames_captured.labels(self.id).inc(report.frames)
 

@@ -53,8 +53,8 @@ class ChildProcess:
         self._watchdog = trio.CancelScope()
         self._is_restarting = False
 
-    def reset_watchdog(self) -> None:
-        self._watchdog.deadline = trio.current_time() + self._program.timeout
+    def reset_watchdog(self, extra_seconds: float = 0.0) -> None:
+        self._watchdog.deadline = trio.current_time() + self._program.timeout + extra_seconds
 
     def restart(self) -> None:
         """Ends the present run, if there is one. The next one gets the new `config`."""

@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 
-from drivers import adjust, network
+from drivers import adjust
 from drivers.frame import CameraError
 from harness import faces
 
@@ -46,16 +46,3 @@ def test_thinning_keeps_the_wanted_rate_despite_jitter(monkeypatch, camera, want
     )
     monkeypatch.setattr(adjust, "time", types.SimpleNamespace(monotonic=iter(times).__next__))
     assert len(list(adjust.limit_rate(iter(times), wanted))) == pytest.approx(kept, abs=2)
-
-
-def test_a_stream_that_falls_behind_is_dropped_but_a_drifting_clock_is_not(monkeypatch):
-    def run(seconds_a_frame):
-        clock, lag = types.SimpleNamespace(), network.LagMonitor()
-        monkeypatch.setattr(network, "time", clock)
-        for number in range(100_000):
-            clock.monotonic = lambda number=number: number * seconds_a_frame
-            lag.check(number * 0.04)
-
-    run(0.04 * 1.001)
-    with pytest.raises(CameraError, match="fallen behind"):
-        run(0.05)

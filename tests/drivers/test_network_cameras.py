@@ -8,8 +8,9 @@ import psutil
 import pytest
 
 from drivers.frame import CameraError
-from harness import faces
+from harness import encoding, faces
 from harness.mjpeg_camera import PASSWORD, USER, MjpegCamera
+from harness.rtsp_camera import RtspCamera
 from harness.service import Screen, Service, eventually, free_port, limen
 from harness.sockets import names, take, until
 from pipeline.pictures import to_jpeg
@@ -131,6 +132,17 @@ def test_a_silent_camera_is_down_shows_nothing_stale_disturbs_nobody_and_comes_b
                 assert take(events, 1)[0]["frame"]
             assert service.metric('process_restarts_total{process="capture good"}') == 0
     assert service.log.count("Camera 'c' is down") == 1
+
+
+def test_a_doorbell_that_takes_14_s_to_wake_comes_up_on_the_second_try(tmp_path):
+    with RtspCamera(encoding.record([faces.visitor(1, 3)] * 2, fps=2)) as camera:
+        camera.start_seconds = 14
+        with Service(tmp_path, {"c": camera.url}) as service:
+            cause = eventually(lambda: state(service)["problem"])
+            assert cause == "timeout: it sent no video within 8 s"
+            eventually(lambda: state(service)["running"])
+            assert camera.served.count("PLAY") == 2
+            assert service.metric('process_restarts_total{process="capture c"}') == 0
 
 
 def test_a_closed_port_costs_one_line_of_log_and_a_spoilt_frame_nothing(tmp_path):
