@@ -5,6 +5,7 @@ from typing import Any, Self
 from msgspec import UNSET, Struct, UnsetType
 from quart import Blueprint
 
+from api.device import aiming
 from api.http.access import requires
 from api.http.context import device
 from api.http.operations import Reply, operation
@@ -16,6 +17,7 @@ from appliance.settings.zones import AreaList, FaceSize
 from pipeline.geometry import Size
 
 routes = Blueprint("device_cameras", __name__)
+routes.register_blueprint(aiming.routes)
 _CAMERA = "/api/device/cameras/<id:camera_id>"
 
 

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from appliance.cameras.feed import AnalysedFrame, FrameRateLimiter, Mailbox, Watcher
 from appliance.cameras.frame import Frame
 from appliance.cameras.health import CameraHealth
+from appliance.cameras.recent_faces import RecentFaces
 from appliance.monitoring.metrics import Metrics
 from appliance.processes.supervisor import CAPTURE, ChildProcess
 from appliance.processes.vision_link import VisionLink
@@ -61,6 +62,7 @@ class Camera:
         self.id = camera_id
         self.settings = settings
         self.health = CameraHealth(camera_id)
+        self.recent_faces = RecentFaces()
         self.removed = False
         self.configured = Signal()
         self.stopped = Signal()  # paused or removed
@@ -106,6 +108,8 @@ class Camera:
     def configure(self, settings: CameraSettings) -> None:
         before, self.settings = self.settings, settings
         self._zones = _zones_of(settings)
+        if (before.address, before.zones) != (settings.address, settings.zones):
+            self.recent_faces.clear()
         if before.privacy_masks != settings.privacy_masks:
             self._masked_since = math.inf
             self.masks_changed.emit()
@@ -168,6 +172,8 @@ class Camera:
         # Vision learns of zones a moment after they change, and after it has restarted.
         if analysis.zones != self._zones.revision or self._lacks_masks(notice):
             return
+        if self.health.size:  # or else it is a frame from before the last change of settings
+            self.recent_faces.add(analysis)
         # A visit's event may be waiting for a verdict when its face leaves the picture.
         is_recorded = analysis.faces or self._is_passive
         if (self._watchers or is_recorded) and self._child and age < _STALE_SECONDS:
@@ -218,5 +224,5 @@ class Camera:
 
 
 def _zones_of(settings: CameraSettings) -> Zones:
-    zones = settings.ignore, settings.privacy_masks, settings.min_face_size
+    zones = settings.zones
     return Zones(*zones, revision=hash(zones) if any(zones) else 0)

@@ -18,6 +18,7 @@ from appliance.settings.zones import AreaList, FaceSize, check_areas
 from appliance.support.email_addresses import is_address
 from appliance.support.ids import checked_id
 from drivers.address import HIDDEN, OPTIONS, CameraAddress, without_password
+from pipeline.zones.areas import Areas
 
 MAX_CAMERAS = 16
 MAX_BOOTH_SECONDS = 600
@@ -58,6 +59,10 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
     @property
     def address(self) -> CameraAddress:
         return CameraAddress.parse(self.url, self.options)
+
+    @property
+    def zones(self) -> tuple[Areas, Areas, int]:
+        return self.ignore, self.privacy_masks, self.min_face_size
 
     def shown(self) -> dict[str, Any]:
         return structs.asdict(self) | {"url": without_password(self.url)}

@@ -56,6 +56,11 @@ def position(pose: Pose, face: Face, *, in_profile: bool) -> Position:
     return _BY_DIRECTION[across, (pitch > _TILTED) - (pitch < -_TILTED)]
 
 
+def in_true_degrees(pose: Pose) -> tuple[float, float]:
+    """The yaw and the pitch by which the head is really turned, roughly."""
+    return pose.yaw * 30 / 26, (pose.pitch - _LEVEL) * 30 / 14
+
+
 def distance_from_typical(pose: Pose, inner: Position) -> float:
     """0 in the middle of a position, and about 0.5 at its border."""
     across, up = DIRECTIONS[inner]

@@ -11,6 +11,7 @@ from pipeline.ipc.messages import Flaw
 from pipeline.models.mesh import Mesh
 from pipeline.pictures import Pixels
 
+INNER_FACE = np.s_[36:104, 26:86]  # of an aligned face: from the brows to the mouth
 _MAX_YAW, _MAX_PITCH = 48.0, 38.0
 _PROFILE_YAW = 66.0
 
@@ -53,7 +54,7 @@ def lighting(aligned: Pixels) -> float:
 
 
 def _inner_face(aligned: Pixels) -> Pixels:
-    return np.asarray(cv2.cvtColor(aligned[36:104, 26:86], cv2.COLOR_BGR2GRAY))
+    return np.asarray(cv2.cvtColor(aligned[INNER_FACE], cv2.COLOR_BGR2GRAY))
 
 
 def sideways_turn(face: Face, mesh: Mesh) -> float:

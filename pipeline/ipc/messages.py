@@ -100,6 +100,25 @@ class Measurements(Struct, frozen=True, array_like=True):
     mirrored: bool  # the picture is; `pose` and `position` are as if it were not
 
 
+class Light(Struct, frozen=True, array_like=True):
+    """How a face is lit. Levels are from 0 to 255, and shares from 0 to 1."""
+
+    highlights: float  # the level of its brightest fiftieth: eyes, teeth and the skin's sheen
+    burnt_out: float  # the share of it that is white
+    evenness: float  # the level of its dimmer half, as a share of the other's
+    background: float  # the level of the brighter things around it
+
+
+class AimSample(Struct, frozen=True, array_like=True):
+    """How well a camera shows one face. The angles are true degrees, with the signs of `Pose`."""
+
+    size: float
+    yaw: float | None = None
+    pitch: float | None = None
+    sharpness: float | None = None
+    light: Light | None = None
+
+
 class Observation(Struct, array_like=True):
     """One face in one picture. Each stage fills in its own fields."""
 
@@ -112,6 +131,7 @@ class Observation(Struct, array_like=True):
     measurements: Measurements | None = None  # sent when required; of this picture if `fresh`
     identity: Match | None = None
     liveness: Verdict | None = None  # sent when required
+    aim: AimSample | None = None  # if it was examined in this very frame
 
 
 class FrameAnalysis(Struct, array_like=True):

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from pipeline.faces import quality
+from pipeline.faces import aim, quality
 from pipeline.faces.recogniser import NoEmbedding, Recogniser
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc.messages import (
@@ -21,6 +21,7 @@ from pipeline.ipc.messages import (
     Measurements,
     Observation,
     Requirements,
+    Verdict,
 )
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.matching import scoring
@@ -133,27 +134,12 @@ class CorrelateStage:
         for observation, state in pairs:
             if not state.flaw and (state.examined_at == now or observation.track in unchanged):
                 observation.matches = self._ranked(state, max(requirements.matches, MIN_MATCHES))
-            if (
-                observation.matches
-                and observation.matches[0].score > analysis.threshold - NEAR_MISS
-            ):
-                state.misses = 0
-            state.is_borderline = _is_borderline(
-                state.probe, observation.matches, analysis.threshold
-            )
+            _note_matches(state, observation.matches, analysis.threshold)
             observation.track, observation.flaw = state.number, state.flaw
             observation.measurements = state.measurements if requirements.poses else None
-            if not requirements.liveness or state.flaw:
-                continue
-            if liveness is None:
-                observation.liveness = NO_MODEL
-            elif not (requirements.embeddings or _is_named(state, analysis)):
-                continue
-            elif observation.fresh and copy and state.embedding is not None:
-                face, embedding = observation.face, state.embedding
-                observation.liveness = liveness.update(state.number, now, copy, face, embedding)
-            elif observation.matches:
-                observation.liveness = liveness.verdict(state.number)
+            if requirements.liveness:
+                is_wanted = requirements.embeddings or _is_named(state, analysis)
+                observation.liveness = _verdict(liveness, observation, state, copy, is_wanted)
         return analysis
 
     def forget(self, camera: str) -> None:
@@ -194,9 +180,11 @@ class CorrelateStage:
         state.examined_at, state.patch = now, AppearancePatch(picture, observation.face)
         state.misses += 1
         state.flaw = quality.detection_flaw(observation.face, quality.TO_NAME)
-        if state.flaw and not requirements.poses:
+        is_worth_aligning = not state.flaw or requirements.poses
+        aligned = self._recogniser.align(picture, observation.face) if is_worth_aligning else None
+        observation.aim = aim.sample(picture, observation.face, aligned)
+        if aligned is None:
             return
-        aligned = self._recogniser.align(picture, observation.face)
         state.flaw = aligned.flaw
         state.measurements = None
         if requirements.poses:
@@ -226,8 +214,35 @@ class CorrelateStage:
         return state.matches
 
 
+def _verdict(
+    liveness: PassiveLiveness | None,
+    observation: Observation,
+    state: _TrackState,
+    picture: Picture | None,
+    is_wanted: bool,
+) -> Verdict | None:
+    """Whether the face is live. `picture` is there if any face was examined in this frame."""
+    if state.flaw:
+        return None
+    if liveness is None:
+        return NO_MODEL
+    if not is_wanted:
+        return None
+    if observation.fresh and picture and state.embedding is not None:
+        return liveness.update(
+            state.number, state.examined_at, picture, observation.face, state.embedding
+        )
+    return liveness.verdict(state.number) if observation.matches else None
+
+
 def _is_named(state: _TrackState, analysis: FrameAnalysis) -> bool:
     return not state.flaw and any(each.score >= analysis.threshold for each in state.matches)
+
+
+def _note_matches(state: _TrackState, matches: list[Match], threshold: float) -> None:
+    if matches and matches[0].score > threshold - NEAR_MISS:
+        state.misses = 0
+    state.is_borderline = _is_borderline(state.probe, matches, threshold)
 
 
 def _is_borderline(probe: Probe | None, matches: list[Match], threshold: float) -> bool:

@@ -41,7 +41,7 @@ class ZoneMap:
         return self._ignored is not None and bool(self._under(self._ignored, face.box, 1).all())
 
     def admits(self, face: Face, *, was_admitted: bool) -> bool:
-        """A face that touches a mask never counts: black patches make strangers look alike."""
+        """A face that touches a mask never counts: black patches could make strangers match."""
         size, core, clear = (
             (_SIZE_TO_STAY, _CORE_TO_STAY, _CLEAR_TO_STAY)
             if was_admitted
