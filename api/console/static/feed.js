@@ -59,7 +59,7 @@ export function feed(camera, signal, onEvent = () => {}) {
   connect();
   signal.addEventListener("abort", connect);
   document.addEventListener("visibilitychange", connect, { signal });
-  return { element, say: (text) => fill(words, refusal ?? text) };
+  return { element, stage, say: (text) => fill(words, refusal ?? text) };
 }
 
 function box(face, known, { width, height }) {

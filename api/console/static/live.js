@@ -1,10 +1,12 @@
 // The Live view: each camera's picture and health.
 
+import { aimingDialog } from "./aiming.js";
 import { call, cameras, get, poll } from "./api.js";
 import { ALL, cameraDialog, urlOf } from "./camera-dialog.js";
 import { fill, h, icon } from "./dom.js";
 import { feed } from "./feed.js";
 import { badge, button, empty, heading } from "./widgets.js";
+import { zonesDialog } from "./zones.js";
 
 export default async function live(page, { signal, may }) {
   const [grid, nothing, fault, recent] = [
@@ -58,6 +60,8 @@ function cameraCard(id, signal, refresh, note) {
   const controls = refresh && [
     pauseButton,
     button("Edit", () => cameraDialog(state, refresh), { kind: "quiet" }),
+    button("Zones", () => zonesDialog(() => state, refresh), { kind: "quiet" }),
+    button("Aim", () => aimingDialog(id), { kind: "quiet" }),
   ];
   const element = h(
     "section.card.camera",
