@@ -100,7 +100,10 @@ def _processes(service: Service) -> dict[str, psutil.Process]:
 
 
 def cpu_seconds(service: Service) -> dict[str, float]:
-    return {name: sum(each.cpu_times()[:2]) for name, each in _processes(service).items()}
+    """By each process's own CPU clock, as the kernel's ticks are too coarse for an idle one."""
+    return {
+        name: time.clock_gettime(~each.pid << 3 | 2) for name, each in _processes(service).items()
+    }
 
 
 def memory_mb(service: Service) -> float:

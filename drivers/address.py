@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from urllib.parse import quote, unquote
+from dataclasses import dataclass, field, replace
+from typing import Literal
+from urllib.parse import quote, unquote, urlsplit
 
 MIN_FPS, MAX_FPS = 0.5, 240
 KINDS = "picamera2:0, v4l2:/dev/video0, rtsp(s)://..., http(s)://..., rtmp://... or replay:PATH"
@@ -17,7 +18,17 @@ DRIVERS = {
     "replay": "replay",
     **dict.fromkeys(("rtsp", "rtsps", "http", "https", "rtmp"), "network"),
 }
-OPTIONS = ("size", "fps", "rotation", "mirror", "aspect", "ca", "verify")
+OPTIONS = (
+    "size",
+    "fps",
+    "rotation",
+    "mirror",
+    "aspect",
+    "ca",
+    "verify",
+    "sleep",
+    "hardware_decoding",
+)
 
 _LOCAL_OPTIONS = re.compile(r"\?(\w+=[^?/]*)$")
 _NETWORK_OPTIONS = re.compile(r"#(\w+=[^#@]*)$")
@@ -42,6 +53,8 @@ class Options:
     aspect: float | None = None  # the true width of the whole picture over its height
     ca: str | None = None  # a file with the camera's own certificate, or that of its authority
     verify: bool = True
+    sleep: bool | Literal["keyframes"] = True
+    hardware_decoding: bool = True
 
     @classmethod
     def parse(cls, given: Mapping[str, str]) -> "Options":
@@ -51,6 +64,7 @@ class Options:
             raise ValueError(f"rotation must be 0, 90, 180 or 270, not {rotation!r}")
         if not given.get("ca", "").isprintable():
             raise ValueError("ca must be the path of a certificate")
+        sleep = given.get("sleep", "true").lower()
         return cls(
             _parse_size(given["size"]) if "size" in given else None,
             _parse_fps(given["fps"]) if "fps" in given else None,
@@ -59,6 +73,8 @@ class Options:
             _parse_aspect(given["aspect"]) if "aspect" in given else None,
             given.get("ca") or None,
             _parse_switch("verify", given.get("verify", "true")),
+            "keyframes" if sleep == "keyframes" else _parse_switch("sleep", sleep, ", keyframes"),
+            _parse_switch("hardware_decoding", given.get("hardware_decoding", "true")),
         )
 
 
@@ -72,10 +88,13 @@ class CameraAddress:
     kind: str
     target: str = field(repr=False)
     options: Options = Options()
+    substream: "CameraAddress | None" = None  # a small second stream, to watch for motion
     start_timeout: float = START_TIMEOUTS[0]
 
     @classmethod
-    def parse(cls, url: str, overrides: Mapping[str, str] | None = None) -> "CameraAddress":
+    def parse(
+        cls, url: str, overrides: Mapping[str, str] | None = None, substream: str | None = None
+    ) -> "CameraAddress":
         """Raises `ValueError` with the cause, which never quotes the URL."""
         scheme, colon, rest = url.strip().partition(":")
         scheme = scheme.lower()
@@ -91,7 +110,10 @@ class CameraAddress:
         options = Options.parse({**given, **(overrides or {})})
 
         if is_network:
-            return cls("network", _escaped(scheme, rest), options)
+            main = cls("network", _escaped(scheme, rest), options)
+            return replace(main, substream=main._substream(substream)) if substream else main
+        if substream:
+            raise ValueError("only a network camera has a substream")
         if scheme == "picamera2" and not re.fullmatch("[0-9]{0,2}", rest):
             raise ValueError("picamera2: takes the camera's number, as in picamera2:0")
         if scheme == "v4l2" and not rest.startswith("/"):
@@ -99,6 +121,21 @@ class CameraAddress:
         if scheme == "replay" and not rest:
             raise ValueError("replay: needs the path of a video, an image or a folder of images")
         return cls(DRIVERS[scheme], rest, options)
+
+    def _substream(self, url: str) -> "CameraAddress":
+        """On the same host, it has the camera's login unless it names its own."""
+        if DRIVERS.get(url.strip().partition(":")[0].lower()) != "network":
+            raise ValueError("substream must be a whole URL, such as rtsp://HOST/stream2")
+        try:
+            small = CameraAddress.parse(url)
+        except ValueError as error:
+            raise ValueError(f"substream: {error}") from None
+        main, own, target = urlsplit(self.target), urlsplit(small.target), small.target
+        if "@" in main.netloc and "@" not in own.netloc and own.hostname == main.hostname:
+            target = target.replace("//", f"//{main.netloc.rpartition('@')[0]}@", 1)
+        given = small.options
+        ca, verify = given.ca or self.options.ca, given.verify and self.options.verify
+        return CameraAddress("network", target, Options(fps=given.fps, ca=ca, verify=verify))
 
 
 def without_password(url: str) -> str:
@@ -138,9 +175,9 @@ def _parse_size(text: str) -> tuple[int, int]:
     return int(found[1]), int(found[2])
 
 
-def _parse_switch(name: str, text: str) -> bool:
+def _parse_switch(name: str, text: str, others: str = "") -> bool:
     if text.lower() not in ("true", "false", "1", "0"):
-        raise ValueError(f"{name} must be true or false, not {text!r}")
+        raise ValueError(f"{name} must be true{others} or false, not {text!r}")
     return text.lower() in ("true", "1")
 
 

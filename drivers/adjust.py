@@ -8,15 +8,15 @@ from drivers.address import Options
 from drivers.frame import MAX_PIXELS, RawFrame
 
 
-def limit_rate(frames: Iterator[RawFrame], fps: float) -> Iterator[RawFrame]:
-    """Drops frames, so that no more than `fps` are left each second."""
-    interval, due = 1 / fps, 0.0
-    for frame in frames:
+def thinning(fps: float | None) -> Iterator[bool]:
+    """For each frame as it arrives, whether to keep it, so that at most `fps` are left a second."""
+    interval, due = 1 / fps if fps else 0.0, 0.0
+    while True:
         now = time.monotonic()
         # A camera that already runs at this rate must not lose frames to its own jitter.
-        if now >= due - interval / 2:
+        if is_kept := now >= due - interval / 2:
             due = max(due, now - interval / 2) + interval
-            yield frame
+        yield is_kept
 
 
 def shown_size(frame: RawFrame, options: Options) -> tuple[int, int]:

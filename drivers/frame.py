@@ -1,5 +1,6 @@
 """The frame that every driver delivers, and the error that it raises."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 MAX_SOURCE_PIXELS = 21_000_000
@@ -37,3 +38,6 @@ class RawFrame:
                 f"frames of {self.width}x{self.height} are over the limit of "
                 f"{MAX_SOURCE_PIXELS // 1_000_000} megapixels; choose a smaller stream"
             )
+
+
+Frames = Iterator[RawFrame | None]  # None is a frame that came while the camera slept.

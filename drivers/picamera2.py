@@ -1,20 +1,22 @@
 """`picamera2:N`: a Raspberry Pi camera module."""
 
-from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from drivers.address import CameraAddress, Options
-from drivers.frame import CameraError, RawFrame
+from drivers.frame import CameraError, Frames, RawFrame
+from drivers.sleep import Sleep
 
 USUAL_SIZE = (1280, 720)
 # A slower sensor blurs faces, and takes seconds over the start-up frames that libcamera drops.
 _MIN_SENSOR_FPS = 30.0
 _FULL_WIDTH = 0.98  # A Module 1's smallest mode lacks 32 of 2,592 columns.
 _CONTINUOUS_FOCUS = 2  # libcamera's AfModeEnum.Continuous
+_LORES_SIDE = 320
 _READ_SECONDS = 4.0
 
 
-def frames(address: CameraAddress) -> Iterator[RawFrame]:
+def frames(address: CameraAddress, sleep: Sleep) -> Frames:
     library = _library()
     try:
         camera = library.Picamera2(int(address.target or 0))
@@ -22,7 +24,7 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
         raise CameraError(f"it cannot be opened ({error.__cause__ or error})") from None
     try:
         _configure(camera, address.options)
-        yield from _capture(camera)
+        yield from _capture(camera, sleep)
     except TimeoutError:
         camera.cancel_all_and_flush()  # or closing would queue behind the capture that hangs
         raise CameraError("it has stopped sending frames; check its ribbon cable") from None
@@ -70,35 +72,48 @@ def _choose_mode(modes: list[dict[str, Any]], size: tuple[int, int], fps: float)
 
 def _configure(camera: Any, options: Options) -> None:
     size, fps = options.size or USUAL_SIZE, max(options.fps or 0, _MIN_SENSOR_FPS)
-    sensor, controls = {}, {}
-    # libcamera also lists USB cameras, which have neither modes nor a frame rate.
+    sensor, controls, lores = {}, {}, None
+    # libcamera also lists USB cameras, which have no modes, frame rate or second stream.
     if "ColorFilterArrangement" in camera.camera_properties:
         mode = _choose_mode(camera.sensor_modes, size, fps)
         sensor = {"output_size": mode["size"], "bit_depth": mode["bit_depth"]}
         controls["FrameRate"] = min(fps, mode["fps"])
+        if (shrink := max(size) / _LORES_SIDE) >= 2 and min(size) >= 64:
+            lores = {"format": "YUV420", "size": tuple(max(64, int(n / shrink) & ~1) for n in size)}
     if "AfMode" in camera.camera_controls:  # or it would stay focused at 1 m
         controls["AfMode"] = _CONTINUOUS_FOCUS
     main = {"format": "YUV420", "size": size}
     camera.configure(
-        camera.create_video_configuration(main, sensor=sensor, controls=controls, buffer_count=4)
+        camera.create_video_configuration(
+            main, lores, sensor=sensor, controls=controls, buffer_count=4
+        )
     )
 
 
-def _capture(camera: Any) -> Iterator[RawFrame]:
-    # libcamera may have chosen another size, and pads each row.
-    stream = camera.camera_configuration()["main"]
-    if stream["format"] != "YUV420":
+def _capture(camera: Any, sleep: Sleep) -> Frames:
+    streams = camera.camera_configuration()
+    if streams["main"]["format"] != "YUV420":
         raise CameraError("it gives no YUV420; for a USB camera, use v4l2:")
-    (width, height), stride = stream["size"], stream["stride"]
-    luma, chroma = stride * height, stride * height // 4
+    watched = "lores" if streams["lores"] else "main"
     camera.start()
     while True:
-        data = memoryview(camera.capture_buffer("main", wait=_READ_SECONDS))
-        yield RawFrame(
-            width,
-            height,
-            (data[:luma], data[luma : luma + chroma], data[luma + chroma : luma + 2 * chroma]),
-            (stride, stride // 2, stride // 2),
-            bt709=width >= 1280 and height >= 720,  # as picamera2 chooses for video
-            full_range=False,
-        )
+        with camera.captured_request(wait=_READ_SECONDS) as request:
+            if not sleep.is_awake:
+                sleep.watch(watched, partial(_copy, request, streams, watched))
+            frame = _copy(request, streams, "main") if sleep.is_awake or sleep.is_look_due else None
+        yield frame
+
+
+def _copy(request: Any, streams: dict[str, Any], name: str) -> RawFrame:
+    # libcamera may have chosen another size, and pads each row.
+    (width, height), stride = streams[name]["size"], streams[name]["stride"]
+    luma, chroma = stride * height, stride * height // 4
+    data = memoryview(request.make_buffer(name))
+    return RawFrame(
+        width,
+        height,
+        (data[:luma], data[luma : luma + chroma], data[luma + chroma : luma + 2 * chroma]),
+        (stride, stride // 2, stride // 2),
+        bt709=width >= 1280 and height >= 720,  # as picamera2 chooses for video
+        full_range=False,
+    )

@@ -5,23 +5,24 @@ from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 
-from drivers.address import CameraAddress
-from drivers.frame import CameraError, RawFrame
+from drivers.address import CameraAddress, Options
+from drivers.frame import CameraError, Frames, RawFrame
+from drivers.sleep import Sleep
 
 STILL_FPS = 10.0
 MAX_STILL_SIDE = (1920, 1920)
 _IMAGE_SUFFIXES = {".jpg", ".jpeg", ".png", ".bmp", ".pgm", ".ppm", ".webp", ".tif", ".tiff"}
 
-_TimedFrames = Iterator[tuple[RawFrame, float]]  # each frame, and the seconds for which it shows
+_TimedFrames = Iterator[tuple[RawFrame | None, float]]  # with the seconds for which each shows
 
 
-def frames(address: CameraAddress) -> Iterator[RawFrame]:
+def frames(address: CameraAddress, sleep: Sleep) -> Frames:
     """Files are looked at again on every loop, so replacing one changes what the camera shows."""
     path = Path(address.target).expanduser()
     due = time.monotonic()
     while True:
         played = False
-        for frame, seconds in _one_loop(path):
+        for frame, seconds in _one_loop(path, address.options, sleep):
             time.sleep(max(0.0, due - time.monotonic()))
             yield frame
             played = True
@@ -32,28 +33,28 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
             raise CameraError(f"{path} holds no picture that can be read")
 
 
-def _one_loop(path: Path) -> _TimedFrames:
+def _one_loop(path: Path, options: Options, sleep: Sleep) -> _TimedFrames:
     if not path.exists():
         raise CameraError(f"{path} does not exist")
     if path.is_dir():
         return _stills([file for file in sorted(path.iterdir()) if _is_image(file)])
-    return _stills([path]) if _is_image(path) else _video(path)
+    return _stills([path]) if _is_image(path) else _video(path, options, sleep)
 
 
 def _is_image(path: Path) -> bool:
     return path.suffix.lower() in _IMAGE_SUFFIXES and not path.name.startswith(".")
 
 
-def _video(path: Path) -> _TimedFrames:
+def _video(path: Path, options: Options, sleep: Sleep) -> _TimedFrames:
     import av
 
-    from drivers.video import EncodedVideo, raw_frames
+    from drivers.video import EncodedVideo, needed_frames
 
     try:
         with path.open("rb") as file, av.open(file, "r") as container:
             rates = [each.average_rate or each.guessed_rate for each in container.streams.video]
             seconds = 1 / float(next(iter(rates), None) or STILL_FPS)
-            for frame in raw_frames(EncodedVideo.of(container)):
+            for frame in needed_frames(EncodedVideo.of(container), options, sleep):
                 yield frame, seconds
     except (av.FFmpegError, OSError) as error:
         raise CameraError(f"{path} cannot be played: {error.strerror}") from None

@@ -1,14 +1,14 @@
 """`v4l2:/dev/videoN`: a USB camera."""
 
 import errno
-from collections.abc import Iterator
 from typing import Any
 
 import av
 
 from drivers.address import CameraAddress
-from drivers.frame import CameraError, RawFrame
-from drivers.video import EncodedVideo, raw_frames
+from drivers.frame import CameraError, Frames
+from drivers.sleep import Sleep
+from drivers.video import EncodedVideo, needed_frames
 
 USUAL_SIZE = (1280, 720)
 _CAUSES: dict[int | None, str] = {
@@ -20,10 +20,10 @@ _CAUSES: dict[int | None, str] = {
 }
 
 
-def frames(address: CameraAddress) -> Iterator[RawFrame]:
+def frames(address: CameraAddress, sleep: Sleep) -> Frames:
     try:
         with _open(address) as container:
-            yield from raw_frames(EncodedVideo.of(container))
+            yield from needed_frames(EncodedVideo.of(container), address.options, sleep)
     except av.FFmpegError as error:
         cause = _CAUSES.get(error.errno, f"cannot be read ({error.strerror})")
         raise CameraError(f"{address.target} {cause}") from None

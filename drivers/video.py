@@ -1,23 +1,23 @@
-"""Frames from anything that FFmpeg decodes."""
+"""Frames from anything that FFmpeg decodes, with as little decoding as a sleeping camera needs."""
 
 import time
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import av
 from av.container import InputContainer
 from av.video.codeccontext import VideoCodecContext
 
-from drivers.frame import MAX_SOURCE_PIXELS, CameraError, RawFrame
+from drivers.address import Options
+from drivers.decoder import Decoder
+from drivers.frame import CameraError, Frames, RawFrame
+from drivers.hardware import Packet
+from drivers.sleep import Sleep
 
-Packet: TypeAlias = "av.Packet[Any]"
-# Above the limit for frames, so that a frame that is somewhat too large is refused by its size.
-DECODER_OPTIONS = {"threads": "1", "max_pixels": str(3 * MAX_SOURCE_PIXELS)}
-_MAX_UNDECODED_SECONDS = 15.0
-_CODEC_NAMES = {"h264": "H.264", "hevc": "H.265", "mjpeg": "JPEG"}
-_BT709 = 1  # FFmpeg's AVCOL_SPC_BT709
-_FULL_RANGE = 2  # FFmpeg's AVCOL_RANGE_JPEG
+MAX_CATCH_UP_SECONDS = 1.0
+_MAX_BACKLOG_BYTES = 16 << 20
+_MIN_WATCHED_WIDTH = 160
 
 
 class UnknownCodec(CameraError):
@@ -55,48 +55,112 @@ class EncodedVideo:
         return cls(av.CodecContext.create("mjpeg", "r"), packets)
 
 
-def raw_frames(video: EncodedVideo) -> Iterator[RawFrame]:
-    decoder, failing_since = video.decoder, None
-    # Some senders repeat H.264's parameter sets between slices, which splits a frame in packets.
-    decoder.options = DECODER_OPTIONS | ({"flags2": "+chunks"} if decoder.name == "h264" else {})
-    for packet in video.packets:
-        try:
-            frames = decoder.decode(packet)
-        except av.FFmpegError:
-            frames = []  # One corrupt frame is routine on Wi-Fi and USB.
-        failing_since = None if frames else failing_since or time.monotonic()
-        if failing_since and time.monotonic() - failing_since > _MAX_UNDECODED_SECONDS:
-            raise CameraError(
-                f"none of its {_CODEC_NAMES.get(decoder.name, decoder.name)} could be decoded for "
-                f"{_MAX_UNDECODED_SECONDS:g} s; turn off the camera's stream encryption and smart "
-                "codec, and have it send a key frame every 2 s"
-            )
-        for frame in frames:
-            yield raw_frame(frame, video.pixel_aspect or float(decoder.sample_aspect_ratio or 1))
-
-
-def raw_frame(frame: av.VideoFrame, pixel_aspect: float = 1.0) -> RawFrame:
-    """Shares the decoder's memory, unless the pixel format has to be converted."""
-    layout, rotation = frame.format, -frame.rotation % 360
-    bt709 = frame.colorspace == _BT709
-    full_range = frame.color_range == _FULL_RANGE or layout.name.startswith("yuvj")
-    if layout.name not in ("yuv420p", "yuvj420p"):
-        if layout.is_rgb or layout.has_palette:
-            bt709, full_range = False, True
-        frame = frame.reformat(
-            format="yuv420p",
-            dst_colorspace="ITU709" if bt709 else "ITU601",
-            src_color_range="JPEG" if full_range else "MPEG",
-            dst_color_range="JPEG" if full_range else "MPEG",
-        )
-    planes = frame.planes
-    return RawFrame(
-        frame.width,
-        frame.height,
-        tuple([memoryview(plane) for plane in planes]),
-        tuple([plane.line_size for plane in planes]),
-        bt709,
-        full_range,
-        rotation,
-        pixel_aspect,
+def needed_frames(
+    video: EncodedVideo,
+    options: Options,
+    sleep: Sleep,
+    is_watched: Callable[[], bool] | None = None,
+) -> Frames:
+    """While the camera `is_watched` for motion by other means, its video can wait undecoded."""
+    decoder = Decoder(video.decoder, video.pixel_aspect, try_hardware=options.hardware_decoding)
+    if video.decoder.codec.intra_only:
+        return _independent_frames(video, decoder, sleep)
+    key_frames_suffice = options.sleep == "keyframes"
+    return _predicted_frames(
+        video, decoder, sleep, is_watched or (lambda: False), key_frames_suffice
     )
+
+
+def _independent_frames(video: EncodedVideo, decoder: Decoder, sleep: Sleep) -> Frames:
+    """MJPEG and raw video, of which any picture can be decoded by itself."""
+    small_decoders: dict[int, Decoder] = {}
+
+    def small() -> RawFrame | None:
+        """A JPEG at up to an eighth of its size, which saves about half of the work."""
+        halvings = min(3, max(0, (video.decoder.width // _MIN_WATCHED_WIDTH).bit_length() - 1))
+        if video.decoder.name == "mjpeg" and halvings not in small_decoders:
+            context = av.CodecContext.create("mjpeg", "r")
+            small_decoders[halvings] = Decoder(context, lowres=str(halvings))
+        chosen = small_decoders.get(halvings, decoder)
+        return next(map(chosen.raw, chosen.decode(packet)), None)
+
+    for packet in video.packets:
+        if packet.size and not sleep.is_awake:
+            sleep.watch("small pictures", small)
+        if sleep.is_awake or sleep.is_look_due:
+            yield from map(decoder.raw, decoder.decode(packet))
+        else:
+            yield None
+
+
+def _predicted_frames(
+    video: EncodedVideo,
+    decoder: Decoder,
+    sleep: Sleep,
+    is_watched: Callable[[], bool],
+    key_frames_suffice: bool,
+) -> Frames:
+    """H.264 and the like, in which a picture needs all those since the last key frame."""
+    backlog, previous, wants_one = _Backlog(decoder), None, False
+    for packet in video.packets:
+        if sleep.is_awake or not (key_frames_suffice or is_watched()):
+            wants_one = True
+        elif _starts_afresh(packet, previous):
+            backlog.discard()
+            wants_one = sleep.is_look_due or not is_watched()
+        previous = packet
+        if wants_one:
+            frames = backlog.decode_up_to(packet)
+            wants_one = not frames
+            yield from map(decoder.raw, frames)
+        else:
+            backlog.keep(packet)
+            yield None
+
+
+def _starts_afresh(packet: Packet, previous: "Packet | None") -> bool:
+    """A key frame may come in several packets."""
+    continues = previous is not None and previous.is_keyframe and packet.pts in (None, previous.pts)
+    return packet.is_keyframe and not continues
+
+
+class _Backlog:
+    """The packets that a decoder must get before it can show the present."""
+
+    def __init__(self, decoder: Decoder) -> None:
+        self._decoder = decoder
+        self._packets: deque[Packet] = deque()
+        self._bytes = 0
+        self._seconds_each = 0.0  # of CPU time, to decode one
+
+    def keep(self, packet: Packet) -> None:
+        """Where key frames are far apart, the oldest are decoded now, to keep waking quick."""
+        self._packets.append(packet)
+        self._bytes += packet.size
+        while self._packets and (
+            len(self._packets) * self._seconds_each > MAX_CATCH_UP_SECONDS
+            or self._bytes > _MAX_BACKLOG_BYTES
+        ):
+            self._decode_oldest()
+
+    def discard(self) -> None:
+        self._packets.clear()
+        self._bytes = 0
+        self._decoder.restart()
+
+    def decode_up_to(self, packet: Packet) -> list[av.VideoFrame]:
+        while self._packets:
+            self._decode_oldest()
+        return self._decode(packet)
+
+    def _decode_oldest(self) -> None:
+        packet = self._packets.popleft()
+        self._bytes -= packet.size
+        self._decode(packet)
+
+    def _decode(self, packet: Packet) -> list[av.VideoFrame]:
+        began = time.thread_time()
+        frames = self._decoder.decode(packet)
+        if not packet.is_keyframe:
+            self._seconds_each += (time.thread_time() - began - self._seconds_each) / 16
+        return frames

@@ -4,8 +4,8 @@ import itertools
 
 import av
 
+from drivers.decoder import raw_frame
 from drivers.frame import RawFrame
-from drivers.video import raw_frame
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
 from pipeline.ipc.messages import FrameAnalysis, Requirements

@@ -12,7 +12,7 @@ from api.http.operations import Reply, operation
 from api.http.uploads import Json
 from appliance.cameras.camera import Camera
 from appliance.settings.roles import Role
-from appliance.settings.schema import LivenessRule, StrictnessName
+from appliance.settings.schema import LivenessRule, SleepRule, StrictnessName
 from appliance.settings.zones import AreaList, FaceSize
 from pipeline.geometry import Size
 
@@ -35,6 +35,9 @@ class CameraFields(Struct, forbid_unknown_fields=True):
     aspect: str | UnsetType | None = UNSET
     ca: str | UnsetType | None = UNSET
     verify: bool | UnsetType | None = UNSET
+    substream: str | UnsetType | None = UNSET
+    sleep: SleepRule | UnsetType | None = UNSET
+    hardware_decoding: bool | UnsetType | None = UNSET
     ignore: AreaList | UnsetType = UNSET
     privacy_masks: AreaList | UnsetType = UNSET
     min_face_size: FaceSize | UnsetType = UNSET
@@ -57,12 +60,23 @@ class CameraState(Struct, rename="camel"):
     frame_size: Size | None
     fps: float
     problem: str | None
+    asleep: bool
+    substream_problem: str | None
 
     @classmethod
     def of(cls, camera: Camera) -> Self:
         health, shown = camera.health, CameraFields(**camera.settings.shown())
         size, fps = (health.size, round(health.fps, 1)) if health.running else (None, 0)
-        return cls(camera.id, shown, health.running, size, fps, health.problem)
+        return cls(
+            camera.id,
+            shown,
+            health.running,
+            size,
+            fps,
+            health.problem,
+            health.asleep,
+            health.substream_problem,
+        )
 
 
 @routes.get("/api/device/cameras")

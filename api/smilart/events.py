@@ -77,7 +77,12 @@ async def subscribe(channel: Channel, query: Params[EventsQuery]) -> None:
         )
 
     feed = Feed(
-        Requirements(builder.needs_pixels, matches), rate, device().metrics, has_required_parts
+        Requirements(
+            builder.needs_pixels, only_faces=bool(set(required) - {"frame"}), matches=matches
+        ),
+        rate,
+        device().metrics,
+        has_required_parts,
     )
     with channel.camera.watched_by(feed):
         while True:

@@ -21,6 +21,7 @@ from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import CameraSettings
 from appliance.support.signals import Signal
 from drivers.address import START_TIMEOUTS
+from pipeline.ipc.capture_control import ControlWriter
 from pipeline.ipc.child_config import CaptureConfig
 from pipeline.ipc.messages import (
     CameraReport,
@@ -34,6 +35,7 @@ from pipeline.ipc.ring_reader import RingReader
 from pipeline.ipc.trio_bus import TrioReceiver
 
 _STALE_SECONDS = 3.0
+_AWAKE_SECONDS = 2.0  # after the last face
 _FRAMES_SHARED = 4  # a frame reaches MJPEG viewers before its event reaches the others
 # The settings that change without a new capture process.
 _APPLIED_LIVE = ("liveness", "min_strictness", "ignore", "min_face_size")
@@ -73,7 +75,9 @@ class Camera:
         self._metrics = metrics = dependencies.metrics
         self._child: ChildProcess | None = None
         self._capture_scope = trio.CancelScope()
-        self._reader = RingReader()
+        self._reader, self._control = RingReader(), ControlWriter()
+        self._has_faces = False  # or has had one within `_AWAKE_SECONDS`
+        self._face_seen_at = -math.inf
         self._last_handled = ("", 0)
         self._recent: dict[tuple[str, int], Frame] = {}
         self._watchers: list[Watcher] = []
@@ -82,6 +86,7 @@ class Camera:
         self._dropped = metrics.frames_dropped.labels(camera_id)
         self._latency = metrics.frame_latency.labels(camera_id)
         metrics.camera_running.labels(camera_id).set_function(lambda: self.health.running)
+        metrics.camera_asleep.labels(camera_id).set_function(lambda: self.health.asleep)
 
     async def run(self) -> None:
         """Until the camera is removed."""
@@ -98,12 +103,18 @@ class Camera:
                     self.settings.url,
                     self.settings.options,
                     self.settings.privacy_masks,
+                    self.settings.substream,
+                    self._control.address,
                 )
                 self._child = ChildProcess(f"capture {self.id}", CAPTURE, config, self._metrics)
+                # A hardware decoder's driver is the likeliest cause of a hang or a crash.
+                options = config.options | {"hardware_decoding": "false"}
+                self._child.config_after_failure = replace(config, options=options)
                 await self._child.keep_running(self.health.watch)
             self._recent.clear()
             self._reader.forget(self.id)
             self._dependencies.vision.send(ForgetCamera(self.id))
+        self._control.close()
 
     def configure(self, settings: CameraSettings) -> None:
         before, self.settings = self.settings, settings
@@ -140,11 +151,13 @@ class Camera:
         mailbox = Mailbox[Frame](1 if per_second else 2, self._metrics)
         self._viewers[mailbox] = FrameRateLimiter(per_second)
         self._dependencies.previews.follow(self.id, wanted=True)
+        self._update_sleep()
         try:
             yield mailbox
         finally:
             del self._viewers[mailbox]
             self._dependencies.previews.follow(self.id, wanted=False)
+            self._update_sleep()
             self._recent.clear()
 
     def on_report(self, report: CameraReport) -> None:
@@ -168,6 +181,11 @@ class Camera:
             self._dropped.inc(notice.sequence - sequence - 1)
         self._last_handled = notice.ring, notice.sequence
         self._handled.inc()
+        if analysis.faces:
+            self._face_seen_at = notice.captured_at
+        if (notice.captured_at - self._face_seen_at < _AWAKE_SECONDS) != self._has_faces:
+            self._has_faces = not self._has_faces
+            self._update_sleep()
         self._latency.observe(age := notice.age())
         # Vision learns of zones a moment after they change, and after it has restarted.
         if analysis.zones != self._zones.revision or self._lacks_masks(notice):
@@ -210,6 +228,13 @@ class Camera:
             zones=self._zones,
         )
         self._dependencies.vision.set_requirements(self.id, combined)
+        self._control.ignore(self.settings.ignore)
+        self._update_sleep()
+
+    def _update_sleep(self) -> None:
+        """Someone who stands still makes no motion, so a face keeps the camera awake too."""
+        is_watched = any(not watcher.requirements.only_faces for watcher in self._watchers)
+        self._control.want_every_frame(bool(is_watched or self._viewers or self._has_faces))
 
     def _frame(self, notice: FrameNotice) -> Frame:
         key, recent = (notice.ring, notice.sequence), self._recent

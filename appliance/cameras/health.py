@@ -20,6 +20,8 @@ class CameraHealth:
         self.size: Size | None = None
         self.fps = 0.0
         self.problem: str | None = None
+        self.substream_problem: str | None = None
+        self._is_asleep = False
         self._camera_id = camera_id
         self._delivered_at = -math.inf
 
@@ -27,12 +29,22 @@ class CameraHealth:
     def running(self) -> bool:
         return trio.current_time() - self._delivered_at < SILENCE_SECONDS
 
+    @property
+    def asleep(self) -> bool:
+        return self.running and self._is_asleep
+
     def update(self, report: CameraReport) -> None:
         if report.problem:
             self.fail(report.problem)
             return
         if self.problem or self.size is None:
             log.info("Camera %r is running.", self._camera_id)
+        if report.substream_problem and not self.substream_problem:
+            message = (
+                "The substream of camera %r is down: %s. The camera works, but costs more CPU."
+            )
+            log.warning(message, self._camera_id, report.substream_problem)
+        self._is_asleep, self.substream_problem = report.asleep, report.substream_problem
         now = trio.current_time()
         rate = report.frames / max(now - self._delivered_at, 0.1) if self.running else 0.0
         self.fps = (self.fps + rate) / 2 if self.fps and rate else rate

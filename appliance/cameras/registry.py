@@ -15,10 +15,10 @@ from appliance.errors import Conflict, Invalid, NotFound
 from appliance.monitoring.metrics import Metrics
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.loading import parse
-from appliance.settings.schema import MAX_CAMERAS, CameraSettings
+from appliance.settings.schema import MAX_CAMERAS, URL_FIELDS, CameraSettings
 from appliance.settings.zones import turned
 from appliance.support.ids import checked_id
-from drivers.address import HIDDEN
+from drivers.address import HIDDEN, without_password
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus
 from pipeline.ipc.messages import CameraReport, FrameAnalysis, FrameNotice
@@ -79,6 +79,11 @@ class Cameras:
     async def change(self, camera_id: str, fields: dict[str, Any]) -> Camera:
         async with self._changing:
             present = msgspec.to_builtins(self.get(camera_id).settings)
+            # Another URL may be another scene, in which the old substream would see no motion.
+            if without_password(str(fields.get("url", present["url"]))) != without_password(
+                present["url"]
+            ):
+                present.pop("substream", None)
             return await self._save(camera_id, present | fields)
 
     async def remove(self, camera_id: str) -> None:
@@ -91,13 +96,15 @@ class Cameras:
     async def _save(self, camera_id: str, fields: dict[str, Any]) -> Camera:
         known = self._cameras.get(camera_id)
         # A client that sends back what it was shown means to keep the password.
-        if known and fields.get("url") == known.settings.shown()["url"]:
-            fields = fields | {"url": known.settings.url}
+        for name in URL_FIELDS:
+            if known and name in fields and fields[name] == known.settings.shown()[name]:
+                fields = fields | {name: getattr(known.settings, name)}
         settings = parse(fields, CameraSettings, "The camera")
         if known:
             settings = _with_zones_kept(settings, known.settings, fields)
-        if f":{HIDDEN}@" in settings.url or f"={HIDDEN}" in settings.url:
-            raise Invalid(f"The URL has {HIDDEN} for its password. Send the real one.")
+        for url in filter(None, (settings.url, settings.substream)):
+            if f":{HIDDEN}@" in url or f"={HIDDEN}" in url:
+                raise Invalid(f"The URL has {HIDDEN} for its password. Send the real one.")
         await self._store(camera_id, settings)
         if camera_id in self._cameras:
             self._cameras[camera_id].configure(settings)

@@ -26,7 +26,8 @@ class Metrics:
             return Gauge(name, meaning, labels, namespace="limen", registry=registry)
 
         self.camera_running = gauge("camera_running", "1 while frames arrive", "camera")
-        self.frames_captured = counter("frames_captured", "Frames delivered", "camera")
+        self.camera_asleep = gauge("camera_asleep", "1 while frames are left unseen", "camera")
+        self.frames_captured = counter("frames_captured", "Frames that arrived", "camera")
         self.frames_handled = counter("frames_handled", "Frames through all stages", "camera")
         self.frames_dropped = counter("frames_dropped", "Frames that vision skipped", "camera")
         self.frame_latency = Histogram(
@@ -54,7 +55,7 @@ class Metrics:
 
     def forget_camera(self, camera: str) -> None:
         frames = self.frames_captured, self.frames_handled, self.frames_dropped
-        for metric in (*frames, self.frame_latency, self.camera_running):
+        for metric in (*frames, self.frame_latency, self.camera_running, self.camera_asleep):
             metric.remove(camera)
         self.restarts.remove(f"capture {camera}")
 

@@ -48,6 +48,7 @@ class ChildProcess:
 
     def __init__(self, name: str, program: Program, config: object, metrics: Metrics) -> None:
         self.config = config  # for its next run
+        self.config_after_failure: object = None  # if any, for all runs after a hang or a crash
         self._name, self._program = name, program
         self._restarts = metrics.restarts.labels(name)
         self._watchdog = trio.CancelScope()
@@ -75,6 +76,8 @@ class ChildProcess:
             ran_long = trio.current_time() - started > 3 * self._program.timeout
             if reason != _CLEAN_EXIT and (reason != last_reason or ran_long):
                 log.warning("The process %s %s. Restarting it.", self._name, reason)
+            if reason != _CLEAN_EXIT:
+                self.config = self.config_after_failure or self.config
             last_reason = reason
             await trio.sleep(backoff.after_failure(trio.current_time()))
 

@@ -21,9 +21,11 @@ from drivers.address import HIDDEN, OPTIONS, CameraAddress, without_password
 from pipeline.zones.areas import Areas
 
 MAX_CAMERAS = 16
+URL_FIELDS = ("url", "substream")  # of a camera. They may hold a password.
 MAX_BOOTH_SECONDS = 600
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 LivenessRule = bool | Literal["passive"]  # true is the challenge
+SleepRule = bool | Literal["keyframes"]
 StrictnessName = Literal["low", "normal", "high"]
 
 
@@ -44,6 +46,9 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
     ignore: AreaList = ()
     privacy_masks: AreaList = ()
     min_face_size: FaceSize = 0
+    substream: Annotated[str, Meta(min_length=1, max_length=2000)] | None = None
+    sleep: SleepRule | None = None
+    hardware_decoding: bool | None = None
 
     def __post_init__(self) -> None:
         _ = self.address
@@ -58,14 +63,15 @@ class CameraSettings(Section, frozen=True, omit_defaults=True):
 
     @property
     def address(self) -> CameraAddress:
-        return CameraAddress.parse(self.url, self.options)
+        return CameraAddress.parse(self.url, self.options, self.substream)
 
     @property
     def zones(self) -> tuple[Areas, Areas, int]:
         return self.ignore, self.privacy_masks, self.min_face_size
 
     def shown(self) -> dict[str, Any]:
-        return structs.asdict(self) | {"url": without_password(self.url)}
+        urls = {name: url for name in URL_FIELDS if (url := getattr(self, name))}
+        return structs.asdict(self) | {name: without_password(url) for name, url in urls.items()}
 
 
 class TlsSettings(Section, frozen=True):

@@ -5,25 +5,32 @@ so it sees no password, and nothing that a camera sends can make it open another
 """
 
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from importlib import import_module
 from typing import cast
 
 from drivers.address import CameraAddress
-from drivers.frame import CameraError, RawFrame
+from drivers.frame import CameraError, Frames
 from drivers.network.lag import FallenBehind
-from drivers.video import EncodedVideo, raw_frames
+from drivers.network.substream import SubstreamWatcher
+from drivers.sleep import Sleep
+from drivers.video import EncodedVideo, needed_frames
 
 _MIN_SESSION_SECONDS = 30.0
 
 
-def frames(address: CameraAddress) -> Iterator[RawFrame]:
+def frames(address: CameraAddress, sleep: Sleep) -> Frames:
     while True:
         opened_at = time.monotonic()
         try:
-            with open_video(address) as video:
-                yield from raw_frames(video)
+            with _open(address, sleep) as video, ExitStack() as stack:
+                is_watched = None
+                if address.substream and address.options.sleep:
+                    watcher = SubstreamWatcher(partial(_open, address.substream, sleep), sleep)
+                    stack.callback(watcher.close)
+                    is_watched = watcher.is_watching
+                yield from needed_frames(video, address.options, sleep, is_watched)
             raise CameraError("it ended the stream")
         except FallenBehind:
             # A new session starts at the present. If that is seldom needed, it is no outage.
@@ -31,7 +38,7 @@ def frames(address: CameraAddress) -> Iterator[RawFrame]:
                 raise
 
 
-def open_video(address: CameraAddress) -> AbstractContextManager[EncodedVideo]:
+def _open(address: CameraAddress, sleep: Sleep) -> AbstractContextManager[EncodedVideo]:
     protocol = address.target.partition(":")[0].removesuffix("s")
-    video = import_module(f"drivers.network.{protocol}").open_video(address)
+    video = import_module(f"drivers.network.{protocol}").open_video(address, sleep)
     return cast(AbstractContextManager[EncodedVideo], video)

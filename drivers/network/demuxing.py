@@ -7,10 +7,12 @@ from typing import Any
 
 import av
 
+from drivers.decoder import DECODER_OPTIONS
 from drivers.frame import CameraError
+from drivers.hardware import Packet
 from drivers.network.connection import Deadline
 from drivers.network.lag import on_time
-from drivers.video import DECODER_OPTIONS, EncodedVideo, Packet
+from drivers.video import EncodedVideo
 
 _NAMES = {"mov": "MP4", "mpegts": "MPEG-TS", "matroska": "Matroska", "h264": "H.264"}
 

@@ -16,6 +16,7 @@ from drivers.frame import CameraError
 from drivers.network import connection, demuxing, formats, mjpeg
 from drivers.network.connection import Deadline, Endpoint
 from drivers.network.login import Login
+from drivers.sleep import Sleep
 from drivers.video import EncodedVideo
 
 SNAPSHOT_FPS = 5.0
@@ -24,7 +25,7 @@ _MAX_SKIPPED_SECONDS = 0.2
 
 
 @contextmanager
-def open_video(address: CameraAddress) -> Iterator[EncodedVideo]:
+def open_video(address: CameraAddress, _: Sleep) -> Iterator[EncodedVideo]:
     deadline = Deadline(address.start_timeout)
     with closing(_Client(address, deadline)) as client:
         demuxer, body = client.get()

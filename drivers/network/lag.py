@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 
 from drivers.frame import CameraError
-from drivers.video import Packet
+from drivers.hardware import Packet
 
 MAX_LAG_SECONDS = 2.0
 _MAX_STEP_SECONDS = 5.0  # between two timestamps, beyond which the camera's clock has jumped

@@ -9,13 +9,14 @@ from drivers.address import CameraAddress
 from drivers.frame import CameraError
 from drivers.network import connection, demuxing
 from drivers.network.connection import Deadline, Endpoint
+from drivers.sleep import Sleep
 from drivers.video import EncodedVideo
 
 _OPTIONS = {"protocol_whitelist": "rtmp,tcp", "rtmp_live": "live", "rtmp_buffer": "100"}
 
 
 @contextmanager
-def open_video(address: CameraAddress) -> Iterator[EncodedVideo]:
+def open_video(address: CameraAddress, _: Sleep) -> Iterator[EncodedVideo]:
     deadline, has_started = Deadline(address.start_timeout), False
 
     def fault() -> CameraError | None:

@@ -21,6 +21,7 @@ from drivers.network import connection, demuxing, rtsp_udp
 from drivers.network.connection import Deadline, Endpoint
 from drivers.network.login import Login
 from drivers.network.rtsp_messages import Message, Parser
+from drivers.sleep import Sleep
 from drivers.video import EncodedVideo, UnknownCodec
 
 _OPTIONS = {"protocol_whitelist": "tcp", "rtsp_transport": "tcp", "allowed_media_types": "video"}
@@ -29,9 +30,9 @@ _UDP_ADVICE = " over UDP; a firewall may block it, so let the camera send over T
 
 
 @contextmanager
-def open_video(address: CameraAddress) -> Iterator[EncodedVideo]:
+def open_video(address: CameraAddress, sleep: Sleep) -> Iterator[EncodedVideo]:
     deadline = Deadline(address.start_timeout)
-    relay = _Relay(address, deadline)
+    relay = _Relay(address, deadline, sleep)
     thread = threading.Thread(target=relay.run, daemon=True)
     thread.start()
     try:
@@ -46,9 +47,9 @@ def open_video(address: CameraAddress) -> Iterator[EncodedVideo]:
 class _Relay:
     """Stands between FFmpeg and one camera for one session. It ends when either of them does."""
 
-    def __init__(self, address: CameraAddress, deadline: Deadline) -> None:
+    def __init__(self, address: CameraAddress, deadline: Deadline, sleep: Sleep) -> None:
         self._endpoint, self._deadline = Endpoint.of(address.target), deadline
-        self._login = Login(address.target)
+        self._login, self._sleep = Login(address.target), sleep
         self._stack = ExitStack()
         self._camera = self._stack.enter_context(
             connection.connect(self._endpoint, address.options)
@@ -103,6 +104,11 @@ class _Relay:
     def _pump(self) -> None:
         """Waits for anything to arrive. Video goes straight on, and messages are queued."""
         sources: list[Any] = [self._camera, self._player, *self._channels]
+        # UDP has too small a buffer to let packets pile up.
+        if self._teardown and not (
+            self._channels or self._sleep.is_awake or select.select(sources, [], [], 0)[0]
+        ):
+            self._sleep.doze()
         ready = select.select(sources, [], [], self._deadline.remaining())[0]
         if self._player in ready:
             with suppress(ConnectionError):

@@ -29,4 +29,6 @@ class CaptureConfig(Struct, frozen=True):
     camera: str
     url: str
     options: dict[str, str]
-    masks: Areas = ()
+    masks: Areas
+    substream: str | None
+    control: str  # see `pipeline.ipc.capture_control`

@@ -45,6 +45,8 @@ class CameraReport(Struct, frozen=True):
     frames: int = 0
     size: Size | None = None
     problem: str | None = None
+    asleep: bool = False
+    substream_problem: str | None = None
 
 
 class Flaw(Enum):
@@ -163,6 +165,7 @@ class Requirements(Struct, frozen=True):
     """What a client of a camera needs beyond boxes and names, or what all its clients do."""
 
     pixels: bool = False  # kept by main, for pictures
+    only_faces: bool = False  # It needs no frame that has no face, so the camera may sleep.
     matches: int = 0  # for each face
     embeddings: bool = False  # a fresh one from every frame
     poses: bool = False  # the measurements of every face

@@ -16,7 +16,7 @@ except ImportError:
     from tflite_runtime.interpreter import Interpreter
 
 Floats = NDArray[np.float32]
-RUNTIME: str = Interpreter.__module__.partition(".")[0]
+RUNTIME = "LiteRT" if Interpreter.__module__.startswith("ai_edge_litert") else "tflite_runtime"
 
 
 _banner_lock, _banner_hidden = threading.Lock(), False

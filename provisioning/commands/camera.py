@@ -16,6 +16,7 @@ from provisioning.commands.common import Target, device_options, json_option, pr
 
 _PATH = "/api/device/cameras"
 _SECONDS_TO_WAIT = 12
+_SLEEP = {"true": True, "false": False, "keyframes": "keyframes"}
 
 _verify_option = click.option(
     "--verify/--no-verify", default=None, help="Check the camera's TLS certificate."
@@ -30,6 +31,8 @@ _ca_option = click.option(
 def describe(camera: dict[str, Any]) -> str:
     if camera["running"]:
         state = "running, {}x{}".format(*camera["frameSize"]) + f" at {camera['fps']:g} fps"
+        if problem := camera.get("substreamProblem"):
+            state += f"; its substream is down: {problem}"
     elif not camera["settings"]["active"]:
         state = "paused"
     else:
@@ -56,6 +59,20 @@ def _camera_options(command: Callable[..., None]) -> Callable[..., None]:
         ),
         _verify_option,
         _ca_option,
+        click.option(
+            "--hardware-decoding/--no-hardware-decoding",
+            default=None,
+            help="Use a hardware decoder, if one gives the same pictures as the software.",
+        ),
+        click.option(
+            "--sleep",
+            type=click.Choice(list(_SLEEP), case_sensitive=False),
+            help="Save CPU while nothing moves. With keyframes it saves more, but wakes late.",
+        ),
+        click.option(
+            "--substream", metavar="URL", help="A small stream to watch for motion; '' for none."
+        ),
+        click.option("--min-face-size", type=int, metavar="PX", help="Ignore smaller faces."),
         click.option("--aspect", metavar="W:H", help="Stretch a squeezed picture to this shape."),
         click.option("--mirror/--no-mirror", default=None, help="Show a mirror image."),
         click.option("--rotation", type=int, metavar="0|90|180|270", help="Turn it clockwise."),
@@ -77,8 +94,10 @@ def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_jso
         if fields["liveness"] is not None:
             raise click.UsageError("Give --passive-liveness without --liveness or --no-liveness.")
         fields["liveness"] = "passive"
-    if fields.get("url") == "-":
-        fields["url"] = click.prompt("URL", hide_input=True, err=True)
+    fields["sleep"] = _SLEEP.get(fields.get("sleep", ""))
+    for key, prompt in (("url", "URL"), ("substream", "URL of the substream")):
+        if fields.get(key) == "-":
+            fields[key] = click.prompt(prompt, hide_input=True, err=True)
     path, settings = f"{_PATH}/{segment(name)}", target.settings()
     if fields.get("url"):
         fields["url"] = anchored_url(fields["url"], Path.cwd())
@@ -87,9 +106,10 @@ def _send(target: Target, method: str, name: str, fields: dict[str, Any], as_jso
             each["id"] == name for each in client.request("GET", _PATH).json()
         ):
             raise Conflict(f"There is a camera {name!r} already. Use `limen camera set`.")
-        found = client.request(
-            method, path, json={k: v for k, v in fields.items() if v is not None}
-        ).json()
+        given = {key: value for key, value in fields.items() if value is not None}
+        if given.get("substream") == "":
+            given["substream"] = None
+        found = client.request(method, path, json=given).json()
         deadline = time.monotonic() + _SECONDS_TO_WAIT
         while found["settings"]["active"] and not (found["fps"] or found["problem"]):
             if time.monotonic() > deadline:

@@ -1,6 +1,7 @@
 """The steps of `limen camera discover`: choosing a camera, its login, and one of its streams."""
 
 import base64
+import re
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -28,6 +29,11 @@ _NONE_FOUND = (
 def camera_settings(stream: Json, login: Json) -> Json:
     """Here a chosen stream becomes the settings of a camera."""
     settings = {"url": with_password(stream["url"], login["password"])}
+    if substream := stream["substream"]:
+        # Without a login it takes the main stream's, and so follows a change of password.
+        settings["substream"] = with_password(
+            re.sub("//[^/]*@", "//", substream), login["password"]
+        )
     if stream["url"].startswith(("rtsps:", "https:")):
         settings |= {key: login[key] for key in ("ca", "verify") if key in login}
     return settings

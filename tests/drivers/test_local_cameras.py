@@ -1,6 +1,7 @@
 """The USB driver, against a fake of what lies below it, and the pacing of frames."""
 
 import errno
+import itertools
 import types
 
 import av
@@ -45,4 +46,4 @@ def test_thinning_keeps_the_wanted_rate_despite_jitter(monkeypatch, camera, want
         1 + np.arange(10 * camera) / camera + np.random.default_rng(0).uniform(0, 0.02, 10 * camera)
     )
     monkeypatch.setattr(adjust, "time", types.SimpleNamespace(monotonic=iter(times).__next__))
-    assert len(list(adjust.limit_rate(iter(times), wanted))) == pytest.approx(kept, abs=2)
+    assert sum(itertools.islice(adjust.thinning(wanted), len(times))) == pytest.approx(kept, abs=2)

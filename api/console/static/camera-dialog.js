@@ -9,6 +9,12 @@ import { button, checkbox, confirmThen, dialog, field, folded, form, input, sele
 export const ALL = "/api/device/cameras";
 export const urlOf = (id) => path`/api/device/cameras/${id}`;
 
+const SLEEP = [
+  ["true", "Sleep"],
+  ["keyframes", "Sleep, and look at key frames only, which wakes late"],
+  ["false", "Stay awake"],
+];
+
 export function cameraDialog(camera, done) {
   const now = camera?.settings ?? {};
   dialog(camera ? `Edit ${camera.id}` : "Add a camera", ({ close }) => {
@@ -31,6 +37,12 @@ export function cameraDialog(camera, done) {
           input("aspect", { value: now.aspect, placeholder: "16:9" }),
           "Stretches a picture that arrives squeezed.",
         ),
+        field(
+          "Substream",
+          input("substream", { value: now.substream, placeholder: "rtsp://host/stream2" }),
+          "A small stream of the same picture. While it shows no motion, the main one is not decoded.",
+        ),
+        field("While nothing moves", select("sleep", SLEEP, { value: String(now.sleep ?? true) })),
         certificateFields(now),
       ],
       Boolean(now.rotation || now.mirror || now.aspect || now.ca || now.verify === false),
@@ -40,6 +52,7 @@ export function cameraDialog(camera, done) {
     function useStream(settings, shownUrl) {
       found = { settings, shownUrl };
       address.value = shownUrl;
+      more.querySelector("[name=substream]").value = settings.substream ?? "";
       if ("verify" in settings) {
         more.querySelector("[name=ca]").value = settings.ca ?? "";
         more.querySelector("[name=verify]").checked = settings.verify;
@@ -77,6 +90,8 @@ export function cameraDialog(camera, done) {
         url: values.url.trim(),
         // The form shows a found stream without its password.
         ...(values.url === found?.shownUrl && found.settings),
+        substream: values.substream.trim() || null,
+        sleep: { false: false, keyframes: "keyframes" }[values.sleep] ?? null,
         aspect: values.aspect.trim() || null,
         ca: values.ca.trim() || null,
         verify: "verify" in values ? null : false,

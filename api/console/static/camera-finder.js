@@ -7,7 +7,9 @@ import { badge, button, checkbox, dialog, empty, field, folded, form, input, sel
 /** Here a chosen stream becomes the settings of a camera. */
 function cameraSettings(stream, login) {
   const password = encodeURIComponent(login.password).replaceAll("*", "%2A");
-  const settings = { url: stream.url.replaceAll("***", password) };
+  // Without a login the substream takes the main stream's, and so follows a change of password.
+  const substream = stream.substream?.replace(/\/\/[^/]*@/, "//").replaceAll("***", password);
+  const settings = { url: stream.url.replaceAll("***", password), substream };
   if (/^(rtsps|https):/.test(stream.url)) Object.assign(settings, { ca: login.ca, verify: login.verify });
   return settings;
 }
