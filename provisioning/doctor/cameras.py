@@ -16,6 +16,7 @@ from limen_client import Limen
 from limen_client.client import segment
 from provisioning.client import connect, is_running
 from provisioning.commands.common import give_to_caller
+from provisioning.doctor.aiming import check_aiming, faces_in_view, read_aiming
 from provisioning.doctor.findings import Finding, pass_or_fail
 from provisioning.doctor.liveness import check_liveness
 
@@ -48,7 +49,11 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
             for number, camera in enumerate(state["cameras"], 1):
                 name = re.sub(r"[^\w-]", "_", camera["id"])
                 file = snapshots / f"{number}-{name}.jpg"
-                yield _check_camera(client, camera, file, count_faces=state["ready"])
+                is_analysed = state["ready"] and camera["running"]
+                aiming = read_aiming(client, camera["id"]) if is_analysed else None
+                yield _check_camera(client, camera, file, faces_in_view(aiming))
+                if aiming:
+                    yield from check_aiming(camera["id"], aiming)
             yield from check_liveness(client, state["cameras"])
     except Refusal as refusal:
         yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Fix that first.")
@@ -67,9 +72,7 @@ def _wait_for_state(client: Limen) -> Any:
         time.sleep(0.2)
 
 
-def _check_camera(
-    client: Limen, camera: dict[str, Any], file: Path, *, count_faces: bool
-) -> Finding:
+def _check_camera(client: Limen, camera: dict[str, Any], file: Path, faces: str) -> Finding:
     check, name = f"camera {camera['id']}", camera["id"]
     if not camera["settings"]["active"]:
         return Finding(check, "warning", "paused", f"Run `limen camera resume {name}`.")
@@ -81,7 +84,6 @@ def _check_camera(
 
     file.write_bytes(jpeg)
     give_to_caller(file)
-    faces = len(client.analyse(jpeg)) if count_faces else "not known"
     detail = "{}x{}".format(*camera["frameSize"])
     detail += f" at {camera['fps']:g} fps, faces in view: {faces}; snapshot in {file}"
     level = np.mean(np.asarray(cv2.imdecode(np.frombuffer(jpeg, np.uint8), cv2.IMREAD_GRAYSCALE)))

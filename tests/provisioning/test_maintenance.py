@@ -89,8 +89,10 @@ def test_the_doctor_passes_a_healthy_device_and_takes_a_snapshot(tmp_path):
         "clock",
         "service",
     ]
-    assert (code, list(findings)) == (0, [*expected, "camera ../door", "liveness ../door"])
-    assert "faces in view: 1" in findings["camera ../door"]["detail"]
+    aim = [f"face {aspect} ../door" for aspect in ("size", "sharpness", "light", "angle")]
+    assert (code, list(findings)) == (0, [*expected, "camera ../door", *aim, "liveness ../door"])
+    assert findings["face size ../door"]["detail"].endswith("px; aim for at least 60")
+    assert "faces in view: 1 (" in findings["camera ../door"]["detail"]
     assert decoded((tmp_path / "1-___door.jpg").read_bytes()).shape == (270, 480, 3)
 
 
@@ -110,7 +112,7 @@ def test_the_doctor_finds_each_fault(tmp_path):
     assert (code, bad) == (
         1,
         dict.fromkeys(["disk", "permissions", "camera gone"], "failed")
-        | dict.fromkeys(["clock", "service", "camera dark"], "warning")
+        | dict.fromkeys(["clock", "service", "camera dark", "aim dark"], "warning")
         | dict.fromkeys(["liveness gone", "liveness dark"], "warning"),
     )
 
