@@ -52,6 +52,10 @@ class MessageBuilder:
                 event.detects[detect.id] = detect
 
         await self.resolver.fetch_faces(faces)
+        if frame.is_withdrawn():  # The privacy masks have changed during an await.
+            event.frame = None
+            for detect in (event.detects or {}).values():
+                detect.detect_face = None
         if "correlation" in self.subscribed:
             event.correlations = {
                 str(observation.track): wire.Correlation(str(observation.track), matches)

@@ -93,6 +93,10 @@ class BoothSession:
         self._feed.offer(analysed)
         self.mailbox.wake()
 
+    def start_again(self) -> None:
+        """Drops the shots so far, as they lack a new privacy mask."""
+        self._collector = ShotCollector(self._collector.positions, self._collector.embedder)
+
     def terminate(self) -> None:
         self._terminated = self._terminated or self.is_sampling
         self.mailbox.wake()
@@ -112,13 +116,15 @@ class BoothSession:
 
     async def _end(self) -> Done | None:
         """None if a pose has turned out to lack a good photo, and there is still time."""
-        subject, positions = self._collector.subject, self._collector.positions
-        embedder = self._collector.embedder
+        collector = self._collector
+        subject, positions, embedder = collector.subject, collector.positions, collector.embedder
         best = (
             [await self._best_photo(subject, position, embedder) for position in positions]
             if subject
             else []
         )
+        if collector is not self._collector:
+            return None
         photos = [jpeg for jpeg in best if jpeg]
         progress = Progress({p: subject.percentage(p) if subject else 0 for p in positions})
         if progress.percentage == 100 and len(photos) == len(positions):
@@ -171,7 +177,11 @@ class Booths:
         if not camera.settings.active:
             session.terminate()
         try:
-            with camera.watched_by(session), camera.stopped.connected(session.terminate):
+            with (
+                camera.watched_by(session),
+                camera.stopped.connected(session.terminate),
+                camera.masks_changed.connected(session.start_again),
+            ):
                 yield
         finally:
             if self._current.get(camera.id) is session:

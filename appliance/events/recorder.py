@@ -187,6 +187,8 @@ class EventRecorder:
         if frame.ignored:
             picture = CoveredPicture(picture, frame.ignored, spared=observation.face.box)
         pixels = crop_without_others(picture, observation.face, hidden + analysis.bystanders)
-        taken = frame.timestamp
-        self._history.add(Snapshot(f"${event_id}", source, analysis.camera, person, taken, pixels))
+        camera, taken = analysis.camera, frame.timestamp
+        self._history.add(
+            Snapshot(f"${event_id}", source, camera, person, taken, pixels, frame.is_withdrawn)
+        )
         return True

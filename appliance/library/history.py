@@ -1,6 +1,7 @@
 """Stores the snapshots of visits and verifications, and removes them when their time is up."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -35,6 +36,7 @@ class Snapshot:
     person: int | None
     taken_at: int
     pixels: Pixels
+    is_withdrawn: Callable[[], bool] = lambda: False  # as it lacks a new privacy mask
 
 
 class History:
@@ -99,7 +101,7 @@ class History:
         jpeg, source = await trio.to_thread.run_sync(to_jpeg, snapshot.pixels), snapshot.source
 
         def add(tx: Transaction) -> None:
-            if is_gone(tx, snapshot.person):
+            if is_gone(tx, snapshot.person) or snapshot.is_withdrawn():
                 raise NotFound
             stamp = time.strftime("%Y%m%d-%H%M%S", time.gmtime(snapshot.taken_at // 1000))
             records.add(
@@ -124,7 +126,7 @@ class History:
                 await batch.commit(add)
             self._fault_state.clear()
         except NotFound:
-            pass  # The person has been deleted meanwhile.
+            pass  # The person has been deleted meanwhile, or the masks have changed.
         except Refusal as refusal:
             self._lost.inc()
             self._fault_state.report(refusal)

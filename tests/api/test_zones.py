@@ -95,3 +95,11 @@ def test_frames_that_are_under_way_when_the_zones_change_reach_nobody(tmp_path):
                 assert await (await viewer.get()).jpeg(None) is None
 
     trio.run(main)
+
+
+def test_the_booth_hands_out_no_shot_from_before_a_new_mask(service, door):
+    door.show(faces.visitor(8))
+    with service.socket("/api/cameras/door/photobooth?subscribe=progress") as booth:
+        until(booth, lambda message: message.get("progress", {}).get("progressPercentage"))
+        service.http.patch(CAMERA, json={"privacy_masks": LEFT, "active": False})
+        assert not until(booth, lambda message: message.get("done"))["done"]["photos"]
