@@ -9,9 +9,9 @@ from collections.abc import Callable
 from drivers.frame import RawFrame
 
 AWAKE_SECONDS = 2.0  # after the last motion
-CHECK_SECONDS = 0.15  # between two checks for motion, which is every fourth frame at 25 fps
+CHECK_SECONDS = 0.18  # between two checks for motion, which is every fifth frame at 25 fps
 LOOK_SECONDS = 10.0  # between the frames that a sleeping camera delivers all the same
-_DOZE_SECONDS = 0.15
+_DOZE_SECONDS = CHECK_SECONDS
 
 MotionDetector = Callable[[RawFrame], bool]
 

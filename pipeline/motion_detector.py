@@ -1,8 +1,9 @@
 """Tells the capture process whether anything has moved. It needs no NumPy, which saves memory."""
 
-import re
+import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import cast
 
 from PIL import Image, ImageChops
@@ -12,13 +13,14 @@ from drivers.frame import RawFrame
 from pipeline.geometry import Size
 from pipeline.zones.areas import Areas, spans
 
-NOISE = 8  # grey levels, of a cell that averages many pixels
 _CELLS = 160  # along the longer side, at the least
-_CHANGED = re.compile(rb"[^\0-%c]" % NOISE)
+_BLOCK = 4  # cells along a side
+# Grey levels. Each key frame of a poor stream changes single cells by up to about 20.
+_CELL_NOISE, _BLOCK_NOISE = 24, 8
 # A small change that keeps coming back, such as a clock in the picture, stops counting.
 _MAX_RESTLESS_CELLS = 48
 _REPEATS, _REPEAT_SECONDS, _RESTLESS_SECONDS = 5, 0.8, 30.0
-_REACH = 12, 2  # cells to each side and up and down, which takes in a clock's other digits
+_REACH = 12, 3  # cells to each side and up and down, which takes in a clock's other digits
 
 Cell = tuple[int, int]
 
@@ -34,28 +36,25 @@ class MotionDetector:
     ) -> None:
         self._options, self._hidden, self._clock = options, hidden, clock
         self._reference: Image.Image | None = None
-        self._areas: Areas = ()
+        self._layout: tuple[Size, Areas] | None = None
         self._mask: Image.Image | None = None
         self._repeats: dict[Cell, tuple[int, float]] = {}  # how often each changed, and when last
 
     def __call__(self, frame: RawFrame) -> bool:
         cells, areas = self._cells_of(frame), self._hidden()
-        if self._reference is None or (self._reference.size, self._areas) != (cells.size, areas):
-            self._reference, self._areas, self._mask = cells, areas, _mask(areas, cells.size)
-            self._repeats.clear()
-            return True
-        difference = ImageChops.difference(cells, self._reference)
+        if (cells.size, areas) != self._layout:
+            self._layout, self._mask = (cells.size, areas), _mask(areas, cells.size)
+            self._reference, self._repeats = None, {}
         if self._mask:
-            difference = ImageChops.darker(difference, self._mask)
-        changed: list[Cell] = []
-        for found in _CHANGED.finditer(difference.tobytes()):
-            changed.append(divmod(found.start(), cells.width)[::-1])
-            if len(changed) > _MAX_RESTLESS_CELLS:
-                break
-        if len(changed) <= _MAX_RESTLESS_CELLS and self._are_restless(changed):
-            for cell in changed:  # The rest stays, so that a slow change still adds up.
-                self._reference.putpixel(cell, cells.getpixel(cell) or 0)
-            return False
+            cells = ImageChops.darker(cells, self._mask)
+        if self._reference:
+            changed = list(itertools.islice(_changes(cells, self._reference), _MAX_RESTLESS_CELLS))
+            if len(changed) < _MAX_RESTLESS_CELLS and self._are_restless(changed):
+                # The rest of the reference stays, so that a slow change still adds up.
+                for left, top in {(x - x % _BLOCK, y - y % _BLOCK) for x, y in changed}:
+                    block = left, top, left + _BLOCK, top + _BLOCK
+                    self._reference.paste(cells.crop(block), block)
+                return False
         self._reference = cells
         return True
 
@@ -85,6 +84,21 @@ class MotionDetector:
         if turn := (self._options.rotation + frame.rotation) % 360:
             cells = cells.rotate(-turn, expand=True)
         return cells.transpose(Image.Transpose.FLIP_LEFT_RIGHT) if self._options.mirror else cells
+
+
+def _changes(now: Image.Image, before: Image.Image) -> Iterator[Cell]:
+    """The cells that have changed much, and the middles of blocks that have changed a little."""
+    for side, noise in ((1, _CELL_NOISE), (_BLOCK, _BLOCK_NOISE)):
+        difference = ImageChops.difference(now.reduce(side), before.reduce(side))
+        changed, position = difference.tobytes().translate(_above(noise)), -1
+        while (position := changed.find(1, position + 1)) >= 0:
+            y, x = divmod(position, difference.width)
+            yield x * side + side // 2, y * side + side // 2
+
+
+@cache
+def _above(level: int) -> bytes:
+    return bytes(each > level for each in range(256))
 
 
 def _mask(areas: Areas, size: Size) -> Image.Image | None:

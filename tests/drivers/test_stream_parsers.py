@@ -40,6 +40,13 @@ def test_any_bytes_give_the_same_pictures_however_they_arrive(data, cuts):
     assert all(picture.startswith(mjpeg.START) and picture in data for picture in whole)
 
 
+@given(st.lists(st.sampled_from([0, 0, 0, -9, -2, 2, 40]), max_size=6), cuts)
+def test_a_wrong_length_among_right_ones_loses_no_picture(errors, cuts):
+    heads = [b"--b\r\nContent-Length: %d\r\n\r\n" % (len(JPEG) + each) for each in [*errors, 0]]
+    data = b"".join(head + JPEG for head in heads)
+    assert list(mjpeg.pictures(in_pieces(data, cuts))) == [JPEG] * len(heads)
+
+
 def test_a_picture_that_never_ends_is_refused():
     with pytest.raises(CameraError, match="over 16 MB"):
         next(mjpeg.pictures(itertools.chain([JPEG[:-2]], itertools.repeat(bytes(1 << 20)))))
