@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-USUAL: tuple[str, ...] = ("cpu", "tracking", "photo", "load", "gallery", "memory")
+USUAL: tuple[str, ...] = ("cpu", "idle", "tracking", "reach", "photo", "load", "gallery", "memory")
 USUAL += ("accuracy", "visits", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
 USUAL += ("library", "fleet", "spoofing", "own_embedder", "aiming", "zones")
 ON_REQUEST = ("calibrate", "calibrate_depth")

@@ -18,7 +18,7 @@ from harness.encoding import Recording
 from harness.mjpeg_camera import MULTIPART, MjpegCamera, part
 from harness.rtsp_camera import RtspCamera
 from pipeline.geometry import Size
-from pipeline.pictures import Pixels, resized, to_jpeg
+from pipeline.pictures import Pixels, to_jpeg
 
 KEY_INTERVAL = 2 * FPS
 _SUBSTREAM_SIZE, _SUBSTREAM_BIT_RATE = (640, 360), 512_000
@@ -41,7 +41,7 @@ H265 = Kind("4-megapixel H.265", "hevc", (2560, 1440), 4_000_000)
 
 def empty_scene(data: Path, size: Size) -> Pixels:
     photo = faces.read(data / "jpeg/cameras/DSCN0010.jpg")[:360]
-    return np.asarray(cv2.resize(photo, size, interpolation=cv2.INTER_CUBIC))
+    return np.asarray(cv2.resize(photo, size, interpolation=cv2.INTER_CUBIC), np.uint8)
 
 
 def with_sensor_noise(pixels: Pixels, count: int) -> Iterator[Pixels]:
@@ -59,7 +59,10 @@ def record(kind: Kind, frames: Sequence[Pixels]) -> dict[str, Recording]:
     """By path: the main stream, and the substream unless it is MJPEG."""
     if kind.codec == "mjpeg":
         return {"/video": Recording("mjpeg", FPS, [to_jpeg(each, 80) for each in frames])}
-    small = (resized(each, _SUBSTREAM_SIZE) for each in frames)
+    small = (
+        np.asarray(cv2.resize(each, _SUBSTREAM_SIZE, interpolation=cv2.INTER_AREA), np.uint8)
+        for each in frames
+    )
     how: dict[str, Any] = {"fps": FPS, "key_interval": KEY_INTERVAL}
     preset = "veryfast" if kind.codec == "h264" else "ultrafast"
     return {

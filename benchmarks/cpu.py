@@ -1,6 +1,5 @@
 """CPU time for each frame: all of Limen's processes together, against the peers."""
 
-import itertools
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -9,9 +8,7 @@ import av
 import cv2
 
 from benchmarks import clips, peers, site
-from harness import faces
 from harness.service import Service
-from pipeline.pictures import resized
 from provisioning.evaluation.text import table
 
 
@@ -34,14 +31,11 @@ def _peer_ms(peer: peers.Peer, path: Path, every: int = 1) -> float:
     return 1000 * (sum(decoding) / len(decoding) + sum(recognising) / len(recognising))
 
 
-def _decoding_ms(path: Path, *, paced: bool) -> float:
-    """A paced decoder starts each frame with cold caches, as one behind a camera does."""
+def _decoding_ms(path: Path) -> float:
     with av.open(path) as container:
         container.streams.video[0].codec_context.thread_count = 1
-        start, began, count = time.process_time(), time.monotonic(), 0
-        for count, _ in enumerate(container.decode(video=0), 1):
-            if paced:
-                time.sleep(max(0, began + count / clips.FPS - time.monotonic()))
+        start = time.process_time()
+        count = sum(1 for _ in container.decode(video=0))
     return 1000 * (time.process_time() - start) / count
 
 
@@ -63,42 +57,18 @@ def _limen_ms(service: Service, seconds: float, subscribers: int = 1) -> tuple[f
 
 
 def run(data: Path) -> None:
-    rows = []
-    for clip in site.CLIPS:
-        path = data / "video" / clip
+    rows, one_face = [], data / "video" / site.CLIPS[0]
+    for path in (one_face, clips.six_faces(data)):
         seconds = _frames_in(path) / clips.FPS
-        peer, dlib = _peer_ms(peers.OpenCv(), path), _peer_ms(peers.Dlib(), path, every=10)
-        with site.site(data, {"c": site.replay(data, clip)}) as service:
+        opencv, thrifty = _peer_ms(peers.OpenCv(), path, 3), _peer_ms(peers.ThriftyOpenCv(), path)
+        dlib = _peer_ms(peers.Dlib(), path, every=20)
+        with site.site(data, {"c": f"replay:{path}"}) as service:
             limen, note = _limen_ms(service, seconds)
-            print(f"{clip}: {note}")
-            if clip == site.CLIPS[0]:
+            print(f"{path.name}: {note}")
+            if path == one_face:
                 many, note = _limen_ms(service, seconds, subscribers=50)
                 print(f"50 subscribers: {many:.1f} ms, {many / limen:.2f} times one; {note}")
-        figures = limen, peer, dlib, _decoding_ms(path, paced=False), peer / limen, dlib / limen
-        rows.append((clip, *(f"{figure:.1f}" for figure in figures)))
-    head = (
-        "ms of CPU a frame",
-        "Limen",
-        "OpenCV",
-        "dlib",
-        "decoding",
-        "OpenCV/Limen",
-        "dlib/Limen",
-    )
+        others = [f"{ms:.1f} ({ms / limen:.1f} times)" for ms in (opencv, thrifty, dlib)]
+        rows.append((path.name, f"{limen:.1f}", f"{_decoding_ms(path):.1f}", *others))
+    head = "ms of CPU a frame", "Limen", "decoding", "OpenCV", "thrifty OpenCV", "dlib"
     print(table(head, rows))
-
-    empty = resized(faces.read(data / "jpeg/cameras/DSCN0010.jpg")[:360], (1280, 720))
-    backgrounds = {
-        "with sensor noise": clips.with_sensor_noise(empty, 250),
-        "without any noise": itertools.repeat(empty, 250),
-    }
-    for name, frames in backgrounds.items():
-        still = clips.encode("still", frames)
-        with site.site(data, {"c": f"replay:{still}"}) as service:
-            limen, note = _limen_ms(service, 20)
-        paced, flat_out = (_decoding_ms(still, paced=each) for each in (True, False))
-        print(
-            f"A still, empty scene {name}: {limen:.2f} ms ({note}). That is {limen / paced:.2f} "
-            f"times decoding at 25 fps ({paced:.2f} ms), and {limen / flat_out:.2f} times "
-            f"decoding flat out ({flat_out:.2f} ms)."
-        )

@@ -15,19 +15,14 @@ from harness.encoding import Recording
 from harness.service import Service, eventually
 
 _SECONDS = 24  # two of the looks that a sleeping camera takes, with a key frame every 2 s
-_WAITING = "/api/cameras/{}/vca?subscribe=identification&required=identification"
 _ENTRIES = (4, 14, 24, 34, 44)  # the frames after a key frame in which the face appears
 _EMPTY_INTERVALS = 3  # between two visits, so that the camera falls asleep again
 
 
-def _is_asleep(service: Service) -> bool:
-    return bool(service.metric('camera_asleep{camera="c"}'))
-
-
 def _cost(service: Service, name: str, settings: dict[str, Any], main: Recording) -> None:
     service.http.put("/api/device/cameras/c", json=settings).raise_for_status()
-    with site.subscriber(service, _WAITING.format("c")):
-        eventually(lambda: _is_asleep(service))
+    with site.subscriber(service, site.WAITING.format("c")):
+        eventually(lambda: site.is_asleep(service, "c"))
         time.sleep(3)
         before = site.cpu_seconds(service)
         time.sleep(_SECONDS)
@@ -38,8 +33,8 @@ def _cost(service: Service, name: str, settings: dict[str, Any], main: Recording
     cores = sum(parts.values())
     note = ", ".join(f"{process.split()[0]} {share:.2%}" for process, share in parts.items())
     print(
-        f"{name}: {cores:.2%} of a core ({note}). That is {cores / paced:.2f} of decoding at 25 fps "
-        f"({paced:.1%}), and {cores / flat_out:.2f} of decoding flat out ({flat_out:.1%}).",
+        f"{name}: {cores:.2%} of a core ({note}). That is {cores / paced:.2f} of decoding at "
+        f"25 fps ({paced:.1%}), and {cores / flat_out:.2f} of decoding flat out ({flat_out:.1%}).",
         flush=True,
     )
 
@@ -72,12 +67,15 @@ def waking(data: Path, service: Service, kind: Kind) -> None:
     period, delays = (_EMPTY_INTERVALS + 2) * KEY_INTERVAL, []
     with cameras.serving(streams) as (settings, began_at):
         service.http.put("/api/device/cameras/c", json=settings).raise_for_status()
-        with site.subscriber(service, _WAITING.format("c")) as events:
+        with site.subscriber(service, site.WAITING.format("c")) as events:
             for visit in range(1, len(_ENTRIES) + 1):
                 frame = visit * period + _EMPTY_INTERVALS * KEY_INTERVAL
                 due = began_at + (frame + _ENTRIES[visit % len(_ENTRIES)]) / FPS
                 time.sleep(due - 0.1 - time.monotonic())
-                was_asleep, due_on_wall = _is_asleep(service), due + time.time() - time.monotonic()
+                was_asleep, due_on_wall = (
+                    site.is_asleep(service, "c"),
+                    due + time.time() - time.monotonic(),
+                )
                 events.clear()
                 time.sleep(2)
                 delays += [events[0][0] - due_on_wall] * was_asleep

@@ -1,18 +1,19 @@
-"""Latency: with four cameras, and of verification."""
+"""Latency: with many cameras, and of verification."""
 
 import itertools
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import clips, site
+from benchmarks import cameras, clips, site
 from harness import faces
-from harness.service import Service
+from harness.service import Service, eventually
 from harness.sockets import picture, until
-from pipeline.pictures import Pixels
+from pipeline.pictures import Pixels, resized
 
 _SECONDS = 30
 _ABSENT, _PRESENT = 17, 9  # frames
@@ -23,12 +24,9 @@ def _percentiles(milliseconds: list[float]) -> str:
     return f"{median:.0f} ms at the median, {high:.0f} ms at p95"
 
 
-def _four_cameras(data: Path, names: tuple[str, ...]) -> None:
-    cameras = {f"c{number}": site.replay(data, clip) for number, clip in enumerate(names)}
-    with site.site(data, cameras) as service, ExitStack() as stack:
-        got = [
-            stack.enter_context(site.subscriber(service, site.EVENTS.format(c))) for c in cameras
-        ]
+def _measure(service: Service, name: str, busy: list[str]) -> None:
+    with ExitStack() as stack:
+        got = [stack.enter_context(site.subscriber(service, site.EVENTS.format(c))) for c in busy]
         time.sleep(2)
         start, cpu = time.time(), sum(site.cpu_seconds(service).values())
         time.sleep(_SECONDS + 1)
@@ -39,11 +37,38 @@ def _four_cameras(data: Path, names: tuple[str, ...]) -> None:
         for arrived, event in events
         if start <= event["timestamp"] / 1000 < start + _SECONDS
     ]
-    share = len(delays) / (len(cameras) * clips.FPS * _SECONDS)
+    share = len(delays) / (len(busy) * clips.FPS * _SECONDS)
     print(
-        f"{' + '.join(name[:-9] for name in names)}: {share:.1%} of frames reached a client; "
-        f"capture to event {_percentiles(delays)}; {cores:.2f} cores"
+        f"{name}: {share:.1%} of frames reached a client; "
+        f"capture to event {_percentiles(delays)}; {cores:.2f} cores",
+        flush=True,
     )
+
+
+def four_cameras(data: Path, clip: str, runs: int) -> None:
+    for _ in range(runs):
+        urls = {f"c{number}": site.replay(data, clip) for number in range(4)}
+        with site.site(data, urls) as service:
+            _measure(service, f"Four cameras with {clip}", list(urls))
+
+
+def eight_cameras(data: Path) -> None:
+    """Over RTSP, with substreams. The cameras' own work is on the same cores."""
+    kind, count = cameras.H264, cameras.KEY_INTERVAL
+    scene = cameras.empty_scene(data, kind.size)
+    recordings = [cameras.record(kind, list(cameras.with_sensor_noise(scene, count)))] * 6
+    for clip in site.CLIPS:
+        frames = faces.clip_frames(data / "video" / clip)[75 : 75 + 4 * count]
+        recordings.append(cameras.record(kind, [resized(each, kind.size) for each in frames]))
+    with site.site(data, {}) as service, ExitStack() as stack:
+        for number, streams in enumerate(recordings):
+            settings, _ = stack.enter_context(cameras.serving(streams))
+            service.http.put(f"/api/device/cameras/c{number}", json=settings).raise_for_status()
+            stack.enter_context(site.subscriber(service, site.WAITING.format(f"c{number}")))
+            eventually(
+                partial(site.is_asleep if number < 6 else site.handled, service, f"c{number}")
+            )
+        _measure(service, "Eight 1080p cameras, two of them busy", ["c6", "c7"])
 
 
 def _visit(data: Path) -> list[Pixels]:
@@ -82,8 +107,9 @@ def verification_delays(service: Service, count: int) -> list[float]:
 
 def run(data: Path) -> None:
     one, group = site.CLIPS
-    for names in ((one,) * 4, (one, one, group, group), (group,) * 4):
-        _four_cameras(data, names)
+    four_cameras(data, one, runs=1)
+    four_cameras(data, group, runs=3)
+    eight_cameras(data)
     with door(data) as service:
         delays = verification_delays(service, 40)
     print(f"From the first frame with the face to `verified`: {_percentiles(delays)}")

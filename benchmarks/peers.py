@@ -8,11 +8,12 @@ import cv2
 import numpy as np
 import onnx
 
+from benchmarks.clips import FPS
 from benchmarks.site import PEOPLE, SCRATCH
 from harness import faces
 from pipeline.conversion.onnx_graph import OnnxGraph
 from pipeline.faces.finder import MIN_SCORE
-from pipeline.geometry import fitted
+from pipeline.geometry import Box, fitted
 from pipeline.pictures import Pixels
 
 _GALLERY = np.random.default_rng(0).standard_normal((PEOPLE, 128), np.float32)
@@ -41,11 +42,37 @@ class OpenCv:
         return [] if found is None else list(found * (pixels.shape[1] / size[0]))
 
     def recognise(self, pixels: Pixels) -> list[int]:
-        matches = []
-        for face in self.detect(pixels):
-            feature = self._recogniser.feature(self._recogniser.alignCrop(pixels, face))[0]
-            matches.append(int((_GALLERY @ feature).argmax()))
-        return matches
+        return [self._best_match(pixels, face) for face in self.detect(pixels)]
+
+    def _best_match(self, pixels: Pixels, face: Any) -> int:
+        feature = self._recogniser.feature(self._recogniser.alignCrop(pixels, face))[0]
+        return int((_GALLERY @ feature).argmax())
+
+
+class ThriftyOpenCv(OpenCv):
+    """The same with a motion gate, and with one embedding for each track in each second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._reference: Any = np.zeros((90, 160), np.uint8)
+        self._tracks: list[tuple[Box, int, int]] = []  # with its match, and the frame of that
+        self._frame = 0
+
+    def recognise(self, pixels: Pixels) -> list[int]:
+        self._frame += 1
+        small = cv2.resize(pixels, (160, 90), interpolation=cv2.INTER_AREA)
+        thumbnail = cv2.cvtColor(small, cv2.COLOR_BGR2GRAY)
+        if (cv2.absdiff(thumbnail, self._reference) > 8).any():
+            self._reference = thumbnail
+            self._tracks = [self._tracked(pixels, face) for face in self.detect(pixels)]
+        return [match for _, match, _ in self._tracks]
+
+    def _tracked(self, pixels: Pixels, face: Any) -> tuple[Box, int, int]:
+        box = Box(face[0], face[1], face[0] + face[2], face[1] + face[3])
+        for known, match, frame in self._tracks:
+            if known.iou(box) > 0.3 and self._frame - frame < FPS:
+                return box, match, frame
+        return box, self._best_match(pixels, face), self._frame
 
 
 class Dlib:

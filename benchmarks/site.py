@@ -25,6 +25,7 @@ from pipeline.pictures import BgrPicture
 PEOPLE = 1000
 CLIPS = ("one-face-720p.mp4", "group-720p.mp4")
 EVENTS = "/api/cameras/{}/vca?subscribe=detect+identification"
+WAITING = "/api/cameras/{}/vca?subscribe=identification&required=identification"
 _SCRATCH = tempfile.TemporaryDirectory(prefix="limen-bench-")
 SCRATCH = Path(_SCRATCH.name)
 
@@ -44,7 +45,7 @@ def _enrolled(data: Path) -> Service:
                 service.http.delete(f"/api/persons/{person}")
 
         finder = FaceFinder()
-        for clip in CLIPS:
+        for clip in (*CLIPS, "close-up-360p.mp4"):
             for index, pixels in enumerate(faces.clip_frames(data / "video" / clip, every=30)):
                 picture = BgrPicture(pixels)
                 for number, face in enumerate(finder.search(picture)):
@@ -71,12 +72,16 @@ def site(data: Path, cameras: Mapping[str, str]) -> Iterator[Service]:
         service.token = original.token
         with service:
             for name in cameras:
-                eventually(lambda name=name: handled(service, name) > 25)  # type: ignore[misc]
+                eventually(lambda name=name: handled(service, name) > 20)  # type: ignore[misc]
             yield service
 
 
 def handled(service: Service, camera: str) -> float:
     return service.metric(f'frames_handled_total{{camera="{camera}"}}')
+
+
+def is_asleep(service: Service, camera: str) -> bool:
+    return bool(service.metric(f'camera_asleep{{camera="{camera}"}}'))
 
 
 @contextmanager

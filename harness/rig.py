@@ -36,8 +36,10 @@ class Rig:
         self._step = 1 / fps
         self._ring, self._frames = RingWriter(CAMERA), RingReader()
         self._detect, self._identify = DetectStage(self.requirements), IdentifyStage()
-        self.correlate = CorrelateStage(self.gallery, self.requirements, itertools.count(1))
         self._finder, self._recogniser = FaceFinder(), Recogniser()
+        self.correlate = CorrelateStage(
+            self.gallery, self._recogniser, self.requirements, itertools.count(1)
+        )
         self._photos = itertools.count(1)
 
     def enrol(self, person: int, jpeg: bytes) -> int:

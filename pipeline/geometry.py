@@ -60,6 +60,9 @@ class Box(Struct, frozen=True, array_like=True):
         dy = max(-self.top, min(0, size[1] - self.bottom)) if self.height <= size[1] else 0
         return Box(self.left + dx, self.top + dy, self.right + dx, self.bottom + dy)
 
+    def grown(self, margin: float) -> "Box":
+        return Box(self.left - margin, self.top - margin, self.right + margin, self.bottom + margin)
+
     def clipped(self, size: Size) -> "Box":
         width, height = size
         return Box(

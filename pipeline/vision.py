@@ -1,21 +1,21 @@
-"""The vision process: a thread for each stage, one for photos, and one that takes commands."""
+"""The vision process: threads for the stages, one for photos, and one that takes commands."""
 
 import itertools
+import math
+import os
 import queue
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
 import cv2
 
-from pipeline.faces.recogniser import find_problem
+from pipeline.faces.recogniser import Recogniser, find_problem
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc import topics
-from pipeline.ipc.bus import Bus
+from pipeline.ipc.bus import Bus, Receiver
 from pipeline.ipc.child import read_config
 from pipeline.ipc.child_config import VisionConfig
 from pipeline.ipc.messages import (
@@ -27,6 +27,7 @@ from pipeline.ipc.messages import (
     Enrol,
     ForgetCamera,
     FrameAnalysis,
+    FrameNotice,
     Heartbeat,
     LivenessModelLoaded,
     LoadEmbedder,
@@ -44,8 +45,9 @@ from pipeline.photos.processor import PhotoProcessor
 from pipeline.stages.correlate import CorrelateStage
 from pipeline.stages.detect import DetectStage
 from pipeline.stages.identify import IdentifyStage
+from pipeline.stages.scheduler import Scheduler, Stage
 
-In = TypeVar("In")
+_MAX_WORKERS = 4  # More would only wait for the interpreter's lock.
 _HEARTBEAT_SECONDS = 1.0
 _STUCK_SECONDS = 20.0
 _BEHIND_SECONDS = 0.05
@@ -61,7 +63,7 @@ class _Recognition:
 
 
 class Vision:
-    """Connects the stages and the photo processor to the bus, and runs each in a thread."""
+    """Connects the stages and the photo processor to the bus, and runs them on the cores."""
 
     def __init__(self, bus: Bus, embedder: Embedder, threshold: float | None) -> None:
         self._bus, self._threshold = bus, threshold
@@ -72,22 +74,30 @@ class Vision:
         self._upcoming: _Recognition | None = None
         self._switches: queue.SimpleQueue[LoadEmbedder | None] = queue.SimpleQueue()
         self._photos: queue.SimpleQueue[Enrol | Analyse] = queue.SimpleQueue()
-        self._busy_since: dict[object, float] = {}
-        self._on_forget_camera: list[Callable[[str], None]] = []
-        self._spoof_detectors: dict[str, SpoofDetector] = {}  # one for each thread that uses it
-        self._started = threading.Barrier(5)
+        self._photo_since = math.inf
+        self._spoof_detector: SpoofDetector | None = None
+        self._frames = RingReader()
+        self._detect, self._identify = DetectStage(self._requirements), IdentifyStage()
+        self._identified, self._finishing = bus.sender(topics.IDENTIFIED), threading.Lock()
+        stages = (
+            Stage(self._find, newest=2, late_seconds=0.06),
+            Stage(self._name, newest=3, late_seconds=0.11),
+        )
+        self._scheduler = Scheduler(stages, self._is_verifying)
 
     def run(self) -> None:
-        for work in (self._detect, self._correlate, self._identify, self._serve_photos):
-            threading.Thread(target=work, name=work.__name__, daemon=True).start()
-        threading.Thread(target=self._load_embedders, daemon=True).start()
-        self._started.wait()
+        # Two at least, so that one stuck frame or slow network does not stop every camera.
+        workers = [self._scheduler.work] * min(max(2, len(os.sched_getaffinity(0))), _MAX_WORKERS)
+        frames = self._bus.receiver(topics.FRAMES)
+        for work in (*workers, self._serve_photos, self._load_embedders):
+            threading.Thread(target=work, daemon=True).start()
+        threading.Thread(target=self._take_frames, args=[frames], daemon=True).start()
         self._take_commands()
 
     def _recognition_with(self, embedder: Embedder) -> _Recognition:
-        gallery = Gallery(self._threshold, embedder)
-        stage = CorrelateStage(gallery, self._requirements, self._track_numbers)
-        return _Recognition(gallery, stage, PhotoProcessor(gallery))
+        gallery, recogniser = Gallery(self._threshold, embedder), Recogniser(embedder.config)
+        stage = CorrelateStage(gallery, recogniser, self._requirements, self._track_numbers)
+        return _Recognition(gallery, stage, PhotoProcessor(gallery, recogniser))
 
     def _load_embedders(self) -> None:
         """Has a thread of its own, as a large network takes seconds to load. None drops it."""
@@ -120,8 +130,8 @@ class Vision:
                 case SetRequirements():
                     self._requirements[command.camera] = command.requirements
                 case ForgetCamera():
-                    for forget in self._on_forget_camera:
-                        forget(command.camera)
+                    for keeper in (self._detect, self._current.correlate, self._frames):
+                        keeper.forget(command.camera)
                 case LoadLivenessModel():
                     replies.send(LivenessModelLoaded(command.request, self._load(command.path)))
                 case Barrier():
@@ -129,7 +139,7 @@ class Vision:
                 case Enrol() | Analyse():
                     self._photos.put(command)
             now = time.monotonic()
-            oldest = min(self._busy_since.copy().values(), default=now)
+            oldest = min(now, self._photo_since, *self._scheduler.busy_since.copy().values())
             if now >= heartbeat_due and now - oldest < _STUCK_SECONDS:
                 replies.send(Heartbeat())
                 heartbeat_due = now + _HEARTBEAT_SECONDS / 2
@@ -137,10 +147,9 @@ class Vision:
     def _load(self, liveness_model: str | None) -> str | None:
         """Returns what is wrong with it, if anything."""
         try:
-            users = ("frames", "photos") if liveness_model else ()
-            self._spoof_detectors = {u: SpoofDetector(Path(liveness_model or "")) for u in users}
+            self._spoof_detector = SpoofDetector(Path(liveness_model)) if liveness_model else None
         except ModelFault as fault:
-            self._spoof_detectors = {}
+            self._spoof_detector = None
             return str(fault)
         return None
 
@@ -153,51 +162,34 @@ class Vision:
         for recognition in filter(None, (self._current, self._upcoming)):
             recognition.gallery.remove(photos)
 
-    def _detect(self) -> None:
-        stage, frames = DetectStage(self._requirements), RingReader()
-        self._on_forget_camera += [stage.forget, frames.forget]
-        self._run_stage(topics.FRAMES, partial(stage.step, frames=frames), topics.DETECTED)
-
-    def _correlate(self) -> None:
-        frames = RingReader()
-        self._on_forget_camera += [lambda name: self._current.correlate.forget(name), frames.forget]
-
-        def step(analysis: FrameAnalysis) -> FrameAnalysis | None:
-            stage = self._current.correlate
-            stage.spoof_detector = self._spoof_detectors.get("frames")
-            return stage.step(analysis, frames, is_behind=analysis.frame.age() > _BEHIND_SECONDS)
-
-        self._run_stage(topics.DETECTED, step, topics.CORRELATED)
-
-    def _identify(self) -> None:
-        self._run_stage(topics.CORRELATED, IdentifyStage().step, topics.IDENTIFIED)
-
-    def _run_stage(
-        self,
-        source: topics.Topic[In],
-        step: Callable[[In], FrameAnalysis | None],
-        sink: topics.Topic[FrameAnalysis],
-    ) -> None:
-        receiver, sender = self._bus.receiver(source), self._bus.sender(sink)
-        self._started.wait()
+    def _take_frames(self, frames: Receiver[FrameNotice]) -> None:
         while True:
-            message = receiver.receive()
-            self._busy_since[step] = time.monotonic()
-            if analysis := step(message):
-                sender.send(analysis, analysis.camera)
-            del self._busy_since[step]
+            frame = frames.receive()
+            self._scheduler.put(frame.camera, frame.captured_at, frame)
+
+    def _is_verifying(self, camera: str) -> bool:
+        requirements = self._requirements.get(camera)
+        return requirements is not None and requirements.embeddings
+
+    def _find(self, frame: FrameNotice) -> FrameAnalysis | None:
+        return self._detect.step(frame, self._frames)
+
+    def _name(self, detected: FrameAnalysis) -> None:
+        stage, is_behind = self._current.correlate, detected.frame.age() > _BEHIND_SECONDS
+        stage.spoof_detector = self._spoof_detector
+        if analysis := stage.step(detected, self._frames, is_behind=is_behind):
+            with self._finishing:
+                self._identified.send(self._identify.step(analysis), analysis.camera)
 
     def _serve_photos(self) -> None:
         replies = self._bus.sender(topics.REPLIES)
-        self._started.wait()
         while True:
             command = self._photos.get()
-            self._busy_since[self._photos] = now = time.monotonic()
-            if now < command.deadline:
-                replies.send(
-                    self._current.photos.answer(command, self._spoof_detectors.get("photos"))
-                )
-            del self._busy_since[self._photos], command
+            self._photo_since = time.monotonic()
+            if self._photo_since < command.deadline:
+                replies.send(self._current.photos.answer(command, self._spoof_detector))
+            self._photo_since = math.inf
+            del command
 
 
 def _refuse_service(bus: Bus, problem: str) -> NoReturn:

@@ -23,11 +23,12 @@ def on_time(
 
     Only the steps between timestamps count, and only the plausible ones, as cameras' clocks jump.
     """
-    lag, last_stamp = 0.0, None
+    lag, last_stamp, tick = 0.0, None, 0.0
     asked_at = last_arrival = clock()
     for packet in packets:
         now, ticks = clock(), packet.pts if packet.dts is None else packet.dts
-        if ticks is not None and (stamp := float(ticks * packet.time_base)) != last_stamp:
+        tick = tick or float(packet.time_base or 0)
+        if ticks is not None and (stamp := ticks * tick) != last_stamp:
             if last_stamp is not None and -0.5 < stamp - last_stamp < _MAX_STEP_SECONDS:
                 delay = (now - last_arrival) * (1 - _CLOCK_DRIFT) - (stamp - last_stamp)
                 # If Limen had to wait, the likely cause is a camera that has slowed down, as at

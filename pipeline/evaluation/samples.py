@@ -38,7 +38,7 @@ class Subject:
 
 
 class _Networks(threading.local):
-    """Gives each thread its own networks, as they are not thread-safe."""
+    """Gives each thread its own networks, so that none waits for another."""
 
     def __init__(self, embedder: EmbedderConfig | None) -> None:
         self.finder, self.recogniser = FaceFinder(max_views=1), Recogniser(embedder)

@@ -1,6 +1,8 @@
 """Finds faces in pictures of any size, by running the detector on scaled copies and crops."""
 
+import threading
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from pipeline.geometry import Box, Face, Size, fitted, non_max_suppression
 from pipeline.ipc.messages import MAX_FACES
@@ -14,14 +16,20 @@ _MIN_CANDIDATE_SCORE, _STRONG_CANDIDATE_SCORE = 0.2, 0.45
 _WINDOW_SIDE, _WIDE_SIDE = 96, 160
 _LARGE_FACE = 400  # pixels in the scaled picture; the detector grows unsure of larger faces
 _MAX_CANDIDATES_PER_FRAME = 6
-_MAX_VIEWS = 4
+_MAX_VIEWS = 6
+
+
+class View(NamedTuple):
+    """A part of a picture, and the size at which the detector is to see it."""
+
+    region: Box
+    size: Size
 
 
 class FaceFinder:
     """Searches a whole picture for faces, or follows one face cheaply in a small window.
 
-    Not thread-safe. It keeps a detector for each of up to `max_views` input sizes, as resizing one
-    is slow.
+    It keeps a detector for each of up to `max_views` input sizes, as resizing one is slow.
     """
 
     def __init__(self, *, max_views: int = _MAX_VIEWS) -> None:
@@ -29,27 +37,29 @@ class FaceFinder:
         self._wide = YuNet()
         self._max_views = max_views
         self._by_size: dict[Size, YuNet] = {}
+        self._lock = threading.Lock()
 
     def search(
         self,
         picture: Picture,
         *,
         side: int = SEARCH_SIDE,
+        view: View | None = None,
         known: Sequence[Face] | None = None,
         skip: Callable[[Face], bool] = lambda _: False,
     ) -> list[Face]:
         """Every face of a photo; or, given those that are `known`, the other faces of a frame.
 
-        The whole picture is searched at `side` pixels across. A face that is too small for a sure
-        detection there still gives a weak candidate, which is checked again in a close-up. That
-        finds as many faces as a search at twice the area does. No close-up is spent on a
-        candidate to `skip`.
+        Without a `view`, the whole picture is searched at `side` pixels across. A face that is too
+        small for a sure detection still gives a weak candidate, which is checked again in a
+        close-up. That finds as many faces as a search at twice the area does. No close-up is spent
+        on a candidate to `skip`.
         """
         is_frame, known = known is not None, known or ()
-        size = fitted(picture.size, (side, side))
-        scale = max(picture.size) / max(size)
-        detections = self._detector(size).detect(picture.scaled(size), _MIN_CANDIDATE_SCORE)
-        detections = [face.mapped(scale) for face in detections]
+        region, size = view or (picture.bounds, fitted(picture.size, (side, side)))
+        scale = region.side / max(size)
+        detections = self._detector(size).detect(picture.crop(region, size), _MIN_CANDIDATE_SCORE)
+        detections = [face.mapped(scale, (region.left, region.top)) for face in detections]
         new = non_max_suppression([*known, *detections])[len(known) :]
         new = [face for face in new if not skip(face)]
         faces = [face for face in new if face.score >= MIN_SCORE]
@@ -89,11 +99,16 @@ class FaceFinder:
         )
 
     def _detector(self, size: Size) -> YuNet:
-        if size not in self._by_size:
-            # When full, the oldest is reused, and resizes itself.
-            full = len(self._by_size) >= self._max_views
-            self._by_size[size] = self._by_size.pop(next(iter(self._by_size))) if full else YuNet()
-        return self._by_size[size]
+        size = -(-size[0] // 32) * 32, -(-size[1] // 32) * 32  # as it is padded
+        if size == (_WIDE_SIDE, _WIDE_SIDE):
+            return self._wide
+        with self._lock:
+            if not (detector := self._by_size.pop(size, None)):
+                # When full, the one that was used longest ago is taken, and resizes itself.
+                is_full = len(self._by_size) >= self._max_views
+                detector = self._by_size.pop(next(iter(self._by_size))) if is_full else YuNet()
+            self._by_size[size] = detector
+        return detector
 
 
 def _detect_in(

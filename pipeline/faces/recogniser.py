@@ -46,7 +46,7 @@ def find_problem(embedder: EmbedderConfig | None) -> str | None:
 
 
 class Recogniser:
-    """Aligns, measures and embeds detected faces. Not thread-safe."""
+    """Aligns, measures and embeds detected faces."""
 
     def __init__(self, embedder: EmbedderConfig | None = None) -> None:
         self._mesh = FaceMesh()

@@ -20,7 +20,7 @@ _THUMBNAIL = (16, 16)
 
 
 class SpoofDetector:
-    """Gives the probability that a face is live, or says why it cannot. Not thread-safe."""
+    """Gives the probability that a face is live, or says why it cannot."""
 
     def __init__(self, path: Path) -> None:
         """Raises `ModelFault` unless the model passes its self-test."""

@@ -1,4 +1,4 @@
-"""The message bus between processes, as typed ZeroMQ sockets. Each belongs to one thread."""
+"""The message bus between processes, as typed ZeroMQ sockets. Each is for one thread at a time."""
 
 import os
 from collections import deque
@@ -46,8 +46,6 @@ class Bus:
         return socket
 
     def _address(self, topic: Topic[Any]) -> str:
-        if topic.in_process:
-            return f"inproc://{topic.name}"
         # A socket's path may have 107 bytes. By way of its descriptor, any folder fits.
         return f"ipc:///proc/self/fd/{self._descriptor}/{topic.name}"
 
@@ -73,7 +71,7 @@ class Receiver(Generic[T]):
 
     def __init__(self, socket: "zmq.Socket[bytes]", topic: Topic[T]) -> None:
         self._socket = socket
-        self._newest, self._is_late = topic.newest, topic.is_late
+        self._newest = topic.newest
         self._decode = msgspec.msgpack.Decoder(topic.type).decode
         self._queues: dict[bytes, deque[bytes]] = {}
 
@@ -93,8 +91,6 @@ class Receiver(Generic[T]):
         camera = next(iter(self._queues))
         queue = self._queues.pop(camera)
         message: T = self._decode(queue.popleft())
-        while queue and self._is_late(message):
-            message = self._decode(queue.popleft())
         if queue:
             self._queues[camera] = queue
         return message

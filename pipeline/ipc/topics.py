@@ -1,6 +1,5 @@
 """The table of topics. Each has one receiver, which binds, and any number of senders."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -14,24 +13,15 @@ class Topic(Generic[T]):
     """A named channel of the bus: the type of its messages, and which of them may be dropped.
 
     A receiver keeps the `newest` few messages of each camera; with None, it queues all.
-
-    It skips a message that `is_late`, if a newer one is waiting. So a short burst of work loses no
-    frame, and lasting overload adds little delay.
     """
 
     name: str
     type: Any
     newest: int | None
-    in_process: bool = False
-    is_late: Callable[[T], bool] = lambda _: False
 
 
-# capture -> detect -> correlate -> identify -> main
-FRAMES = Topic[FrameNotice]("frames", FrameNotice, newest=2, is_late=lambda f: f.age() > 0.06)
-DETECTED = Topic[FrameAnalysis](
-    "detected", FrameAnalysis, newest=3, in_process=True, is_late=lambda a: a.frame.age() > 0.11
-)
-CORRELATED = Topic[FrameAnalysis]("correlated", FrameAnalysis, newest=4, in_process=True)
+# capture -> vision -> main
+FRAMES = Topic[FrameNotice]("frames", FrameNotice, newest=2)
 IDENTIFIED = Topic[FrameAnalysis]("identified", FrameAnalysis, newest=4)
 
 # capture -> main; previews flow only while someone watches that camera's MJPEG

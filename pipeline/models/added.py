@@ -77,7 +77,7 @@ def run_network(network: Network, values: Floats) -> Floats:
 
 
 class AddedNetwork:
-    """Runs an added model, which it first tests. Not thread-safe: create it where it is used."""
+    """Runs an added model, which it first tests."""
 
     def __init__(self, path: Path) -> None:
         """Raises `ModelFault` unless the file is whole and gives its known answer."""

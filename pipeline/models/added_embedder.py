@@ -14,7 +14,7 @@ def template_model(record: Record) -> str:
 
 
 class AddedEmbedder:
-    """Stands in for SFace. Not thread-safe."""
+    """Stands in for SFace."""
 
     def __init__(self, config: EmbedderConfig) -> None:
         """Raises `ModelFault` unless the file passes its self-test, and is the calibrated one."""

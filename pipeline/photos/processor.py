@@ -14,13 +14,13 @@ from pipeline.photos.enrolment import enrol
 class PhotoProcessor:
     """Enrols and analyses uploaded photos in the vision process.
 
-    It has networks of its own, so that a large photo never holds up a camera.
+    It has a detector of its own, so that a large photo never holds up a camera.
     """
 
-    def __init__(self, gallery: Gallery) -> None:
+    def __init__(self, gallery: Gallery, recogniser: Recogniser) -> None:
         self._gallery = gallery
         self._finder = FaceFinder(max_views=1)
-        self._recogniser = Recogniser(gallery.embedder.config)
+        self._recogniser = recogniser
 
     def answer(
         self, command: Enrol | Analyse, detector: SpoofDetector | None = None

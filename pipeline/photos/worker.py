@@ -22,7 +22,7 @@ class EmbeddingWorker:
     _processor: "PhotoProcessor"
 
     def answer(self, task: "LoadEmbedder | Enrol") -> Iterator[object]:
-        from pipeline.faces.recogniser import find_problem
+        from pipeline.faces.recogniser import Recogniser, find_problem
         from pipeline.ipc.messages import EmbedderLoaded, LoadEmbedder
         from pipeline.matching.embedder import Embedder
         from pipeline.matching.gallery import Gallery
@@ -31,7 +31,9 @@ class EmbeddingWorker:
         if isinstance(task, LoadEmbedder):
             embedder = Embedder.of(task.embedder)
             if not (problem := find_problem(embedder.config)):
-                self._processor = PhotoProcessor(Gallery(embedder=embedder))
+                self._processor = PhotoProcessor(
+                    Gallery(embedder=embedder), Recogniser(embedder.config)
+                )
             yield EmbedderLoaded(task.request, problem)
         else:
             yield self._processor.answer(task)

@@ -18,10 +18,15 @@ class AppearancePatch:
     def __init__(self, picture: Picture, face: Face) -> None:
         self._region_side = 0.7 * face.box.side
         self._pattern = self._pattern_at(picture, face, _SIDE)
+        self._norm = cv2.norm(self._pattern)
 
     def matches(self, picture: Picture, face: Face) -> bool:
         """Whether the patterns correlate well, at the best of all small shifts."""
         around = self._pattern_at(picture, face, _SIDE + 2 * _MAX_SHIFT)
+        # Most faces have not shifted at all, and that one case costs a twentieth of trying all.
+        middle = around[_MAX_SHIFT:-_MAX_SHIFT, _MAX_SHIFT:-_MAX_SHIFT].ravel()
+        if middle @ self._pattern.ravel() > _MIN_CORRELATION * self._norm * cv2.norm(middle):
+            return True
         correlations = cv2.matchTemplate(around, self._pattern, cv2.TM_CCORR_NORMED)
         return float(correlations.max()) > _MIN_CORRELATION
 

@@ -38,6 +38,9 @@ MAX_EMBEDDINGS = 3  # for each frame; faces beyond that take turns
 _REFRESH_SECONDS = 2.0
 _RETRY_SECONDS = (0.0, 0.1, 0.1, 0.2, 0.2, 0.4)  # by the number of attempts that matched nobody
 _FORGET_SECONDS = 2.0
+# A camera's encoder sharpens a newcomer over several frames, too slowly to count as a change. So a
+# face without a name is embedded a few more times, even if it looks the same.
+_EARLY_EMBEDDINGS, _EARLY_SECONDS = 4, 0.2
 # A face is borderline if only its probe's penalty keeps it below the threshold. It is then embedded
 # on every frame, until the probe has this many.
 _MAX_BORDERLINE_FRAMES = 25
@@ -56,6 +59,7 @@ class _TrackState:
     embedding: Floats | None = None
     probe: Probe | None = None
     is_borderline: bool = False
+    is_known: bool = False  # Its last matches reached the threshold, or there is nobody to match.
     matches: list[Match] = field(default_factory=list)
     ranked_for: tuple[int, int] | None = None  # the gallery's revision, and the count
     misses: int = 0
@@ -70,12 +74,13 @@ class CorrelateStage:
     def __init__(
         self,
         gallery: Gallery,
+        recogniser: Recogniser,
         requirements: Mapping[str, Requirements],
         track_numbers: Iterator[int],
     ) -> None:
         self._requirements = requirements
         self._gallery = gallery
-        self._recogniser = Recogniser(gallery.embedder.config)
+        self._recogniser = recogniser
         self._track_numbers = track_numbers
         self._states: dict[str, dict[int, _TrackState]] = {}
         self._evidence: defaultdict[str, Evidence] = defaultdict(lambda: Evidence(gallery.embedder))
@@ -242,6 +247,7 @@ def _is_named(state: _TrackState, analysis: FrameAnalysis) -> bool:
 def _note_matches(state: _TrackState, matches: list[Match], threshold: float) -> None:
     if matches and matches[0].score > threshold - NEAR_MISS:
         state.misses = 0
+    state.is_known = not matches or matches[0].score >= threshold
     state.is_borderline = _is_borderline(state.probe, matches, threshold)
 
 
@@ -255,7 +261,8 @@ def _is_due(state: _TrackState, unchanged: bool, requirements: Requirements, now
     if requirements.embeddings or requirements.poses or state.is_borderline:
         return True
     if unchanged:
-        return now - state.examined_at >= _REFRESH_SECONDS
+        is_settled = state.is_known or not state.probe or state.probe.frames >= _EARLY_EMBEDDINGS
+        return now - state.examined_at >= (_REFRESH_SECONDS if is_settled else _EARLY_SECONDS)
     return bool(requirements.matches and not state.flaw) or _may_retry(state, now)
 
 

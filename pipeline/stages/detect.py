@@ -1,7 +1,7 @@
 """The detect stage: finds faces and follows them from frame to frame.
 
-A search of the whole frame is costly, so it is made only a few times a second, and only if
-something has moved. In between, each face is followed in a small window.
+A search is costly, so it is made only a few times a second, and only where something has moved.
+In between, each face is followed in a small window.
 """
 
 import itertools
@@ -9,17 +9,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from pipeline.faces.finder import FaceFinder
+from pipeline.faces.finder import FaceFinder, View
 from pipeline.geometry import Face, Size, non_max_suppression
 from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Observation, Requirements, Zones
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.pictures import Picture
 from pipeline.stages.motion import MotionThumbnail
-from pipeline.zones.zone_map import Cells, ZoneMap
+from pipeline.stages.search_planner import SEARCH_SECONDS, SearchPlanner
+from pipeline.zones.zone_map import ZoneMap
 
 MAX_TRACKS = 32
-_SEARCH_SECONDS = 0.13  # so that a new face is reported well within 0.2 s
-_STILL_SEARCH_SECONDS = 10.0  # in case a change was too faint to count as motion
 _MOVED_SHARE = 0.25  # the share of a face that has changed once it has moved by a few pixels
 _SLIGHT_MOTION_SECONDS = 0.11  # a face that changes less, as in talking, is measured this often
 _LOST_SECONDS = 0.5  # a face that comes back within this time keeps its number
@@ -41,14 +40,12 @@ class _Track:
 
 @dataclass
 class _CameraState:
-    """The tracks of one camera, and when its whole frame was last checked and searched."""
+    """The tracks of one camera, and when its whole frame was last checked for motion."""
 
     size: Size
-    search_thumbnail: MotionThumbnail  # of the frame that was last searched
+    planner: SearchPlanner
     zone_map: ZoneMap
-    watched: Cells  # of a thumbnail: those in which motion counts
-    searched_at: float = -math.inf
-    checked_at: float = -math.inf  # for motion
+    checked_at: float = -math.inf
     tracks: list[_Track] = field(default_factory=list)
 
 
@@ -67,7 +64,7 @@ class DetectStage:
         # Someone who waits to be verified is looked for in every frame.
         requirements = self._requirements.get(frame.camera) or _NO_REQUIREMENTS
         is_verifying, zones = requirements.embeddings, requirements.zones
-        is_check_due = state is None or is_verifying or now - state.checked_at >= _SEARCH_SECONDS
+        is_check_due = state is None or is_verifying or now - state.checked_at >= SEARCH_SECONDS
         if state and not state.tracks and not is_check_due:
             return FrameAnalysis(frame, [], zones=zones.revision)
 
@@ -82,9 +79,12 @@ class DetectStage:
             return None
         if is_check_due:
             state.checked_at = now
+            followed = [track.face.box for track in state.tracks if track.visible]
+            views = state.planner.plan(thumbnail, followed, now, is_urgent=is_verifying)
             # A search takes long enough for the frame to be overwritten, so it works on a copy.
-            if _is_worth_a_search(state, thumbnail, now) and (copy := frames.copy(frame)):
-                self._search(state, copy, thumbnail, now)
+            if views and (copy := frames.copy(frame)):
+                for view in views:
+                    self._search(state, copy, view, thumbnail, now)
         state.tracks = [
             t
             for t in state.tracks
@@ -118,11 +118,17 @@ class DetectStage:
         state.tracks = [t for t in state.tracks if not t.visible or any(t.face is k for k in kept)]
 
     def _search(
-        self, state: _CameraState, picture: Picture, thumbnail: MotionThumbnail, now: float
+        self,
+        state: _CameraState,
+        picture: Picture,
+        view: View,
+        thumbnail: MotionThumbnail,
+        now: float,
     ) -> None:
-        state.search_thumbnail, state.searched_at = thumbnail, now
         followed = [track.face for track in state.tracks if track.visible]
-        found = self._finder.search(picture, known=followed, skip=state.zone_map.is_wholly_ignored)
+        found = self._finder.search(
+            picture, view=view, known=followed, skip=state.zone_map.is_wholly_ignored
+        )
         found.sort(key=lambda face: -face.box.area)
         for face in found[: max(0, MAX_TRACKS - len(followed))]:
             refined = self._finder.follow(picture, face.box) or face
@@ -139,8 +145,8 @@ def _new_state(
 ) -> _CameraState:
     """Tracks outlast a change of zones, but must be admitted anew."""
     tracks = [replace(t, admitted=False) for t in old.tracks] if old and old.size == size else []
-    watched = thumbnail.cells_outside(zones.ignore)
-    return _CameraState(size, thumbnail, ZoneMap(zones, size), watched, tracks=tracks)
+    planner = SearchPlanner(size, thumbnail, zones)
+    return _CameraState(size, planner, ZoneMap(zones, size), tracks=tracks)
 
 
 def _analysis_of(frame: FrameNotice, state: _CameraState) -> FrameAnalysis:
@@ -152,9 +158,3 @@ def _analysis_of(frame: FrameNotice, state: _CameraState) -> FrameAnalysis:
         else:
             analysis.bystanders.append(track.face)
     return analysis
-
-
-def _is_worth_a_search(state: _CameraState, thumbnail: MotionThumbnail, now: float) -> bool:
-    followed = [track.face.box for track in state.tracks if track.visible]
-    overdue = now - state.searched_at >= _STILL_SEARCH_SECONDS
-    return overdue or thumbnail.differs_outside(state.search_thumbnail, followed, state.watched)

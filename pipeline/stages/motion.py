@@ -21,20 +21,25 @@ class MotionThumbnail:
         self._cells = picture.crop(picture.bounds, size, grey=True)
 
     def share_changed(self, earlier: "MotionThumbnail", box: Box) -> float:
-        cells = self._cells_of(box)
+        cells = self.cells_of(box)
         changed = _changed(self._cells[cells], earlier._cells[cells])
         return int(np.count_nonzero(changed)) / (changed.size or 1)
 
     def cells_outside(self, areas: Areas) -> Cells:
         return ~covered_cells(areas, (self._cells.shape[1], self._cells.shape[0]))
 
-    def differs_outside(self, earlier: "MotionThumbnail", boxes: list[Box], watched: Cells) -> bool:
-        changed = _changed(self._cells, earlier._cells) & watched
+    def changed_outside(self, earlier: "MotionThumbnail", boxes: list[Box]) -> Cells:
+        changed = _changed(self._cells, earlier._cells)
         for box in boxes:
-            changed[self._cells_of(box)] = False
-        return changed.any().item()
+            changed[self.cells_of(box)] = False
+        return changed
 
-    def _cells_of(self, box: Box) -> tuple[slice, slice]:
+    def bounds_of(self, cells: Cells) -> Box:
+        """In the frame's pixels."""
+        left, top, width, height = cv2.boundingRect(cells.view(np.uint8))
+        return Box(*(edge / self._scale for edge in (left, top, left + width, top + height)))
+
+    def cells_of(self, box: Box) -> tuple[slice, slice]:
         top, left, bottom, right = (
             max(0, int(edge * self._scale)) for edge in (box.top, box.left, box.bottom, box.right)
         )

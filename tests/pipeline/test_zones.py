@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers.video import raw_frame
+from drivers.decoder import raw_frame
 from harness import faces
 from harness.rig import CAMERA, Rig
 from pipeline.faces.finder import FaceFinder
