@@ -23,12 +23,15 @@ def main(data: Path, names: tuple[str, ...]) -> None:
     os.environ.setdefault("OPENCV_LOG_LEVEL", "ERROR")
     import cv2
 
+    from benchmarks import timing
+
     cv2.setNumThreads(1)
     model = re.search(r"(?:model name|Model)\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"{model and model[1]}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in names or USUAL:
         print(f"\n=== {name}", flush=True)
-        import_module(f"benchmarks.{name}").run(data.resolve())
+        with timing.noting_stolen_time():
+            import_module(f"benchmarks.{name}").run(data.resolve())
 
 
 main()

@@ -124,12 +124,25 @@ class Pose(Struct, frozen=True, array_like=True):
 
 def non_max_suppression(faces: list[Face]) -> list[Face]:
     """Of faces that overlap by half of the smaller box or more, keeps the one that comes first."""
-    kept: list[Face] = []
-    for face in faces:
-        box = face.box
-        if all(box.intersection_area(k.box) < 0.5 * min(box.area, k.box.area) for k in kept):
-            kept.append(face)
-    return kept
+    return [faces[index] for index in unsuppressed([face.box for face in faces])]
+
+
+def unsuppressed(boxes: list[Box]) -> list[int]:
+    """The indices of those that `non_max_suppression` keeps. Written out for speed."""
+    kept: list[tuple[float, float, float, float, float]] = []
+    indices = []
+    for index, box in enumerate(boxes):
+        left, top, right, bottom = box.left, box.top, box.right, box.bottom
+        area = (right - left) * (bottom - top)
+        for x0, y0, x1, y1, other_area in kept:
+            if x0 < right and left < x1 and y0 < bottom and top < y1:
+                shared = (min(right, x1) - max(left, x0)) * (min(bottom, y1) - max(top, y0))
+                if shared >= 0.5 * min(area, other_area):
+                    break
+        else:
+            kept.append((left, top, right, bottom, area))
+            indices.append(index)
+    return indices
 
 
 def fitted(size: Size, bounds: Size) -> Size:

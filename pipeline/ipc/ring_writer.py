@@ -14,7 +14,7 @@ from pipeline.ipc.messages import FrameNotice
 from pipeline.zones.areas import Areas
 from pipeline.zones.masks import PrivacyMasks
 
-RING_BYTES = 12 << 20
+RING_BYTES = 11 << 20
 MIN_SLOTS, MAX_SLOTS = 6, 32
 STAMP = struct.Struct("Q")
 _HEADER_BYTES = 64

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from pipeline.geometry import Box, Face, non_max_suppression
+from pipeline.geometry import Box, Face, Point, unsuppressed
 from pipeline.models import FILES
 from pipeline.models.network import Network
 from pipeline.pictures import Pixels
@@ -42,15 +42,21 @@ class YuNet:
                     if score >= min_score:
                         candidates.append((score, stride, column, row, cell))
         candidates.sort(reverse=True)
-        return non_max_suppression(
-            [_decode(*candidate) for candidate in candidates[:_MAX_CANDIDATES]]
-        )
+        del candidates[_MAX_CANDIDATES:]
+        boxes = [_box(*candidate[1:]) for candidate in candidates]
+        return [
+            Face(boxes[n], _points(*candidates[n][1:]), candidates[n][0])
+            for n in unsuppressed(boxes)
+        ]
 
 
-def _decode(score: float, stride: int, column: int, row: int, cell: list[float]) -> Face:
+def _box(stride: int, column: int, row: int, cell: list[float]) -> Box:
     x, y = (column + cell[2]) * stride, (row + cell[3]) * stride
     half_width, half_height = math.exp(cell[4]) * stride / 2, math.exp(cell[5]) * stride / 2
-    points = [((column + cell[i]) * stride, (row + cell[i + 1]) * stride) for i in range(6, 16, 2)]
-    return Face(
-        Box(x - half_width, y - half_height, x + half_width, y + half_height), tuple(points), score
+    return Box(x - half_width, y - half_height, x + half_width, y + half_height)
+
+
+def _points(stride: int, column: int, row: int, cell: list[float]) -> tuple[Point, ...]:
+    return tuple(
+        [((column + cell[i]) * stride, (row + cell[i + 1]) * stride) for i in range(6, 16, 2)]
     )

@@ -59,7 +59,7 @@ class _TrackState:
     embedding: Floats | None = None
     probe: Probe | None = None
     is_borderline: bool = False
-    is_known: bool = False  # Its last matches reached the threshold, or there is nobody to match.
+    is_unmatched: bool = False  # Its last embedding was compared with people, and named none.
     matches: list[Match] = field(default_factory=list)
     ranked_for: tuple[int, int] | None = None  # the gallery's revision, and the count
     misses: int = 0
@@ -247,7 +247,7 @@ def _is_named(state: _TrackState, analysis: FrameAnalysis) -> bool:
 def _note_matches(state: _TrackState, matches: list[Match], threshold: float) -> None:
     if matches and matches[0].score > threshold - NEAR_MISS:
         state.misses = 0
-    state.is_known = not matches or matches[0].score >= threshold
+    state.is_unmatched = bool(state.matches) and state.matches[0].score < threshold
     state.is_borderline = _is_borderline(state.probe, matches, threshold)
 
 
@@ -261,8 +261,9 @@ def _is_due(state: _TrackState, unchanged: bool, requirements: Requirements, now
     if requirements.embeddings or requirements.poses or state.is_borderline:
         return True
     if unchanged:
-        is_settled = state.is_known or not state.probe or state.probe.frames >= _EARLY_EMBEDDINGS
-        return now - state.examined_at >= (_REFRESH_SECONDS if is_settled else _EARLY_SECONDS)
+        is_early = state.probe and state.probe.frames < _EARLY_EMBEDDINGS and not state.flaw
+        pause = _EARLY_SECONDS if is_early and state.is_unmatched else _REFRESH_SECONDS
+        return now - state.examined_at >= pause
     return bool(requirements.matches and not state.flaw) or _may_retry(state, now)
 
 

@@ -110,6 +110,8 @@ class DetectStage:
                 track.face = face or track.face
             if track.visible:
                 track.seen_at = now
+        if len(state.tracks) < 2:
+            return
         # Two tracks on one face: keep the one that was visible before, or else the older.
         by_priority = were_visible + [
             t for t in state.tracks if not any(t is v for v in were_visible)

@@ -32,6 +32,9 @@ def test_replay_urls(url, target, fps):
         ("v4l2:0", "path of a device"),
         ("v4l2:/dev/video0?size=big", "like 1280x720"),
         ("rtsp://h/a#rotation=45", "0, 90, 180 or 270"),
+        ("rtsp://h/a#aspect=wide", "like 16:9"),
+        ("rtsp://h/a#sleep=often", "true, keyframes or false"),
+        ("https://a..b/", "empty or too long"),
         ("replay:", "needs the path"),
         ("replay:a?fps=0", "from 0.5 to 240"),
         ("replay:a?fps=nan", "from 0.5 to 240"),
@@ -85,6 +88,19 @@ def test_any_password_as_typed_reaches_the_camera_and_is_never_shown(odd, place)
     assert unquote(urlsplit(address.target).password) == password
     assert without_password(url) == f"rtsp://admin:***@{place}"
     assert "SECRET" not in repr(address)
+
+
+@pytest.mark.parametrize(
+    ("substream", "target"),
+    [
+        ("rtsp://h:8554/b", "rtsp://u:p%40@h:8554/b"),
+        ("http://v:q@h/b", "http://v:q@h/b"),
+        ("rtsp://other/b", "rtsp://other/b"),
+    ],
+)
+def test_a_substream_takes_the_login_only_on_the_cameras_own_host(substream, target):
+    small = CameraAddress.parse("rtsps://u:p@@h/a#verify=false", None, substream).substream
+    assert (small.target, small.options.verify) == (target, False)
 
 
 def test_options_after_a_hidden_parameter_are_still_shown():

@@ -9,10 +9,11 @@ import cv2
 import numpy as np
 import pytest
 
-from drivers import adjust, open_camera
+from drivers import adjust, open_camera, watch_camera
 from drivers.address import CameraAddress
 from drivers.frame import CameraError
-from harness.pi_camera import FakePicamera2
+from drivers.sleep import Sleep
+from harness.pi_camera import FakePicamera2, FakeRequest
 from harness.pi_sensors import (
     GLOBAL_SHUTTER,
     HIGH_QUALITY,
@@ -22,6 +23,7 @@ from harness.pi_sensors import (
     USB,
     Sensor,
 )
+from pipeline.motion_detector import MotionDetector
 
 
 @pytest.fixture
@@ -194,3 +196,24 @@ def test_the_fake_stalls_until_a_request_is_released():
     first.release()
     with pytest.raises(RuntimeError, match="'lores' is not defined"):
         camera.capture_request(wait=1).make_buffer("lores")
+
+
+def test_asleep_it_copies_only_the_small_stream_until_something_moves(attach, monkeypatch):
+    camera, copied, really_copy = attach(MODULE_3), [], FakeRequest.make_buffer
+    monkeypatch.setattr(
+        FakeRequest,
+        "make_buffer",
+        lambda self, name: copied.append(name) or really_copy(self, name),
+    )
+    address = CameraAddress.parse("picamera2:0?size=640x360")
+    sleep = Sleep(
+        lambda: False, lambda: MotionDetector(address.options, tuple), lambda: camera.clock
+    )
+    frames = watch_camera(address, sleep)
+    while camera.clock < 5:
+        next(frames)
+    copied.clear()
+    assert not any(itertools.islice(frames, 30))
+    assert copied == ["lores"] * 5
+    camera.scene = 255 - camera.scene
+    assert next(filter(None, itertools.islice(frames, 6))).width == 640

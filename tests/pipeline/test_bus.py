@@ -17,8 +17,9 @@ def bus(tmp_path):
         yield bus
 
 
-def test_only_the_newest_of_each_camera_is_kept(bus):
-    topic = Topic("t", str, newest=1, in_process=True)
+def test_only_the_newest_of_each_camera_is_kept(bus, monkeypatch):
+    monkeypatch.setattr(bus, "_address", lambda _: "inproc://t")  # which delivers at once
+    topic = Topic("t", str, newest=1)
     receiver, sender = bus.receiver(topic), bus.sender(topic)
     while receiver.wait(0.01) is None:
         sender.send("hello")
@@ -26,16 +27,6 @@ def test_only_the_newest_of_each_camera_is_kept(bus):
         for camera in "ab":
             sender.send(f"{camera}{number}", camera)
     assert [each for each in iter(receiver.poll, None) if each != "hello"] == ["a49", "b49"]
-
-
-def test_late_messages_are_skipped_but_never_the_last(bus):
-    topic = Topic("t", int, newest=9, in_process=True, is_late=lambda number: number % 3 != 0)
-    receiver, sender = bus.receiver(topic), bus.sender(topic)
-    while receiver.wait(0.01) is None:
-        sender.send(0)
-    for number in range(1, 9):
-        sender.send(number, "a")
-    assert [each for each in iter(receiver.poll, None) if each] == [3, 6, 8]
 
 
 async def test_a_queue_loses_nothing_even_before_its_receiver_exists(bus):

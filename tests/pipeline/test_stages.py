@@ -183,6 +183,12 @@ def test_a_still_picture_runs_no_network(rig, monkeypatch):
     assert [named(rig.show(noisy())) for _ in range(25)] == [[1]] * 25
 
 
+def test_a_still_stranger_is_embedded_four_times_at_first_and_then_seldom(rig):
+    rig.enrol(1, faces.orl_jpeg(1))
+    fresh = [rig.show(faces.visitor(7)).faces[0].fresh for _ in range(50)]
+    assert (sum(fresh[:20]), sum(fresh[20:])) == (4, 0)
+
+
 def test_a_small_face_in_a_large_frame_is_found_from_its_hint(rig):
     small = faces.enlarged(portrait()[:260, 100:360], 0.33)
     (seen,) = rig.show(faces.room((small, 700, 300), size=(1280, 720))).faces
