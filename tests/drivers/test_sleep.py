@@ -79,7 +79,10 @@ def play(monkeypatch):
         source = EncodedVideo(av.CodecContext.create(codec, "r"), arriving())
         is_watched = watched and (lambda: watched(now.number))
         frames = needed_frames(source, Options(**options), sleep, is_watched)
-        delivered = {now.number: luma(each) for each in frames if each and sleep.admits(each)}
+        delivered = {}
+        for frame in filter(None, frames):
+            if sleep.admits(frame):
+                delivered[now.number] = luma(frame)
         monkeypatch.setattr(Decoder, "decode", really_decode)
         return delivered, decoded
 
