@@ -90,6 +90,9 @@ def _check_camera(client: Limen, camera: dict[str, Any], file: Path, faces: str)
     if level < 20:
         remedy = "The picture is nearly black. Uncover the lens, or add light."
         return Finding(check, "warning", detail, remedy)
+    if problem := camera.get("substreamProblem"):
+        remedy = f"Its substream is down: {problem}. See `limen camera set --help`."
+        return Finding(check, "warning", detail, remedy)
     remedy = "So few frames make recognition slow. Raise the camera's rate, or lower its size."
     return pass_or_fail(check, camera["fps"] >= _MIN_FPS, detail, remedy, serious=False)
 

@@ -98,6 +98,7 @@ def test_a_substream_that_is_down_is_reported_and_the_door_works(service, camera
     assert service.http.put(CAMERA, json=shown).status_code == 200
     assert "no stream at that path" in eventually(lambda: state(service)["substreamProblem"])
     assert "its substream is down" in limen("camera", "list", *service.flags).stdout
+    assert "Its substream is down" in limen("doctor", *service.flags).stdout
     eventually(lambda: state(service)["asleep"])
     with service.socket(WAITING) as events:
         camera.show(visitor=True)
