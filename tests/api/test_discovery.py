@@ -185,6 +185,8 @@ def test_a_script_lists_streams_and_adds_one(service, camera):
     assert (added["running"], added["settings"]["url"]) == (True, camera.video_url)
     line = "  2  channel 1  1920x1080  JPEG  15 fps  sub  (recommended)  (added as gate)"
     assert discover().stdout.splitlines()[1] == line
+    large = json.loads(discover("--add", "large", "--stream", 1, "--json").stdout)["settings"]
+    assert large["substream"] == camera.video_url.replace(f"{USER}:***@", "")
 
 
 def test_a_terminal_is_guided_past_its_mistakes(service, camera, tmp_path):
