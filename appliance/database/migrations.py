@@ -389,6 +389,27 @@ MIGRATIONS: Sequence[Migration] = (
         )""",
         "CREATE INDEX photo_template_failed ON photo_template (model) WHERE problem IS NOT NULL",
     ),
+    (
+        # See appliance/audit. `unlisted` is set in an entry that only counts changes.
+        """CREATE TABLE audit (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            created_at INTEGER NOT NULL,
+            actor_kind TEXT NOT NULL,
+            actor TEXT NOT NULL,
+            via TEXT NOT NULL,
+            action TEXT NOT NULL,
+            subject TEXT NOT NULL,
+            detail TEXT NOT NULL,
+            unlisted INTEGER
+        )""",
+        "CREATE INDEX audit_share ON audit (actor, actor_kind, action, unlisted)",
+        # The entries up to the key `entry` were there at the uptime `reading`, and expire by it.
+        "CREATE TABLE audit_mark (entry INTEGER PRIMARY KEY, reading INTEGER NOT NULL)",
+        # Each camera as the audit log last saw it. See appliance/cameras/auditing.py.
+        "CREATE TABLE camera_audited (id TEXT PRIMARY KEY, settings TEXT NOT NULL)",
+        # A JSON list of ids for the role `kiosk`, which earlier releases refuse. Otherwise NULL.
+        "ALTER TABLE token ADD COLUMN cameras TEXT",
+    ),
 )
 
 

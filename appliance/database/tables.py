@@ -2,7 +2,10 @@
 
 from peewee import Table
 
+AUDIT = Table("audit")
+AUDIT_MARK = Table("audit_mark")
 CAMERA = Table("camera")
+CAMERA_AUDITED = Table("camera_audited")
 CHANGE = Table("person_change")
 EMBEDDER = Table("embedder")
 FILE = Table("file")
