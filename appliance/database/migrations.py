@@ -409,6 +409,8 @@ MIGRATIONS: Sequence[Migration] = (
         "CREATE TABLE camera_audited (id TEXT PRIMARY KEY, settings TEXT NOT NULL)",
         # A JSON list of ids for the role `kiosk`, which earlier releases refuse. Otherwise NULL.
         "ALTER TABLE token ADD COLUMN cameras TEXT",
+        # Pages that are held back for a full disk. See reserve.py.
+        "CREATE TABLE reserve (key INTEGER PRIMARY KEY, zeros BLOB NOT NULL)",
     ),
 )
 
