@@ -1,8 +1,10 @@
 """The whole appliance, as the API sees it."""
 
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 
 import trio
@@ -19,6 +21,7 @@ from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
+from appliance.database.monitor import StorageMonitor
 from appliance.database.uptime import UptimeClock
 from appliance.discovery.service import CameraDiscovery
 from appliance.embedders.service import Embedders
@@ -27,6 +30,7 @@ from appliance.fleet.membership import Fleet
 from appliance.library.service import LibraryService
 from appliance.models.service import AddedModels
 from appliance.models.store import LIVENESS
+from appliance.monitoring.containment import Containment
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.directory import Persons
 from appliance.processes.vision_link import VisionLink
@@ -51,6 +55,8 @@ class Device:
         self.settings, self.folder = settings, folder
         self.started_at = time.monotonic()
         self.metrics = metrics = Metrics()
+        self.containment = Containment(metrics)
+        self.storage = StorageMonitor(folder, database)
         self.tokens = Tokens(database)
         self.sessions = Sessions()
         self.backups = LiveBackups(folder, backup_paths)
@@ -73,7 +79,13 @@ class Device:
         )
         recorder = self.events.recorder
         self.cameras = Cameras(
-            settings.cameras, database, bus, vision, metrics, recorder.record_frame
+            settings.cameras,
+            database,
+            bus,
+            vision,
+            metrics,
+            recorder.record_frame,
+            self.containment,
         )
         self.discovery = CameraDiscovery(self.cameras)
         self.adaptive = AdaptiveVerification(database, persons, vision)
@@ -87,6 +99,8 @@ class Device:
         )
         metrics.persons.set_function(lambda: len(self.persons.roster.persons))
         metrics.photos.set_function(lambda: len(self.persons.roster.photos))
+        metrics.disk_free.set_function(lambda: shutil.disk_usage(folder.path).free)
+        metrics.disk_full.set_function(lambda: folder.problem is not None)
 
     async def run(
         self, offline: bool, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED
@@ -96,6 +110,7 @@ class Device:
         An `offline` device may not have its real settings, so it records, expires and sends
         nothing.
         """
+        await self._database.fill_reserve()
         await self._database.read(self._uptime.load)
         await self._files.load()
         await self.models.reload()
@@ -103,21 +118,27 @@ class Device:
         await self.persons.load()
         await self.embedders.load()
         await self.fleet.load()
+        await self.events.load(self.fleet.device_id)
         async with trio.open_nursery() as nursery:
+            # There is no door without these, so their failure ends the service, for a fresh start.
             nursery.start_soon(self._follow_liveness_model)
             nursery.start_soon(self.vision.run, self.persons.send_gallery)
             await nursery.start(self.cameras.run)
-            await nursery.start(self.adaptive.run)
-            nursery.start_soon(self._erasure.run)
-            nursery.start_soon(self._uptime.save_on_shutdown, self._database)
-            nursery.start_soon(self.persons.renew_templates)
-            nursery.start_soon(self.embedders.run)
+
+            start = partial(self.containment.start, nursery)
+            start_soon = partial(self.containment.start_soon, nursery)
+            await start("adaptive verification", self.adaptive.run)
+            start_soon("storage monitor", self.storage.run)
+            start_soon("erasure", self._erasure.run)
+            start_soon("uptime", partial(self._uptime.save_on_shutdown, self._database))
+            start_soon("templates", self.persons.renew_templates)
+            start_soon("embedders", self.embedders.run)
             if not offline:
-                await nursery.start(self.aging.run)
-                nursery.start_soon(self.store.media.run)
-                nursery.start_soon(self.library.history.run)
-                nursery.start_soon(self.events.run, self.fleet.device_id, self.cameras)
-                nursery.start_soon(self.fleet.run)
+                await start("aging", self.aging.run)
+                start_soon("store", self.store.media.run)
+                start_soon("history", self.library.history.run)
+                start_soon("events", partial(self.events.run, self.cameras, self.containment))
+                start_soon("fleet", self.fleet.run)
             task_status.started()
 
     async def _follow_liveness_model(self) -> None:
@@ -133,9 +154,10 @@ class Device:
 def open_device(settings: Settings, backup_paths: BackupPaths | None = None) -> Iterator[Device]:
     folder = DataFolder(Path(settings.data), settings.limits.free_space_mb)
     with folder.exclusive():
-        folder.maintain_reserve()
+        (folder.path / "reserve").unlink(missing_ok=True)  # which releases up to 0.2 kept
         with (
             closing(Database(folder.database)) as database,
-            closing(Bus(folder.bus_folder())) as bus,
+            folder.bus_folder() as bus_folder,
+            closing(Bus(bus_folder)) as bus,
         ):
             yield Device(settings, folder, database, bus, backup_paths or BackupPaths())

@@ -12,7 +12,7 @@ from pathlib import Path
 import msgspec
 
 from appliance import errors
-from appliance.database.folder import DataFolder
+from appliance.database.folder import DataFolder, temporary_root
 from appliance.settings.schema import Settings
 from limen_client import Limen, Refused, Unreachable
 
@@ -68,7 +68,7 @@ def connect(settings: Settings, *, start: bool = True) -> Iterator[Limen]:
 def _offline_service(settings: Settings, client: Limen) -> Iterator[None]:
     command = [sys.executable, "-P", "-m", "provisioning.service.offline"]
     with (
-        tempfile.TemporaryFile("w+") as log,
+        tempfile.TemporaryFile("w+", dir=temporary_root()) as log,
         subprocess.Popen(
             command, stdin=subprocess.PIPE, stderr=log, start_new_session=True
         ) as child,

@@ -9,6 +9,7 @@ from api.device.cameras import CameraState
 from api.http.access import public, requires
 from api.http.context import device
 from api.http.operations import Reply, operation
+from api.http.query import Params
 from appliance import VERSION
 from appliance.embedders.service import EmbedderState
 from appliance.monitoring.vitals import Vitals, read_vitals
@@ -17,10 +18,17 @@ from appliance.settings.roles import Role
 routes = Blueprint("health", __name__)
 
 
-class Readiness(Struct):
-    """Whether the device can recognise faces at present."""
+class ReadinessQuery(Struct):
+    """With `strict`, a full disk gives 503 too. That is for alerts, not for restarts."""
+
+    strict: bool = False
+
+
+class Readiness(Struct, rename="camel", omit_defaults=True):
+    """Whether the device can recognise faces at present, and what its disk lacks, if anything."""
 
     ready: bool
+    storage_problem: str | None = None
 
 
 class ReceiverState(Struct):
@@ -35,7 +43,7 @@ class DeviceState(Struct, rename="camel"):
     """The device's identity, counts and health, with its cameras and receivers of events.
 
     `newestBackup` is the time of the last daily backup, in Unix ms. `problem` says why recognition
-    is out of order.
+    is out of order, and `storageProblem` what the disk lacks.
     """
 
     id: str
@@ -52,15 +60,18 @@ class DeviceState(Struct, rename="camel"):
     receivers: list[ReceiverState]
     problem: str | None
     embedder: EmbedderState
+    storage_problem: str | None
 
 
 @routes.get("/healthz")
 @public
 @operation(200, also=503)
-async def readiness() -> Reply[Readiness]:
+async def readiness(query: Params[ReadinessQuery]) -> Reply[Readiness]:
     """Say whether vision has passed its self-test and holds the gallery. Cameras have no say."""
-    ready = device().vision.ready
-    return Reply(Readiness(ready), status=200 if ready else 503)
+    state = Readiness(device().vision.ready, device().folder.problem)
+    is_strict = query.read().strict
+    is_well = state.ready and not (is_strict and state.storage_problem)
+    return Reply(state, status=200 if is_well else 503)
 
 
 @routes.get("/api/device")
@@ -82,12 +93,10 @@ async def status() -> DeviceState:
         read_vitals(appliance.folder.path),
         appliance.backups.newest(),
         [CameraState.of(camera) for camera in appliance.cameras],
-        [
-            ReceiverState(n, waiting[n], each.fault_state.problem)
-            for n, each in outbox.receivers.items()
-        ],
+        [ReceiverState(name, count, outbox.problem_of(name)) for name, count in waiting.items()],
         appliance.vision.problem,
         await appliance.embedders.state(),
+        appliance.folder.problem,
     )
 
 

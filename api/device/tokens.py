@@ -55,5 +55,4 @@ async def create_token(body: Json[NewToken]) -> IssuedToken:
 @operation(404)
 async def revoke_token(name: str) -> None:
     """Revoke a token, and end its sessions and streams."""
-    device().folder.maintain_reserve()  # A full disk must not keep a token alive.
     await device().tokens.revoke(name)

@@ -60,7 +60,7 @@ class Tokens:
 
     async def revoke(self, name: str) -> None:
         query = TOKEN.delete().where(TOKEN.c.name == name)
-        if not await self._database.write(lambda tx: tx.change(query)):
+        if not await self._database.write(lambda tx: tx.change(query), use_reserve=True):
             raise NotFound(f"There is no token named {name!r}. `limen token list` shows them.")
 
     async def _select(self, condition: object) -> list[Token]:

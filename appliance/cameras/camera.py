@@ -15,6 +15,7 @@ from appliance.cameras.feed import AnalysedFrame, FrameRateLimiter, Mailbox, Wat
 from appliance.cameras.frame import Frame
 from appliance.cameras.health import CameraHealth
 from appliance.cameras.recent_faces import RecentFaces
+from appliance.monitoring.containment import Containment
 from appliance.monitoring.metrics import Metrics
 from appliance.processes.supervisor import CAPTURE, ChildProcess
 from appliance.processes.vision_link import VisionLink
@@ -50,6 +51,7 @@ class CameraDependencies:
     vision: VisionLink
     previews: TrioReceiver[FrameNotice]
     on_faces: Callable[[AnalysedFrame], None]
+    containment: Containment
 
 
 class Camera:
@@ -197,7 +199,8 @@ class Camera:
         if (self._watchers or is_recorded) and self._child and age < _STALE_SECONDS:
             analysed = AnalysedFrame(self._frame(notice), analysis, self._is_passive)
             if is_recorded:
-                self._dependencies.on_faces(analysed)
+                with self._dependencies.containment.of("visits"):  # Verification goes on.
+                    self._dependencies.on_faces(analysed)
             for watcher in self._watchers:
                 try:
                     watcher.offer(analysed)

@@ -12,6 +12,7 @@ from appliance.cameras.camera import Camera, CameraDependencies
 from appliance.cameras.feed import AnalysedFrame
 from appliance.database.connection import Database
 from appliance.errors import Conflict, Invalid, NotFound
+from appliance.monitoring.containment import Containment
 from appliance.monitoring.metrics import Metrics
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.loading import parse
@@ -38,13 +39,14 @@ class Cameras:
         vision: VisionLink,
         metrics: Metrics,
         on_faces: Callable[[AnalysedFrame], None],
+        containment: Containment,
     ) -> None:
         self._configured, self._database = configured, database
         self._reports = TrioReceiver(bus.receiver(topics.REPORTS))
         self._analyses = TrioReceiver(bus.receiver(topics.IDENTIFIED))
         self._previews = TrioReceiver(bus.receiver(topics.PREVIEWS, all_cameras=False))
         self._dependencies = CameraDependencies(
-            bus.folder, metrics, vision, self._previews, on_faces
+            bus.folder, metrics, vision, self._previews, on_faces, containment
         )
         self._cameras: dict[str, Camera] = {}
         self._changing = trio.Lock()
@@ -118,12 +120,13 @@ class Cameras:
 
     def _start(self, camera_id: str, settings: CameraSettings) -> None:
         camera = self._cameras[camera_id] = Camera(camera_id, settings, self._dependencies)
-        self._nursery.start_soon(camera.run)
+        self._nursery.start_soon(self._dependencies.containment.run, "camera", camera.run)
 
     async def _deliver(self, source: TrioReceiver[T], handle: Callable[[Camera, T], None]) -> None:
         async for message in source:
             if camera := self._cameras.get(message.camera):
-                handle(camera, message)
+                with self._dependencies.containment.of("frames"):
+                    handle(camera, message)
 
 
 def _with_zones_kept(

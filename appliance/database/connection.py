@@ -1,21 +1,25 @@
 """SQLite for Trio tasks. Each whole transaction is one call in a thread."""
 
+import errno
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import peewee
 import trio
 
+from appliance.database.folder import is_full
 from appliance.database.migrations import MIGRATIONS, Migration, migrate
+from appliance.database.reserve import Reserve
 from appliance.errors import StorageFull, Unavailable
 
 T = TypeVar("T")
 Row = tuple[Any, ...]
 
 _BUSY_SECONDS = 10
+_FULL = "The disk is full. Nothing was changed."
 _PRAGMAS = {"journal_mode": "wal", "synchronous": "full", "foreign_keys": 1, "secure_delete": 1}
 
 
@@ -67,7 +71,11 @@ class Database:
         self.path = path
         self._writer, self._reader = self._connect(), self._connect()
         self._writing, self._reading = trio.CapacityLimiter(1), trio.CapacityLimiter(1)
+        self._reserve, self._is_reserve_whole = Reserve(path, self._writer), False
         try:
+            self._reserve.log_files.put_back()
+            if is_full(path.parent):
+                self._reserve.log_files.pin_index()
             with self._translate_errors():
                 migrate(self._writer, path, migrations)
         except BaseException:
@@ -75,39 +83,50 @@ class Database:
             raise
 
     async def read(self, work: Callable[[Transaction], T]) -> T:
-        return await trio.to_thread.run_sync(
-            self._run, self._reader, "DEFERRED", work, limiter=self._reading
-        )
+        def read() -> T:
+            with self._translate_errors(), self._reader.atomic("DEFERRED"):
+                return work(Transaction(self._reader))
 
-    async def write(self, work: Callable[[Transaction], T]) -> T:
+        return await trio.to_thread.run_sync(read, limiter=self._reading)
+
+    async def write(self, work: Callable[[Transaction], T], *, use_reserve: bool = False) -> T:
         """Once this returns, the change survives a power cut.
 
         Once `work` has begun, cancellation waits for it and its result is returned.
+
+        A full disk takes only the writes that `use_reserve`, which is for deletions and what they
+        depend on. Their `work` may be rolled back and run again.
         """
-        return await trio.to_thread.run_sync(
-            self._run, self._writer, "IMMEDIATE", work, limiter=self._writing
-        )
+        write = self._write_with_reserve if use_reserve else self._write_if_room
+        return await trio.to_thread.run_sync(write, work, limiter=self._writing)
 
     async def scrub(self) -> bool:
-        """Empty the write-ahead log, in which deleted rows would otherwise linger.
+        """Erases the deleted rows that linger in the write-ahead log.
 
         Returns False if a long read, such as a backup's, is in the way.
         """
 
-        def checkpoint() -> bool:
+        def scrub() -> bool:
             with self._translate_errors():
-                self._writer.pragma("busy_timeout", 500)  # as every write waits behind this
-                try:
-                    ((is_busy, _, _),) = self._writer.execute_sql("PRAGMA wal_checkpoint(TRUNCATE)")
-                finally:
-                    self._writer.pragma("busy_timeout", 1000 * _BUSY_SECONDS)
-            return not is_busy
+                return self._reserve.scrub()
 
-        return await trio.to_thread.run_sync(checkpoint, limiter=self._writing)
+        return await trio.to_thread.run_sync(scrub, limiter=self._writing)
+
+    async def fill_reserve(self) -> None:
+        """It does nothing while the reserve is whole, or the disk is full."""
+
+        def fill() -> None:
+            with suppress(StorageFull), self._translate_errors():
+                self._reserve.fill()
+                self._is_reserve_whole = True
+
+        if not (self._is_reserve_whole or is_full(self.path.parent)):
+            await trio.to_thread.run_sync(fill, limiter=self._writing)
 
     def close(self) -> None:
         self._reader.close()
         self._writer.close()
+        self._reserve.close()
 
     def _connect(self) -> peewee.SqliteDatabase:
         # peewee's connections are per thread by default. Ours move between Trio's threads, and
@@ -120,11 +139,24 @@ class Database:
             check_same_thread=False,
         )
 
-    def _run(
-        self, connection: peewee.SqliteDatabase, mode: str, work: Callable[[Transaction], T]
+    def _write_if_room(self, work: Callable[[Transaction], T]) -> T:
+        if is_full(self.path.parent):
+            raise StorageFull(_FULL)
+        return self._write(self._reserve.transaction(), work)
+
+    def _write_with_reserve(self, work: Callable[[Transaction], T]) -> T:
+        with suppress(StorageFull):
+            return self._write(self._reserve.transaction(), work)
+        self._is_reserve_whole = False
+        with suppress(StorageFull):
+            return self._write(self._reserve.drawn_on(erase_later=False), work)
+        return self._write(self._reserve.drawn_on(erase_later=True), work)
+
+    def _write(
+        self, transaction: AbstractContextManager[None], work: Callable[[Transaction], T]
     ) -> T:
-        with self._translate_errors(), connection.atomic(mode):
-            return work(Transaction(connection))
+        with self._translate_errors(), transaction:
+            return work(Transaction(self._writer))
 
     @contextmanager
     def _translate_errors(self) -> Iterator[None]:
@@ -137,13 +169,18 @@ class Database:
                     f"The database {self.path} is damaged ({error}). "
                     "Stop Limen, and run `limen restore` with the newest backup."
                 ) from error
-            if sqlite3.SQLITE_FULL in codes:
-                raise StorageFull("The disk is full. Nothing was changed.") from error
+            if sqlite3.SQLITE_FULL in codes or (codes & _MAYBE_FULL and is_full(self.path.parent)):
+                raise StorageFull(_FULL) from error
             if codes & _UNAVAILABLE_CODES:
                 raise Unavailable(f"The database {self.path} cannot be used: {error}.") from error
             raise
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise StorageFull(_FULL) from error
+            raise
 
 
+_MAYBE_FULL = {sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR}
 _UNAVAILABLE_CODES = {
     sqlite3.SQLITE_BUSY,
     sqlite3.SQLITE_CANTOPEN,

@@ -40,8 +40,7 @@ class Erasure:
             self._deferred = trio.Event()
 
     async def delete(self, work: Callable[[Transaction], T]) -> T:
-        self._folder.maintain_reserve()
-        result = await self._database.write(work)
+        result = await self._database.write(work, use_reserve=True)
         await self.finish()
         return result
 

@@ -124,7 +124,7 @@ class Files:
         while names := await self._database.read(lambda tx: tx.column(unused)):
             await on_disk(self._remove, names)
             gone = FILE.delete().where(FILE.c.name.in_(names))
-            await self._database.write(partial(Transaction.change, query=gone))
+            await self._database.write(partial(Transaction.change, query=gone), use_reserve=True)
 
     def _remove(self, names: list[str]) -> None:
         with locked(self._folder, fcntl.LOCK_EX | fcntl.LOCK_NB):

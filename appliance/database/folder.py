@@ -3,6 +3,7 @@
 import fcntl
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -10,7 +11,8 @@ from pathlib import Path
 from appliance.errors import Conflict, Invalid, StorageFull
 
 KEPT = ".before-restore"  # ends the names of what a restore has replaced
-_RESERVE_MB = 2
+_MIN_INODES = 16
+_GOES_ON = "Recognition, events and deletions go on, but {} cannot be stored."
 
 
 class DataFolder:
@@ -43,8 +45,19 @@ class DataFolder:
     def free_mb(self) -> int:
         return shutil.disk_usage(self.path).free >> 20
 
+    @property
+    def problem(self) -> str | None:
+        """What the disk lacks, and what follows from that."""
+        if is_full(self.path):
+            return f"The disk is full. {_GOES_ON.format('other changes')}"
+        if self.free_mb < self.min_free_mb:
+            return f"The disk is nearly full. {_GOES_ON.format('people, photos and snapshots')}"
+        if _lacks_inodes(self.path):
+            return f"The disk is out of inodes. {_GOES_ON.format('snapshots and other files')}"
+        return None
+
     def require_space(self, size: int = 0) -> None:
-        """Keeps `min_free_mb` free for deletions, which must write before they free anything."""
+        """Keeps `min_free_mb` free for small changes, such as those to tokens and cameras."""
         if (free := self.free_mb) < (needed := self.min_free_mb + (size >> 20)):
             raise StorageFull(
                 f"The disk is nearly full: {free} MB are free, and this needs {needed}. "
@@ -55,18 +68,6 @@ class DataFolder:
         """Gives it to the folder's owner, as a command under sudo would leave it to root."""
         owner = self.path.stat()
         os.chown(path, owner.st_uid, owner.st_gid if os.geteuid() == 0 else -1)
-
-    def maintain_reserve(self) -> None:
-        """Hold some space back, and give it up when something else has filled the disk.
-
-        SQLite needs a little even to open a database, or to delete from it.
-        """
-        reserve = self.path / "reserve"
-        if self.free_mb < 1:
-            reserve.unlink(missing_ok=True)
-        elif self.free_mb >= 2 * _RESERVE_MB and not reserve.exists():
-            with suppress(OSError), reserve.open("wb") as file:
-                os.posix_fallocate(file.fileno(), 0, _RESERVE_MB << 20)
 
     @contextmanager
     def exclusive(self) -> Iterator[None]:
@@ -80,14 +81,37 @@ class DataFolder:
                 ) from None
             yield
 
-    def bus_folder(self) -> Path:
+    @contextmanager
+    def bus_folder(self) -> Iterator[Path]:
         """The folder for the bus's sockets.
 
         It is in systemd's runtime directory where there is one, to spare the SD card.
         """
-        folder = Path(os.environ.get("RUNTIME_DIRECTORY") or self.path) / "run"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        return folder
+        runtime = os.environ.get("RUNTIME_DIRECTORY")
+        if not runtime and self.problem:
+            with tempfile.TemporaryDirectory(prefix="limen-", dir=temporary_root()) as name:
+                yield Path(name)
+        else:
+            folder = Path(runtime or self.path) / "run"
+            folder.mkdir(mode=0o700, exist_ok=True)
+            yield folder
+
+
+def is_full(path: Path) -> bool:
+    return shutil.disk_usage(path).free < 1 << 20
+
+
+def _lacks_inodes(path: Path) -> bool:
+    disk = os.statvfs(path)
+    return disk.f_files > 0 and disk.f_favail < _MIN_INODES  # Some file systems count none.
+
+
+def temporary_root() -> Path:
+    """The usual folder for temporary files, or one in memory if that one's disk is full."""
+    with suppress(OSError):
+        if not (is_full(usual := Path(tempfile.gettempdir())) or _lacks_inodes(usual)):
+            return usual
+    return Path("/dev/shm")
 
 
 @contextmanager

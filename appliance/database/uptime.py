@@ -44,7 +44,7 @@ class UptimeClock:
             await trio.sleep_forever()
         finally:
             with trio.move_on_after(2, shield=True), suppress(Refusal):
-                await database.write(self.save)
+                await database.write(self.save, use_reserve=True)
 
     def after(self, tx: Transaction, seconds: int) -> int:
         """The uptime `seconds` from now.

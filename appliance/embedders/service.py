@@ -97,14 +97,13 @@ class Embedders:
             others = await self._database.read(records.entries)
             if (entry := others.pop(name, None)) is None or entry.model is None:
                 return
-            self._folder.maintain_reserve()
             # The same file may have been added under another name too.
             after = None if any(other.model == entry.model for other in others.values()) else 0
             while after is not None:
                 erase = partial(
                     template_records.erase, model=entry.model, after=after, limit=_ERASED_AT_ONCE
                 )
-                after = await self._database.write(erase)
+                after = await self._database.write(erase, use_reserve=True)
             await self._erasure.delete(lambda tx: records.remove(tx, name))
 
     async def state(self) -> EmbedderState:

@@ -13,7 +13,7 @@ import trio
 from appliance import VERSION, mqtt
 from appliance.errors import Refusal, Unavailable
 from appliance.events.event import DeviceEvent, States
-from appliance.events.outputs import Send
+from appliance.events.outputs import Rejected, Send
 from appliance.settings.event_types import EventType
 from appliance.settings.links import MqttSettings
 from appliance.support.fault_state import FaultState
@@ -51,7 +51,12 @@ class MqttPublisher:
 
     async def _send(self, connection: mqtt.MqttConnection, event: DeviceEvent) -> None:
         message = f"{self._topic(event.camera)}/events", msgspec.json.encode(event)
-        await connection.publish([message], retain=False)
+        try:
+            await connection.publish([message], retain=False)
+        except Refusal as refusal:
+            if connection.lost:
+                raise
+            raise Rejected(str(refusal)) from None  # Its rules may forbid only this camera's topic.
 
     async def _publish_cameras(self, connection: mqtt.MqttConnection) -> None:
         """The broker keeps the list of cameras, so that one removed meanwhile is cleared too."""

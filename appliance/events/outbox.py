@@ -1,50 +1,54 @@
-"""Events wait here, as rows, until each of their receivers has taken them."""
+"""Hands each event to each of its receivers, however long that takes."""
 
+import logging
+import math
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 
 import msgspec
 import trio
-from peewee import Select, fn
 
-from appliance.database.connection import Database, Transaction
-from appliance.database.tables import OUTBOX
-from appliance.database.uptime import UptimeClock
-from appliance.errors import Refusal
+from appliance.database.connection import Database
+from appliance.database.uptime import DAY, HOUR, UptimeClock
+from appliance.errors import Refusal, StorageFull
 from appliance.events.event import DeviceEvent
-from appliance.events.outputs import Send
+from appliance.events.outputs import Rejected, Send
+from appliance.events.queues import Queued, Queues
 from appliance.monitoring.metrics import Metrics
-from appliance.persons.records import is_gone
 from appliance.persons.roster import Roster
 from appliance.settings.event_types import EventType
-from appliance.support.fault_state import FaultState
+from appliance.support.fault_state import MAX_PAUSE_SECONDS, FaultState
+from pipeline.backoff import Backoff
 
-MAX_UNWRITTEN = 1000
+log = logging.getLogger(__name__)
+
+KEPT_DAYS = 7  # of running time, for an event that its receiver rejects or that has none
+_ABANDONED = f"it is not in the settings, so its events are dropped when {KEPT_DAYS} days old"
 _BATCH = 50
+_SECOND_TRY_SECONDS = 0.25
 
 
 @dataclass
 class Receiver:
-    """The outbox's state for one broker or webhook: the events it wants, and its last fault."""
+    """The outbox's state for one broker or webhook: the events it wants, and how far it is."""
 
+    name: str
     types: Collection[EventType]
     fault_state: FaultState
-    arrival: trio.Event
-
-
-@dataclass(frozen=True)
-class _Unwritten:
-    """An event that waits in memory to be written to the database."""
-
-    event: DeviceEvent
-    person: int | None
-    uptime: int
+    arrival: trio.Event = field(default_factory=trio.Event)
+    is_rejecting: bool = False
+    last_tried: int = 0  # What still waits up to this key has been rejected.
+    last_taken: int = 0
+    last_repeated: int = 0
 
 
 class Outbox:
-    """A durable queue of events for each receiver. Delivery is in order, and at least once."""
+    """Delivers events at least once, and in order unless the receiver rejects some.
+
+    A rejection may be about one event, or about all, as with a wrong secret. Nothing tells which.
+    So a rejected event stays, and later ones may pass it.
+    """
 
     def __init__(
         self,
@@ -56,107 +60,124 @@ class Outbox:
         metrics: Metrics,
     ) -> None:
         self.receivers = {
-            name: Receiver(types, FaultState(f"Sending events to {name}"), trio.Event())
+            name: Receiver(name, types, FaultState(f"Sending events to {name}"))
             for name, types in wanted.items()
         }
-        self._capacity, self._database, self._uptime = capacity, database, uptime
-        self._roster, self._metrics = roster, metrics
-        self._unwritten: list[_Unwritten] = []
-        self._arrival = trio.Event()
+        self._queues = Queues(wanted, capacity, database, uptime, metrics)
+        self._uptime, self._roster, self._metrics = uptime, roster, metrics
+        self._changed = trio.Event()
         self._fault_state = FaultState("The outbox")
+
+    async def load(self) -> None:
+        """Call this before the first `put`."""
+        await self._queues.load()
 
     def put(self, event: DeviceEvent, person: int | None = None, *, age: float = 0) -> None:
         """Never waits. An event about a person goes with them, if they are deleted.
 
         `age` is how many seconds ago it happened.
         """
-        names = self._receivers_for(event)
-        if len(self._unwritten) >= MAX_UNWRITTEN:
-            for name in names:
-                self._metrics.events_dropped.labels(name).inc()
-        elif names:
-            self._unwritten.append(_Unwritten(event, person, self._uptime.ago(age)))
-            self._arrival.set()
+        for name, receiver in self.receivers.items():
+            if event.event_type in receiver.types:
+                self._queues.add(name, person, msgspec.json.encode(event), self._uptime.ago(age))
+                receiver.arrival.set()
+                self._changed.set()
 
-    async def run(self, task_status: trio.TaskStatus[None] = trio.TASK_STATUS_IGNORED) -> None:
-        newest = OUTBOX.select(fn.max(OUTBOX.c.key))
-        self._last_of_earlier_runs = (await self._database.read(lambda tx: tx.column(newest)))[
-            0
-        ] or 0
-        task_status.started()
+    async def run(self) -> None:
+        """Keeps the queues on the disk."""
+        sweep_at = -math.inf
         try:
+            for name in (await self.waiting()).keys() - self.receivers.keys():
+                log.warning("Events wait for %s, but %s.", name, _ABANDONED)
             while True:
-                await self._arrival.wait()
-                self._arrival = trio.Event()
+                self._changed = trio.Event()
                 try:
-                    await self._write()
+                    if trio.current_time() >= sweep_at:
+                        sweep_at = trio.current_time() + HOUR
+                        await self._queues.drop_abandoned(self._uptime.ago(KEPT_DAYS * DAY))
+                    await self._queues.save()
                     self._fault_state.clear()
                 except Refusal as refusal:
-                    self._fault_state.report(refusal)
-                    self._arrival.set()
+                    if not isinstance(refusal, StorageFull):  # which the storage monitor reports
+                        self._fault_state.report(refusal)
                     await trio.sleep(2)
+                else:
+                    with trio.move_on_at(sweep_at):
+                        await self._changed.wait()
         finally:
             with trio.move_on_after(2, shield=True), suppress(Refusal):
-                await self._write()
+                await self._queues.save()
 
     async def waiting(self) -> dict[str, int]:
-        return await self._database.read(
-            lambda tx: {name: tx.count(_queue_of(name)) for name in self.receivers}
-        )
+        """It includes receivers that have left the settings, while events wait for them."""
+        return await self._queues.lengths()
+
+    def problem_of(self, name: str) -> str | None:
+        return self.receivers[name].fault_state.problem if name in self.receivers else _ABANDONED
 
     async def deliver(self, name: str, send: Send) -> None:
-        """Until `send` raises. An event is removed only after `send` has returned."""
-        receiver, c = self.receivers[name], OUTBOX.c
-        query = _queue_of(name).select(c.key, c.person, c.event, c.reading)
-        query = query.order_by(c.key).limit(_BATCH)
+        """Until `send` raises anything but `Rejected`. An event is removed once it has returned."""
+        receiver, backoff = self.receivers[name], Backoff(0.25, MAX_PAUSE_SECONDS)
         while True:
-            receiver.arrival, done = trio.Event(), 0
-            rows = await self._database.read(partial(Transaction.rows, query=query))
-            try:
-                for key, person, text, uptime in rows:
-                    if person is None or person in self._roster.persons:
-                        event = msgspec.json.decode(text, type=DeviceEvent)
-                        if key > self._last_of_earlier_runs:
-                            event.age = self._uptime.now() - uptime
-                        await send(event)
-                        self._metrics.events_sent.labels(name).inc()
-                        receiver.fault_state.clear()
-                    done = key
-            finally:
-                if done:
-                    sent = OUTBOX.delete().where(c.receiver == name, c.key <= done)
-                    with trio.CancelScope(shield=True):
-                        await self._database.write(partial(Transaction.change, query=sent))
-            if len(rows) < _BATCH:
+            receiver.arrival = trio.Event()
+            await self._send_in_order(receiver, send)
+            if not receiver.is_rejecting:
                 await receiver.arrival.wait()
+            elif not await self._repeat_one(receiver, send):
+                with trio.move_on_after(backoff.after_failure(trio.current_time())):
+                    await receiver.arrival.wait()
 
-    def _receivers_for(self, event: DeviceEvent) -> list[str]:
-        return [name for name, each in self.receivers.items() if event.event_type in each.types]
+    async def _send_in_order(self, receiver: Receiver, send: Send) -> None:
+        """Begins with the oldest, so that a receiver that has been fixed gets all in order.
 
-    async def _write(self) -> None:
-        def write(tx: Transaction) -> dict[str, int]:
-            self._uptime.save(tx)
-            for each in batch:
-                if not is_gone(tx, each.person):
-                    row = {"event": msgspec.json.encode(each.event), "person": each.person}
-                    for name in self._receivers_for(each.event):
-                        tx.insert(OUTBOX, receiver=name, reading=each.uptime, **row)
-            return {name: self._trim(tx, name) for name in self.receivers}
+        After a rejection, it goes on with the events that have never been tried.
+        """
+        was_rejecting, receiver.is_rejecting, key = receiver.is_rejecting, False, 0
+        while batch := await self._queues.after(receiver.name, key, _BATCH):
+            for queued in batch:
+                is_new, key = queued.key > receiver.last_tried, queued.key
+                has_second_try = is_new and not receiver.is_rejecting
+                is_done = await self._try(receiver, queued, send)
+                if not is_done and has_second_try:  # A passing fault should not upset the order.
+                    receiver.is_rejecting = False
+                    await trio.sleep(_SECOND_TRY_SECONDS)
+                    is_done = await self._try(receiver, queued, send)
+                receiver.last_tried = max(receiver.last_tried, key)
+                if not (is_done or is_new):
+                    key = receiver.last_tried
+                    break
+        if was_rejecting and not receiver.is_rejecting:
+            receiver.fault_state.clear()
 
-        if batch := self._unwritten[:]:
-            dropped = await self._database.write(write)
-            del self._unwritten[: len(batch)]
-            for name, count in dropped.items():
-                self._metrics.events_dropped.labels(name).inc(count)
-                self.receivers[name].arrival.set()
+    async def _repeat_one(self, receiver: Receiver, send: Send) -> bool:
+        """The rejected events take turns, as the oldest may be one that is never taken."""
+        found = await self._queues.after(receiver.name, receiver.last_repeated, 1)
+        if not found or found[0].key > receiver.last_tried:
+            receiver.last_repeated = 0
+            return False
+        receiver.last_repeated = found[0].key
+        return await self._try(receiver, found[0], send)
 
-    def _trim(self, tx: Transaction, name: str) -> int:
-        keys = _queue_of(name).select(OUTBOX.c.key).order_by(OUTBOX.c.key.desc())
-        return tx.change(
-            OUTBOX.delete().where(OUTBOX.c.key.in_(keys.limit(-1).offset(self._capacity)))
-        )
-
-
-def _queue_of(name: str) -> Select:
-    queue: Select = OUTBOX.select().where(OUTBOX.c.receiver == name)
-    return queue
+    async def _try(self, receiver: Receiver, queued: Queued, send: Send) -> bool:
+        """Returns whether the event has left the queue."""
+        if queued.person is None or queued.person in self._roster.persons:
+            event = msgspec.json.decode(queued.event, type=DeviceEvent)
+            age = self._uptime.now() - queued.reading
+            if queued.key > self._queues.last_of_earlier_runs:
+                event.age = age
+            try:
+                await send(event)
+            except Rejected as rejection:
+                if age < KEPT_DAYS * DAY or receiver.last_taken < queued.key:
+                    receiver.is_rejecting = True
+                    receiver.fault_state.report(rejection)
+                    return False
+                self._metrics.events_dropped.labels(receiver.name).inc()
+            else:
+                receiver.last_taken = max(receiver.last_taken, queued.key)
+                self._metrics.events_sent.labels(receiver.name).inc()
+                if not receiver.is_rejecting:
+                    receiver.fault_state.clear()
+        self._queues.remove(receiver.name, queued.key)
+        self._changed.set()
+        return True

@@ -4,11 +4,16 @@ from collections.abc import Awaitable, Callable, Collection
 from contextlib import AbstractAsyncContextManager
 from typing import Protocol
 
+from appliance.errors import Unavailable
 from appliance.events.event import DeviceEvent, States
 from appliance.settings.event_types import EventType
 from appliance.support.fault_state import FaultState
 
 Send = Callable[[DeviceEvent], Awaitable[None]]
+
+
+class Rejected(Unavailable):
+    """The receiver is there, and has refused this event. It may take others."""
 
 
 class Output(Protocol):

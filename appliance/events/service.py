@@ -13,6 +13,7 @@ from appliance.events.outbox import Outbox
 from appliance.events.outputs import Output
 from appliance.events.recorder import EventRecorder
 from appliance.library.history import History
+from appliance.monitoring.containment import Containment
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.roster import Roster
 from appliance.settings.schema import Settings
@@ -53,15 +54,23 @@ class EventService:
         self.outbox = Outbox(wanted, settings.limits.outbox, database, uptime, roster, metrics)
         self.recorder = EventRecorder(settings.library, roster, history, self.outbox)
 
-    async def run(self, device: str, cameras: Cameras) -> None:
+    async def load(self, device: str) -> None:
+        """Call this before the cameras start."""
         self.recorder.device = device
+        await self.outbox.load()
+
+    async def run(self, cameras: Cameras, containment: Containment) -> None:
+        device = self.recorder.device
         async with trio.open_nursery() as nursery:
-            await nursery.start(self.outbox.run)
+            nursery.start_soon(containment.run, "outbox", self.outbox.run)
             for name, receiver in self.outbox.receivers.items():
                 attempt = partial(self._deliver, name, device)
                 nursery.start_soon(keep_trying, attempt, receiver.fault_state)
             if self._outputs:
-                await camera_monitor.watch(cameras, device, self.outbox, self._show_cameras)
+                watch = partial(
+                    camera_monitor.watch, cameras, device, self.outbox, self._show_cameras
+                )
+                await containment.run("camera monitor", watch)
 
     async def _deliver(self, name: str, device: str) -> None:
         fault_state = self.outbox.receivers[name].fault_state

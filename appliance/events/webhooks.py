@@ -15,12 +15,13 @@ import trio
 from appliance import VERSION
 from appliance.errors import Unavailable
 from appliance.events.event import DeviceEvent, States
-from appliance.events.outputs import Send
+from appliance.events.outputs import Rejected, Send
 from appliance.settings.links import WebhookSettings
 from appliance.support.fault_state import FaultState
 from appliance.support.tls import client_context
 
 ANSWER_SECONDS = 10
+_NOT_NOW = {408, 429, 502, 503, 504}  # These say nothing of the event.
 logging.getLogger("httpx").setLevel(logging.WARNING)  # It would log each URL, secret and all.
 
 
@@ -61,7 +62,8 @@ async def _post(client: httpx.AsyncClient, settings: WebhookSettings, event: Dev
             # As a stream, so that the answer's body is never read, whatever its size.
             async with client.stream("POST", settings.url, content=body, headers=headers) as answer:
                 if not answer.is_success:
-                    raise Unavailable(f"it answered {answer.status_code}")
+                    kind = Unavailable if answer.status_code in _NOT_NOW else Rejected
+                    raise kind(f"it answered {answer.status_code}")
     except trio.TooSlowError:
         raise Unavailable(f"it did not answer within {ANSWER_SECONDS} s") from None
     except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:

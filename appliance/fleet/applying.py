@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import deepcopy
 
 import trio
 from msgspec.structs import replace
@@ -52,17 +53,18 @@ class Applier:
             except Refusal as refusal:
                 outcome.refused.append(Objection(record.id[:60], str(refusal)))
 
-        def write(tx: Transaction, change: RosterChange) -> None:
+        def write(tx: Transaction, change: RosterChange) -> Outcome:
             self._persons.require_embedder(embedder.model)
+            total = deepcopy(outcome)  # This may be run again.
             for record in ready:
                 try:
-                    self._write(tx, record, change, outcome)
+                    self._write(tx, record, change, total)
                 except Conflict as refusal:
-                    outcome.refused.append(Objection(record.id, str(refusal)))
+                    total.refused.append(Objection(record.id, str(refusal)))
+            return total
 
-        if ready:
-            await self._persons.rewrite(write, frees=all(each.deleted for each in ready))
-        return outcome
+        frees = any(each.deleted for each in ready)
+        return await self._persons.rewrite(write, frees=frees) if ready else outcome
 
     async def forget(self, public_key: str) -> None:
         """Deletes all that came from that owner."""

@@ -11,7 +11,7 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.uptime import DAY, HOUR, UptimeClock
-from appliance.errors import NotFound, Refusal
+from appliance.errors import NotFound, Refusal, StorageFull
 from appliance.library import records
 from appliance.library.records import Source
 from appliance.library.tables import IMAGE
@@ -129,4 +129,5 @@ class History:
             pass  # The person has been deleted meanwhile, or the masks have changed.
         except Refusal as refusal:
             self._lost.inc()
-            self._fault_state.report(refusal)
+            if not isinstance(refusal, StorageFull):  # which the storage monitor reports
+                self._fault_state.report(refusal)

@@ -47,8 +47,11 @@ class Metrics:
         self.verifications = counter("verifications", "Verifications that ended", "outcome")
         self.aging_steps = counter("aging_steps", "Steps of face aging that ended", "outcome")
         self.events_sent = counter("events_sent", "Events that were taken", "receiver")
-        self.events_dropped = counter(
-            "events_dropped", "Events that a full outbox lost", "receiver"
+        self.events_dropped = counter("events_dropped", "Events that were given up", "receiver")
+        self.disk_free = gauge("disk_free_bytes", "Free space on the data folder's disk")
+        self.disk_full = gauge("disk_full", "1 while a lack of space or inodes refuses changes")
+        self.internal_failures = counter(
+            "internal_failures", "Unforeseen failures that Limen went on after", "part"
         )
         self.snapshots_lost = counter("snapshots_lost", "Snapshots that could not be stored")
         self.responses = counter("http_responses", "HTTP responses", "status")

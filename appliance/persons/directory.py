@@ -13,7 +13,7 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
 from appliance.database.tables import PERSON
-from appliance.errors import Conflict, Refusal
+from appliance.errors import Conflict, NotFound, Refusal, StorageFull
 from appliance.persons import records, template_records, versions
 from appliance.persons.records import Person, Photo, RosterChange, Template
 from appliance.persons.roster import Roster
@@ -66,13 +66,14 @@ class Persons:
     ) -> T:
         """Adds and deletes persons and photos. What it deletes has left the disk when this returns.
 
-        One that `frees` space may use the reserve of a full disk.
+        One that `frees` space may use the reserve of a full disk, and may then be run again.
         """
-        change = RosterChange()
-        if frees:
-            self._folder.maintain_reserve()
+
+        def attempt(tx: Transaction) -> tuple[T, RosterChange]:
+            return work(tx, change := RosterChange()), change
+
         async with self.changing:
-            result = await self._database.write(lambda tx: work(tx, change))
+            result, change = await self._database.write(attempt, use_reserve=frees)
             self.roster.apply(change)
             self.changed.set()
             self.changed = trio.Event()
@@ -110,7 +111,15 @@ class Persons:
             condition = PERSON.c.key > 0 if person_id is None else PERSON.c.id == person_id
             records.delete_persons(tx, condition, change)
 
-        await self.rewrite(delete, frees=True)
+        try:
+            await self.rewrite(delete, frees=True)
+        except StorageFull:
+            if person_id is not None:
+                raise
+            # The reserve of a full disk is too small for everyone at once.
+            for each in list(self.roster.persons.values()):
+                with suppress(NotFound):
+                    await self.delete(each)
 
     async def photos(self, person_id: str) -> list[Photo]:
         return await self._database.read(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from appliance.database.folder import temporary_root
 from appliance.errors import Refusal
 from provisioning.commands.common import (
     Target,
@@ -58,7 +59,7 @@ def _findings(target: Target, snapshots: Path | None) -> Iterator[Finding]:
     except Refusal as refusal:
         yield Finding("settings", "failed", str(refusal), "Fix that, and run this again.")
         return
-    folder = snapshots or Path(tempfile.mkdtemp(prefix="limen-doctor-"))
+    folder = snapshots or Path(tempfile.mkdtemp(prefix="limen-doctor-", dir=temporary_root()))
     if snapshots is None:
         give_to_caller(folder)
     yield from check_service(settings, folder)

@@ -37,6 +37,8 @@ def status(as_json: bool, target: Target) -> None:
         if "embedder" in state and not embedder.is_plain(state["embedder"]):
             click.echo("Model:   " + "\n         ".join(embedder.describe(state["embedder"])))
         click.echo(f"Disk:    {state['freeMegabytes']:,} MB free in {settings.data}")
+        if state.get("storageProblem"):
+            click.echo(f"         {state['storageProblem']} Free some space.")
         cameras = "\n         ".join(map(describe, state["cameras"]))
         click.echo(f"Cameras: {cameras or 'none; add one with `limen camera add`'}")
         for each in state["receivers"]:

@@ -1,11 +1,9 @@
 """`limen token`: creates, lists and revokes device tokens."""
 
 from datetime import datetime
-from pathlib import Path
 
 import click
 
-from appliance.database.folder import DataFolder
 from appliance.settings.roles import Role
 from provisioning.commands.common import (
     Target,
@@ -71,9 +69,6 @@ def revoke(name: str, target: Target) -> None:
 
     from appliance.access.tokens import Tokens
 
-    settings = target.settings()
-    if not (folder := DataFolder(Path(settings.data))).free_mb:
-        folder.maintain_reserve()  # A full disk must not keep a token alive.
-    with open_database(settings) as database:
+    with open_database(target.settings()) as database:
         trio.run(Tokens(database).revoke, name)
     click.echo(f"Revoked {name}.")

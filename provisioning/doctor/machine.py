@@ -20,14 +20,14 @@ _DAY = 86_400
 
 
 def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Finding]:
-    data = DataFolder(Path(settings.data))
-    free, min_free = data.free_mb, settings.limits.free_space_mb
+    data = DataFolder(Path(settings.data), settings.limits.free_space_mb)
+    free, min_free, problem = data.free_mb, data.min_free_mb, data.problem
     yield pass_or_fail(
         "disk",
-        free >= max(2 * min_free, 1),
-        f"{free:,} MB free; enrolment stops below {min_free}",
+        free >= 2 * min_free and not problem,
+        f"{free:,} MB free; enrolment stops below {min_free}" + (f". {problem}" if problem else ""),
         f"Free some space. Backups are in {layout.BACKUPS}; `journalctl --vacuum-size=50M` helps.",
-        serious=free < max(min_free, 1),
+        serious=bool(problem),
     )
     yield _check_permissions(data, settings_file)
 

@@ -47,10 +47,8 @@ def listen_control(data: Path) -> Iterator[list[trio.SocketListener]]:
         control.listen()
         owner = data.stat()
         os.chown(address, owner.st_uid, -1)
-        try:
-            yield [trio.SocketListener(trio.socket.from_stdlib_socket(control))]
-        finally:
-            Path(address).unlink(missing_ok=True)
+        # The file stays afterwards, so that its inode is there for the next start.
+        yield [trio.SocketListener(trio.socket.from_stdlib_socket(control))]
 
 
 def tls_context(settings: TlsSettings) -> ssl.SSLContext:

@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 
+from appliance.database.folder import temporary_root
 from appliance.errors import refusal_in
 from appliance.settings.schema import Settings
 from pipeline.ipc.child import read_config
@@ -17,7 +18,8 @@ if __name__ == "__main__":
 
     settings = read_config(Settings)
     # The command may run as root, and must leave nothing of root's in the service's folder.
-    with tempfile.TemporaryDirectory(prefix="limen-") as os.environ["RUNTIME_DIRECTORY"]:
+    runtime = tempfile.TemporaryDirectory(prefix="limen-", dir=temporary_root())
+    with runtime as os.environ["RUNTIME_DIRECTORY"]:
         try:
             trio.run(serve, settings, None, True)
         except Exception as error:

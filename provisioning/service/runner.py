@@ -5,6 +5,7 @@ import signal
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -56,10 +57,11 @@ async def running_service(
         urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
 
         def status() -> str:
-            return f"STATUS={device.vision.problem or f'Listening on {urls}'}"
+            problem = device.vision.problem or device.folder.problem
+            return f"STATUS={problem or f'Listening on {urls}'}"
 
         device.vision.on_progress = notifier.pipeline_progressed
-        device.vision.on_problem_change = lambda: notifier.send(status())
+        device.vision.on_problem_change = device.storage.on_change = lambda: notifier.send(status())
 
         async def stop_on_signal() -> None:
             await anext(signals)
@@ -67,10 +69,11 @@ async def running_service(
 
         async with trio.open_nursery() as background:
             background.start_soon(stop_on_signal)
-            background.start_soon(streams.monitor)
+            background.start_soon(device.containment.run, "streams", streams.monitor)
             await background.start(device.run, offline)
             if settings.announce and addresses:
-                background.start_soon(_announce, settings, addresses)
+                announce = partial(_announce, settings, addresses)
+                background.start_soon(device.containment.run, "mDNS", announce)
             async with trio.open_nursery() as serving:
                 serving.start_soon(server.serve, endpoints, stop)
                 log.info("Listening on %s, with data in %s", urls or "no port", settings.data)

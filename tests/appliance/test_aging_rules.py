@@ -101,8 +101,9 @@ async def test_only_unused_uploads_expire_and_then_an_idle_device_writes_nothing
     await device.run_for(WEEK)
     assert await device.images.content(used.name)
     assert await device.images.content(unused.name) is None
+    before = (tmp_path / "limen.db-wal").read_bytes()
     await device.run_for(WEEK)
-    assert (tmp_path / "limen.db-wal").stat().st_size == 0
+    assert (tmp_path / "limen.db-wal").read_bytes() == before
 
 
 async def test_a_temporary_password_and_remember_me_expire(boot, tmp_path):

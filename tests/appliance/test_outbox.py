@@ -9,10 +9,12 @@ import trio
 from appliance.cameras.feed import AnalysedFrame
 from appliance.cameras.frame import Frame
 from appliance.database.tables import PERSON
-from appliance.database.uptime import UptimeClock
+from appliance.database.uptime import DAY, HOUR, UptimeClock
 from appliance.errors import StorageFull, Unavailable
 from appliance.events.event import DeviceEvent
-from appliance.events.outbox import MAX_UNWRITTEN, Outbox
+from appliance.events.outbox import KEPT_DAYS, Outbox
+from appliance.events.outputs import Rejected
+from appliance.events.queues import MAX_UNWRITTEN
 from appliance.events.recorder import EventRecorder, Verified
 from appliance.monitoring.metrics import Metrics
 from appliance.persons import records
@@ -33,13 +35,15 @@ class Site:
         self.database, self.roster, self.metrics = database, Roster(None), Metrics()
 
     @asynccontextmanager
-    async def running(self, maximum=200):
+    async def running(self, maximum=200, without=None):
         wanted = {"lock": [VERIFIED], "log": list(EventType)}
+        wanted.pop(without, None)
         uptime = UptimeClock(trio.current_time)
         await self.database.read(uptime.load)
         self.outbox = Outbox(wanted, maximum, self.database, uptime, self.roster, self.metrics)
+        await self.outbox.load()
         async with trio.open_nursery() as nursery:
-            await nursery.start(self.outbox.run)
+            nursery.start_soon(self.outbox.run)
             yield self.outbox
             nursery.cancel_scope.cancel()
 
@@ -133,6 +137,7 @@ async def test_a_full_queue_loses_its_oldest_and_no_other_queue_loses_any(clock,
     async with site.running(maximum=3):
         site.put("a", "b")
         site.put("c", "d", "e", kind=UP)
+        await trio.sleep(1)
         assert (await site.ids("lock"), await site.ids("log")) == (["a", "b"], ["c", "d", "e"])
     assert (site.counted("dropped", "lock"), site.counted("dropped", "log")) == (0, 2)
 
@@ -189,22 +194,105 @@ async def test_a_person_who_is_deleted_during_a_batch_is_not_named_in_the_rest_o
     assert taken == ["a", "c"]
 
 
-async def test_with_the_disk_full_events_wait_in_memory_up_to_a_limit(clock, site, monkeypatch):
-    ids, tries = [str(number) for number in range(MAX_UNWRITTEN + 2)], []
+@pytest.fixture
+def fill_disk(site):
+    """Not even the reserve takes a write."""
+    write = site.database.write
 
-    async def refuse(_):
-        tries.append(trio.current_time())
+    async def refuse(*_, **__):
         raise StorageFull("The disk is full.")
 
+    return lambda is_full=True: setattr(site.database, "write", refuse if is_full else write)
+
+
+async def test_with_the_disk_full_events_are_sent_once_and_after_the_stored_ones(
+    clock, site, fill_disk
+):
+    async with site.running() as outbox:
+        site.put("stored")
+        await trio.sleep(1)
+        fill_disk()
+        site.put("a", "b")
+        assert await site.ids("lock") == ["stored", "a", "b"]
+        assert await site.ids("lock") == []
+        assert await outbox.waiting() == {"lock": 0, "log": 3}
+        fill_disk(False)
+        await trio.sleep(3)
+        fill_disk()  # so that it is not the stop that saves them
+    fill_disk(False)
+    async with site.running():
+        assert (await site.ids("lock"), await site.ids("log")) == ([], ["stored", "a", "b"])
+
+
+async def test_with_the_disk_full_memory_holds_the_newest_events(clock, site, fill_disk):
+    ids = [str(number) for number in range(MAX_UNWRITTEN + 2)]
     async with site.running(maximum=10_000):
-        with monkeypatch.context() as full_disk:
-            full_disk.setattr(site.database, "write", refuse)
-            site.put(*ids, kind=UP)
-            await trio.sleep(5)
-        assert tries == [0, 2, 4]
-        await trio.sleep(2)
-        assert await site.ids("log") == ids[:MAX_UNWRITTEN]
+        fill_disk()
+        site.put(*ids, kind=UP)
+        await trio.sleep(5)
+        assert await site.ids("log") == ids[2:]
     assert site.counted("dropped", "log") == 2
+
+
+class Picky:
+    """A receiver that rejects the events whose ids are in `rejects`."""
+
+    def __init__(self, rejects):
+        self.rejects, self.taken, self.calls = rejects, "", 0
+
+    async def __call__(self, event):
+        self.calls += 1
+        if event.id in self.rejects:
+            raise Rejected("it answered 400")
+        self.taken += event.id
+
+
+async def test_an_event_that_is_always_rejected_holds_up_no_other(clock, site, nursery):
+    async with site.running() as outbox:
+        nursery.start_soon(outbox.deliver, "lock", picky := Picky("xy"))
+        site.put(*"axbyc")
+        await trio.sleep(1)
+        assert picky.taken == "abc"
+        await trio.sleep(600)
+        site.put("d")
+        await trio.sleep(0.001)
+        assert (picky.taken, outbox.problem_of("lock")) == ("abcd", "it answered 400")
+        assert picky.calls < 150
+        picky.rejects = "x"
+        await trio.sleep(30)
+        assert (picky.taken, (await outbox.waiting())["lock"]) == ("abcdy", 1)
+        clock.jump(KEPT_DAYS * DAY)
+        await trio.sleep(30)
+        assert ((await outbox.waiting())["lock"], outbox.problem_of("lock")) == (0, None)
+    assert site.counted("dropped", "lock") == 1
+
+
+@pytest.mark.parametrize("seconds", [0.1, 5, 2 * KEPT_DAYS * DAY])
+async def test_a_receiver_that_rejects_all_for_a_while_gets_all_in_order(
+    clock, site, nursery, seconds
+):
+    async with site.running() as outbox:
+        nursery.start_soon(outbox.deliver, "lock", picky := Picky("abc"))
+        site.put(*"abc")
+        await trio.sleep(0.01)
+        clock.jump(seconds)
+        await trio.sleep(min(seconds, 60))
+        picky.rejects = ""
+        site.put("d")
+        await trio.sleep(1)
+        assert (picky.taken, outbox.problem_of("lock")) == ("abcd", None)
+
+
+async def test_the_queue_of_a_removed_receiver_is_shown_and_kept_for_a_week(clock, site, caplog):
+    async with site.running():
+        site.put("a", "b")
+    async with site.running(without="lock") as outbox:
+        await trio.sleep(KEPT_DAYS * DAY - HOUR)
+        assert await outbox.waiting() == {"log": 2, "lock": 2}
+        assert "not in the settings" in outbox.problem_of("lock")
+        await trio.sleep(3 * HOUR)
+        assert await outbox.waiting() == {"log": 2}
+    assert (site.counted("dropped", "lock"), caplog.text.count("Events wait for lock")) == (2, 1)
 
 
 async def test_the_age_of_an_event_counts_from_the_capture_of_its_frame(database, nursery):
@@ -213,7 +301,7 @@ async def test_the_age_of_an_event_counts_from_the_capture_of_its_frame(database
     roster.persons[person.key], roster.photos[1] = "one", "photo"
     uptime = UptimeClock()
     outbox = Outbox({"lock": list(EventType)}, 10, database, uptime, roster, metrics)
-    await nursery.start(outbox.run)
+    nursery.start_soon(outbox.run)
 
     notice = FrameNotice("door", 1, time.monotonic() - 100, "", 0, (1, 1), (), False, False)
     match = Match(person.key, 1, 0.7)

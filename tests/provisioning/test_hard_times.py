@@ -1,18 +1,23 @@
-"""A full disk, and a clock that jumps."""
+"""A full disk, parts that fail, and a clock that jumps."""
 
 import json
 import signal
-import subprocess
 import sys
-from contextlib import suppress
+from contextlib import ExitStack
 
 import pytest
 
+from appliance.settings.loading import load_settings
 from harness import faces
+from harness.broker import MOSQUITTO, Broker, Listener
+from harness.disks import holds, kept_full, small_disk, use_up_inodes
 from harness.library import Library
 from harness.service import Screen, Service, eventually, limen
 from harness.sockets import names, take, until
+from harness.webhook import Webhook
+from provisioning.doctor.machine import check_machine
 
+TOKENS = "/api/device/tokens"
 YEAR = 365 * 86_400
 STEPPING_CLOCK = f"""
 import signal, time
@@ -26,55 +31,123 @@ main()
 """
 
 
-@pytest.fixture
-def small_disk(tmp_path, needs):
-    needs("mount", root=True)
-    (tmp_path / "data").mkdir()
-    subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", tmp_path / "data"], check=True
-    )
-    yield tmp_path / "data"
-    subprocess.run(["umount", "--lazy", tmp_path / "data"], check=True)
+BROKEN_PARTS = """
+from appliance.cameras.recent_faces import RecentFaces
+from appliance.events.recorder import EventRecorder
+from appliance.library.history import History
+from appliance.aging.service import AgingService
+add, calls = RecentFaces.add, iter(range(10**9))
+RecentFaces.add = lambda *given: add(*given) if next(calls) % 5 else 1 / 0
+EventRecorder.record_frame = lambda *_: 1 / 0
+async def fail(*_, **__): 1 / 0
+History.sweep = AgingService.run = fail
+from provisioning.cli import main
+main()
+"""
 
 
-def fill(disk):
-    with suppress(OSError), (disk / "filler").open("ab", buffering=0) as file:
-        while True:
-            file.write(bytes(4096))
+def verify(service, person):
+    with service.socket(f"/api/cameras/c/verify?person_id={person}&subscribe=") as stream:
+        until(stream, lambda message: "verified" in message)
 
 
-@pytest.mark.parametrize("floor", [0, 1])
-def test_with_the_disk_full_recognition_goes_on_and_nothing_is_damaged(tmp_path, small_disk, floor):
-    def recognises():
-        with service.socket("/api/cameras/c/vca") as events:
-            return names(until(events, names)) == {"one"} and service.who(faces.orl_jpeg(1)) == [
-                "one"
-            ]
-
+def test_on_a_disk_that_stays_full_the_door_works_deletes_and_says_so(tmp_path, needs):
+    needs("mount", MOSQUITTO, root=True)
     screen = Screen(tmp_path / "c.bmp", faces.visitor(1, 3))
-    with Service(tmp_path, {"c": screen.url}, f"limits.free_space_mb = {floor}") as service:
-        for number, name in enumerate(("one", "two"), 1):
-            service.enrol(name, faces.orl_jpeg(number))
+    with ExitStack() as stack:
+        disk = stack.enter_context(small_disk(tmp_path / "data"))
+        hook, broker = stack.enter_context(Webhook()), stack.enter_context(Broker(tmp_path))
+        seen = stack.enter_context(Listener(broker))
+        settings = f"limits.free_space_mb = 1{hook.section()}{broker.section}"
+        service = stack.enter_context(Service(tmp_path, {"c": screen.url}, settings))
+        for number in range(1, 6):
+            service.enrol(f"p{number}", faces.orl_jpeg(number))
+        revoked = [
+            service.http.post(TOKENS, json={"name": name, "role": "viewer"}).json()["token"]
+            for name in "ab"
+        ]
+        photo = service.http.get("/api/persons/p2/photos/1/jpeg").content[-300:-100]
+        assert (len(photo), holds(disk, photo)) == (200, True)
         eventually(Library(service).images)  # or storing the visit would race the filling
-        fill(small_disk)
-        for answer in (
-            service.http.post("/api/persons/one/photos", content=faces.subject_jpeg()),
-            service.http.put("/api/persons/three"),
-            service.http.post("/api/av/config", json={"active": True}),
-        ):
-            assert (answer.status_code, "full" in answer.text) == (507, True)
-        assert "Free some space" in limen("backup", small_disk, *service.flags).stderr
-        assert recognises()
+        assert service.http.get("/healthz?strict=true").json() == {"ready": True}
 
-        service.stop()
-        fill(small_disk)
-        service.start()
-        assert recognises()
-        assert service.http.delete("/api/persons/two").status_code == 204
-        (small_disk / "filler").unlink()
-        service.enrol("three", faces.orl_jpeg(3))
+        def sends_the_verification(count):
+            verify(service, "p1")
+            eventually(
+                lambda: len(hook.events("verified")) == len(seen.events("verified")) == count
+            )
+
+        with kept_full(disk):
+            for answer in (
+                service.http.post("/api/persons/p1/photos", content=faces.subject_jpeg()),
+                service.http.put("/api/persons/new"),
+                service.http.post("/api/av/config", json={"active": True}),
+            ):
+                assert (answer.status_code, "full" in answer.text) == (507, True)
+            sends_the_verification(1)
+            for path in ("/api/persons/p2", "/api/persons/p3", f"{TOKENS}/a"):
+                assert service.http.delete(path).status_code == 204
+            assert not holds(disk, photo)
+            service.stop(signal.SIGKILL)
+            service.start()
+            assert service.http.delete("/api/persons/p4").status_code == 204
+            service.stop()
+            limen("token", "revoke", "b", *service.flags, check=True)
+            earlier = len(service.log)
+            service.start()
+
+            assert service.http.get("/api/persons").json() == ["p1", "p5"]
+            assert {service.client(each).get("/metrics").status_code for each in revoked} == {401}
+            sends_the_verification(2)
+            health = service.http.get("/healthz")
+            assert health.status_code == 200
+            assert health.json()["storageProblem"].startswith("The disk is full.")
+            assert service.http.get("/healthz?strict=true").status_code == 503
+            assert (service.metric("disk_full"), service.metric("disk_free_bytes") < 2**20) == (
+                1,
+                1,
+            )
+            assert "The disk is full." in limen("status", *service.flags).stdout
+            finding = next(check_machine(load_settings(data=disk), None))
+            assert (finding.status, "The disk is full." in finding.detail) == ("failed", True)
+            assert "Free some space" in limen("backup", disk, *service.flags).stderr
+            assert service.log[earlier:].count(" full") == 1
+
+        service.enrol("new", faces.orl_jpeg(6))
+        assert service.http.get("/healthz?strict=true").json() == {"ready": True}
         saved = json.loads(limen("backup", tmp_path, "--json", *service.flags).stdout)
-    assert (saved["persons"], saved["photos"], "Traceback" in service.log) == (2, 2, False)
+    assert (saved["persons"], saved["photos"], "Traceback" in service.log) == (3, 3, False)
+
+
+def test_without_a_free_inode_it_starts_verifies_deletes_and_says_so(tmp_path, needs):
+    needs("mount", root=True)
+    screen = Screen(tmp_path / "c.bmp", faces.visitor(1, 3))
+    with (
+        small_disk(tmp_path / "data") as disk,
+        Service(tmp_path, {"c": screen.url}, "limits.free_space_mb = 1") as service,
+    ):
+        service.enrol("p1", faces.orl_jpeg(1))
+        service.stop()
+        use_up_inodes(disk)
+        service.start()
+        verify(service, "p1")
+        assert "out of inodes" in limen("status", *service.flags).stdout
+        assert service.http.delete("/api/persons/p1").status_code == 204
+    assert "Traceback" not in service.log
+
+
+def test_a_failing_callback_or_background_task_does_not_stop_the_door(tmp_path):
+    screen = Screen(tmp_path / "c.bmp", faces.visitor(1, 3))
+    with Webhook() as hook:
+        command = sys.executable, "-c", BROKEN_PARTS
+        with Service(tmp_path, {"c": screen.url}, hook.section(), command=command) as service:
+            service.enrol("p1", faces.orl_jpeg(1))
+            for part in ("visits", "frames", "history", "aging"):
+                series = f'internal_failures_total{{part="{part}"}}'
+                eventually(lambda series=series: service.metric(series) > 1)
+            verify(service, "p1")
+            eventually(lambda: hook.events("verified"))
+    assert service.log.count("Limen goes on after a failure") == 4
 
 
 def test_when_the_clock_steps_a_year_either_way_streams_limits_and_order_hold(tmp_path):

@@ -29,7 +29,7 @@ const size = (megabytes) => (megabytes < 1024 ? `${megabytes} MB` : `${(megabyte
 export default async function device(page, { signal, session }) {
   const [about, gauges, fault] = [h("p.muted"), h(".gauges"), h("p.fault", { role: "alert" })];
   const [fleet, events, lastBackup, tokens] = [h(".stack"), h(".stack"), h("p.muted"), tokenList(session)];
-  const problem = h("p.fault");
+  const [problem, storageProblem] = [h("p.fault"), h("p.fault")];
   let drawn;
 
   async function refresh() {
@@ -41,6 +41,7 @@ export default async function device(page, { signal, session }) {
       ` Limen ${state.version} · up for ${duration(state.uptimeSeconds)} · ${holds}`,
     );
     fill(problem, state.problem && `Limen recognises nobody. ${state.problem}`);
+    fill(storageProblem, state.storageProblem);
     fill(gauges, gaugesOf(state));
     fill(
       lastBackup,
@@ -61,6 +62,7 @@ export default async function device(page, { signal, session }) {
     heading("Device", h("a.button", { href: "/reference" }, "API reference")),
     about,
     problem,
+    storageProblem,
     fault,
     gauges,
     h(
@@ -76,8 +78,9 @@ export default async function device(page, { signal, session }) {
   await Promise.all([tokens.reload(), poll(3, signal, refresh, (error) => fill(fault, error?.message))]);
 }
 
-function readinessOf({ ready, problem }) {
+function readinessOf({ ready, problem, storageProblem }) {
   if (problem) return badge("Out of order", "bad");
+  if (ready && storageProblem) return badge("Disk full", "warn");
   return ready ? badge("Ready", "good") : badge("Starting", "warn");
 }
 
