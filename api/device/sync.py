@@ -23,10 +23,11 @@ _OWNER = "/api/sync/owners/<id:key>"
 
 
 class ChangesQuery(Struct):
-    """Where a page of changes starts, and how many records it may have."""
+    """Where a page of changes starts, how many records it may have, and whether only deletions."""
 
     since: Annotated[str, Meta(pattern="^[0-9]{0,16}$", description="a page's cursor")] = ""
     limit: Annotated[int, Meta(ge=0, le=1000)] = 200
+    deletions: bool = False
 
 
 class Delivery(Struct):
@@ -92,7 +93,9 @@ class _Records(Json[Delivery]):
 async def list_changes(query: Params[ChangesQuery]) -> Changes:
     """Read a page of the records of this device's own people that changed after a cursor."""
     params, fleet = query.read(), device().fleet
-    page = await fleet.changes(int(params.since or 0), params.limit)
+    page = await fleet.changes(
+        int(params.since or 0), params.limit, only_deletions=params.deletions
+    )
     return Changes(
         fleet.signer.owner, [*page.records.values()], page.cursor, page.more, page.newest
     )

@@ -72,7 +72,15 @@ def batches(items: Iterable[Sized], max_items: int) -> Iterator[list[Sized]]:
         yield batch
 
 
-def page(tx: Transaction, signer: Signer, embedder: Embedder, since: int, limit: int) -> Page:
+def page(
+    tx: Transaction,
+    signer: Signer,
+    embedder: Embedder,
+    since: int,
+    limit: int,
+    *,
+    only_deletions: bool = False,
+) -> Page:
     if since > (newest := versions.current(tx)):
         raise Conflict(
             f"This device is only at version {newest}, so the cursor {since} is not of its data. "
@@ -80,7 +88,8 @@ def page(tx: Transaction, signer: Signer, embedder: Embedder, since: int, limit:
         )
     c = CHANGE.c
     query = CHANGE.select(c.slot, c.id, c.version, c.born, c.deleted)
-    rows = tx.rows(query.where(c.version > since).order_by(c.version).limit(limit + 1))
+    query = query.where(c.version > since, c.deleted >= only_deletions)
+    rows = tx.rows(query.order_by(c.version).limit(limit + 1))
     records: dict[int, Record] = {}
     size = 0
     for slot, person_id, version, born, deleted in rows:
@@ -93,11 +102,16 @@ def page(tx: Transaction, signer: Signer, embedder: Embedder, since: int, limit:
     return Page(records, newest, newest)
 
 
-def entries(tx: Transaction, slots: range, up_to: int) -> list[Entry]:
-    """What there is in those slots, less what has changed after the version `up_to`."""
-    sizes = _enrolled(CHANGE.c.id).select(fn.total(fn.length(PHOTO_FILE.c.jpeg)))
-    query = CHANGE.select(CHANGE.c.slot, CHANGE.c.id, CHANGE.c.version, sizes.alias("size"))
-    query = query.where(CHANGE.c.slot.between(slots[0], slots[-1]), CHANGE.c.version + 0 <= up_to)
+def entries(tx: Transaction, slots: range, up_to: int, deletions_up_to: int = 0) -> list[Entry]:
+    """What there is in those slots, less what has changed after the version `up_to`.
+
+    Deletions are listed up to the version `deletions_up_to`, if that is later.
+    """
+    c = CHANGE.c
+    sizes = _enrolled(c.id).select(fn.total(fn.length(PHOTO_FILE.c.jpeg)))
+    query = CHANGE.select(c.slot, c.id, c.version, sizes.alias("size"))
+    is_listed = (c.version + 0 <= up_to) | ((c.deleted == 1) & (c.version + 0 <= deletions_up_to))
+    query = query.where(c.slot.between(slots[0], slots[-1]), is_listed)
     return [Entry(slot, name, version, int(size)) for slot, name, version, size in tx.rows(query)]
 
 

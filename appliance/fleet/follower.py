@@ -1,6 +1,7 @@
 """A follower's side of a group: fetches from the broker what it lacks."""
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import msgspec
@@ -8,7 +9,7 @@ import trio
 
 from appliance import mqtt
 from appliance.database.connection import Database, Transaction
-from appliance.errors import Invalid
+from appliance.errors import Invalid, StorageFull
 from appliance.fleet import broker_layout, owners
 from appliance.fleet.applying import Applier
 from appliance.fleet.broker_layout import WINDOW, Head, Shelf
@@ -56,22 +57,57 @@ class Follower:
         cursor = await self._database.read(partial(owners.cursor_of, public_key=self._owner))
         if head.version <= cursor:
             return
-        problems = [head.withheld_message] if head.withheld else []
-        changed = [number for number, version in head.shelves.items() if version > cursor]
-        for start in range(0, len(changed), WINDOW):
+        problems: list[str] = []
+        shelves: dict[int, int] = {}  # the version of each that has been read
+        pending: dict[int, Entry] = {}  # records with photos, by slot
+        newest: Head | None = head
+        while newest or pending:
+            if newest:
+                head, self._group.version = newest, newest.version
+                changed = [n for n, at in head.shelves.items() if at > shelves.get(n, cursor)]
+                await self._read_shelves(connection, head, changed, pending, problems)
+                shelves |= head.shelves
+            if window := next(batches(pending.values(), WINDOW), None):
+                await self._fetch(connection, window, problems)
+                for entry in window:
+                    del pending[entry.slot]
+            newest = self._newer_head(connection, head)
+        if head.withheld or problems:
+            raise Invalid(head.withheld_message if head.withheld else problems[0])
+        await self._database.write(
+            lambda tx: owners.trust(tx, self._owner, None, head.version), use_reserve=True
+        )
+
+    def _newer_head(self, connection: mqtt.MqttConnection, head: Head) -> Head | None:
+        with suppress(Invalid):
+            payload = connection.latest.get(self._topics.head, b"")
+            if (latest := broker_layout.unseal(payload, Head, self._owner)).version > head.version:
+                return latest
+        return None
+
+    async def _read_shelves(
+        self,
+        connection: mqtt.MqttConnection,
+        head: Head,
+        numbers: list[int],
+        pending: dict[int, Entry],
+        problems: list[str],
+    ) -> None:
+        """Applies their deletions, and leaves the other records in `pending`.
+
+        So a door never waits for photos to learn that it must stop admitting someone.
+        """
+        for start in range(0, len(numbers), WINDOW):
             entries = await self._entries(
-                connection, head, changed[start : start + WINDOW], problems
+                connection, head, numbers[start : start + WINDOW], problems
             )
+            for entry in entries:
+                pending.pop(entry.slot, None)
             missing = await self._database.read(partial(self._missing, entries))
             missing = [each for each in missing if each.slot not in head.withheld]
-            # Deletions go first and by themselves, so that a door never waits for photos to
-            # learn that it must stop admitting someone.
-            for has_photos in (False, True):
-                for window in batches((e for e in missing if bool(e.size) == has_photos), WINDOW):
-                    await self._fetch(connection, window, problems)
-        if problems:
-            raise Invalid(problems[0])
-        await self._database.write(lambda tx: owners.trust(tx, self._owner, None, head.version))
+            pending |= {each.slot: each for each in missing if each.size}
+            for window in batches((each for each in missing if not each.size), WINDOW):
+                await self._fetch(connection, window, problems)
 
     async def _entries(
         self, connection: mqtt.MqttConnection, head: Head, numbers: list[int], problems: list[str]
@@ -111,7 +147,12 @@ class Follower:
                 records.append(record)
             else:
                 problems.append(f"the broker's record of {entry.id!r} is out of date, or another's")
-        for objection in (await self._applier.apply(records)).refused:
+        try:
+            outcome = await self._applier.apply(records)
+        except StorageFull as error:  # Deletions further on can still be applied.
+            problems.append(str(error))
+            return
+        for objection in outcome.refused:
             problems.append(f"the record of {objection.id!r} was refused. {objection.reason}")
 
 

@@ -61,16 +61,21 @@ class Fleet:
             lambda tx: FleetStatus(versions.current(tx), owners.describe(tx))
         )
 
-    async def changes(self, since: int, limit: int) -> changes.Page:
+    async def changes(self, since: int, limit: int, *, only_deletions: bool) -> changes.Page:
         embedder = self._persons.roster.embedder
         return await self._database.read(
-            lambda tx: changes.page(tx, self.signer, embedder, since, limit)
+            lambda tx: changes.page(
+                tx, self.signer, embedder, since, limit, only_deletions=only_deletions
+            )
         )
 
     async def trust(self, owner: str, url: str | None = None, cursor: int | None = None) -> None:
         if owner == self.signer.owner:
             raise Conflict("That is this device's own key: the people are its own already.")
-        await self._database.write(lambda tx: owners.trust(tx, owner, url, cursor))
+        # The owner's deletions can arrive only after this.
+        await self._database.write(
+            lambda tx: owners.trust(tx, owner, url, cursor), use_reserve=True
+        )
 
     async def refetch(self, owner: str) -> None:
         await self._database.write(partial(owners.refetch, public_key=owner))

@@ -28,10 +28,12 @@ class Publisher:
     def __init__(self, group: Group, signer: Signer, database: Database, persons: Persons) -> None:
         self._group, self._signer, self._database, self._persons = group, signer, database, persons
         self._topics = group.topics
+        self._last_deletion = 0  # Deletions up to this version went out ahead of their turn.
 
     async def run(self, connection: mqtt.MqttConnection) -> None:
         """Continues from what the broker has, so a broker that has lost all gets it all again."""
         head, has_published = await self._starting_point(connection), False
+        self._last_deletion = 0
         while True:
             changed = self._persons.changed
             page = await self._database.read(
@@ -43,6 +45,8 @@ class Publisher:
                     limit=_PAGE,
                 )
             )
+            if page.more:
+                page.records.update(await self._later_deletions(page))
             if page.records or not has_published:
                 await self._publish(connection, head, page)
                 has_published = True
@@ -55,6 +59,15 @@ class Publisher:
                 del page
                 await changed.wait()
 
+    async def _later_deletions(self, page: changes.Page) -> dict[int, Record]:
+        """They go out with the page, so that they do not wait behind a backlog of photos."""
+        since, embedder = max(page.cursor, self._last_deletion), self._persons.roster.embedder
+        found = await self._database.read(
+            lambda tx: changes.page(tx, self._signer, embedder, since, _PAGE, only_deletions=True)
+        )
+        self._last_deletion = found.cursor
+        return found.records
+
     async def _starting_point(self, connection: mqtt.MqttConnection) -> Head:
         if not (payload := (await connection.fetch([self._topics.head], 1)).get(self._topics.head)):
             return Head()
@@ -64,7 +77,9 @@ class Publisher:
             log.warning("Another device has published to the group %s.", self._group.name)
             return Head()
         # The broker can be ahead only if an old database was put back by hand.
-        await self._database.write(lambda tx: versions.advance_to(tx, head.version))
+        await self._database.write(
+            lambda tx: versions.advance_to(tx, head.version), use_reserve=True
+        )
         if unknown := await self._unknown_slots(connection, head):
             log.info("The broker has changes that this device has lost. Publishing all again.")
             for start in range(0, len(unknown), _PAGE):
@@ -99,7 +114,9 @@ class Publisher:
 
     async def _entries(self, shelf: int, up_to: int) -> list[changes.Entry]:
         slots = range(shelf * SLOTS_PER_SHELF, (shelf + 1) * SLOTS_PER_SHELF)
-        return await self._database.read(partial(changes.entries, slots=slots, up_to=up_to))
+        return await self._database.read(
+            lambda tx: changes.entries(tx, slots, up_to, self._last_deletion)
+        )
 
     async def _publish(
         self, connection: mqtt.MqttConnection, head: Head, page: changes.Page

@@ -15,9 +15,11 @@ _BATCH = 200
 _JSON = {"Content-Type": "application/json"}
 
 
-def pages(source: Limen, since: int, limit: int = _BATCH) -> Iterator[Changes]:
+def pages(
+    source: Limen, since: int, limit: int = _BATCH, *, deletions: bool = False
+) -> Iterator[Changes]:
     while True:
-        query = {"since": since, "limit": limit}
+        query = {"since": since, "limit": limit} | ({"deletions": "true"} if deletions else {})
         try:
             page = source.fetch(Changes, "GET", "/api/sync/changes", params=query)
         except LimenError as error:
@@ -53,8 +55,12 @@ class Transfer:
                 f"`limen fleet forget {before}`."
             )
         start = self._trust(owner, url=url)
+        ahead: int | None = start  # Deletions up to this version have been applied.
         for page in pages(source, start):
-            self._apply(page.records)
+            records = [r for r in page.records if not (r.deleted and r.version <= (ahead or 0))]
+            if page.more and ahead is not None:
+                ahead = self._pull_deletions(source, max(ahead, page.cursor))
+            self._apply(records)
             if not self.total.refused:
                 self._trust(owner, cursor=page.cursor)
             progress(page.cursor - start, page.version - start)
@@ -69,6 +75,17 @@ class Transfer:
         self._trust(owner)
         for batch in batches(records, _BATCH):
             self._apply(batch)
+
+    def _pull_deletions(self, source: Limen, since: int) -> int | None:
+        """They must not wait behind a backlog of photos. Returns the version that it reached.
+
+        That is None if the owner's release is too old to list deletions alone.
+        """
+        for page in pages(source, since, deletions=True):
+            if not all(record.deleted for record in page.records):
+                return None
+            self._apply(page.records)
+        return page.cursor
 
     def _trust(self, owner: str, **fields: object) -> int:
         """Records the owner as trusted, with `fields`. Returns its cursor from before this run."""

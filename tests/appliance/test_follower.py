@@ -3,21 +3,24 @@
 import itertools
 from collections import defaultdict
 from functools import partial
+from types import SimpleNamespace
 
 import msgspec
 import pytest
 import trio
 
 from appliance.device import open_device
-from appliance.fleet import owners
+from appliance.fleet import owners, publisher
 from appliance.fleet.broker_layout import SLOTS_PER_SHELF, WINDOW, Head, Shelf, Topics, seal
-from appliance.fleet.changes import Entry
+from appliance.fleet.changes import Changes, Entry
 from appliance.fleet.follower import Follower
 from appliance.fleet.group import Group
+from appliance.fleet.outcome import Outcome
 from appliance.fleet.record import Record, RecordPhoto
 from appliance.fleet.signing import Signer
 from appliance.settings.loading import load_settings
 from pipeline.matching.embedder import SFACE
+from provisioning.people.transfer import Transfer
 
 OWNER, OTHER = Signer(bytes(32)), Signer(bytes(range(32)))
 TOPICS = Topics("limen", "doors")
@@ -142,6 +145,87 @@ async def test_deletions_are_applied_before_photos_are_fetched(clock, door, brok
     del broker.latest[TOPICS.record(1)]
     await door.follow(broker)
     assert door.people == set()
+
+
+async def test_a_deletion_overtakes_a_catch_up_that_is_under_way(clock, door, broker, nursery):
+    fetch = broker.fetch
+
+    async def slowly(topics, seconds):
+        await trio.sleep(len(topics) / WINDOW)
+        return await fetch(topics, seconds)
+
+    broker.publish({0: "leaver"})
+    await door.follow(broker)
+    broker.publish(names := {slot: f"p{slot}" for slot in range(1, 4 * WINDOW)})
+    broker.fetch = slowly
+    nursery.start_soon(door.follower.run, broker)
+    await trio.sleep(0.5)
+    assert "leaver" in door.people
+    broker.publish({0: "leaver", 200: "p200"}, deleted=[0, 200])
+    await trio.sleep(1)
+    assert ("leaver" in door.people, len(door.people)) == (False, WINDOW)
+    await trio.sleep(10)
+    assert (door.people, door.problem) == (set(names.values()) - {"p200"}, None)
+    assert await door.cursor() == door.group.version == 4 * WINDOW + 2
+
+
+@pytest.fixture
+async def owner(tmp_path, monkeypatch):
+    """A device whose first person has reached the followers, and is deleted behind a backlog."""
+    monkeypatch.setattr(publisher, "_PAGE", 2)
+    with open_device(load_settings(data=tmp_path / "owner")) as device:
+        await device.fleet.load()
+        await device.persons.add("leaver")
+        device.first = await device.fleet.changes(0, 1, only_deletions=False)
+        for number in range(6):
+            await device.persons.add(f"p{number}")
+        await device.persons.delete("leaver")
+        yield device
+
+
+async def test_the_owner_publishes_a_deletion_ahead_of_its_backlog(clock, door, broker, owner):
+    async def publish(messages, retain):
+        for topic, payload in messages:
+            broker.retain(topic, payload)
+            if topic == TOPICS.head:
+                await trio.sleep(10)
+
+    broker.publish, signer = publish, owner.fleet.signer
+    await door.device.fleet.trust(signer.owner)
+    await door.device.fleet.applier.apply([*owner.first.records.values()])
+    assert door.people == {"leaver"}
+    group = Group("limen", "doors", None)
+    sender = publisher.Publisher(group, signer, owner._database, owner.persons)
+    follower = Follower(door.group, signer.owner, door.device._database, door.device.fleet.applier)
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(sender.run, broker)
+        nursery.start_soon(follower.run, broker)
+        await trio.sleep(5)
+        assert door.people == {"p0", "p1"}
+        await trio.sleep(60)
+        assert (len(door.people), door.problem, door.group.version) == (6, None, 8)
+        nursery.cancel_scope.cancel()
+
+
+@pytest.mark.parametrize(("is_old", "position"), [(False, 0), (True, 6)])
+async def test_limen_sync_applies_a_deletion_ahead_of_the_backlog(owner, is_old, position):
+    applied = []
+
+    def serve(kind, method, path, params):
+        only = "deletions" in params and not is_old
+        read = partial(owner.fleet.changes, params["since"], min(params["limit"], 2))
+        page = trio.from_thread.run(partial(read, only_deletions=only))
+        return Changes("key", [*page.records.values()], page.cursor, page.more, page.newest)
+
+    def take(kind, method, path, content, **_):
+        applied.extend(record["id"] for record in msgspec.json.decode(content)["records"])
+        return Outcome()
+
+    answer = SimpleNamespace(json=lambda: {"owners": []})
+    transfer = Transfer(SimpleNamespace(request=lambda *_, **__: answer, fetch=take), None)
+    source = SimpleNamespace(url="owner", fetch=serve)
+    await trio.to_thread.run_sync(transfer.pull, source, lambda *_: None)
+    assert (applied.index("leaver"), len(applied)) == (position, 7)
 
 
 async def test_an_old_head_brings_nobody_back_and_leaves_the_cursor(clock, door, broker):
