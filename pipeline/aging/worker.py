@@ -1,4 +1,4 @@
-"""The aging process. It runs only when no other process wants the processor."""
+"""The aging process. It gets a small share of a busy processor."""
 
 import logging
 from collections.abc import Iterator
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from pipeline.pictures import Pixels
 
 log = logging.getLogger(__name__)
+
+_NICENESS = 10  # about a tenth of a core that another process wants too
 
 # The image libraries are imported late, so that even loading them happens at low priority.
 
@@ -89,7 +91,7 @@ def _passes_self_test(check: "Check") -> bool:
 
 def main() -> None:
     config = read_config(worker.WorkerConfig)
-    worker.lower_priority()
+    worker.lower_priority(_NICENESS)
     import cv2
 
     cv2.setNumThreads(1)

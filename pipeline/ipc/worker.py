@@ -25,15 +25,11 @@ def framed(message: object) -> bytes:
     return LENGTH.pack(len(body)) + body
 
 
-def lower_priority(niceness: int | None = None) -> None:
-    """Without a `niceness`, the process runs only when no other wants the processor."""
-    os.nice(niceness or 19)
-    if niceness is None:
-        with suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+def lower_priority(niceness: int) -> None:
+    os.nice(niceness)
     # Where the kernel shares time between sessions first, only the session's niceness counts.
     # And if memory runs out, this is the process to lose.
-    for name, value in (("autogroup", str(niceness or 19)), ("oom_score_adj", "1000")):
+    for name, value in (("autogroup", str(niceness)), ("oom_score_adj", "1000")):
         with suppress(OSError):
             Path("/proc/self", name).write_text(value)
 

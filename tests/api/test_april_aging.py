@@ -140,9 +140,9 @@ def test_a_job_survives_kill_9_and_the_worker_has_low_priority_and_leaves_when_i
         assert not service.children("aging")
         assert user.post(f"{document}/detectMatchAge", json=SHORT).status_code == 202
         first = worker(service)
-        eventually(lambda: os.sched_getscheduler(first.pid) == os.SCHED_IDLE)
+        eventually(lambda: first.nice() == min(os.nice(0) + 10, 19))
         first.suspend()
-        assert first.nice() == 19
+        assert os.sched_getscheduler(first.pid) != os.SCHED_IDLE  # which a busy device starves
         assert user.read(f"{document}/status")["status"].endswith("_pending")
         service.stop(signal.SIGKILL)
         eventually(lambda: has_ended(first))
