@@ -59,7 +59,7 @@ class Device:
         self.storage = StorageMonitor(folder, database)
         self.tokens = Tokens(database)
         self.sessions = Sessions()
-        self.backups = LiveBackups(folder, backup_paths)
+        self.backups = LiveBackups(folder, database, backup_paths)
         passwords = Passwords()
         self.trust = NetworkTrust(settings.access)
         self._database = database

@@ -1,17 +1,22 @@
-"""Backups that the running service makes, to be fetched over the network."""
+"""Backups and exports that the running service makes, to be fetched over the network."""
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import trio
 
+from appliance.audit.actions import Action
 from appliance.backup import making
+from appliance.database.connection import Database
 from appliance.database.files import OpenFile, on_disk
 from appliance.database.folder import DataFolder
 from appliance.database.scratch import scratch_in
 from appliance.errors import Overloaded
 from appliance.support.keys import new_key
+
+PLAIN, ENCRYPTED = "application/zip", "application/octet-stream"
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,10 @@ class BackupPaths:
 
 
 class LiveBackups:
-    """Makes a backup for download, one at a time, and finds the newest daily one."""
+    """Makes a backup or an export for download, one at a time, and finds the newest daily one."""
 
-    def __init__(self, folder: DataFolder, backup_paths: BackupPaths) -> None:
-        self._folder, self._backup_paths = folder, backup_paths
+    def __init__(self, folder: DataFolder, database: Database, backup_paths: BackupPaths) -> None:
+        self._folder, self._database, self._backup_paths = folder, database, backup_paths
         self._is_busy = False
 
     def newest(self) -> int | None:
@@ -36,19 +41,35 @@ class LiveBackups:
                 return making.numbered_backups(folder)[-1][1].stat().st_mtime_ns // 1_000_000
         return None
 
-    async def make(self, *, with_files: bool) -> OpenFile:
-        """The file has no name any more, so it is gone once it is closed."""
+    async def make(self, name: str, recipients: Sequence[str], *, with_files: bool) -> OpenFile:
+        def write(target: Path) -> None:
+            making.back_up(
+                self._folder,
+                self._backup_paths.settings_file,
+                target,
+                _check_cancelled,
+                with_files=with_files,
+                recipients=recipients,
+            )
+
+        return await self.prepare(Action.BACKUP_MADE, name, recipients, write)
+
+    async def prepare(
+        self, action: Action, name: str, recipients: Sequence[str], write: Callable[[Path], None]
+    ) -> OpenFile:
+        """Runs `write` in a thread. Its file then has no name, so it is gone once it is closed."""
 
         def make() -> OpenFile:
             with scratch_in(self._folder.path) as scratch:
-                target, settings = scratch / new_key(16), self._backup_paths.settings_file
-                making.back_up(
-                    self._folder, settings, target, _check_cancelled, with_files=with_files
+                write(target := scratch / new_key(16))
+                trio.from_thread.run(
+                    self._database.write,
+                    lambda tx: making.record_made(tx, action, name, recipients),
                 )
-                return OpenFile(target, "application/zip", target.stat().st_size)
+                return OpenFile(target, ENCRYPTED if recipients else PLAIN, target.stat().st_size)
 
         if self._is_busy:
-            raise Overloaded("Another backup is being made. Try again shortly.")
+            raise Overloaded("Another backup or export is being made. Try again shortly.")
         self._is_busy = True
         try:
             return await on_disk(make)

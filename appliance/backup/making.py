@@ -5,16 +5,21 @@ import re
 import sqlite3
 import time
 import zipfile
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import msgspec
 
 from appliance import VERSION
-from appliance.backup import archive
+from appliance.audit.actions import Action
+from appliance.audit.recording import record
+from appliance.backup import archive, encryption
 from appliance.backup.archive import Copier, Manifest, Progress, require_space
 from appliance.database import files
+from appliance.database.connection import Transaction
 from appliance.database.folder import DataFolder, sync
 from appliance.database.inspection import Contents, inspect_database, open_existing
 from appliance.database.scratch import scratch_in
@@ -22,7 +27,7 @@ from appliance.errors import NotFound, Unreadable
 from appliance.models.store import ModelStore
 from appliance.support.clock import now_ms
 
-_NUMBERED = re.compile(r"limen-(\d{6,})-.*\.zip")
+_NUMBERED = re.compile(r"limen-(\d{6,})-.*\.zip(\.age)?")
 
 
 @dataclass(frozen=True)
@@ -39,9 +44,19 @@ def numbered_backups(folder: Path) -> list[tuple[int, Path]]:
     return sorted((int(match[1]), path) for match, path in found if match)
 
 
-def next_backup(folder: Path) -> Path:
+def next_backup(folder: Path, recipients: Sequence[str]) -> Path:
     number = max((number for number, _ in numbered_backups(folder)), default=0) + 1
-    return folder / f"limen-{number:06}-{time.strftime('%Y-%m-%d')}.zip"
+    return folder / dated_name(f"limen-{number:06}", recipients)
+
+
+def dated_name(start: str, recipients: Sequence[str]) -> str:
+    return f"{start}-{time.strftime('%Y-%m-%d')}.zip{encryption.SUFFIX * bool(recipients)}"
+
+
+def record_made(tx: Transaction, action: Action, name: str, recipients: Sequence[str]) -> None:
+    """Puts a backup or an export in the audit log, with the keys that can open it."""
+    detail = f"encrypted to {', '.join(recipients)}" if recipients else "not encrypted"
+    record(tx, action, name, detail)
 
 
 def back_up(
@@ -51,19 +66,25 @@ def back_up(
     progress: Progress,
     *,
     with_files: bool = True,
+    recipients: Sequence[str] = (),
 ) -> Summary:
     """Safe beside a running service. `target` appears only once it is whole and checked."""
     if not data.database.exists():
         raise NotFound(f"There is no database in {data.path}, so there is nothing to back up.")
     size = sum(file.stat().st_size for file in (data.database, *data.path.glob("*.db-wal")))
-    require_space(target.parent, 2 * size, data)
+    # The snapshot is plain, so for an encrypted backup it stays off the target's disk.
+    workplace = data.path if recipients else target.parent
+    require_space(workplace, size if recipients else 2 * size, data)
     models = ModelStore(data)
     with (
-        scratch_in(target.parent) as scratch,
+        scratch_in(workplace) as scratch,
+        scratch_in(target.parent) as beside_target,
         files.locked(data, fcntl.LOCK_SH),
         models.unchanging(),
     ):
-        snapshot, partial = scratch / archive.DATABASE, scratch / "archive"
+        snapshot, partial = scratch / archive.DATABASE, beside_target / "archive"
+        if recipients:
+            data.chown_to_owner(scratch)  # so that the service can clear it after a crash
         _snapshot(data.database, snapshot, lambda done, total: progress(done, 2 * total))
         contents = inspect_database(snapshot)
         stored = files.present(data, contents.files) if with_files else {}
@@ -73,7 +94,9 @@ def back_up(
         members |= {f"{archive.MODELS}/{path.name}": path for path in models.paths()}
         size = sum(path.stat().st_size for path in members.values())
         require_space(target.parent, size, data, ", or add --without-files" * bool(stored))
-        _pack(members, partial, Copier(size, lambda done, total: progress(total + done, 2 * total)))
+        copier = Copier(size, lambda done, total: progress(total + done, 2 * total))
+        with encryption.writing(partial, recipients) as stream:
+            _pack(members, stream, copier)
         sync(partial)
         partial.replace(target)
     sync(target.parent)
@@ -91,7 +114,7 @@ def _snapshot(source: Path, target: Path, progress: Progress) -> None:
         raise Unreadable(f"{source} cannot be copied ({error}). Run `limen doctor`.") from None
 
 
-def _pack(members: dict[str, Path], target: Path, copier: Copier) -> None:
+def _pack(members: dict[str, Path], target: IO[bytes], copier: Copier) -> None:
     digests = {}
     # Stored, not deflated: nearly all of it is compressed already.
     with zipfile.ZipFile(target, "w") as packed:

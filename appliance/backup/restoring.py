@@ -5,15 +5,17 @@ import shutil
 import sqlite3
 import zipfile
 import zlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
+from typing import IO
 
 import msgspec
 
-from appliance.backup import archive
+from appliance.backup import archive, encryption
 from appliance.backup.archive import Copier, Manifest, Progress
 from appliance.backup.making import Summary
+from appliance.backup.reconciling import Effects, reconcile
 from appliance.database import files
 from appliance.database.folder import KEPT, DataFolder, sync
 from appliance.database.inspection import has_table, inspect_database, open_existing
@@ -27,30 +29,40 @@ _MAX_MANIFEST_BYTES = 256 << 20
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, msgspec.DecodeError, KeyError, EOFError)
 
 
-def restore(data: DataFolder, source: Path, progress: Progress, *, check_only: bool) -> Summary:
+def restore(
+    data: DataFolder,
+    source: Path,
+    progress: Progress,
+    *,
+    check_only: bool,
+    identities: Sequence[str] = (),
+) -> tuple[Summary, Effects]:
     """Nothing is replaced until all has been checked, and what was there is kept."""
     with scratch_in(data.path) as scratch:
+        data.chown_to_owner(scratch)  # so that the service can clear it after a crash
         try:
-            count = _unpack(source, scratch, data, progress, check_only=check_only)
+            with encryption.reading(source, identities, data) as plain:
+                count = _unpack(plain, scratch, data, progress, check_only=check_only)
             contents = inspect_database(scratch / archive.DATABASE)
         except (*_ARCHIVE_ERRORS, NotImplementedError, RuntimeError, Unreadable) as error:
             cause = error if isinstance(error, Unreadable) else "It is damaged, or is no backup."
             raise Unreadable(f"{source} cannot be restored. {cause} Nothing was changed.") from None
         if check_only:
-            return Summary(contents, count)
+            return Summary(contents, count), reconcile(scratch / archive.DATABASE, data, source)
         # In this order, the database in place has its files at every moment.
         with data.exclusive():
             _skip_versions(scratch / archive.DATABASE, data.database)
+            effects = reconcile(scratch / archive.DATABASE, data, source)
             _recover_set_aside_files(scratch, data, contents.files)
             ModelStore(data).restore(scratch.glob("*.tflite"))
             _add_files(scratch, data)
             _swap_in(scratch, data)
             _set_aside_files(data, contents.files)
-    return Summary(contents, len(files.present(data, contents.files)))
+    return Summary(contents, len(files.present(data, contents.files))), effects
 
 
 def _unpack(
-    source: Path, into: Path, data: DataFolder, progress: Progress, *, check_only: bool
+    source: IO[bytes], into: Path, data: DataFolder, progress: Progress, *, check_only: bool
 ) -> int:
     """Returns the number of stored files in the archive."""
     with zipfile.ZipFile(source) as packed:

@@ -411,16 +411,39 @@ MIGRATIONS: Sequence[Migration] = (
         "ALTER TABLE token ADD COLUMN cameras TEXT",
         # Pages that are held back for a full disk. See reserve.py.
         "CREATE TABLE reserve (key INTEGER PRIMARY KEY, zeros BLOB NOT NULL)",
+        # See appliance/backup/revocations.py. Only a restore writes it.
+        """CREATE TABLE token_absent (
+            device BLOB NOT NULL,
+            key INTEGER NOT NULL,
+            revoked INTEGER NOT NULL,
+            PRIMARY KEY (device, key)
+        ) WITHOUT ROWID""",
+        # See copies.py. Without a photo, it is the person who was deleted.
+        """CREATE TABLE copy_erasure (
+            person TEXT NOT NULL,
+            photo TEXT,
+            portrait_bytes INTEGER,
+            jpeg_bytes INTEGER
+        )""",
+        """CREATE TRIGGER person_deleted AFTER DELETE ON person BEGIN
+            INSERT INTO copy_erasure (person) VALUES (old.id);
+        END""",
+        """CREATE TRIGGER photo_deleted BEFORE DELETE ON photo BEGIN
+            INSERT INTO copy_erasure SELECT person.id, old.id, length(portrait), length(jpeg)
+                FROM person LEFT JOIN photo_file ON photo = old.key WHERE person.key = old.person;
+        END""",
     ),
 )
 
 
-def migrate(connection: SqliteDatabase, path: Path, steps: Sequence[Migration]) -> None:
+def migrate(
+    connection: SqliteDatabase, path: Path, steps: Sequence[Migration], *, keep_copy: bool = True
+) -> None:
     """Bring the schema up to date in one transaction, after copying a database that has data."""
     found = schema_version(connection, path, len(steps))
     if found == len(steps):
         return
-    if found:
+    if found and keep_copy:
         copy = path.with_name(f"{path.name}.schema-{found}")
         copy.unlink(missing_ok=True)
         connection.execute_sql("VACUUM INTO ?", (str(copy),))

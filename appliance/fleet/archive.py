@@ -2,13 +2,15 @@
 
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO
 
 import msgspec
 
-from appliance.database.folder import sync
+from appliance.backup import encryption
+from appliance.database.folder import DataFolder, sync
 from appliance.errors import Unreadable
 from appliance.fleet.record import MAX_RECORD_BYTES, OwnerKey, Record
 
@@ -32,12 +34,17 @@ class Manifest(msgspec.Struct):
     records: int
 
 
-def write(target: Path, owner: str, records: Iterable[Record]) -> int:
+def write(
+    target: Path, owner: str, records: Iterable[Record], recipients: Sequence[str] = ()
+) -> int:
     """`target` appears only once it is whole. Returns the number of records."""
     partial, count = target.with_name(f".{target.name}.partial"), 0
     try:
         # The quickest level takes back nearly all that Base64 has added.
-        with zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed:
+        with (
+            encryption.writing(partial, recipients) as stream,
+            zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as packed,
+        ):
             with packed.open(_RECORDS, "w", force_zip64=True) as lines:
                 for record in records:
                     lines.write(msgspec.json.encode(record) + b"\n")
@@ -53,10 +60,22 @@ def write(target: Path, owner: str, records: Iterable[Record]) -> int:
 
 
 @contextmanager
-def read(source: Path) -> Iterator[tuple[Manifest, Iterator[Record]]]:
+def read(
+    source: Path, identities: Sequence[str], data: DataFolder
+) -> Iterator[tuple[Manifest, Iterator[Record]]]:
     """The whole archive is checked for damage before any record is given."""
+    with ExitStack() as opened:
+        try:
+            plain = opened.enter_context(encryption.reading(source, identities, data))
+        except Unreadable as error:
+            raise Unreadable(f"{source} cannot be imported. {error} Nothing was changed.") from None
+        yield opened.enter_context(_unpacked(plain, source))
+
+
+@contextmanager
+def _unpacked(plain: IO[bytes], source: Path) -> Iterator[tuple[Manifest, Iterator[Record]]]:
     try:
-        with zipfile.ZipFile(source) as packed, packed.open(_MANIFEST) as file:
+        with zipfile.ZipFile(plain) as packed, packed.open(_MANIFEST) as file:
             manifest = msgspec.json.decode(file.read(1 << 20), type=Manifest)
             packed.getinfo(_RECORDS)
             if packed.testzip():
@@ -75,5 +94,5 @@ def read(source: Path) -> Iterator[tuple[Manifest, Iterator[Record]]]:
             except (ValueError, RecursionError) as error:
                 raise Unreadable(f"Record {number} of {source} cannot be read: {error}.") from None
 
-    with zipfile.ZipFile(source) as packed, packed.open(_RECORDS) as lines:
+    with zipfile.ZipFile(plain) as packed, packed.open(_RECORDS) as lines:
         yield manifest, records()

@@ -1,17 +1,20 @@
 """The device's part in a fleet: the people it publishes, those it follows, and its MQTT groups."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import trio
 
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict
-from appliance.fleet import changes, owners
+from appliance.fleet import archive, changes, owners
 from appliance.fleet.applying import Applier
 from appliance.fleet.group import Group
 from appliance.fleet.owners import Owner
+from appliance.fleet.record import Record
 from appliance.fleet.signing import Signer
 from appliance.persons import versions
 from appliance.persons.directory import Persons
@@ -42,6 +45,7 @@ class Fleet:
     ) -> None:
         self.applier = Applier(folder, database, persons, vision)
         self._settings, self._database, self._persons = settings, database, persons
+        self._folder = folder
         fleet, prefix = settings.fleet, settings.mqtt.prefix if settings.mqtt else ""
         self.groups = [Group(prefix, name, owner) for name, owner in fleet.follow.items()]
         self.groups += [Group(prefix, fleet.publish, None)] if fleet.publish else []
@@ -68,6 +72,19 @@ class Fleet:
                 tx, self.signer, embedder, since, limit, only_deletions=only_deletions
             )
         )
+
+    def export(self, target: Path, recipients: Sequence[str]) -> None:
+        """Writes what `limen export` writes. Call it in a worker thread."""
+
+        def records() -> Iterator[Record]:
+            since, more = 0, True
+            while more:
+                page = trio.from_thread.run(self.changes, since, 200)
+                yield from page.records.values()
+                since, more = page.cursor, page.more
+                self._folder.require_space()
+
+        archive.write(target, self.signer.owner, records(), recipients)
 
     async def trust(self, owner: str, url: str | None = None, cursor: int | None = None) -> None:
         if owner == self.signer.owner:

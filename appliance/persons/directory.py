@@ -78,7 +78,7 @@ class Persons:
             self.changed.set()
             self.changed = trio.Event()
         if change.persons_gone or change.photos_gone:
-            await self._erasure.finish(change.persons_gone.values())
+            await self._erasure.finish()
         return result
 
     def require_embedder(self, model: str) -> None:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field, structs
 
 from appliance.errors import Invalid
+from appliance.settings.age_keys import checked_recipients
 from appliance.settings.booth_areas import Area
 from appliance.settings.links import FleetSettings, MqttSettings, WebhookSettings, check_word
 from appliance.settings.roles import Role
@@ -101,6 +102,18 @@ class AccessSettings(Section, frozen=True):
     def networks(self) -> dict[Network, Role]:
         listed = self.trusted_networks.items()
         return {ipaddress.ip_network(text.strip(), strict=False): role for text, role in listed}
+
+
+class BackupSettings(Section, frozen=True):
+    """The `[backup]` table: the `age` public keys to which backups are encrypted."""
+
+    recipients: list[str] = []
+
+    def __post_init__(self) -> None:
+        try:
+            checked_recipients(self.recipients)
+        except Invalid as error:
+            raise ValueError(str(error)) from None
 
 
 class RecognitionSettings(Section, frozen=True):
@@ -200,6 +213,7 @@ class Settings(Section, frozen=True):
     announce: bool = False
     cameras: Annotated[dict[str, CameraSettings], Meta(max_length=MAX_CAMERAS)] = {}
     access: AccessSettings = field(default_factory=AccessSettings)
+    backup: BackupSettings = field(default_factory=BackupSettings)
     recognition: RecognitionSettings = field(default_factory=RecognitionSettings)
     photo_booth: BoothSettings = field(default_factory=BoothSettings)
     aging: AgingSettings = field(default_factory=AgingSettings)

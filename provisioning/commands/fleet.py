@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from appliance.database.folder import DataFolder
 from appliance.errors import Conflict, Invalid
 from appliance.support.printable import printable
+from provisioning.commands.archives import identity_option, note_in_audit_log, recipient_options
 from provisioning.commands.common import (
     Target,
     device_options,
@@ -92,10 +94,12 @@ def sync(url: str, ca: str | None, key: str | None, as_json: bool, target: Targe
 
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@recipient_options
 @json_option
 @device_options
-def export(file: Path, as_json: bool, target: Target) -> None:
+def export(file: Path, recipients: list[str], as_json: bool, target: Target) -> None:
     """Write this device's own people, and its deletions, to FILE for `limen import`."""
+    from appliance.audit.actions import Action
     from appliance.fleet import archive
     from appliance.fleet.record import Record
     from provisioning.client import connect
@@ -103,7 +107,8 @@ def export(file: Path, as_json: bool, target: Target) -> None:
 
     if file.exists():
         raise Conflict(f"{file} exists. Choose another name.")
-    with connect(target.settings()) as client, progress("Exporting") as advance:
+    settings = target.settings()
+    with connect(settings) as client, progress("Exporting") as advance:
 
         def records() -> Iterator[Record]:
             for page in pages(client, 0):
@@ -111,10 +116,13 @@ def export(file: Path, as_json: bool, target: Target) -> None:
                 advance(page.cursor, page.version)
 
         key = client.request("GET", "/api/sync").json()["key"]
-        count = archive.write(file, key, records())
+        count = archive.write(file, key, records(), recipients)
     give_to_caller(file)
+    note_in_audit_log(settings, Action.EXPORT_MADE, file, recipients)
     if as_json:
-        print_json({"file": str(file), "records": count, "key": key})
+        print_json({"file": str(file), "records": count, "key": key, "recipients": recipients})
+    elif recipients:
+        click.echo(f"Saved {count} records in {file}. It is encrypted.")
     else:
         click.echo(f"Saved {count} records in {file}. It holds faces, and is not encrypted.")
 
@@ -122,9 +130,12 @@ def export(file: Path, as_json: bool, target: Target) -> None:
 @click.command("import")
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @_key_option
+@identity_option
 @json_option
 @device_options
-def import_(file: Path, key: str | None, as_json: bool, target: Target) -> None:
+def import_(
+    file: Path, key: str | None, identities: list[str], as_json: bool, target: Target
+) -> None:
     """Apply what `limen export` wrote on another device.
 
     An archive may be imported again, and an old one undoes nothing. This device's own people are
@@ -133,8 +144,10 @@ def import_(file: Path, key: str | None, as_json: bool, target: Target) -> None:
     from appliance.fleet import archive
     from appliance.fleet.record import Record
 
+    settings = target.settings()
+    data = DataFolder(Path(settings.data), settings.limits.free_space_mb)
     with (
-        archive.read(file) as (manifest, records),
+        archive.read(file, identities, data) as (manifest, records),
         _transfer(target, key, as_json) as job,
         progress("Importing") as advance,
     ):

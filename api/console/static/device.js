@@ -220,14 +220,17 @@ function showSecret(name, token) {
 }
 
 function backupForm(signal) {
-  const warning = h("small", "A backup holds faces and passwords, and is not encrypted.");
+  const warning =
+    "A backup holds faces and passwords. It is encrypted only with a key from here or from the settings.";
   return form(
-    [checkbox("files", "With the history's pictures and the store's media", true), warning],
+    [
+      checkbox("files", "With the history's pictures and the store's media", true),
+      field("Public keys to encrypt to", input("recipients", { placeholder: "age1…" }), warning),
+    ],
     "Download a backup",
     async (values) => {
-      const answer = await request("POST", `/api/device/backup${query({ files: "files" in values })}`, {
-        signal,
-      });
+      const options = query({ files: "files" in values, recipients: values.recipients.trim() || null });
+      const answer = await request("POST", `/api/device/backup${options}`, { signal });
       const download = answer.headers.get("Content-Disposition").match(/"(.*)"/)[1];
       h("a", { href: urlOf(await answer.blob(), signal), download }).click();
       notify(`${download} is in your downloads.`);
