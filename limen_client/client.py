@@ -15,6 +15,13 @@ from limen_client.errors import LimenError, Refused, StreamClosed, Unreachable
 
 T = TypeVar("T")
 Part = Literal["frame", "detect", "correlation", "identification"]
+_TOKENS = "/api/device/tokens"
+
+
+class _Issued(msgspec.Struct):
+    """The answer that holds a new token's secret."""
+
+    token: str
 
 
 def segment(name: str) -> str:
@@ -152,6 +159,23 @@ class Limen:
                 if event.verified or event.terminated is not None:
                     return event.verified
         return None
+
+    def tokens(self) -> list[wire.DeviceToken]:
+        return self.fetch(list[wire.DeviceToken], "GET", _TOKENS)
+
+    def create_token(
+        self,
+        name: str,
+        role: Literal["kiosk", "viewer", "operator", "admin"],
+        *,
+        cameras: list[str] | None = None,
+    ) -> str:
+        """Returns the secret, which cannot be had again. A kiosk only verifies, on `cameras`."""
+        body = _given({"name": name, "role": role, "cameras": cameras})
+        return self.fetch(_Issued, "POST", _TOKENS, json=body).token
+
+    def revoke_token(self, name: str) -> None:
+        self.request("DELETE", f"{_TOKENS}/{segment(name)}")
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
         """Calls any route, and raises `Refused` for an error. `options` go to httpx."""

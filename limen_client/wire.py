@@ -21,6 +21,15 @@ class Person(Message):
     modification_time: int
 
 
+class DeviceToken(Message):
+    """A device token without its secret. Only a kiosk has `cameras`."""
+
+    name: str
+    role: str
+    created_at: int
+    cameras: list[str] | None = None
+
+
 class Photo(Message):
     """One of a person's photos. It is `autoSampled` if adaptive verification took it."""
 

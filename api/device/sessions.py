@@ -8,7 +8,7 @@ from werkzeug.http import dump_cookie
 
 from api.http import access
 from api.http.access import Rule, public
-from api.http.context import device
+from api.http.context import device, streams
 from api.http.operations import Reply, operation
 from api.http.uploads import Json
 from appliance.errors import Forbidden, Unauthenticated
@@ -55,8 +55,11 @@ async def sign_in(body: Json[SignIn]) -> Reply[SessionState]:
     access.check_origin()
     if (token := await device().tokens.find((await body.read()).token.strip())) is None:
         raise Forbidden("The token is unknown, or has been revoked.")
+    if token.role is Role.KIOSK:
+        raise Forbidden(access.KIOSK_ONLY_VERIFIES)
     device().sessions.end(access.session_secret())
     secret = device().sessions.begin(token.key, 0, remembered=False)
+    streams().close_signed_out()
     return Reply(SessionState(token.role, token.name, device().settings.title), _cookie(secret))
 
 
@@ -64,9 +67,10 @@ async def sign_in(body: Json[SignIn]) -> Reply[SessionState]:
 @public
 @operation(403)
 async def sign_out() -> Reply[None]:
-    """End the session."""
+    """End the session, and its streams."""
     access.check_origin()
     device().sessions.end(access.session_secret())
+    streams().close_signed_out()
     return Reply(None, _cookie(""))
 
 

@@ -13,10 +13,14 @@ routes = Blueprint("tokens", __name__)
 
 
 class NewToken(Struct, forbid_unknown_fields=True):
-    """A request for a device token: a name that no other token has, and the role to give it."""
+    """A request for a device token: a name that no other token has, and the role to give it.
+
+    The role `kiosk`, and no other, needs the ids of the `cameras` on which it may verify.
+    """
 
     name: str
     role: Role
+    cameras: list[str] | None = None
 
 
 class IssuedToken(Struct):
@@ -25,12 +29,13 @@ class IssuedToken(Struct):
     token: str
 
 
-class ListedToken(Struct, rename="camel"):
-    """A device token without its secret. `createdAt` is in Unix ms."""
+class ListedToken(Struct, rename="camel", omit_defaults=True):
+    """A device token without its secret. `createdAt` is in Unix ms. Only a kiosk has `cameras`."""
 
     name: str
     role: Role
     created_at: int
+    cameras: list[str] | None = None
 
 
 @routes.get("/api/device/tokens")
@@ -38,7 +43,8 @@ class ListedToken(Struct, rename="camel"):
 @operation()
 async def list_tokens() -> list[ListedToken]:
     """List the tokens, without their secrets."""
-    return [ListedToken(t.name, t.role, t.created_at) for t in await device().tokens.all()]
+    tokens = await device().tokens.all()
+    return [ListedToken(t.name, t.role, t.created_at, t.cameras) for t in tokens]
 
 
 @routes.post("/api/device/tokens")
@@ -47,7 +53,7 @@ async def list_tokens() -> list[ListedToken]:
 async def create_token(body: Json[NewToken]) -> IssuedToken:
     """Make a token. It cannot be shown again."""
     new = await body.read()
-    return IssuedToken(await device().tokens.create(new.name, new.role))
+    return IssuedToken(await device().tokens.create(new.name, new.role, cameras=new.cameras))
 
 
 @routes.delete("/api/device/tokens/<id:name>")

@@ -1,7 +1,7 @@
 """Authenticates and authorises requests. A route needs the admin role unless marked otherwise."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from quart import current_app, g
@@ -15,6 +15,7 @@ from appliance.settings.roles import Role
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 TOKEN_PARAMETER = "access_token"
+KIOSK_ONLY_VERIFIES = "A kiosk token may only verify."
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Grant:
 
     role: Role
     token: int | None  # its key; None for a trusted address
+    session: str | None = field(default=None, repr=False)  # the secret, if it came by cookie
 
 
 def requires(role: Role | None, *, stream: bool = False) -> Callable[[Handler], Handler]:
@@ -90,7 +92,7 @@ async def authenticate(rule: Rule) -> Grant:
         check_origin()  # A browser remembers Basic credentials, and sends them for any page.
         _, secret = parse_basic(value)
     elif token := await _token_of_session():
-        return Grant(token.role, token.key)
+        return _grant_of(token, rule, session_secret())
     elif (peer := peer_address()) and (role := trust.role_of(peer)):
         trust.check_host(call.host)
         check_origin()
@@ -101,7 +103,17 @@ async def authenticate(rule: Rule) -> Grant:
         )
     if (token := await device().tokens.find(secret)) is None:
         raise Unauthenticated("The token is unknown, or has been revoked.")
-    return Grant(token.role, token.key)
+    return _grant_of(token, rule)
+
+
+def _grant_of(token: Token, rule: Rule, session: str | None = None) -> Grant:
+    """A kiosk is stopped here and not by its rank, so that no guard can take it for a caller."""
+    if token.role is Role.KIOSK:
+        if rule.role is not Role.KIOSK:
+            raise Forbidden(KIOSK_ONLY_VERIFIES)
+        if (caller().view_args or {}).get("camera_id") not in (token.cameras or ()):
+            raise Forbidden("This kiosk token is not for that camera.")
+    return Grant(token.role, token.key, session)
 
 
 def session_cookie() -> str:

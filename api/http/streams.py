@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 GOING_AWAY = 1001, "Going Away"
 REVOKED = 1008, "The token has been revoked"
+SIGNED_OUT = 1008, "The session has ended"
 _CHECK_SECONDS = 2.0
 
 
@@ -30,6 +31,7 @@ class Stream:
     connection: Connection
     token: int | None
     is_websocket: bool
+    session: str | None = field(default=None, repr=False)
     ending: tuple[int, str] | None = None
     scope: trio.CancelScope = field(default_factory=trio.CancelScope)
 
@@ -45,11 +47,11 @@ class Stream:
 
 
 class Streams:
-    """Limits the open streams, and ends them on shutdown, revocation or a silent client."""
+    """Limits the open streams, and ends them on shutdown, loss of access or a silent client."""
 
     def __init__(self, device: Device) -> None:
         self._tokens, self._limits = device.tokens, device.settings.limits
-        self._vision = device.vision
+        self._vision, self._sessions = device.vision, device.sessions
         self._open: set[Stream] = set()
         self._closing = False
         device.metrics.streams.set_function(lambda: len(self._open))
@@ -76,11 +78,18 @@ class Streams:
         for stream in self._open:
             stream.end(GOING_AWAY)
 
+    def close_signed_out(self) -> None:
+        """Ends the streams of each session that was signed out, has expired or was pushed out."""
+        for stream in self._open:
+            if stream.session and not self._sessions.is_open(stream.session):
+                stream.end(SIGNED_OUT)
+
     async def monitor(self) -> None:
-        """End the streams of revoked tokens, and of clients that no longer answer pings."""
+        """End the streams of revoked tokens, ended sessions, and clients that answer no pings."""
         timeout = self._limits.silent_client_seconds
         while True:
             await trio.sleep(min(_CHECK_SECONDS, timeout / 3))
+            self.close_signed_out()
             for stream in self._open:
                 self._end_if_out_of_order(stream)
                 if stream.is_websocket and stream.connection.silent_for() > timeout:

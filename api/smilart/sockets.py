@@ -77,7 +77,7 @@ def camera_socket(subprotocol: str) -> Callable[[Handler], Callable[..., Awaitab
 
 def new_stream(camera: Camera, *, is_websocket: bool) -> Stream:
     scope: Any = caller().scope
-    return Stream(camera, scope["state"][STATE_KEY], g.grant.token, is_websocket)
+    return Stream(camera, scope["state"][STATE_KEY], g.grant.token, is_websocket, g.grant.session)
 
 
 async def _run(handler: Callable[[Channel], Awaitable[None]], camera_id: str) -> tuple[int, str]:

@@ -1,6 +1,6 @@
 """Verification: is the person before the camera the one they claim to be?"""
 
-from quart import Blueprint
+from quart import Blueprint, g
 
 from api.http.access import requires
 from api.http.context import device
@@ -32,12 +32,17 @@ _INSTRUCTIONS = {
 
 
 @routes.websocket("/cameras/<id:camera_id>/verify")
-@requires(Role.VIEWER, stream=True)
+@requires(Role.KIOSK, stream=True)
 @camera_socket("verification")
 async def verify(channel: Channel, query: Params[VerificationQuery]) -> None:
     """Wait until the person before a camera is the one claimed, over a WebSocket."""
     params, persons = query.read(), device().persons
     subscribed, bounds = params.subscribe, options.FRAME_SIZES[params.frame_size]
+    is_kiosk = g.grant.role is Role.KIOSK
+    # A kiosk may claim any id, so correlations would give it anyone's portrait, and a score by
+    # which to improve a disguise.
+    if is_kiosk and "correlation" in subscribed:
+        raise Close(4000, "Unknown query entry: subscribe=correlation (not for a kiosk token)")
     resolver = MatchResolver(
         persons,
         options.DEFAULT_MATCHES * ("correlation" in subscribed),
@@ -52,7 +57,10 @@ async def verify(channel: Channel, query: Params[VerificationQuery]) -> None:
     )
     try:
         templates = await persons.templates_of(params.person_id)
-        claim = Claim(templates, _strictness(params.threshold_name), params.liveness)
+        minimum = Strictness.NORMAL if is_kiosk else Strictness.LOW
+        claim = Claim(
+            templates, _strictness(params.threshold_name).at_least(minimum), params.liveness
+        )
         with device().verifier.running(channel.camera, claim, feed) as attempt:
             await _report(attempt, builder)
     except NoLivenessModel as error:

@@ -43,11 +43,19 @@ class Sessions:
 
     def resume(self, secret: str) -> Session | None:
         session = self._sessions.pop(digest(secret), None)
-        if session is None or self._clock() - session.last_used > IDLE_SECONDS:
+        if session is None or self._has_expired(session):
             return None
         session.last_used = self._clock()
         self._sessions[digest(secret)] = session
         return session
 
+    def is_open(self, secret: str) -> bool:
+        """Unlike `resume`, this does not count as a use."""
+        session = self._sessions.get(digest(secret))
+        return session is not None and not self._has_expired(session)
+
     def end(self, secret: str) -> None:
         self._sessions.pop(digest(secret), None)
+
+    def _has_expired(self, session: Session) -> bool:
+        return self._clock() - session.last_used > IDLE_SECONDS

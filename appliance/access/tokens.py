@@ -1,11 +1,14 @@
 """Device tokens. Only their digests are stored."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from appliance.database.connection import Database, Transaction
 from appliance.database.tables import TOKEN
-from appliance.errors import Conflict, NotFound
+from appliance.errors import Conflict, Invalid, NotFound
 from appliance.settings.roles import Role
+from appliance.settings.schema import MAX_CAMERAS
 from appliance.support.clock import now_ms
 from appliance.support.ids import checked_id
 from appliance.support.keys import digest, new_key
@@ -21,6 +24,7 @@ class Token:
     name: str
     role: Role
     created_at: int
+    cameras: list[str] | None = None  # of a kiosk
 
 
 class Tokens:
@@ -32,9 +36,12 @@ class Tokens:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    async def create(self, name: str, role: Role, secret: str | None = None) -> str:
+    async def create(
+        self, name: str, role: Role, secret: str | None = None, cameras: Sequence[str] | None = None
+    ) -> str:
         """Returns the secret, which cannot be had again."""
         checked_id(name, "token name")
+        named = _checked_cameras(role, cameras)
         chosen = secret or "limen_" + new_key()
 
         def insert(tx: Transaction) -> None:
@@ -43,7 +50,7 @@ class Tokens:
             if tx.count(TOKEN.select()) >= MAX_TOKENS:
                 raise Conflict(f"There are {MAX_TOKENS} tokens, the limit. Revoke one first.")
             row = {"name": name, "role": role.value, "digest": digest(chosen)}
-            tx.insert(TOKEN, **row, created_at=now_ms())
+            tx.insert(TOKEN, **row, created_at=now_ms(), cameras=named and json.dumps(named))
 
         await self._database.write(insert)
         return chosen
@@ -64,7 +71,22 @@ class Tokens:
             raise NotFound(f"There is no token named {name!r}. `limen token list` shows them.")
 
     async def _select(self, condition: object) -> list[Token]:
-        columns = TOKEN.c.key, TOKEN.c.name, TOKEN.c.role, TOKEN.c.created_at
+        columns = TOKEN.c.key, TOKEN.c.name, TOKEN.c.role, TOKEN.c.created_at, TOKEN.c.cameras
         query = TOKEN.select(*columns).where(condition).order_by(TOKEN.c.key)
         rows = await self._database.read(lambda tx: tx.rows(query))
-        return [Token(key, name, Role(role), created) for key, name, role, created in rows]
+        return [
+            Token(key, name, Role(role), created, json.loads(cameras or "null"))
+            for key, name, role, created, cameras in rows
+        ]
+
+
+def _checked_cameras(role: Role, cameras: Sequence[str] | None) -> list[str] | None:
+    """They need not exist yet, so that a device can be prepared in any order."""
+    if role is not Role.KIOSK:
+        if cameras is not None:
+            raise Invalid(f"Only a kiosk is limited to cameras. The role {role.value} has them all.")
+        return None
+    named = [checked_id(camera, "camera id") for camera in dict.fromkeys(cameras or ())]
+    if not 1 <= len(named) <= MAX_CAMERAS:
+        raise Invalid(f"A kiosk token must name 1 to {MAX_CAMERAS} cameras.")
+    return named

@@ -6,10 +6,11 @@ from enum import Enum
 class Role(Enum):
     """What a device token or a trusted network may do.
 
-    A viewer watches and verifies, an operator also manages people and the library, and an admin may
-    do everything.
+    A kiosk only verifies, on the cameras that its token names. A viewer watches and verifies on all
+    of them, an operator also manages people and the library, and an admin may do everything.
     """
 
+    KIOSK = "kiosk"
     VIEWER = "viewer"
     OPERATOR = "operator"
     ADMIN = "admin"

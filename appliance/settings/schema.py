@@ -94,7 +94,8 @@ class AccessSettings(Section, frozen=True):
     allowed_origins: list[str] = []
 
     def __post_init__(self) -> None:
-        self.networks()
+        if Role.KIOSK in self.networks().values():
+            raise ValueError("A network cannot be a kiosk, as only a token names cameras")
         for origin in self.allowed_origins:
             if not re.fullmatch(r"https?://[^/\s*]+/?", origin):
                 raise ValueError(f"{origin!r} is not an origin such as http://kiosk.local:8080")

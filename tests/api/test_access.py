@@ -80,7 +80,7 @@ def test_an_april_account_reaches_nothing_of_the_device_or_of_another_user(plain
 
 def test_persons_are_for_operators_and_streams_for_viewers(routes):
     assert {role for _, path, role in routes if path.startswith("/api/persons")} == {Role.OPERATOR}
-    watching = ("/mjpeg", "/vca", "/verify", "/photo_analysis", "/api/cameras")
+    watching = ("/mjpeg", "/vca", "/photo_analysis", "/api/cameras")
     assert {role for _, path, role in routes if path.endswith(watching)} == {Role.VIEWER}
 
 

@@ -23,6 +23,7 @@ const ROLES = [
   ["viewer", "Viewer: watches and verifies"],
   ["operator", "Operator: also enrols"],
   ["admin", "Admin: everything"],
+  ["kiosk", "Kiosk: only verifies, on chosen cameras"],
 ];
 const size = (megabytes) => (megabytes < 1024 ? `${megabytes} MB` : `${(megabytes / 1024).toFixed(1)} GB`);
 
@@ -168,7 +169,7 @@ function receiversOf(receivers) {
 function tokenList(session) {
   const element = h("ul.items");
 
-  function one({ name, role, createdAt }) {
+  function one({ name, role, createdAt, cameras }) {
     const consequence =
       name === session.token
         ? "You are signed in with it, and will be signed out."
@@ -180,25 +181,35 @@ function tokenList(session) {
       });
     return item(
       name,
-      `${role} · ${dateAndTime(createdAt)}`,
+      `${role}${cameras ? ` on ${cameras.join(", ")}` : ""} · ${dateAndTime(createdAt)}`,
       button("Revoke", revoke, { kind: "quiet", label: `Revoke ${name}` }),
     );
   }
 
   const reload = async () => fill(element, (await get(TOKENS)).map(one));
-  const add = () =>
+  async function add() {
+    const ids = await get("/api/cameras");
     dialog("New token", ({ close }) => {
+      const choice = h(
+        ".stack",
+        { role: "group", "aria-label": "Cameras", hidden: true },
+        ids.length ? ids.map((id, at) => checkbox(`camera${at}`, id)) : h("p.muted", "Add a camera first."),
+      );
+      const onchange = ({ target }) => (choice.hidden = target.value !== "kiosk");
       const fields = [
         field("Name", input("name", { required: true, maxlength: 50, placeholder: "kiosk" })),
-        field("Role", select("role", ROLES)),
+        field("Role", select("role", ROLES, { onchange })),
+        choice,
       ];
-      return form(fields, "Create", async (json) => {
-        const { token } = await call("POST", TOKENS, { json });
+      return form(fields, "Create", async ({ name, role, ...ticked }) => {
+        const cameras = role === "kiosk" ? ids.filter((_, at) => `camera${at}` in ticked) : undefined;
+        const { token } = await call("POST", TOKENS, { json: { name, role, cameras } });
         close();
-        showSecret(json.name, token);
+        showSecret(name, token);
         await reload();
       });
     });
+  }
   return { element, reload, addButton: button([icon("add"), "New token"], add) };
 }
 
