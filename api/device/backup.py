@@ -23,7 +23,7 @@ routes = Blueprint("backup", __name__)
 
 
 class _Encryption(Struct):
-    """The keys to encrypt to, in both spellings, as one that was ignored would give a plain file."""
+    """The keys to encrypt to, in both spellings, as an ignored one would give a plain file."""
 
     recipients: Annotated[str, Meta(description="age public keys, joined by commas")] | None = None
     recipient: Annotated[str, Meta(description="the same as the last")] | None = None

@@ -84,7 +84,9 @@ def _checked_cameras(role: Role, cameras: Sequence[str] | None) -> list[str] | N
     """They need not exist yet, so that a device can be prepared in any order."""
     if role is not Role.KIOSK:
         if cameras is not None:
-            raise Invalid(f"Only a kiosk is limited to cameras. The role {role.value} has them all.")
+            raise Invalid(
+                f"Only a kiosk is limited to cameras. The role {role.value} has them all."
+            )
         return None
     named = [checked_id(camera, "camera id") for camera in dict.fromkeys(cameras or ())]
     if not 1 <= len(named) <= MAX_CAMERAS:

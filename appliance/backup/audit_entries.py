@@ -9,8 +9,8 @@ from appliance.database.connection import Row
 from appliance.database.inspection import has_table, open_existing
 
 _COLUMNS = "created_at, subject, actor_kind, actor, via, action, detail"
-_SAME = f"""SELECT key FROM audit INDEXED BY audit_merging WHERE ({_COLUMNS}) = (?, ?, ?, ?, ?, ?, ?)
-    AND key <= ?"""
+_SAME = f"""SELECT key FROM audit INDEXED BY audit_merging
+    WHERE ({_COLUMNS}) = (?, ?, ?, ?, ?, ?, ?) AND key <= ?"""
 
 
 def carry_entries(live: Path, restored: sqlite3.Connection) -> bool:

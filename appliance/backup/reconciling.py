@@ -123,7 +123,9 @@ def _people(database: sqlite3.Connection) -> dict[str, set[tuple[str, int]]]:
     people: dict[str, set[tuple[str, int]]] = {
         person: set() for (person,) in database.execute("SELECT id FROM person ORDER BY key")
     }
-    query = "SELECT person.id, photo.id, photo.created_at FROM photo JOIN person ON person = person.key"
+    query = (
+        "SELECT person.id, photo.id, photo.created_at FROM photo JOIN person ON person = person.key"
+    )
     for person, photo, created_at in database.execute(query):
         people.setdefault(person, set()).add((photo, created_at))
     return people

@@ -88,7 +88,9 @@ def test_a_kiosk_gets_no_other_camera(service, kiosk, camera):
 def test_a_kiosk_gets_no_stored_face_and_no_id_but_the_one_it_claims(service, kiosk):
     with verify(service, kiosk, "person_id=p2&subscribe=detect+correlation") as connection:
         assert ending(connection)[0] == 4000
-    with verify(service, kiosk, "person_id=p2&subscribe=detect&correlation_face=jpeg") as connection:
+    with verify(
+        service, kiosk, "person_id=p2&subscribe=detect&correlation_face=jpeg"
+    ) as connection:
         messages = [until(connection, lambda message: message["detects"]), *take(connection, 2)]
     assert all(set(each) == {"camera", "sequence", "timestamp", "detects"} for each in messages)
     with verify(service, kiosk, "person_id=p1&subscribe=&correlation_face=jpeg") as connection:

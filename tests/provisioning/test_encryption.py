@@ -133,7 +133,11 @@ def test_an_encrypted_export_is_imported(service, keys, tmp_path, needs):
 
 @pytest.mark.parametrize(
     ("query", "opens"),
-    [("", [0, 1]), (f"recipient={PUBLIC[2]}", [2]), (f"recipients={PUBLIC[0]},{PUBLIC[2]}", [0, 2])],
+    [
+        ("", [0, 1]),
+        (f"recipient={PUBLIC[2]}", [2]),
+        (f"recipients={PUBLIC[0]},{PUBLIC[2]}", [0, 2]),
+    ],
     ids=["setting", "one", "two"],
 )
 def test_a_download_is_encrypted_to_the_keys_given_or_else_to_the_setting(service, query, opens):

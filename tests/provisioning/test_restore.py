@@ -60,7 +60,9 @@ class Device:
         self.sql(f"{insert} FROM json_each(?)", json.dumps(subjects))
 
     def notes(self):
-        return [s for (s,) in self.sql("SELECT subject FROM audit WHERE action = 'note' ORDER BY key")]
+        return [
+            s for (s,) in self.sql("SELECT subject FROM audit WHERE action = 'note' ORDER BY key")
+        ]
 
     def back_up(self, name):
         self.run("backup", file := self.folder.path.parent / name)
