@@ -11,16 +11,14 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from peewee import SQL
-
 from appliance.database.connection import Database, Row, Transaction
 from appliance.database.files import on_disk
 from appliance.database.folder import KEPT, DataFolder
 from appliance.database.inspection import has_table, open_existing
+from appliance.database.tables import COPY_ERASURE
 
 log = logging.getLogger(__name__)
 
-_COLUMNS = "person, photo, portrait_bytes, jpeg_bytes"
 # The sizes find the same file where it was enrolled under another id.
 _DELETE_PHOTO = """DELETE FROM photo WHERE person = (SELECT key FROM person WHERE id = ?)
     AND (id = ? OR EXISTS (SELECT 1 FROM photo_file
@@ -33,7 +31,7 @@ def copies_in(folder: DataFolder) -> list[Path]:
 
 
 def pending_erasures(database: sqlite3.Connection) -> list[Row]:
-    return database.execute(f"SELECT {_COLUMNS} FROM copy_erasure").fetchall()
+    return database.execute("SELECT * FROM copy_erasure").fetchall()
 
 
 class Copies:
@@ -45,10 +43,12 @@ class Copies:
 
     async def erase_deleted(self) -> None:
         """Raises a `Refusal` if the disk fails. A later call then does the rest."""
-        noted = SQL(f"SELECT rowid, {_COLUMNS} FROM copy_erasure ORDER BY rowid LIMIT 5000")
+        c = COPY_ERASURE.c
+        noted = COPY_ERASURE.select(c.rowid, c.person, c.photo, c.portrait_bytes, c.jpeg_bytes)
+        noted = noted.order_by(c.rowid).limit(5000)
         while rows := await self._database.read(partial(Transaction.rows, query=noted)):
             await on_disk(self._erase, [row[1:] for row in rows])
-            done = SQL("DELETE FROM copy_erasure WHERE rowid <= ?", [rows[-1][0]])
+            done = COPY_ERASURE.delete().where(c.rowid <= rows[-1][0])
             await self._database.write(partial(Transaction.change, query=done))
 
     def _erase(self, deleted: Sequence[Row]) -> None:
