@@ -10,12 +10,12 @@ from api import openapi
 from api.april.contract import APRIL
 from api.console.contract import CONSOLE, POLICY
 from api.device.contract import DEVICE
-from api.http import access, cors
+from api.http import access, cors, shares
 from api.http.context import caller
 from api.http.downloads import Downloads
 from api.http.paths import IdConverter
 from api.http.streams import Streams
-from api.http.uploads import UploadBudget
+from api.http.upload_budget import UploadBudget
 from api.library.contract import LIBRARY, LIBRARY_PIXELS
 from api.smilart.contract import SMILART
 from api.store.contract import STORE
@@ -38,6 +38,8 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
     app.before_request(cors.answer_preflight)
     app.before_request(access.authorise)
     app.before_websocket(access.authorise)
+    app.before_request(shares.classify)
+    app.before_websocket(shares.classify)
 
     # By path and not by blueprint, as a request that matches no route belongs to none.
     @app.errorhandler(Refusal)

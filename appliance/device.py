@@ -152,7 +152,8 @@ class Device:
 
 @contextmanager
 def open_device(settings: Settings, backup_paths: BackupPaths | None = None) -> Iterator[Device]:
-    folder = DataFolder(Path(settings.data), settings.limits.free_space_mb)
+    limits = settings.limits
+    folder = DataFolder(Path(settings.data), limits.free_space_mb, limits.door_space_mb)
     with folder.exclusive():
         (folder.path / "reserve").unlink(missing_ok=True)  # which releases up to 0.2 kept
         with (

@@ -13,7 +13,7 @@ from benchmarks import cameras, clips, site
 from harness import faces
 from harness.service import Service, eventually
 from harness.sockets import picture, until
-from pipeline.pictures import Pixels, resized
+from pipeline.pictures import resized
 
 _SECONDS = 30
 _ABSENT, _PRESENT = 17, 9  # frames
@@ -71,20 +71,20 @@ def eight_cameras(data: Path) -> None:
         _measure(service, "Eight 1080p cameras, two of them busy", ["c6", "c7"])
 
 
-def _visit(data: Path) -> list[Pixels]:
-    """A moving scene that a person enters. A white corner marks the frames in which they are."""
+def visit(data: Path) -> str:
+    """The URL of a moving scene that a person enters. A white corner marks their frames."""
     frames = faces.clip_frames(data / "video" / site.CLIPS[0])[100 : 100 + _ABSENT + _PRESENT]
     for number, pixels in enumerate(frames):
         pixels[-64:, -64:] = 255 * (number >= _ABSENT)
         if number >= _ABSENT:
             pixels[100:324, 900:1084] = faces.enlarged(faces.orl(1, 3), 2)
-    return frames
+    return f"replay:{clips.encode('visit', frames)}"
 
 
 @contextmanager
 def door(data: Path) -> Iterator[Service]:
     """A site at whose camera an enrolled visitor appears every second."""
-    with site.site(data, {"c": f"replay:{clips.encode('visit', _visit(data))}"}) as service:
+    with site.site(data, {"c": visit(data)}) as service:
         service.enrol("visitor", faces.orl_jpeg(1))
         yield service
 

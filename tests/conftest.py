@@ -73,7 +73,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def plain_service(folder):
     """A service without cameras, shared by one module. It must log no crash."""
-    with Service(folder / "plain") as service:
+    with Service(folder / "plain", settings="aging.mails_per_hour = 1000") as service:
         yield service
     assert "Traceback" not in service.log
 

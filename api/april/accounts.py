@@ -37,8 +37,8 @@ async def create_user(form: Form[NewUser]) -> Uniform:
     if not new.terms_accepted:
         raise Invalid("termsAccepted must be true.")
     if accounts.need_activation and not device().settings.aging.public_url:
-        device().trust.check_host(request.host)  # The caller's Host becomes a link in our mail.
-    link = f"{uris.of_user(email)}/activation?accessKey="
+        device().trust.check_host(request.host)  # Behind a proxy, our own address is no use.
+    link = uris.of_activation(email)
     await accounts.add_user(email, new.password, code, peer_address(), lambda key: link + key)
     advice = " Open the link in the email to activate it." if accounts.need_activation else ""
     return Uniform(f"The account was created.{advice}")

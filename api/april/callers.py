@@ -7,7 +7,7 @@ from quart import after_this_request, g, request
 from quart.typing import ResponseTypes
 
 from api.april.uris import PREFIX
-from api.http import access
+from api.http import access, shares
 from api.http.access import Handler, Rule
 from api.http.context import device, peer_address
 from api.http.credentials import authorization, parse_basic
@@ -32,6 +32,7 @@ def admits(minimum: Standing) -> Callable[[Handler], Handler]:
 
     async def guard() -> None:
         g.april_caller = found = await identify()
+        shares.note_account(found.user.email)
         standing, path = found.user.standing, request.view_args or {}
         if standing.rank < minimum.rank:
             raise Unauthenticated(
@@ -80,6 +81,7 @@ async def identify() -> Caller:
         grant = await access.authenticate(Rule())
     except Unauthenticated:
         raise Unauthenticated("Unauthorized") from None
+    shares.note_role()
     if grant.role is not Role.ADMIN:
         raise Unauthenticated("Log in as a user, or send a device token with the role admin.")
     return Caller(await device().aging.accounts.get(ADMIN_EMAIL))

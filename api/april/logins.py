@@ -55,7 +55,7 @@ async def reset_password(email: str) -> Uniform:
     """Mail a temporary password."""
     access.check_origin()
     user = await device().aging.accounts.get(email, Invalid)
-    await device().aging.logins.send_temporary_password(user)
+    await device().aging.logins.send_temporary_password(user, peer_address())
     return Uniform("A temporary password has been sent.")
 
 

@@ -1,7 +1,10 @@
 """The API's URIs, which are absolute."""
 
 import re
+from contextlib import suppress
 from urllib.parse import quote, unquote, urlsplit
+
+from quart import request
 
 from api.http.context import device, origin
 from appliance.errors import Invalid
@@ -17,6 +20,24 @@ def root() -> str:
 
 def of_user(email: str) -> str:
     return f"{root()}/users/{quote(email, safe='@')}"
+
+
+def of_activation(email: str) -> str:
+    """For a mail, in which a caller must not be able to put a host of their choice."""
+    start = (device().settings.aging.public_url or _own_origin()).rstrip("/")
+    return f"{start}{PREFIX}/users/{quote(email, safe='@')}/activation?accessKey="
+
+
+def _own_origin() -> str:
+    """The request's host if that is a name of the device, or else the address that it came to."""
+    address, port = request.scope.get("server") or ("localhost", None)
+    host = f"[{address.partition('%')[0]}]" if ":" in address else address
+    with suppress(ValueError):
+        asked = urlsplit(f"//{request.host}")
+        if (name := asked.hostname or "") and device().trust.is_own_name(name):
+            # A proxy is on the usual port. Any other could be another program's.
+            host, port = name.rstrip("."), asked.port and port
+    return f"{request.scheme}://{host}" + (f":{port}" if port else "")
 
 
 def of_document(email: str, key: int) -> str:

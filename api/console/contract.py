@@ -13,6 +13,7 @@ from api.http.contracts import Contract
 from api.http.downloads import not_modified, revalidated
 from api.http.operations import operation
 from appliance.errors import NotFound
+from appliance.support.shares import thread_limiter
 
 routes = Blueprint("console", __name__)
 _FOLDER = Path(__file__).with_name("static")
@@ -60,7 +61,8 @@ async def asset(name: str) -> Response:
 @operation()
 async def openapi() -> dict[str, Any]:
     """Describe every route, in OpenAPI 3.1."""
-    document: dict[str, Any] = await trio.to_thread.run_sync(current_app.extensions["openapi"])
+    describe = current_app.extensions["openapi"]
+    document: dict[str, Any] = await trio.to_thread.run_sync(describe, limiter=thread_limiter())
     return document
 
 

@@ -7,12 +7,15 @@ from urllib.parse import quote, unquote_to_bytes, urlsplit
 
 import trio
 
+from api.http.connections import REQUEST_KEY, STATE_KEY, Connection, Request
+
 Message = dict[str, Any]
 Receive = Callable[[], Awaitable[Message]]
 Send = Callable[[Message], Awaitable[None]]
 
 BODY_KEY = "limen.body"
 _LINGER_SECONDS = 10.0
+_QUEUED_BYTES = 1 << 20  # of a body, in Hypercorn's queue and ours
 
 
 class HypercornMiddleware:
@@ -23,7 +26,12 @@ class HypercornMiddleware:
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         scope["path"] = routing_path(scope["raw_path"])
-        with trio.CancelScope() as handling:
+        connection: Connection = scope["state"][STATE_KEY]
+        with connection.request() as request, trio.CancelScope() as handling:
+            scope["state"][REQUEST_KEY] = request
+            if connection.is_public and len(connection.requests) > 1:
+                # Streams of HTTP/2 come by the hundred, and checking their credentials is work too.
+                await connection.pool.pacer.wait_turn(connection.address)
 
             async def receive_or_cancel() -> Message:
                 # Quart 0.22 cancels the handler of a client that has left, and 0.23 raises in it.
@@ -41,7 +49,9 @@ class HypercornMiddleware:
             send.__self__.handshake.extensions = None  # type: ignore[attr-defined]
             await self._app(scope, _without_client_messages(receive), send)
         else:
-            exchange = _Exchange(receive, send)
+            request: Request = scope["state"][REQUEST_KEY]
+            request.note_buffered(_queued_bytes(scope))
+            exchange = _Exchange(request, receive, send)
             scope["state"][BODY_KEY] = exchange.body
             await self._app(scope, exchange.receive, exchange.send)
 
@@ -52,6 +62,23 @@ def routing_path(raw: bytes) -> str:
         raw = urlsplit(raw).path
     segments = raw.removeprefix(b"/").split(b"/")
     return "/" + "/".join([quote(unquote_to_bytes(segment), safe="$") for segment in segments])
+
+
+def _queued_bytes(scope: Message) -> int:
+    """How much of the request's body may come into memory before the handler asks for it."""
+    headers = dict(scope["headers"])
+    if b"transfer-encoding" in headers:
+        return _QUEUED_BYTES
+    length = headers.get(b"content-length", b"")
+    return min(int(length[:18]), _QUEUED_BYTES) if length.isdigit() else 0
+
+
+async def _drain_http2(send: Any) -> None:
+    """Hypercorn takes data without end for a stream whose client has closed its window."""
+    stream = send.__self__
+    buffers = getattr(stream.send.__self__, "stream_buffers", {})
+    if (waiting := buffers.get(stream.stream_id)) and waiting.buffer:
+        await waiting.drain()
 
 
 def _without_client_messages(receive: Receive) -> Receive:
@@ -72,8 +99,8 @@ class _Exchange:
     away: closing on unread data resets the connection, and the client would never see its 413.
     """
 
-    def __init__(self, receive: Receive, send: Send) -> None:
-        self._receive, self._send = receive, send
+    def __init__(self, request: Request, receive: Receive, send: Send) -> None:
+        self._request, self._receive, self._send = request, receive, send
         self._chunks, self.body = trio.open_memory_channel[bytes](4)
         self._uploaded = trio.Event()
 
@@ -87,6 +114,9 @@ class _Exchange:
 
     async def send(self, message: Message) -> None:
         self.body.close()
+        await self._request.queue_as_public()  # if it was refused before it could be classified
+        if body := message.get("body"):
+            self._request.note_buffered(len(body))
         is_last = message["type"] == "http.response.body" and not message.get("more_body")
         if is_last and not self._uploaded.is_set():
             await self._send({**message, "more_body": True})
@@ -94,5 +124,9 @@ class _Exchange:
                 await self._uploaded.wait()
             message = {**message, "body": b""}
         # Hypercorn reports a disconnect from within the last send, and then has more to do.
-        with trio.CancelScope(shield=is_last):
+        with trio.CancelScope(shield=is_last) as sending:
+            if is_last:  # HTTP/2 would wait for ever on a connection that has ended.
+                sending.deadline = trio.current_time() + _LINGER_SECONDS
             await self._send(message)
+        if not is_last:
+            await _drain_http2(self._send)

@@ -1,6 +1,7 @@
 """Sends stored files, whole or in part, a piece at a time."""
 
 import re
+from collections import Counter
 from collections.abc import AsyncIterator, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -12,28 +13,32 @@ from werkzeug.exceptions import RequestedRangeNotSatisfiable
 from api.http import replies
 from appliance.database.files import OpenFile
 from appliance.errors import Overloaded
+from appliance.support.shares import is_public
 
 MAX_DOWNLOADS = 64
 _CHUNK_BYTES = 256 << 10
 
 
 class Downloads:
-    """Limits how many downloads run at once. Only those of more than one chunk count."""
+    """Limits how many downloads run at once, for the public and for the others apart.
+
+    Only those of more than one chunk count.
+    """
 
     def __init__(self) -> None:
-        self._running = 0
+        self._running = Counter[bool]()
 
     def check_room(self) -> None:
-        if self._running >= MAX_DOWNLOADS:
-            raise Overloaded(f"{self._running} downloads are under way, the limit.")
+        if (running := self._running[is_public()]) >= MAX_DOWNLOADS:
+            raise Overloaded(f"{running} downloads are under way, the limit.")
 
     @contextmanager
     def counted(self) -> Iterator[None]:
-        self._running += 1
+        self._running[public := is_public()] += 1
         try:
             yield
         finally:
-            self._running -= 1
+            self._running[public] -= 1
 
 
 async def download(file: OpenFile) -> Response:

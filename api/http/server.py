@@ -15,19 +15,22 @@ from typing import Any
 
 import trio
 from hypercorn.config import Config
-from hypercorn.events import Event
+from hypercorn.events import Closed, Event, RawData
+from hypercorn.protocol.h2 import H2Protocol
 from hypercorn.trio.tcp_server import TCPServer
 from hypercorn.trio.worker_context import WorkerContext
 from hypercorn.typing import ConnectionState
 from hypercorn.utils import wrap_app
 
 from api.http.asgi import HypercornMiddleware
-from api.http.connections import STATE_KEY, Connection
+from api.http.connections import IDLE_SECONDS, STATE_KEY, Connection, Connections
+from appliance.monitoring.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-MAX_CONNECTIONS = 600
 GRACE_SECONDS = 3.0
+_READ_BYTES, _SHORT_READ_BYTES = 64 << 10, 2 << 10
+_FREE_READS = 16  # enough for any request's head
 _OUT_OF_RESOURCES = (errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM)
 
 
@@ -55,27 +58,43 @@ class _ConnectionHandler(TCPServer):
             await super().protocol_send(event)
 
     async def _read_data(self) -> None:
-        await super()._read_data()
+        """Hypercorn parses all that it has read before anything else runs, and 64 kB hold
+        thousands of HTTP/2 frames. So the public is read in small pieces, and in turns.
+        """
+        connection: Connection = self.state[STATE_KEY]
+        with suppress(trio.ClosedResourceError, trio.BrokenResourceError):
+            while True:
+                is_body = connection.requests and not isinstance(self.protocol.protocol, H2Protocol)
+                is_short = connection.is_public and not is_body
+                data = await self.stream.receive_some(
+                    _SHORT_READ_BYTES if is_short else _READ_BYTES
+                )
+                connection.reads += 1
+                if data and connection.is_public and connection.reads > _FREE_READS:
+                    await connection.pool.pacer.wait_turn(connection.address)
+                await self.protocol.handle(RawData(bytes(data)))
+                if not data:
+                    break
+        await self.protocol.handle(Closed())
         self._scope.cancel()
 
 
 class Server:
     """Serves the app on its endpoints, with a limit on connections and a bounded shutdown."""
 
-    def __init__(self, app: Any, silent_client_seconds: float) -> None:
+    def __init__(self, app: Any, silent_client_seconds: float, metrics: Metrics) -> None:
         middleware: Any = HypercornMiddleware(app)
         self._app = wrap_app(middleware, 0, "asgi")
         self._silence_ms = round(silent_client_seconds * 1000)
         self._config = config = Config()
         config.errorlog = logging.getLogger("hypercorn")
         config.include_server_header = False
-        config.keep_alive_timeout = 30
+        config.keep_alive_timeout = IDLE_SECONDS
         config.ssl_handshake_timeout = 10
         config.websocket_ping_interval = min(15.0, silent_client_seconds / 3)
         config.websocket_max_message_size = 64 << 10
         self._context = WorkerContext(None)
-        self._connection_slots = trio.Semaphore(MAX_CONNECTIONS)
-        self._connections: set[Connection] = set()
+        self._connections = Connections(metrics)
 
     async def serve(self, endpoints: Sequence[Endpoint], stop: trio.Event) -> None:
         """Once `stop` is set, requests under way get `GRACE_SECONDS` to finish."""
@@ -96,39 +115,34 @@ class Server:
         try:
             await trio.sleep(GRACE_SECONDS)
         finally:
-            for connection in self._connections:
-                connection.abort()
+            self._connections.abort_all()
             handlers.cancel_scope.cancel()
 
     async def _accept(self, endpoint: Endpoint, handlers: trio.Nursery) -> None:
         async with endpoint.listener as listener:
             while True:
-                await self._connection_slots.acquire()
                 try:
                     tcp = await listener.accept()
                 except OSError as error:
                     if error.errno not in _OUT_OF_RESOURCES:
                         raise
-                    self._connection_slots.release()
                     await trio.sleep(0.2)
                 else:
                     handlers.start_soon(self._handle, tcp, endpoint.tls)
 
     async def _handle(self, tcp: trio.SocketStream, tls: ssl.SSLContext | None) -> None:
-        connection = Connection(tcp)
-        self._connections.add(connection)
         try:
             with suppress(OSError):
                 # Drops a client whose host is gone, or that has stopped reading.
                 tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, self._silence_ms)
-            state = ConnectionState({STATE_KEY: connection})
             stream: Any = tcp
             if tls:
                 stream = trio.SSLStream(tcp, tls, server_side=True, https_compatible=True)
-            await _ConnectionHandler(self._app, self._config, self._context, state, stream).handle()
+            with self._connections.holding(tcp) as connection:
+                state = ConnectionState({STATE_KEY: connection})
+                handler = _ConnectionHandler(self._app, self._config, self._context, state, stream)
+                await handler.handle()
         except Exception:
             log.debug("A connection broke down.", exc_info=True)
         finally:
             tcp.socket.close()
-            self._connections.discard(connection)
-            self._connection_slots.release()

@@ -1,8 +1,8 @@
 """Receives request bodies within limits of size, time and memory."""
 
 import re
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import asynccontextmanager
 from typing import Any, ClassVar, TypeVar
 from urllib.parse import parse_qsl
 
@@ -10,44 +10,21 @@ import msgspec
 import trio
 from quart import current_app, request
 
+from api.http import access, shares
 from api.http.asgi import BODY_KEY
 from api.http.context import device
 from api.http.multipart import only_file
 from api.http.operations import JSON, Input
+from api.http.upload_budget import BUSY, Share, UploadBudget
 from appliance.errors import Invalid, Overloaded, TimedOut, TooLarge, Unreadable
+from appliance.settings.roles import Role
+from appliance.support.shares import is_public
 from pipeline.photos.jpeg import MAX_BYTES
 
 T = TypeVar("T")
 FORM = "application/x-www-form-urlencoded"
 MAX_JSON_BYTES = 64 << 10
 MAX_FORM_BYTES = 8 << 10
-MAX_BYTES_HELD = 3 * MAX_BYTES
-
-
-class UploadBudget:
-    """Limits the memory that all large request bodies may hold together."""
-
-    def __init__(self) -> None:
-        self._held = 0
-
-    @contextmanager
-    def share(self, max_bytes: int) -> Iterator[Callable[[int], None]]:
-        """Gives a function that raises one upload's share to a size, or refuses."""
-        claimed = 0
-
-        def claim(size: int) -> None:
-            nonlocal claimed
-            if size > max_bytes:
-                raise TooLarge(f"The request body is over {max_bytes >> 20} MB.")
-            if size > claimed:
-                if self._held > claimed and self._held + size - claimed > MAX_BYTES_HELD:
-                    raise Overloaded("Too many large photos are under way. Try again shortly.")
-                self._held, claimed = self._held + size - claimed, size
-
-        try:
-            yield claim
-        finally:
-            self._held -= claimed
 
 
 class Jpeg(Input[bytes]):
@@ -58,9 +35,8 @@ class Jpeg(Input[bytes]):
 
     @asynccontextmanager
     async def held(self) -> AsyncIterator[bytes]:
-        budget: UploadBudget = current_app.extensions["uploads"]
-        with budget.share(MAX_BYTES) as claim:
-            body = await _receive(claim)
+        async with _large_body(MAX_BYTES) as receive:
+            body = await receive()
             if body and request.mimetype.startswith("multipart/"):
                 body = only_file(body, request.mimetype_params.get("boundary", ""))
             yield body
@@ -86,9 +62,39 @@ class Json(Input[T]):
     async def held(self) -> AsyncIterator[T]:
         """For a large body, which counts against the budget until the block ends."""
         self.check_type()
-        budget: UploadBudget = current_app.extensions["uploads"]
-        with budget.share(self.max_bytes) as claim:
-            yield await trio.to_thread.run_sync(decoded, await _receive(claim), self.kind)
+        async with _large_body(self.max_bytes) as receive:
+            yield await trio.to_thread.run_sync(decoded, await receive(), self.kind)
+
+
+@asynccontextmanager
+async def _large_body(max_bytes: int) -> AsyncIterator[Callable[[], Awaitable[bytes]]]:
+    """Gives a function that receives the body, which counts until the block ends."""
+    budget: UploadBudget = current_app.extensions["uploads"]
+    share = _share()
+    with budget.holding(share, shares.public_caller()) as upload:
+
+        def claim(declared: int, arrived: int) -> None:
+            if (size := max(declared, arrived)) > max_bytes:
+                raise TooLarge(f"The request body is over {max_bytes >> 20} MB.")
+            # Declaring costs nothing, so it reserves nothing for the public.
+            budget.claim(upload, arrived if share is Share.PUBLIC else size, max_bytes)
+
+        async def receive() -> bytes:
+            with upload.arrival:
+                body = await _receive(claim)
+                if not upload.arrival.cancel_called:
+                    upload.has_arrived = True
+                    return body
+            raise Overloaded(BUSY)
+
+        yield receive
+
+
+def _share() -> Share:
+    if is_public():
+        return Share.PUBLIC
+    needed = access.rule_of(current_app.view_functions[str(request.endpoint)]).role
+    return Share.ENROLMENT if needed in (Role.OPERATOR, Role.ADMIN) else Share.ANALYSIS
 
 
 def is_json() -> bool:
@@ -116,8 +122,8 @@ async def form_body() -> list[tuple[str, str]]:
 
 
 async def small_body(max_bytes: int, what: str) -> bytes:
-    def claim(size: int) -> None:
-        if size > max_bytes:
+    def claim(declared: int, arrived: int) -> None:
+        if max(declared, arrived) > max_bytes:
             raise TooLarge(f"{what} may have {max_bytes >> 10} kB.")
 
     return await _receive(claim)
@@ -153,13 +159,14 @@ def _body() -> AsyncIterator[bytes]:
     return chunks
 
 
-async def _receive(claim: Callable[[int], None]) -> bytes:
+async def _receive(claim: Callable[[int, int], None]) -> bytes:
+    """`claim` is told the declared size and the size so far, and may refuse."""
     seconds = device().settings.limits.upload_seconds
-    claim(request.content_length or 0)
+    claim(declared := request.content_length or 0, 0)
     body = bytearray()
     with trio.move_on_after(seconds):
         async for chunk in _body():
-            claim(len(body) + len(chunk))
+            claim(declared, len(body) + len(chunk))
             body += chunk
         return bytes(body)
     raise TimedOut(f"The upload did not arrive within {seconds:g} s.")

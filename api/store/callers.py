@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from quart import g, request
 
-from api.http import access
+from api.http import access, shares
 from api.http.access import TOKEN_PARAMETER, Handler, Rule
 from api.http.context import device
 from appliance.errors import Forbidden, Unauthenticated
@@ -49,4 +49,7 @@ async def _identify(*, in_query: bool) -> Actor:
 
 
 def _of_role(role: Role) -> Actor:
-    return Actor(Party.ADMIN if role is Role.ADMIN else None)
+    if role is not Role.ADMIN:
+        return Actor()
+    shares.note_role()
+    return Actor(Party.ADMIN)

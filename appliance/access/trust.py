@@ -28,6 +28,9 @@ class NetworkTrust:
     def allows_origin(self, origin: str) -> bool:
         return origin.lower() in self._origins
 
+    def is_own_name(self, name: str) -> bool:
+        return name.rstrip(".") in self._hosts
+
     def check_host(self, host: str) -> None:
         """Refuses an unknown host name, as DNS rebinding would make a foreign page look ours."""
         try:

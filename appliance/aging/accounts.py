@@ -9,9 +9,9 @@ from appliance.aging.tables import RESULT, USER
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
-from appliance.database.folder import DataFolder
+from appliance.database.quotas import Quota
 from appliance.database.uptime import WEEK, UptimeClock
-from appliance.errors import Conflict, Forbidden, Invalid, NotFound, Refusal
+from appliance.errors import Conflict, Forbidden, Invalid, NotFound, Overloaded, Refusal
 from appliance.mail.mailer import Mailer
 from appliance.settings.schema import AgingSettings
 from appliance.support.email_addresses import is_address
@@ -25,14 +25,14 @@ class Accounts:
     def __init__(
         self,
         settings: AgingSettings,
-        folder: DataFolder,
+        quota: Quota,
         database: Database,
         erasure: Erasure,
         passwords: Passwords,
         mailer: Mailer,
         uptime: UptimeClock,
     ) -> None:
-        self._settings, self._folder, self._database = settings, folder, database
+        self._settings, self._quota, self._database = settings, quota, database
         self._passwords, self._mailer, self._uptime = passwords, mailer, uptime
         self._erasure = erasure
         self.need_activation = mailer.has_smtp
@@ -62,7 +62,6 @@ class Accounts:
         """A guest who exists starts a new week."""
         email = _checked_email(email)
         self._signups.spend(address)
-        self._folder.require_space()
         await self._database.write(lambda tx: self._upsert_guest(tx, email))
 
     async def add_user(
@@ -72,9 +71,9 @@ class Accounts:
         email, access_key = _checked_email(email), new_key()
         checked_password(password)
         self._signups.spend(address)
-        self._folder.require_space()
 
         def check(tx: Transaction) -> None:
+            self._quota.require_space(tx)
             self._check_available(tx, email)
             if code:
                 promotions.tokens_for_code(tx, code)
@@ -98,7 +97,11 @@ class Accounts:
         hashed = await self._passwords.hash(password)
         # The mail goes first, so that its failure leaves nothing to undo.
         mail = mail_texts.activation(link(access_key), required=self.need_activation)
-        await self._mailer.send(email, *mail)
+        try:
+            await self._mailer.send(email, *mail, caller=address)
+        except Overloaded:
+            if self.need_activation:  # Otherwise the account works without its mail.
+                raise
         await self._database.write(insert)
 
     async def activate(self, email: str, access_key: str) -> None:

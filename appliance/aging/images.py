@@ -12,9 +12,9 @@ from appliance.aging.tables import DOCUMENT, IMAGE, IMAGE_FILE
 from appliance.aging.users import Standing, User
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
-from appliance.database.folder import DataFolder
+from appliance.database.quotas import Quota
 from appliance.database.uptime import WEEK, UptimeClock
-from appliance.errors import Conflict, Invalid, NotFound, StorageFull
+from appliance.errors import Conflict, Invalid, NotFound
 from appliance.support.ids import is_number
 from appliance.support.image_worker import ImageWorker
 from pipeline.geometry import Size
@@ -53,18 +53,17 @@ class Images:
 
     def __init__(
         self,
-        storage_mb: int,
-        folder: DataFolder,
+        quota: Quota,
         database: Database,
         erasure: Erasure,
         uptime: UptimeClock,
     ) -> None:
-        self._storage_mb, self._folder = storage_mb, folder
+        self._quota = quota
         self._database, self._erasure, self._uptime = database, erasure, uptime
         self._image_worker = ImageWorker()
 
     async def upload(self, user: User, data: bytes) -> Image:
-        self._folder.require_space()
+        await self._database.read(self.require_space)
         jpeg = await self._image_worker.run(lambda: renditions.normalised(data))
 
         def insert(tx: Transaction) -> Image:
@@ -144,14 +143,7 @@ class Images:
         await self._erasure.delete(remove)
 
     def require_space(self, tx: Transaction, size: int = 0) -> None:
-        """Anyone may sign up, so aging has a quota of its own and cannot crowd out enrolment."""
-        self._folder.require_space()
-        used = tx.column(IMAGE.select(peewee.fn.sum(IMAGE.c.bytes)))[0]
-        if used + size >= self._storage_mb << 20:
-            raise StorageFull(
-                f"The {self._storage_mb} MB for aging are full. Remove documents or results, "
-                "or raise aging.storage_mb."
-            )
+        self._quota.require_space(tx, size)
 
 
 def add(tx: Transaction, kind: Kind, owner: int, jpeg: bytes, **columns: int) -> Image:

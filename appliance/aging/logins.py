@@ -105,10 +105,10 @@ class Logins:
 
         return await self._database.write(change)
 
-    async def send_temporary_password(self, user: User) -> None:
+    async def send_temporary_password(self, user: User, address: str) -> None:
         password = new_key(10)
         await self._mailer.send(
-            _with_password(user).email, *mail_texts.temporary_password(password)
+            _with_password(user).email, *mail_texts.temporary_password(password), caller=address
         )
 
         def store(tx: Transaction) -> None:

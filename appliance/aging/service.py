@@ -15,6 +15,7 @@ from appliance.aging.runner import Runner
 from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.folder import DataFolder
+from appliance.database.quotas import Quota
 from appliance.database.uptime import UptimeClock
 from appliance.mail.mailer import Mailer
 from appliance.monitoring.metrics import Metrics
@@ -36,13 +37,14 @@ class AgingService:
     ) -> None:
         self._database, self._erasure = database, erasure
         self._uptime = uptime
-        mailer = Mailer(settings.smtp, folder)
+        mailer = Mailer(settings.smtp, settings.aging.mails_per_hour, folder)
+        quota = Quota("aging", settings.aging.storage_mb, folder, database)
         self.accounts = Accounts(
-            settings.aging, folder, database, erasure, passwords, mailer, uptime
+            settings.aging, quota, database, erasure, passwords, mailer, uptime
         )
         self.logins = Logins(database, passwords, mailer, uptime)
         self.promotions = Promotions(database)
-        self.images = Images(settings.aging.storage_mb, folder, database, erasure, uptime)
+        self.images = Images(quota, database, erasure, uptime)
         self._runner = Runner(database, self.images, settings.aging.step_seconds, metrics)
         self.jobs = Jobs(database, self.images, self._runner.wake)
         self.documents = Documents(database, erasure, self.images, self.jobs)

@@ -3,7 +3,7 @@
 import errno
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from appliance.database.folder import is_full
 from appliance.database.migrations import MIGRATIONS, Migration, migrate
 from appliance.database.reserve import Reserve
 from appliance.errors import StorageFull, Unavailable
+from appliance.support.shares import PublicQueue, is_public
 
 T = TypeVar("T")
 Row = tuple[Any, ...]
@@ -72,6 +73,9 @@ class Database:
         self._writer, self._reader = self._connect(), self._connect()
         self._writing, self._reading = trio.CapacityLimiter(1), trio.CapacityLimiter(1)
         self._reserve, self._is_reserve_whole = Reserve(path, self._writer), False
+        self._public_writes, self._public_reads = PublicQueue(), PublicQueue()
+        # Each is entered around the work of every write for the public. See quotas.py.
+        self.public_write_rules: list[Callable[[Transaction], AbstractContextManager[None]]] = []
         try:
             self._reserve.log_files.put_back()
             if is_full(path.parent):
@@ -87,7 +91,8 @@ class Database:
             with self._translate_errors(), self._reader.atomic("DEFERRED"):
                 return work(Transaction(self._reader))
 
-        return await trio.to_thread.run_sync(read, limiter=self._reading)
+        async with self._public_reads.turn():
+            return await trio.to_thread.run_sync(read, limiter=self._reading)
 
     async def write(self, work: Callable[[Transaction], T], *, use_reserve: bool = False) -> T:
         """Once this returns, the change survives a power cut.
@@ -98,7 +103,8 @@ class Database:
         depend on. Their `work` may be rolled back and run again.
         """
         write = self._write_with_reserve if use_reserve else self._write_if_room
-        return await trio.to_thread.run_sync(write, work, limiter=self._writing)
+        async with self._public_writes.turn():
+            return await trio.to_thread.run_sync(write, work, limiter=self._writing)
 
     async def scrub(self) -> bool:
         """Erases the deleted rows that linger in the write-ahead log.
@@ -155,8 +161,11 @@ class Database:
     def _write(
         self, transaction: AbstractContextManager[None], work: Callable[[Transaction], T]
     ) -> T:
-        with self._translate_errors(), transaction:
-            return work(Transaction(self._writer))
+        with self._translate_errors(), transaction, ExitStack() as rules:
+            tx = Transaction(self._writer)
+            for rule in self.public_write_rules if is_public() else ():
+                rules.enter_context(rule(tx))
+            return work(tx)
 
     @contextmanager
     def _translate_errors(self) -> Iterator[None]:

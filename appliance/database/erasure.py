@@ -12,6 +12,7 @@ from appliance.database.files import Files
 from appliance.database.folder import DataFolder
 from appliance.database.scratch import clear_scratch
 from appliance.errors import Refusal
+from appliance.support.shares import PublicQueue
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ class Erasure:
         self._folder, self._database, self._files = folder, database, files
         self._copies = Copies(folder, database)
         self._deferred = trio.Event()
-        self._lock = trio.Lock()
+        self._lock, self._public = trio.Lock(), PublicQueue()
 
     async def run(self) -> None:
         """Finishes the erasures that a crash interrupted, and later those that a backup delayed."""
@@ -44,7 +45,7 @@ class Erasure:
     async def finish(self) -> None:
         """Call this once a deletion is committed."""
         with trio.CancelScope(shield=True):
-            async with self._lock:
+            async with self._public.turn(), self._lock:
                 try:
                     await self._copies.erase_deleted()
                     await self._files.collect()

@@ -23,6 +23,7 @@ from appliance.database.folder import DataFolder, flocked, sync
 from appliance.database.tables import FILE
 from appliance.errors import Invalid, StorageFull, Unavailable
 from appliance.support.keys import new_key
+from appliance.support.shares import thread_limiter
 
 log = logging.getLogger(__name__)
 
@@ -224,7 +225,7 @@ class FileBatch:
 async def on_disk(work: Callable[..., T], *arguments: object) -> T:
     """Runs file I/O in a worker thread, and turns its `OSError` into a `Refusal`."""
     try:
-        return await trio.to_thread.run_sync(work, *arguments)
+        return await trio.to_thread.run_sync(work, *arguments, limiter=thread_limiter())
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise StorageFull("The disk is full. Nothing was stored.") from None

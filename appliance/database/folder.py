@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from appliance.errors import Conflict, Invalid, StorageFull
+from appliance.support.shares import is_public
 
 KEPT = ".before-restore"  # ends the names of what a restore has replaced
 _MIN_INODES = 16
@@ -21,7 +22,7 @@ class DataFolder:
     It creates the folder if need be, readable by its owner alone.
     """
 
-    def __init__(self, path: Path, free_space_mb: int = 0) -> None:
+    def __init__(self, path: Path, free_space_mb: int = 0, door_space_mb: int = 0) -> None:
         self.path = path
         self.database = path / "limen.db"
         self.files = path / "files"
@@ -29,6 +30,7 @@ class DataFolder:
         self.models = path / "models"
         self.restored_settings = path / "restored-settings.toml"
         self.min_free_mb = free_space_mb
+        self._door_space_mb = door_space_mb
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
             if path.stat().st_mode & 0o077:
@@ -56,9 +58,13 @@ class DataFolder:
             return f"The disk is out of inodes. {_GOES_ON.format('snapshots and other files')}"
         return None
 
-    def require_space(self, size: int = 0) -> None:
-        """Keeps `min_free_mb` free for small changes, such as those to tokens and cameras."""
-        if (free := self.free_mb) < (needed := self.min_free_mb + (size >> 20)):
+    def require_space(self, size: int = 0, *, public: bool = False) -> None:
+        """Keeps `min_free_mb` free for small changes, such as those to tokens and cameras.
+
+        What is stored for the public must also leave the door's space.
+        """
+        floor = self.min_free_mb + self._door_space_mb * (public or is_public())
+        if (free := self.free_mb) < (needed := floor + (size >> 20)):
             raise StorageFull(
                 f"The disk is nearly full: {free} MB are free, and this needs {needed}. "
                 "Nothing was stored."

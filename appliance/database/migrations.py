@@ -14,6 +14,31 @@ from appliance.errors import Invalid
 
 Migration = Sequence[str]
 
+
+def _counted(api: str, table: str, fixed: int, *texts: str, times: int = 1) -> list[str]:
+    """Has `usage` count `fixed` bytes for each row, and `times` the size of the columns `texts`.
+
+    It is part of step 7, and so is never edited either.
+    """
+
+    def size(row: str) -> str:
+        lengths = (f"{times} * ifnull(length(CAST({row}.{each} AS BLOB)), 0)" for each in texts)
+        own = [f"{row}.bytes"] * (table == "april_image")
+        return f"({' + '.join([str(fixed), *own, *lengths])})"
+
+    def add(amount: str) -> str:
+        return f"UPDATE usage SET bytes = bytes + {amount} WHERE api = '{api}'"
+
+    changes = {"INSERT": size("new"), "DELETE": f"-{size('old')}"}
+    if texts:
+        changes[f"UPDATE OF {', '.join(texts)}"] = f"{size('new')} - {size('old')}"
+    return [add(f"(SELECT ifnull(sum({size(table)}), 0) FROM {table})")] + [
+        f"CREATE TRIGGER {table}_{event.split()[0].lower()}_usage AFTER {event} ON {table} "
+        f"BEGIN {add(amount)}; END"
+        for event, amount in changes.items()
+    ]
+
+
 MIGRATIONS: Sequence[Migration] = (
     (
         """CREATE TABLE person (
@@ -432,6 +457,22 @@ MIGRATIONS: Sequence[Migration] = (
             INSERT INTO copy_erasure SELECT person.id, old.id, length(portrait), length(jpeg)
                 FROM person LEFT JOIN photo_file ON photo = old.key WHERE person.key = old.person;
         END""",
+        # See quotas.py. An account pays in advance for its logins, and a document for its mesh.
+        "CREATE TABLE usage (api TEXT PRIMARY KEY, bytes INTEGER NOT NULL) WITHOUT ROWID",
+        "INSERT INTO usage VALUES ('aging', 0), ('store', 0)",
+        *_counted("aging", "april_user", 4096),
+        *_counted("aging", "april_transfer", 64),
+        *_counted("aging", "april_redemption", 128),
+        *_counted("aging", "april_image", 512),
+        *_counted("aging", "april_document", 8192, "name", "details"),
+        *_counted("aging", "april_result", 128),
+        *_counted("aging", "april_sequence", 128),
+        *_counted("store", "store_account", 16384, "email", "name", "address", "about"),
+        # The search index holds the words twice more.
+        *_counted("store", "store_product", 512, "title", "description", "meta", times=3),
+        *_counted("store", "store_rating", 32),
+        *_counted("store", "store_purchase", 96),
+        *_counted("store", "store_ledger", 96),
     ),
 )
 

@@ -2,6 +2,7 @@
 
 import logging
 import mailbox
+import re
 import smtplib
 import socket
 import ssl
@@ -25,20 +26,27 @@ _POLICY = default.clone(max_line_length=998)  # so that a link is never folded
 
 
 class Mailer:
-    """Sends the April API's mails, with hourly limits for each recipient and in all."""
+    """Sends April's mails, with hourly limits for each caller, each recipient and in all."""
 
-    def __init__(self, smtp: SmtpSettings | None, folder: DataFolder) -> None:
+    def __init__(self, smtp: SmtpSettings | None, max_per_caller: int, folder: DataFolder) -> None:
         self._smtp, self._folder = smtp, folder
         self.has_smtp = smtp is not None
+        self._per_caller = RateLimiter(max_per_caller, 3600, "mails for this IP address")
         self._per_recipient = RateLimiter(MAX_PER_ADDRESS, 3600, "mails to this address")
         self._overall = RateLimiter(MAX_TOTAL, 3600, "mails")
         self._executor = SerialExecutor("mails", max_waiting=32)
 
-    async def send(self, recipient: str, subject: str, text: str) -> None:
-        """Returns once the mail has been taken. Raises `Invalid` if it was not."""
-        self._per_recipient.check(recipient)
+    async def send(self, recipient: str, subject: str, text: str, *, caller: str) -> None:
+        """Returns once the mail has been taken. Raises `Invalid` if it was not.
+
+        `caller` is the IP address that has asked for it.
+        """
+        inbox = re.sub(r"\+[^@]*@", "@", recipient)  # name+1 and name+2 are one person
+        self._per_caller.check(caller)
+        self._per_recipient.check(inbox)
         self._overall.spend("")
-        self._per_recipient.count(recipient)
+        self._per_caller.count(caller)
+        self._per_recipient.count(inbox)
         sender = self._smtp.sender if self._smtp else "limen@localhost"
         message = EmailMessage(_POLICY)
         message["From"], message["To"], message["Subject"] = sender, recipient, subject
@@ -49,7 +57,7 @@ class Mailer:
         try:
             await self._executor.run(lambda: self._deliver(message, recipient))
         except (OSError, UnicodeError, mailbox.Error) as error:
-            self._per_recipient.refund(recipient)
+            self._per_recipient.refund(inbox)
             # Not the server's own words, which may quote the mail or the login.
             cause = f"{type(error).__name__} {getattr(error, 'smtp_code', '')}".strip()
             log.warning("A mail could not be sent: %s. Check the [smtp] settings.", cause)

@@ -41,6 +41,8 @@ class Metrics:
         self.pictures_encoded = counter("pictures_encoded", "JPEGs made from frames")
         self.messages_dropped = counter("messages_dropped", "Messages that slow clients missed")
         self.streams = gauge("streams", "Open WebSockets and MJPEG streams")
+        self.connections = gauge("connections", "Open connections")
+        self.connections_evicted = counter("connections_evicted", "Connections closed to make room")
         self.restarts = counter("process_restarts", "Restarts of child processes", "process")
         self.persons = gauge("persons", "Enrolled people")
         self.photos = gauge("photos", "Stored photos")

@@ -136,6 +136,7 @@ class AgingSettings(Section, frozen=True):
     welcome_tokens: Annotated[int, Meta(ge=0, le=1_000_000)] = 3
     accounts: Annotated[int, Meta(ge=0, le=100_000)] = 10_000
     signups_per_hour: Annotated[int, Meta(ge=1, le=10_000)] = 200
+    mails_per_hour: Annotated[int, Meta(ge=1, le=10_000)] = 20
     storage_mb: Annotated[int, Meta(ge=0)] = 2000
     step_seconds: Seconds = 300
     public_url: str | None = None
@@ -153,6 +154,8 @@ class StoreSettings(Section, frozen=True):
     accounts: Annotated[int, Meta(ge=0, le=100_000)] = 10_000
     signups_per_hour: Annotated[int, Meta(ge=1, le=10_000)] = 200
     media_mb: Annotated[int, Meta(ge=1, le=1_000_000)] = 4096
+    all_media_mb: Annotated[int, Meta(ge=0)] | None = None
+    storage_mb: Annotated[int, Meta(ge=0)] = 2000
 
 
 class LibrarySettings(Section, frozen=True):
@@ -191,6 +194,7 @@ class Limits(Section, frozen=True):
     """The `[limits]` table: bounds on disk space, queues, streams and waiting times."""
 
     free_space_mb: Annotated[int, Meta(ge=0)] = 200
+    door_space_mb: Annotated[int, Meta(ge=0)] = 500
     outbox: Annotated[int, Meta(ge=1, le=100_000)] = 10_000
     photo_queue: Annotated[int, Meta(ge=1, le=256)] = 32
     photo_seconds: Seconds = 20

@@ -4,9 +4,11 @@ from functools import cache
 
 import trio
 
+from appliance.support.shares import thread_limiter
+
 
 async def countries() -> list[str]:
-    return await trio.to_thread.run_sync(_names)
+    return await trio.to_thread.run_sync(_names, limiter=thread_limiter())
 
 
 @cache

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from appliance.access.passwords import Passwords
 from appliance.database.connection import Database, Transaction
+from appliance.database.quotas import Quota
 from appliance.database.uptime import HOUR, UptimeClock
 from appliance.errors import Forbidden, Unauthenticated
 from appliance.store import parties
@@ -28,11 +29,14 @@ class Login:
 class Logins:
     """Gives a token for a user name and password, and later finds the account of that token."""
 
-    def __init__(self, database: Database, passwords: Passwords, uptime: UptimeClock) -> None:
+    def __init__(
+        self, database: Database, quota: Quota, passwords: Passwords, uptime: UptimeClock
+    ) -> None:
+        self._quota = quota
         self._database, self._passwords, self._uptime = database, passwords, uptime
 
     async def log_in(self, user: str, password: str, address: str) -> Login:
-        """Beyond the limit, the account's oldest token ends."""
+        """Beyond the limit, or where there is no room for more, the account's oldest token ends."""
         known = await self._database.read(lambda tx: parties.find(tx, user))
         hashed, token = known.password if known else None, new_key()
         if not await self._passwords.verify(
@@ -49,7 +53,8 @@ class Logins:
             began = {"reading": self._uptime.after(tx, 0), "created_at": now}
             tx.insert(LOGIN, account=account.key, digest=digest(token), **began)
             own = LOGIN.select(LOGIN.c.key).where(LOGIN.c.account == account.key)
-            oldest = own.order_by(LOGIN.c.key.desc()).limit(-1).offset(MAX_PER_ACCOUNT)
+            kept = MAX_PER_ACCOUNT if self._quota.has_space(tx) else max(tx.count(own) - 1, 1)
+            oldest = own.order_by(LOGIN.c.key.desc()).limit(-1).offset(kept)
             tx.change(LOGIN.delete().where(LOGIN.c.key.in_(oldest)))
             tx.update(ACCOUNT, ACCOUNT.c.key == account.key, authenticated_at=now)
             return Login(token, now + 1000 * TOKEN_SECONDS)

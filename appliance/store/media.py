@@ -1,6 +1,7 @@
 """The media files and thumbnails of products."""
 
 import logging
+from collections import Counter
 from collections.abc import AsyncIterable, Sequence
 from dataclasses import dataclass
 
@@ -11,8 +12,18 @@ from appliance.database import files
 from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files, OpenFile
+from appliance.database.tables import FILE
 from appliance.database.uptime import HOUR, UptimeClock
-from appliance.errors import Forbidden, Invalid, NotFound, Overloaded, Refusal, TooLarge
+from appliance.errors import (
+    Forbidden,
+    Invalid,
+    NotFound,
+    Overloaded,
+    Refusal,
+    StorageFull,
+    TooLarge,
+)
+from appliance.settings.schema import StoreSettings
 from appliance.store import catalogue
 from appliance.store.catalogue import ProductRef
 from appliance.store.genres import THUMBNAIL_TYPES
@@ -23,7 +34,7 @@ from appliance.store.tables import ACCOUNT, PRODUCT, PURCHASE
 log = logging.getLogger(__name__)
 
 THUMBNAIL_MB = 10
-MAX_UPLOADS = 8
+MAX_UPLOADS, MAX_UPLOADS_PER_ACCOUNT = 16, 8
 
 
 @dataclass(frozen=True)
@@ -40,15 +51,15 @@ class Media:
 
     def __init__(
         self,
-        max_mb: int,
+        settings: StoreSettings,
         database: Database,
         file_store: Files,
         erasure: Erasure,
         uptime: UptimeClock,
     ) -> None:
-        self._max_mb, self._database, self._files = max_mb, database, file_store
+        self._settings, self._database, self._files = settings, database, file_store
         self._erasure, self._uptime = erasure, uptime
-        self._uploads = 0
+        self._uploads = Counter[int | None]()  # by account
 
     async def run(self) -> None:
         while True:
@@ -60,7 +71,8 @@ class Media:
 
     async def put_media(self, actor: Actor, ref: ProductRef, upload: Upload) -> None:
         product = await self._database.read(lambda tx: catalogue.managed(tx, actor, ref))
-        await self._put(actor, ref, upload, "media", product.genre.media_types, self._max_mb)
+        types, max_mb = product.genre.media_types, self._settings.media_mb
+        await self._put(actor, ref, upload, "media", types, max_mb)
 
     async def put_thumbnail(self, actor: Actor, ref: ProductRef, upload: Upload) -> None:
         await self._database.read(lambda tx: catalogue.managed(tx, actor, ref))
@@ -113,25 +125,39 @@ class Media:
         media_type = {each.lower(): each for each in accepted}.get(upload.media_type.lower())
         if media_type is None:
             raise Invalid(f"Content-Type must be one of {', '.join(accepted)}.")
-        if not upload.size:
+        if not (size := upload.size):
             raise Invalid("Send the file as the body, with its size as Content-Length.")
         if upload.size > max_mb << 20:
             raise TooLarge(f"The file has {upload.size} bytes, and may have {max_mb} MB.")
-        if self._uploads >= MAX_UPLOADS:
-            raise Overloaded(f"{self._uploads} uploads are under way, the limit.")
+        await self._database.read(lambda tx: self._require_space(tx, ref, column, size))
+        own, total = self._uploads[actor.account], self._uploads.total()
+        for running, limit in ((own, MAX_UPLOADS_PER_ACCOUNT), (total, MAX_UPLOADS)):
+            if running >= limit:
+                raise Overloaded(f"{running} uploads are under way, the limit.")
 
         def attach(tx: Transaction) -> None:
             product = catalogue.managed(tx, actor, ref)
             if tx.count(ACCOUNT.select().where(ACCOUNT.c.key == actor.account, ACCOUNT.c.banned)):
                 raise Forbidden("The account was banned during the upload.")
+            self._require_space(tx, ref, column, size)
             files.discard(tx, getattr(product, column))
             tx.update(PRODUCT, PRODUCT.c.key == product.key, **{column: name})
 
-        self._uploads += 1
+        self._uploads[actor.account] += 1
         try:
             async with self._files.file_batch() as batch:
-                name = await batch.receive(upload.chunks, media_type, upload.size)
+                name = await batch.receive(upload.chunks, media_type, size)
                 await batch.commit(attach)
         finally:
-            self._uploads -= 1
+            self._uploads -= Counter([actor.account])
         await self._erasure.finish()
+
+    def _require_space(self, tx: Transaction, ref: ProductRef, column: str, size: int) -> None:
+        """For a file that is to take the place of the one in the product's `column`."""
+        if (max_mb := self._settings.all_media_mb) is None:
+            return
+        replaced = getattr(catalogue.get(tx, ref), column) or ""
+        names = PRODUCT.select(PRODUCT.c.media) + PRODUCT.select(PRODUCT.c.thumbnail)
+        kept = FILE.c.name.in_(names) & (FILE.c.name != replaced)
+        if size + (tx.column(FILE.select(fn.sum(FILE.c.bytes)).where(kept))[0] or 0) > max_mb << 20:
+            raise StorageFull(f"This does not fit into the {max_mb} MB of store.all_media_mb.")

@@ -5,6 +5,7 @@ from appliance.database.connection import Database
 from appliance.database.erasure import Erasure
 from appliance.database.files import Files
 from appliance.database.folder import DataFolder
+from appliance.database.quotas import Quota
 from appliance.database.uptime import UptimeClock
 from appliance.settings.schema import StoreSettings
 from appliance.store.accounts import Accounts
@@ -27,8 +28,9 @@ class StoreService:
         passwords: Passwords,
         uptime: UptimeClock,
     ) -> None:
+        quota = Quota("store", settings.storage_mb, folder, database)
         self.accounts = Accounts(settings, folder, database, passwords)
-        self.logins = Logins(database, passwords, uptime)
-        self.media = Media(settings.media_mb, database, files, erasure, uptime)
+        self.logins = Logins(database, quota, passwords, uptime)
+        self.media = Media(settings, database, files, erasure, uptime)
         self.products = Products(folder, database, self.media, erasure)
         self.purchases = Purchases(folder, database, files, uptime)

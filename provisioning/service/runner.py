@@ -53,7 +53,8 @@ async def running_service(
         endpoints, addresses = ([], {}) if offline else await _open_ports(settings)
         endpoints += map(Endpoint, control)
         streams = Streams(device)
-        server = Server(create_app(device, streams), settings.limits.silent_client_seconds)
+        app = create_app(device, streams)
+        server = Server(app, settings.limits.silent_client_seconds, device.metrics)
         urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
 
         def status() -> str:

@@ -110,7 +110,7 @@ async def test_a_temporary_password_and_remember_me_expire(boot, tmp_path):
     device = await boot()
     user = await new_user(device)
     memory = await device.logins.remember(user)
-    await device.logins.send_temporary_password(user)
+    await device.logins.send_temporary_password(user, "")
     mails = "".join(map(str, mailbox.Maildir(tmp_path / "mail")))
     await device.run_for(HOUR)
     with pytest.raises(Unauthenticated):
