@@ -1,9 +1,12 @@
 """`detectMatchAge` through the April API: its time and memory, and how it slows verification."""
 
 import os
+import subprocess
+import sys
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +55,18 @@ class _Customer:
         return time.perf_counter() - start
 
 
+@contextmanager
+def _busy_core(core: int) -> Iterator[None]:
+    """The process has a session of its own, as vision has."""
+    command = [sys.executable, "-c", "while True: pass"]
+    with subprocess.Popen(command, start_new_session=True) as process:
+        try:
+            os.sched_setaffinity(process.pid, {core})
+            yield
+        finally:
+            process.kill()
+
+
 def run(data: Path) -> None:
     with Service(site.SCRATCH / "aging") as service:
         main = psutil.Process(service.process.pid)
@@ -61,6 +76,10 @@ def run(data: Path) -> None:
         customer = _Customer(service)
         seconds = customer.age()
         print(f"50 pictures of 1,000 px on one core: {seconds:.1f} s, {customer.peak_mb:.0f} MB")
+        with _busy_core(0):
+            print(
+                f"Beside a busy process on that core: {customer.age() / seconds:.1f} times as long"
+            )
 
     with load.door(data) as service:
         idle, customer, done = (

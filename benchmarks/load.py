@@ -99,7 +99,11 @@ def verification_delays(service: Service, count: int) -> list[float]:
             with service.socket(path) as connection:
                 until(connection, lambda message: "verified" in message)
                 verified_at.append(1000 * time.time())
-    marks = [(e["timestamp"], picture(e["frame"]["image"])[-4, -4, 0] > 128) for _, e in events]
+    marks = [
+        (e["timestamp"], picture(e["frame"]["image"])[-4, -4, 0] > 128)
+        for _, e in events
+        if "frame" in e
+    ]
     # If the first frame with the face was dropped, it still counts: it came 40 ms after the last.
     entries = [at + 40 for (at, was), (_, now) in itertools.pairwise(marks) if now > was]
     return [done - max(at for at in entries if at < done) for done in verified_at[1:]]
