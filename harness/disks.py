@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -33,9 +34,28 @@ def small_disk(path: Path, megabytes: int = 16) -> Iterator[Path]:
         options = ["-q", "-b", "4096", "-m", "0", "-N", "200"]
         subprocess.run(["mkfs.ext4", *options, image, size], check=True, capture_output=True)
         source = ["-o", "loop", image]
+    with _mounted(source, path):
+        yield path
+
+
+@contextmanager
+def after_power_cut(disk: Path) -> Iterator[Path]:
+    """A copy of what has reached the device. A tmpfs has none, so there it shows only a crash."""
+    copy = disk.with_name(f"{disk.name}-after")
+    if (image := disk.with_suffix(".img")).exists():
+        copy.mkdir()
+        with _mounted(["-o", "loop", str(shutil.copy(image, copy.with_suffix(".img")))], copy):
+            yield copy
+    else:
+        subprocess.run(["cp", "--archive", disk, copy], check=True)
+        yield copy
+
+
+@contextmanager
+def _mounted(source: list[str], path: Path) -> Iterator[None]:
     subprocess.run(["mount", *source, path], check=True)
     try:
-        yield path
+        yield
     finally:
         subprocess.run(["umount", "--lazy", path], check=True)
 

@@ -49,7 +49,7 @@ class Copies:
         while rows := await self._database.read(partial(Transaction.rows, query=noted)):
             await on_disk(self._erase, [row[1:] for row in rows])
             done = COPY_ERASURE.delete().where(c.rowid <= rows[-1][0])
-            await self._database.write(partial(Transaction.change, query=done))
+            await self._database.write(partial(Transaction.change, query=done), use_reserve=True)
 
     def _erase(self, deleted: Sequence[Row]) -> None:
         persons = [(person,) for person, photo, *_ in deleted if photo is None]

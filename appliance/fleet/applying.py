@@ -1,7 +1,6 @@
 """Stores the records of other devices. Each is applied atomically, and a repeat does nothing."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from copy import deepcopy
 
 import trio
@@ -10,7 +9,7 @@ from msgspec.structs import replace
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
 from appliance.database.tables import FOLLOWED, OWNER, PERSON
-from appliance.errors import Conflict, Invalid, Refusal, TooLarge, Unreadable, Unusable
+from appliance.errors import Conflict, Invalid, Refusal, StorageFull, TooLarge, Unreadable, Unusable
 from appliance.fleet import owners
 from appliance.fleet.outcome import Objection, Outcome
 from appliance.fleet.record import Record, RecordPhoto
@@ -33,8 +32,24 @@ class Applier:
 
     async def apply(self, incoming: Sequence[Record]) -> Outcome:
         while True:
-            with suppress(EmbedderChanged):
+            try:
                 return await self._apply(incoming, self._persons.roster.embedder)
+            except EmbedderChanged:
+                continue
+            except StorageFull:
+                if len(incoming) == 1:
+                    raise
+                return await self._apply_singly(incoming)
+
+    async def _apply_singly(self, incoming: Sequence[Record]) -> Outcome:
+        """A full disk takes only deletions, and only a few at a time."""
+        total = Outcome()
+        for record in incoming:
+            try:
+                total.add(await self.apply([record]))
+            except StorageFull as refusal:
+                total.refused.append(Objection(record.id, str(refusal)))
+        return total
 
     async def _apply(self, incoming: Sequence[Record], embedder: Embedder) -> Outcome:
         outcome, ready = Outcome(), []
@@ -63,7 +78,7 @@ class Applier:
                     total.refused.append(Objection(record.id, str(refusal)))
             return total
 
-        frees = any(each.deleted for each in ready)
+        frees = all(each.deleted for each in ready)
         return await self._persons.rewrite(write, frees=frees) if ready else outcome
 
     async def forget(self, public_key: str) -> None:

@@ -2,8 +2,10 @@
 
 from peewee import Table
 
+from appliance.database.tables import LIBRARY_IMAGE
+
 COLLECTION = Table("library_collection")
-IMAGE = Table("library_image")
+IMAGE = LIBRARY_IMAGE
 MEMBER = Table("library_member")
 TAG = Table("library_tag")
 USAGE = Table("library_usage")

@@ -68,12 +68,23 @@ class Persons:
 
         One that `frees` space may use the reserve of a full disk, and may then be run again.
         """
+        change = RosterChange()
 
-        def attempt(tx: Transaction) -> tuple[T, RosterChange]:
-            return work(tx, change := RosterChange()), change
+        def attempt(tx: Transaction) -> T:
+            nonlocal change
+            return work(tx, change := RosterChange())
 
         async with self.changing:
-            result, change = await self._database.write(attempt, use_reserve=frees)
+            try:
+                result = await self._database.write(attempt, use_reserve=frees)
+            except StorageFull:
+                if len(change.persons_gone) != 1:
+                    raise
+                # A long history lies on more pages than the reserve can change at once.
+                shorten = partial(records.shorten_history, person=next(iter(change.persons_gone)))
+                while await self._database.write(shorten, use_reserve=True):
+                    pass
+                result = await self._database.write(attempt, use_reserve=True)
             self.roster.apply(change)
             self.changed.set()
             self.changed = trio.Event()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from peewee import fn
 
 from appliance.database.connection import Transaction
-from appliance.database.tables import PERSON, PHOTO, PHOTO_FILE
+from appliance.database.tables import LIBRARY_IMAGE, OUTBOX, PERSON, PHOTO, PHOTO_FILE
 from appliance.errors import Conflict, NotFound
 from appliance.support.clock import now_ms
 from pipeline.ipc.messages import Enrolled
@@ -104,6 +104,15 @@ def delete_persons(tx: Transaction, condition: object, change: RosterChange) -> 
     change.persons_gone |= dict(tx.rows(keys.select_extend(PERSON.c.id)))
     change.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
     tx.change(PERSON.delete().where(condition))
+
+
+def shorten_history(tx: Transaction, person: int) -> bool:
+    """Deletes a few of the rows that would go with the person. False if there are none."""
+    deleted = 0
+    for table in (LIBRARY_IMAGE, OUTBOX):
+        some = table.select(table.c.key).where(table.c.person == person).limit(25)
+        deleted += tx.change(table.delete().where(table.c.key.in_(some)))
+    return deleted > 0
 
 
 def photos(tx: Transaction, owner: Person) -> list[Photo]:

@@ -12,13 +12,15 @@ from appliance.access.tokens import Tokens
 from appliance.database import log_files, monitor
 from appliance.database.connection import Database
 from appliance.database.inspection import inspect_database
-from appliance.database.tables import TOKEN
+from appliance.database.tables import LIBRARY_IMAGE, TOKEN
 from appliance.device import open_device
 from appliance.errors import StorageFull
+from appliance.fleet.record import Record
+from appliance.fleet.signing import Signer
 from appliance.persons import records
 from appliance.settings.loading import load_settings
 from appliance.settings.roles import Role
-from harness.disks import holds, kept_full, small_disk
+from harness.disks import after_power_cut, holds, kept_full, small_disk
 from pipeline.ipc.messages import Enrolled
 
 
@@ -52,9 +54,10 @@ async def enrol(device, names, photos=1, size=5000):
     await device.persons.rewrite(add)
 
 
-async def test_deletions_go_on_and_each_is_on_the_disk_when_it_returns(device, disk, tmp_path):
-    names = [f"p{number}" for number in range(200)]
+async def test_deletions_go_on_and_each_is_on_the_disk_when_it_returns(device, disk):
+    names = [f"p{number}" for number in range(100)]
     await enrol(device, names)  # These are still in the log when the disk fills.
+    await Tokens(device._database).create("lost", Role.ADMIN)
     random.Random(1).shuffle(names)
     with kept_full(disk):
         for name in names[1:]:
@@ -62,9 +65,10 @@ async def test_deletions_go_on_and_each_is_on_the_disk_when_it_returns(device, d
         assert (holds(disk, mark_of(names[0])), holds(disk, mark_of(names[-1]))) == (True, False)
         with pytest.raises(StorageFull):
             await enrol(device, ["new"])
-        for file in disk.glob("limen.db*"):  # as a crash would leave them
-            shutil.copy(file, tmp_path)
-    assert inspect_database(tmp_path / "limen.db").persons == 1
+        await Tokens(device._database).revoke("lost")  # This one is only in the log.
+        with after_power_cut(disk) as left, closing(Database(left / "limen.db")) as database:
+            assert await Tokens(database).all() == []
+            assert inspect_database(database.path).persons == 1
 
 
 async def test_a_person_who_is_larger_than_the_reserve_is_deleted_and_erased(device, disk):
@@ -84,6 +88,39 @@ async def test_everyone_is_deleted_even_if_that_does_not_fit_in_one_transaction(
     with kept_full(disk):
         await device.persons.delete(None)
         assert (device.persons.roster.persons, holds(disk, b"<face of")) == ({}, False)
+
+
+async def test_a_person_with_a_long_history_is_deleted(device, disk):
+    def visit(tx):
+        """The rows are so large that each lies on a page of its own, as among those of others."""
+        row = {"source": "identified", "created_at": 0, "width": 1, "height": 1, "bytes": 1}
+        for number in range(1200):
+            tx.insert(LIBRARY_IMAGE, **row, id=str(number), person=key, file="", name="x" * 3000)
+
+    await enrol(device, ["regular"])
+    (key,) = device.persons.roster.persons
+    await device._database.write(visit)
+    assert await device._database.scrub()
+    with kept_full(disk):
+        await device.persons.delete("regular")
+        assert (device.persons.roster.persons, holds(disk, mark_of("regular"))) == ({}, False)
+
+
+async def test_a_follower_takes_the_deletions_among_records_that_it_has_no_room_for(device, disk):
+    def record_of(name, version, deleted=False):
+        record = Record(1, owner.owner, name, version, 0, deleted, 0, [])
+        record.signature = owner.sign(record.statement())
+        return record
+
+    owner, fleet = Signer(bytes(32)), device.fleet
+    await fleet.load()
+    await fleet.trust(owner.owner)
+    await fleet.applier.apply([record_of("leaver", 1)])
+    with kept_full(disk):
+        await fleet.trust(owner.owner)  # as at each connection to the broker
+        outcome = await fleet.applier.apply([record_of("new", 2), record_of("leaver", 3, True)])
+    assert (outcome.applied, [each.id for each in outcome.refused]) == (1, ["new"])
+    assert device.persons.roster.persons == {}
 
 
 async def test_writes_that_free_nothing_have_spare_pages_which_are_renewed(device, disk):
