@@ -79,7 +79,7 @@ class Fleet:
         def records() -> Iterator[Record]:
             since, more = 0, True
             while more:
-                page = trio.from_thread.run(self.changes, since, 200)
+                page = trio.from_thread.run(partial(self.changes, since, 200, only_deletions=False))
                 yield from page.records.values()
                 since, more = page.cursor, page.more
                 self._folder.require_space()
