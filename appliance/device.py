@@ -33,6 +33,7 @@ from appliance.models.store import LIVENESS
 from appliance.monitoring.containment import Containment
 from appliance.monitoring.metrics import Metrics
 from appliance.persons.directory import Persons
+from appliance.processes.image_workers import ImageWorkers
 from appliance.processes.vision_link import VisionLink
 from appliance.settings.schema import Settings
 from appliance.store.service import StoreService
@@ -67,12 +68,13 @@ class Device:
         self._files = files = Files(folder, database)
         self._erasure = erasure = Erasure(folder, database, files)
         self.models = AddedModels(folder)
-        self.vision = vision = VisionLink(bus, settings, metrics)
+        self._image_workers = image_workers = ImageWorkers()
+        self.vision = vision = VisionLink(bus, settings, metrics, image_workers)
         self.persons = persons = Persons(database, folder, vision, erasure)
         self.embedders = Embedders(database, folder, erasure, self.models, persons, vision)
         self.fleet = Fleet(settings, folder, database, persons, vision)
         self.library = library = LibraryService(
-            settings.library, database, files, erasure, uptime, metrics
+            settings.library, database, files, erasure, uptime, metrics, image_workers
         )
         self.events = EventService(
             settings, database, uptime, persons.roster, library.history, metrics
@@ -93,7 +95,9 @@ class Device:
             persons.roster, self.adaptive, recorder, metrics, vision.liveness_model
         )
         self.booths = Booths()
-        self.aging = AgingService(settings, folder, database, erasure, passwords, metrics, uptime)
+        self.aging = AgingService(
+            settings, folder, database, erasure, passwords, metrics, uptime, image_workers
+        )
         self.store = StoreService(
             settings.store, folder, database, files, erasure, passwords, uptime
         )
@@ -122,6 +126,7 @@ class Device:
         async with trio.open_nursery() as nursery:
             # There is no door without these, so their failure ends the service, for a fresh start.
             nursery.start_soon(self._follow_liveness_model)
+            nursery.start_soon(self._image_workers.run)
             nursery.start_soon(self.vision.run, self.persons.send_gallery)
             await nursery.start(self.cameras.run)
 

@@ -36,7 +36,7 @@ async def get_pixels(image: str, variant: str | None = None) -> Response:
 async def get_shared_pixels(secret: str, image: str, variant: str | None = None) -> Response:
     """Download an image of a shared collection."""
     _, (found,) = await device().library.collections.shared(secret, image)
-    return await _pixels(found, variant)
+    return await _pixels(found, variant, is_shared=True)
 
 
 @routes.get("/shared/<id:secret>")
@@ -53,7 +53,7 @@ async def get_shared(secret: str) -> Reply[SharedCollection] | Response:
     return Reply(view)
 
 
-async def _pixels(image: Image, variant: str | None) -> Response:
+async def _pixels(image: Image, variant: str | None, *, is_shared: bool = False) -> Response:
     images = device().library.images
     if variant is None:
         return await download(await images.original(image))
@@ -62,7 +62,7 @@ async def _pixels(image: Image, variant: str | None) -> Response:
     tag = f"{image.file}-{variant}"
     if unchanged := not_modified(tag):
         return unchanged
-    jpeg = await images.variant(image, Variant(variant))
+    jpeg = await images.variant(image, Variant(variant), public=is_shared)
     return Response(jpeg, headers=revalidated(tag), content_type="image/jpeg")
 
 

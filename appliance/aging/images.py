@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 import peewee
+import trio
 
 from appliance.aging import users
 from appliance.aging.tables import DOCUMENT, IMAGE, IMAGE_FILE
@@ -14,12 +15,12 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.erasure import Erasure
 from appliance.database.quotas import Quota
 from appliance.database.uptime import WEEK, UptimeClock
-from appliance.errors import Conflict, Invalid, NotFound
+from appliance.errors import Conflict, Invalid, NotFound, Unreadable
+from appliance.processes.image_workers import ImageWorkers, Lane
 from appliance.support.ids import is_number
-from appliance.support.image_worker import ImageWorker
 from pipeline.geometry import Size
 from pipeline.photos import renditions
-from pipeline.photos.jpeg import PhotoRefused
+from pipeline.photos.image_tasks import Crop, Normalise, Resize
 
 MAX_UNUSED_UPLOADS = 100  # of one user
 MAX_SIDE = 2048  # of a resized image
@@ -57,14 +58,15 @@ class Images:
         database: Database,
         erasure: Erasure,
         uptime: UptimeClock,
+        workers: ImageWorkers,
     ) -> None:
         self._quota = quota
         self._database, self._erasure, self._uptime = database, erasure, uptime
-        self._image_worker = ImageWorker()
+        self._workers = workers
 
     async def upload(self, user: User, data: bytes) -> Image:
         await self._database.read(self.require_space)
-        jpeg = await self._image_worker.run(lambda: renditions.normalised(data))
+        jpeg = (await self._workers.ask(Lane.PUBLIC, Normalise(data=data))).jpeg
 
         def insert(tx: Transaction) -> Image:
             self.require_space(tx, len(jpeg))
@@ -102,33 +104,30 @@ class Images:
         )
         kind, jpeg = await self._database.read(lambda tx: tx.row(query)) or (None, None)
         if kind == Kind.SAMPLE.value:
-            return await self._image_worker.run(renditions.sample)
+            return await trio.to_thread.run_sync(renditions.sample)
         is_whole = isinstance(jpeg, bytes) and jpeg[:2] + jpeg[-2:] == b"\xff\xd8\xff\xd9"
         return jpeg if is_whole else None
 
     async def shown(self, name: str, box: Size | None = None, *, padded: bool = False) -> bytes:
         """Always returns a JPEG: for a lost image, a placeholder that says so."""
-        jpeg = await self.content(name)
-        if jpeg and box is None:
-            return jpeg
-
-        def draw() -> bytes:
-            if box is None:
-                return renditions.missing()
-            with suppress(PhotoRefused):
-                return renditions.resized(jpeg or b"", box, padded=padded)
-            return renditions.resized(renditions.missing(), box, padded=padded)
-
-        return await self._image_worker.run(draw)
+        if box is None:
+            return await self.content(name) or renditions.missing()
+        async with self._workers.turn(Lane.PUBLIC) as ask:
+            if jpeg := await self.content(name):
+                with suppress(Unreadable):
+                    return (await ask(Resize(data=jpeg, box=box, padded=padded))).jpeg
+            return (await ask(Resize(data=renditions.missing(), box=box, padded=padded))).jpeg
 
     async def copy(self, image: Image, bounds: tuple[float, float, float, float] | None) -> bytes:
+        if bounds is None:
+            return await self._readable(image)
+        async with self._workers.turn(Lane.PUBLIC) as ask:
+            return (await ask(Crop(data=await self._readable(image), bounds=bounds))).jpeg
+
+    async def _readable(self, image: Image) -> bytes:
         if (jpeg := await self.content(image.name)) is None:
             raise Invalid("The image can no longer be read. Upload it again.")
-        return (
-            await self._image_worker.run(lambda: renditions.cropped(jpeg, bounds))
-            if bounds
-            else jpeg
-        )
+        return jpeg
 
     async def remove(self, reference: str, caller: User) -> None:
         image = await self.find(reference, caller)

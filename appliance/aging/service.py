@@ -19,6 +19,7 @@ from appliance.database.quotas import Quota
 from appliance.database.uptime import UptimeClock
 from appliance.mail.mailer import Mailer
 from appliance.monitoring.metrics import Metrics
+from appliance.processes.image_workers import ImageWorkers
 from appliance.settings.schema import Settings
 
 
@@ -34,6 +35,7 @@ class AgingService:
         passwords: Passwords,
         metrics: Metrics,
         uptime: UptimeClock,
+        image_workers: ImageWorkers,
     ) -> None:
         self._database, self._erasure = database, erasure
         self._uptime = uptime
@@ -44,7 +46,7 @@ class AgingService:
         )
         self.logins = Logins(database, passwords, mailer, uptime)
         self.promotions = Promotions(database)
-        self.images = Images(quota, database, erasure, uptime)
+        self.images = Images(quota, database, erasure, uptime, image_workers)
         self._runner = Runner(database, self.images, settings.aging.step_seconds, metrics)
         self.jobs = Jobs(database, self.images, self._runner.wake)
         self.documents = Documents(database, erasure, self.images, self.jobs)

@@ -149,7 +149,7 @@ class BoothSession:
         if shot.jpeg is None:
             jpeg = await trio.to_thread.run_sync(to_jpeg, shot.pixels, 95)
             try:
-                enrolled = await self._vision.enrol(jpeg, urgent=True)
+                enrolled = await self._vision.enrol_frame(jpeg, urgent=True)
             except (Unusable, TimedOut):
                 return False
             if enrolled.model != embedder.model:

@@ -72,10 +72,6 @@ class OpenFile:
     async def read(self, span: range) -> bytes:
         return await on_disk(os.pread, self._file.fileno(), len(span), span.start)
 
-    def read_all(self) -> bytes:
-        """Blocks, so call it in a worker thread."""
-        return self._file.readall()
-
     def close(self) -> None:
         self._file.close()
 

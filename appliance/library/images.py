@@ -13,11 +13,12 @@ from appliance.library import records, search
 from appliance.library.records import Image, Source
 from appliance.library.search import Criteria
 from appliance.library.tables import IMAGE
+from appliance.processes.image_workers import ImageWorkers, Lane
 from appliance.support.clock import now_ms
-from appliance.support.image_worker import ImageWorker
 from appliance.support.keys import new_key
 from pipeline.geometry import Size, fitted
-from pipeline.photos import variants
+from pipeline.photos import formats
+from pipeline.photos.image_tasks import Examine, Shrink
 from pipeline.photos.jpeg import MAX_BYTES
 
 
@@ -42,10 +43,11 @@ def new_id() -> str:
 class Images:
     """Stores uploads within their quota, and lists, changes, deletes and serves all images."""
 
-    def __init__(self, max_mb: int, database: Database, files: Files, erasure: Erasure) -> None:
+    def __init__(
+        self, max_mb: int, database: Database, files: Files, erasure: Erasure, workers: ImageWorkers
+    ) -> None:
         self._max_mb, self._database, self._files = max_mb, database, files
-        self._erasure = erasure
-        self._image_worker = ImageWorker()
+        self._erasure, self._workers = erasure, workers
 
     async def page(self, criteria: Criteria, limit: int, offset: int) -> tuple[list[Image], bool]:
         """Returns the images of one page, and whether there are more."""
@@ -63,7 +65,7 @@ class Images:
         """The file is kept as it came."""
         if len(data) > MAX_BYTES:
             raise TooLarge(f"The image is over {MAX_BYTES >> 20} MB.")
-        facts = await self._image_worker.run(lambda: variants.examine(data))
+        facts = await self._workers.ask(Lane.LIBRARY, Examine(data=data, accepted=formats.LIBRARY))
 
         def add(tx: Transaction) -> Image:
             if records.bytes_used(tx, by_uploads=True) + len(data) > self._max_mb << 20:
@@ -105,9 +107,9 @@ class Images:
     async def original(self, image: Image) -> OpenFile:
         return await self._files.open(lambda tx: records.get(tx, image.id).file)
 
-    async def variant(self, image: Image, variant: Variant) -> bytes:
+    async def variant(self, image: Image, variant: Variant, *, public: bool = False) -> bytes:
         """A JPEG. It is made when asked for, so that there is no copy to store or to erase."""
-        with closing(await self.original(image)) as file:
-            return await self._image_worker.run(
-                lambda: variants.smaller(file.read_all(), variant.side)
-            )
+        async with self._workers.turn(Lane.PUBLIC if public else Lane.LIBRARY) as ask:
+            with closing(await self.original(image)) as file:
+                data = await file.read(range(file.size))
+            return (await ask(Shrink(data=data, accepted=formats.LIBRARY, side=variant.side))).jpeg

@@ -8,6 +8,7 @@ from appliance.library.collections import Collections
 from appliance.library.history import History
 from appliance.library.images import Images
 from appliance.monitoring.metrics import Metrics
+from appliance.processes.image_workers import ImageWorkers
 from appliance.settings.schema import LibrarySettings
 
 
@@ -22,7 +23,8 @@ class LibraryService:
         erasure: Erasure,
         uptime: UptimeClock,
         metrics: Metrics,
+        image_workers: ImageWorkers,
     ) -> None:
-        self.images = Images(settings.uploads_mb, database, files, erasure)
+        self.images = Images(settings.uploads_mb, database, files, erasure, image_workers)
         self.collections = Collections(database, erasure, uptime)
         self.history = History(settings, database, files, erasure, uptime, metrics)

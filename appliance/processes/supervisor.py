@@ -40,6 +40,7 @@ CAPTURE = Program("pipeline.capture", timeout=20.0)
 # Run only while there are jobs, by worker_link.py. A setting gives the timeout of aging.
 AGING = Program("pipeline.aging.worker", timeout=300.0)
 EMBEDDING = Program("pipeline.photos.worker", timeout=300.0)
+IMAGES = Program("pipeline.photos.image_worker", timeout=120.0)
 DISCOVERY = Program("appliance.discovery.worker", timeout=40.0)
 
 

@@ -3,7 +3,8 @@
 import itertools
 import logging
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -12,22 +13,24 @@ from msgspec.structs import replace
 
 from appliance import errors
 from appliance.monitoring.metrics import Metrics
+from appliance.processes.image_workers import REFUSALS, ImageWorkers, Lane, judge
 from appliance.processes.liveness_model import LivenessModel
 from appliance.processes.supervisor import VISION, ChildProcess
 from appliance.settings.schema import Settings
-from appliance.support.image_worker import REFUSALS
 from pipeline.ipc import messages, topics
 from pipeline.ipc.bus import Bus, Sender
 from pipeline.ipc.child_config import EmbedderConfig, VisionConfig
 from pipeline.ipc.messages import Answer, Command
 from pipeline.ipc.trio_bus import TrioReceiver
-from pipeline.photos import jpeg
+from pipeline.photos.image_tasks import Simplify
 
 log = logging.getLogger(__name__)
 
 A = TypeVar("A", bound=Answer)
+_Photo = messages.Enrol | messages.Analyse
 
 _MAX_ATTEMPTS = 2  # a photo that kills vision must not do so for ever
+_MAX_UNDER_WAY = 2  # one being decoded, and one with vision
 
 
 @dataclass
@@ -46,13 +49,18 @@ class VisionLink:
     Commands arrive in the order sent, so a photo is judged against every earlier change.
     """
 
-    def __init__(self, bus: Bus, settings: Settings, metrics: Metrics) -> None:
+    def __init__(
+        self, bus: Bus, settings: Settings, metrics: Metrics, images: ImageWorkers
+    ) -> None:
         self.ready = False
         self.problem: str | None = None  # why vision serves nothing, until a run of it is ready
         self.on_progress: Callable[[], None] = lambda: None
         self.on_problem_change: Callable[[], None] = lambda: None
         self.liveness_model = LivenessModel(self.send)
-        self._bus = bus
+        self._bus, self._images = bus, images
+        self._photos = 0  # waiting or under way
+        # The others wait here, where they are dropped if their sender leaves.
+        self._under_way = trio.Semaphore(_MAX_UNDER_WAY)
         self._limits = settings.limits
         self._config = VisionConfig(str(bus.folder), settings.recognition.threshold)
         self._child = ChildProcess("vision", VISION, self._config, metrics)
@@ -97,17 +105,25 @@ class VisionLink:
         if requirements != idle:
             self._requirements[camera] = requirements
 
-    async def enrol(self, data: bytes, *, urgent: bool = False) -> messages.Enrolled:
-        """An `urgent` photo, of which a camera has one at a time, is admitted to a full queue."""
+    async def enrol(self, data: bytes) -> messages.Enrolled:
         command = messages.Enrol(next(self._numbers), self._deadline(), data)
-        return await self._ask(command, messages.Enrolled, urgent=urgent)
+        return await self._ask_about_upload(command, messages.Enrolled)
+
+    async def enrol_frame(self, jpeg: bytes, *, urgent: bool = False) -> messages.Enrolled:
+        """For a JPEG that Limen has made itself, which needs no image worker.
+
+        An `urgent` one, of which a camera has one at a time, is admitted to a full queue.
+        """
+        command = messages.Enrol(next(self._numbers), self._deadline(), jpeg)
+        with self._admitted(command, urgent=urgent):
+            return await self._ask(command, messages.Enrolled)
 
     async def analyse(
         self, data: bytes, *, max_faces: int, matches: int, face_crops: bool, liveness: bool = False
     ) -> messages.PhotoAnalysis:
         number, deadline = next(self._numbers), self._deadline()
         command = messages.Analyse(number, deadline, data, max_faces, matches, face_crops, liveness)
-        return await self._ask(command, messages.PhotoAnalysis)
+        return await self._ask_about_upload(command, messages.PhotoAnalysis)
 
     async def load_upcoming(self, embedder: EmbedderConfig | None) -> None:
         """Has vision load an embedder beside its own, with an empty gallery to be filled."""
@@ -153,23 +169,38 @@ class VisionLink:
     def _deadline(self) -> float:
         return time.monotonic() + self._limits.photo_seconds
 
-    async def _ask(
-        self, command: messages.Enrol | messages.Analyse, kind: type[A], *, urgent: bool = False
-    ) -> A:
-        try:
-            await trio.to_thread.run_sync(jpeg.check_header, command.jpeg)
-        except jpeg.PhotoRefused as refusal:
-            raise REFUSALS[refusal.fault](str(refusal)) from None
+    @contextmanager
+    def _admitted(self, command: _Photo, *, urgent: bool = False) -> Iterator[None]:
+        """Holds a place in the queue, until the command's deadline at most."""
         self._require_no_problem()
-        if (queued := len(self._requests)) >= self._limits.photo_queue and not urgent:
+        if (queued := self._photos) >= self._limits.photo_queue and not urgent:
             raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
+        self._photos += 1
+        try:
+            with trio.move_on_after(max(0.0, command.deadline - time.monotonic())) as scope:
+                yield
+        finally:
+            self._photos -= 1
+        if scope.cancelled_caught:
+            seconds = self._limits.photo_seconds
+            raise errors.TimedOut(f"The photo was not processed within {seconds:g} s.")
 
+    async def _ask_about_upload(self, command: _Photo, kind: type[A]) -> A:
+        judge(task := Simplify(data=command.jpeg))
+        with self._admitted(command):
+            async with self._under_way:
+                simple = await self._images.ask(Lane.DOOR, task)
+                if isinstance(command, messages.Analyse):
+                    command = replace(command, size=simple.size)
+                return await self._ask(replace(command, jpeg=simple.jpeg), kind)
+
+    async def _ask(self, command: _Photo, kind: type[A]) -> A:
+        self._require_no_problem()
         request = self._requests[command.request] = _Request(command)
         try:
             if self.ready:
                 self._attempt(request)
-            with trio.move_on_after(max(0.0, command.deadline - time.monotonic())):
-                await request.done.wait()
+            await request.done.wait()
         finally:
             del self._requests[command.request]
 
@@ -178,10 +209,7 @@ class VisionLink:
         if isinstance(request.answer, messages.Refused):
             raise REFUSALS[request.answer.fault](request.answer.reason)
         self._require_no_problem()
-        if request.done.is_set():
-            raise errors.Unavailable("Recognition failed twice while it had this photo.")
-        seconds = self._limits.photo_seconds
-        raise errors.TimedOut(f"The photo was not processed within {seconds:g} s.")
+        raise errors.Unavailable("Recognition failed twice while it had this photo.")
 
     def _require_no_problem(self) -> None:
         if self.problem:

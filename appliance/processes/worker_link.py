@@ -17,12 +17,16 @@ Answer = TypeVar("Answer")
 class WorkerLost(Exception):
     """The worker died, hung or could not start. The message says which."""
 
+    def __init__(self, reason: str, signal: int | None = None) -> None:
+        super().__init__(reason)
+        self.signal = signal  # that it died of
+
 
 class WorkerLink(Generic[Task, Answer]):
     """Sends tasks to a worker, which it starts when the first task comes.
 
     The worker has `timeout` seconds for each answer, whose type is `answers`. `is_complete` says
-    whether a task has had all its answers.
+    whether a task has had all its answers. A task that is cancelled ends the worker.
     """
 
     def __init__(
@@ -32,7 +36,10 @@ class WorkerLink(Generic[Task, Answer]):
         timeout: float,
         answers: Any,
         is_complete: Callable[[Task, list[Answer]], bool] = lambda _, answers: bool(answers),
+        *,
+        niceness: int = 0,
     ) -> None:
+        self._niceness = niceness
         self._name, self._program, self._timeout = name, program, timeout
         self._decode, self._is_complete = msgspec.msgpack.Decoder(answers).decode, is_complete
         self._worker: tuple[trio.Process, trio.SocketStream] | None = None
@@ -52,19 +59,26 @@ class WorkerLink(Generic[Task, Answer]):
         except trio.TooSlowError:
             reason = f"gave no answer for {self._timeout:g} s"
         except (trio.BrokenResourceError, msgspec.DecodeError):
-            reason = "died"
+            code = await self.stop() or 0
+            raise WorkerLost("died", -code if code < 0 else None) from None
         except OSError as error:
             reason = f"could not start ({error.strerror})"
+        except trio.Cancelled:
+            await self.stop()  # It would work on, and its answer would go to the next task.
+            raise
         else:
             return answers
         await self.stop()
         raise WorkerLost(reason)
 
-    async def stop(self) -> None:
-        if self._worker:
-            (process, stream), self._worker = self._worker, None
+    async def stop(self) -> int | None:
+        """Returns the worker's exit status, if there was a worker."""
+        if self._worker is None:
+            return None
+        (process, stream), self._worker = self._worker, None
+        with stream.socket:
             await supervisor.end(process)
-            stream.socket.close()
+        return process.returncode
 
     async def _stream(self) -> trio.SocketStream:
         if self._worker and self._worker[0].poll() is not None:
@@ -74,7 +88,7 @@ class WorkerLink(Generic[Task, Answer]):
             # when the main process dies, and any byte sent there would kill it too.
             ours, theirs = socket.socketpair()
             with ours, theirs:
-                config = worker.WorkerConfig(theirs.fileno())
+                config = worker.WorkerConfig(theirs.fileno(), self._niceness)
                 process = await supervisor.start(self._name, self._program, [config.socket])
                 self._worker = (
                     process,

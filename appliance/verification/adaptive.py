@@ -89,7 +89,8 @@ class AdaptiveVerification:
         pixels: Pixels = picture.crop(
             *region_around(picture, observation.face, reach=1.8, max_side=480)
         )
-        enrolled = await self._vision.enrol(await trio.to_thread.run_sync(to_jpeg, pixels, 92))
+        jpeg = await trio.to_thread.run_sync(to_jpeg, pixels, 92)
+        enrolled = await self._vision.enrol_frame(jpeg)
         # It is checked again by its template, which is what will be used.
         displace = partial(displaced, enrolled.template, enrolled.model)
         await self._persons.add_sample(templates.person, analysis.camera, enrolled, displace)

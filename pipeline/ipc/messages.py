@@ -263,6 +263,7 @@ class Analyse(Struct, frozen=True, tag=True):
     matches: int  # with 0, faces are detected only
     face_crops: bool
     liveness: bool = False
+    size: Size | None = None  # of the upload, if `jpeg` is a smaller copy
 
 
 class Enrolled(Struct, frozen=True, tag=True):

@@ -17,12 +17,15 @@ class WorkerConfig(msgspec.Struct):
     """Tells a new worker on which socket its tasks arrive."""
 
     socket: int  # an inherited descriptor
+    niceness: int = 0  # for a program that runs at more than one priority
 
 
-def framed(message: object) -> bytes:
+def framed(message: object) -> bytearray:
     """Each message is msgpack, with a length prefix."""
-    body = msgspec.msgpack.encode(message)
-    return LENGTH.pack(len(body)) + body
+    frame = bytearray(LENGTH.size)
+    msgspec.msgpack.Encoder().encode_into(message, frame, LENGTH.size)
+    LENGTH.pack_into(frame, 0, len(frame) - LENGTH.size)
+    return frame
 
 
 def lower_priority(niceness: int) -> None:

@@ -1,25 +1,29 @@
 """Checks and decodes users' JPEGs."""
 
 import io
-import math
 import re
 import struct
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
 from PIL import ExifTags, Image
 from PIL.JpegImagePlugin import JpegImageFile
 
 from pipeline.geometry import Size, fitted
 from pipeline.ipc.messages import PhotoFault
-from pipeline.pictures import BgrPicture
+from pipeline.photos.jpeg_cost import MAX_SEGMENTS, JpegCost, measure
+
+if TYPE_CHECKING:
+    from pipeline.pictures import BgrPicture
 
 MAX_BYTES = 32 << 20
 MAX_PIXELS = 120_000_000
-# A progressive file is unpacked whole before it can be scaled, at two bytes a sample.
+# A file of several scans is unpacked whole before it can be scaled, at two bytes a sample.
 MAX_PROGRESSIVE_SAMPLES = 150_000_000
+MAX_SCANS = 100  # Encoders write up to about twenty.
+MAX_SAMPLES_SCANNED = 2_000_000_000
 WORKING_SIDE = 1600
 
 _OTHER_FORMATS = {
@@ -47,6 +51,7 @@ TO_UPRIGHT = {
 }
 PARSE_ERRORS = (OSError, SyntaxError, ValueError, LookupError, TypeError, struct.error)
 _DAMAGED = "The JPEG is cut off or damaged."
+_REMEDY = "Save it again as an ordinary JPEG."
 _NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 
 # Pillow warns of each odd EXIF tag, which would let uploads fill the log.
@@ -68,7 +73,7 @@ class Photo:
     `plain` means that the picture is exactly what any viewer shows, with no metadata to obey.
     """
 
-    picture: BgrPicture
+    picture: "BgrPicture"
     size: Size
     plain: bool
 
@@ -89,8 +94,8 @@ def other_format(data: bytes) -> str | None:
     return next((name for name, mark in _OTHER_FORMATS.items() if re.match(mark, data, re.S)), None)
 
 
-def check_header(data: bytes) -> JpegImageFile:
-    """Refuse what is no JPEG, or too large, without decoding any pixel."""
+def judge(data: bytes, max_samples: int = MAX_PROGRESSIVE_SAMPLES) -> JpegCost:
+    """Refuses what is no JPEG, or too dear to decode. `data` may be only the start of a file."""
     if not data:
         raise PhotoRefused(PhotoFault.EMPTY, "The photo is empty.")
     if len(data) > MAX_BYTES:
@@ -99,24 +104,50 @@ def check_header(data: bytes) -> JpegImageFile:
         found = other_format(data) or "not one"
         raise PhotoRefused(PhotoFault.UNREADABLE, f"Only JPEG is accepted, and this is {found}.")
     try:
+        cost = measure(data)
+    except ValueError:
+        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
+    if cost.is_lossless:  # which cannot be decoded at a smaller scale
+        raise PhotoRefused(PhotoFault.UNREADABLE, f"This is a lossless JPEG. {_REMEDY}")
+    if excess := _excess(cost, max_samples):
+        raise PhotoRefused(PhotoFault.TOO_LARGE, f"The photo has {excess}")
+    return cost
+
+
+def _excess(cost: JpegCost, max_samples: int) -> str | None:
+    width, height = cost.size
+    pixels = f"{width}x{height} pixels"
+    if width * height > MAX_PIXELS:
+        return f"{pixels}; the limit is {MAX_PIXELS // 1_000_000} megapixels."
+    if cost.scans > MAX_SCANS:
+        return f"more than {MAX_SCANS} scans. {_REMEDY}"
+    if cost.segments > MAX_SEGMENTS:
+        return f"more than {MAX_SEGMENTS} segments. {_REMEDY}"
+    if cost.samples_held > max_samples:
+        kind = "a progressive JPEG, or any of several scans"
+        return f"{pixels}, too many for {kind}. Save it smaller, or as a baseline JPEG."
+    if cost.samples_scanned > MAX_SAMPLES_SCANNED:
+        return f"{pixels} in {cost.scans} scans, which take too long to decode. {_REMEDY}"
+    return None
+
+
+def check_header(data: bytes) -> JpegImageFile:
+    """Judges a whole file and opens it, without decoding any pixel."""
+    judge(data)
+    try:
         # Not Image.open: the first picture of an MPO is the photo, and the limits are ours.
-        image = JpegImageFile(io.BytesIO(data))
+        return JpegImageFile(io.BytesIO(data))
     except PARSE_ERRORS:
         raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
-    problem = f"The photo has {image.width}x{image.height} pixels"
-    if image.width * image.height > MAX_PIXELS:
-        limit = MAX_PIXELS // 1_000_000
-        raise PhotoRefused(PhotoFault.TOO_LARGE, f"{problem}; the limit is {limit} megapixels.")
-    if image.info.get("progressive") and _samples(image) > MAX_PROGRESSIVE_SAMPLES:
-        remedy = "Save it smaller, or as a baseline JPEG."
-        raise PhotoRefused(
-            PhotoFault.TOO_LARGE, f"{problem}, too many for a progressive JPEG. {remedy}"
-        )
-    return image
 
 
 def decode(data: bytes) -> Photo:
     """Large photos are decoded at 1/2 to 1/8, to no less than `WORKING_SIDE`."""
+    # The door's image worker starts several times sooner without NumPy and OpenCV.
+    import numpy as np
+
+    from pipeline.pictures import BgrPicture
+
     jpeg = check_header(data)
     width, height = jpeg.size
     transpose = TO_UPRIGHT.get(orientation(jpeg))
@@ -160,8 +191,3 @@ def orientation(image: Image.Image) -> int:
         return int(image.getexif().get(ExifTags.Base.Orientation, 1))
     except (*PARSE_ERRORS, ArithmeticError):
         return 1
-
-
-def _samples(image: JpegImageFile) -> float:
-    factors = [across * down for _, across, down, _ in image.layer] or [1]
-    return math.prod(image.size) * sum(factors) / max(1, *factors)

@@ -1,5 +1,7 @@
 """Answers requests about photos, one at a time."""
 
+from dataclasses import replace
+
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
 from pipeline.faces.spoofing import SpoofDetector
@@ -28,6 +30,7 @@ class PhotoProcessor:
         try:
             if isinstance(command, Analyse):
                 photo = jpeg.decode(command.jpeg)
+                photo = replace(photo, size=command.size or photo.size)
                 return analyse(
                     photo, command, self._finder, self._recogniser, self._gallery, detector
                 )

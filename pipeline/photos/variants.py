@@ -1,22 +1,24 @@
-"""Reads the images of the library, and makes their smaller copies."""
+"""Reads users' pictures, and makes their smaller copies for the library and for vision."""
 
 import datetime
 import io
+import math
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from PIL import ExifTags, Image
 
 from pipeline.geometry import Size, fitted
 from pipeline.ipc.messages import PhotoFault
-from pipeline.photos import jpeg
+from pipeline.photos import formats, jpeg
+from pipeline.photos.formats import Formats
 from pipeline.photos.jpeg import PARSE_ERRORS, PhotoRefused
 
-_OTHER_FORMATS = ("PNG", "WEBP", "GIF")
-MEDIA_TYPES = tuple(f"image/{name.lower()}" for name in ("JPEG", *_OTHER_FORMATS))
-MAX_OTHER_PIXELS = 25_000_000  # Only a JPEG can be decoded at a smaller scale.
+MEDIA_TYPES = tuple(f"image/{name.lower()}" for name in formats.LIBRARY)
 YEARS = range(1800, 9001)  # in which a picture may have been taken
-_DAMAGED = "The image is cut off or damaged."
+MAX_SIMPLE_PIXELS = 5_100_000
+_MAX_UNCHANGED_BYTES = 4 << 20
 
 
 @dataclass(frozen=True)
@@ -28,50 +30,59 @@ class ImageInfo:
     taken_at: int | None  # Unix ms
 
 
-def examine(data: bytes) -> ImageInfo:
+def examine(data: bytes, accepted: Formats) -> ImageInfo:
     """Decodes it, or an animation's first frame, so that a damaged file is refused."""
-    image = _open(data)
-    (width, height), media_type = image.size, f"image/{image.format}".lower()
-    _shrunk(image, 64)
-    is_on_its_side = jpeg.orientation(image) in (5, 6, 7, 8)
-    return ImageInfo(
-        media_type, (height, width) if is_on_its_side else (width, height), _taken_at(image)
-    )
+    image = formats.opened(data, accepted)
+    size, media_type = image.size, f"image/{image.format}".lower()
+    _shrunk(image, fitted(size, (64, 64)))
+    return ImageInfo(media_type, _upright_size(image, size), _taken_at(image))
 
 
-def smaller(data: bytes, side: int) -> bytes:
+def smaller(data: bytes, accepted: Formats, side: int) -> bytes:
     """An upright JPEG without metadata, of at most `side` each way."""
-    image = _open(data)
-    small = _shrunk(image, side)
+    image = formats.opened(data, accepted)
+    return _upright_jpeg(image, fitted(image.size, (side, side)), quality=85)
+
+
+def simplified(data: bytes, accepted: Formats) -> tuple[bytes, Size]:
+    """An upright JPEG of one scan and at most `MAX_SIMPLE_PIXELS`, and the original's size.
+
+    A JPEG that is so already keeps its coded pixels, so a stored photo gives the same template.
+    """
+    image = formats.opened(data, accepted)
+    size = image.size
+    if (
+        image.format == "JPEG"
+        and image.mode in ("RGB", "L")
+        and math.prod(size) <= MAX_SIMPLE_PIXELS
+        and jpeg.orientation(image) not in jpeg.TO_UPRIGHT
+        and (bare := jpeg.without_metadata(data))
+        and len(bare) <= _MAX_UNCHANGED_BYTES
+    ):
+        _shrunk(jpeg.check_header(bare), (1, 1))  # What would harm a decoder does so here.
+        return bare, size
+    image.draft(None, fitted(size, (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)))
+    side = int(max(image.size) * math.sqrt(MAX_SIMPLE_PIXELS / math.prod(image.size)))
+    # Nearly without loss, as vision codes it once more if it is to be stored.
+    simple = _upright_jpeg(image, fitted(image.size, (side, side)), quality=97, subsampling=0)
+    return simple, _upright_size(image, size)
+
+
+def _upright_size(image: Image.Image, size: Size) -> Size:
+    return (size[1], size[0]) if jpeg.orientation(image) in (5, 6, 7, 8) else size
+
+
+def _upright_jpeg(image: Image.Image, size: Size, **options: Any) -> bytes:
+    small = _shrunk(image, size)
     if (transpose := jpeg.TO_UPRIGHT.get(jpeg.orientation(image))) is not None:
         small = small.transpose(transpose)
     canvas = Image.new("RGB", small.size, "white")
     canvas.paste(small, mask=small if small.mode == "RGBA" else None)
-    canvas.save(output := io.BytesIO(), "JPEG", quality=85)
+    canvas.save(output := io.BytesIO(), "JPEG", **options)
     return output.getvalue()
 
 
-def _open(data: bytes) -> Image.Image:
-    name = jpeg.other_format(data)
-    if name not in ("a PNG", "a WebP", "a GIF"):
-        if data and not data.startswith(b"\xff\xd8"):
-            reason = f"JPEG, PNG, WebP and GIF are accepted, and this is {name or 'none of them'}."
-            raise PhotoRefused(PhotoFault.UNREADABLE, reason)
-        return jpeg.check_header(data)
-    too_large = f"This is {name} of over {MAX_OTHER_PIXELS // 10**6} megapixels. Send a JPEG."
-    try:
-        image = Image.open(io.BytesIO(data), formats=_OTHER_FORMATS)
-    except Image.DecompressionBombError:
-        raise PhotoRefused(PhotoFault.TOO_LARGE, too_large) from None
-    except PARSE_ERRORS:
-        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
-    if image.width * image.height > MAX_OTHER_PIXELS:
-        raise PhotoRefused(PhotoFault.TOO_LARGE, too_large)
-    return image
-
-
-def _shrunk(image: Image.Image, side: int) -> Image.Image:
-    size = fitted(image.size, (side, side))
+def _shrunk(image: Image.Image, size: Size) -> Image.Image:
     try:
         image.draft(None, size)
         if image.mode == "I;16":
@@ -80,7 +91,7 @@ def _shrunk(image: Image.Image, side: int) -> Image.Image:
         plain = image if image.mode == mode else image.convert(mode)
         return plain.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
     except (*PARSE_ERRORS, EOFError, Image.DecompressionBombError):
-        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, formats.DAMAGED) from None
 
 
 def _taken_at(image: Image.Image) -> int | None:

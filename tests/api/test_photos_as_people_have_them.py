@@ -1,5 +1,7 @@
+import base64
 import io
 import itertools
+from contextlib import closing
 
 import cv2
 import numpy as np
@@ -7,6 +9,9 @@ import pytest
 from PIL import Image
 
 from harness import faces
+from harness import heavy_pictures as heavy
+from harness.april import April
+from harness.library import Library
 from harness.sockets import decoded, raw_request
 from pipeline.pictures import to_jpeg
 from provisioning.demo.sample import portrait
@@ -126,6 +131,7 @@ def test_a_48_megapixel_photo_gives_coordinates_in_its_own_pixels(service):
         (saved(UPRIGHT, "WEBP"), 400, 422, "this is a WebP"),
         (b"\0\0\0\x18ftypheic" + bytes(99), 400, 422, "this is a HEIC"),
         (b"hello", 400, 422, "Only JPEG"),
+        (heavy.with_scans((64, 64), 1, heavy.LOSSLESS), 400, 422, "lossless"),
         (claiming(12000, 10001), 413, 413, "limit is 120 megapixels"),
         (claiming(65500, 65500), 413, 413, "limit is 120 megapixels"),
         (claiming(11000, 10000, progressive=True), 413, 413, "progressive"),
@@ -138,6 +144,39 @@ def test_a_bad_file_is_refused_with_its_cause(service, data, at_enrolment, at_an
     assert (enrolment.status_code, analysis.status_code) == (at_enrolment, at_analysis)
     assert cause in enrolment.text
     assert cause in analysis.text
+
+
+@pytest.fixture(scope="module")
+def april(service):
+    with closing(April.admin(service)) as april:
+        yield april
+
+
+def behind_comments(data):
+    """Its cost shows only beyond the part of a file that main reads."""
+    return data[:2] + heavy.segment(0xFE, bytes(60_000)) * 5 + data[2:]
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (heavy.scan_per_component((10944, 10944), 4), "several scans"),
+        (heavy.with_scans((8000, 8000), 5000), "more than 100 scans"),
+        (behind_comments(heavy.with_scans((8000, 8000), 5000)), "more than 100 scans"),
+        (heavy.with_scans((8000, 8000), 90), "take too long"),
+        (heavy.with_scans((8000, 8000), 9, heavy.ARITHMETIC), "take too long"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_file_that_is_dear_to_decode_is_refused_on_every_route(service, april, data, cause):
+    upload = {"name": "a.jpg", "data": base64.b64encode(data).decode()}
+    for answer in (
+        offer(service, data)[0],
+        service.http.post("/api/photo_analysis", content=data),
+        april.post("/images", files={"image": data}),
+        Library(service).request("POST", "/images", json=upload),
+    ):
+        assert (answer.status_code, cause in answer.text) == (413, True), answer.text
 
 
 @pytest.mark.parametrize("path", ["/api/photo_analysis", "/api/persons/trial/photos"])

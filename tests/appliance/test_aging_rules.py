@@ -27,6 +27,7 @@ from appliance.database.migrations import MIGRATIONS
 from appliance.database.uptime import HOUR, WEEK, UptimeClock
 from appliance.errors import Invalid, NotFound, Overloaded, StorageFull, Unauthenticated
 from appliance.monitoring.metrics import Metrics
+from appliance.processes.image_workers import ImageWorkers
 from appliance.settings.schema import AgingSettings, Settings
 from appliance.support.rate_limiter import RateLimiter
 from harness import faces
@@ -45,7 +46,7 @@ class Clock:
 @pytest.fixture
 def boot(tmp_path):
     """Starts the device, with a monotonic clock that begins anew."""
-    folder = DataFolder(tmp_path)
+    folder, images = DataFolder(tmp_path), ImageWorkers()
 
     async def start(**settings):
         clock = Clock()
@@ -54,7 +55,7 @@ def boot(tmp_path):
         erasure = Erasure(folder, database, Files(folder, database))
         chosen = Settings(aging=AgingSettings(**settings))
         aging = AgingService(
-            chosen, folder, database, erasure, passwords.Passwords(), Metrics(), uptime
+            chosen, folder, database, erasure, passwords.Passwords(), Metrics(), uptime, images
         )
 
         async def run_for(seconds):

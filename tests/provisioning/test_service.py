@@ -47,7 +47,7 @@ def running(service):
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_closes_streams_with_1001_and_leaves_nothing_behind(service, how):
     children = service.children()
-    assert len(children) == 2
+    assert len(service.children("vision") + service.children("capture")) == 2
     shared = {m.path for child in children for m in child.memory_maps() if "limen-" in m.path}
     assert any(path.startswith("/memfd:") for path in shared)
     with (
@@ -69,7 +69,7 @@ def test_a_signal_closes_streams_with_1001_and_leaves_nothing_behind(service, ho
 
 def test_killing_main_takes_even_frozen_children_with_it(service):
     children = service.children()
-    children[0].suspend()
+    service.children("vision")[0].suspend()
     service.stop(signal.SIGKILL)
     assert eventually(lambda: all(map(has_ended, children)))
     service.start()
