@@ -33,6 +33,8 @@ class Rule:
 
     @property
     def audience(self) -> str:
+        if self.role is Role.KIOSK:
+            return "kiosk or viewer"  # A kiosk gets less of the route than a viewer does.
         return self.accounts or (self.role.value if self.role else "anyone")
 
 
