@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -51,8 +52,17 @@ def _meanwhile(work: Callable[[], None], pause: float) -> Iterator[None]:
         repeating.result()
 
 
-def _measure(service: Service, name: str) -> tuple[float, bool, float]:
-    """The median verification in ms, whether all enrolments succeeded, and the peak in MB."""
+@dataclass(frozen=True)
+class _Figures:
+    """What one run of verifications and enrolments has shown."""
+
+    median_ms: float
+    seconds: float  # of the whole run, which shows a slow connection or a visit that was missed
+    all_enrolled: bool
+    peak_mb: float
+
+
+def _measure(service: Service, name: str) -> _Figures:
     statuses, enrolling, memory = Counter[int](), [], []
     people = itertools.cycle(range(2, 41))
 
@@ -69,15 +79,18 @@ def _measure(service: Service, name: str) -> tuple[float, bool, float]:
             memory.append(site.memory_mb(service))
 
     with _meanwhile(enrol, 0.7), _meanwhile(sample, 1):
+        began = time.monotonic()
         delays = load.verification_delays(service, _VERIFICATIONS)
+        seconds = time.monotonic() - began
     median, high = np.percentile(delays, [50, 95])
     print(
-        f"{name}: verified in {median:.0f} ms at the median and {high:.0f} ms at p95; "
+        f"{name}: verified in {median:.0f} ms at the median and {high:.0f} ms at p95, "
+        f"and {_VERIFICATIONS} times in {seconds:.0f} s; "
         f"enrolments {dict(statuses)} in {statistics.median(enrolling):.0f} ms at the median; "
         f"sampled peak {max(memory):.0f} MB",
         flush=True,
     )
-    return median, set(statuses) == {201}, max(memory)
+    return _Figures(median, seconds, set(statuses) == {201}, max(memory))
 
 
 def _plan(service: Service, data: Path) -> Plan:
@@ -126,10 +139,10 @@ def run(data: Path) -> None:
         print(f"A cgroup caps memory at {CAP_MB} MB." if capped else "Memory is only sampled.")
         service.enrol("visitor", faces.orl_jpeg(1))
         plan = _plan(service, data)
-        usual, _, _ = _measure(service, "usual")
+        usual = _measure(service, "usual")
         with _besieged(plan):
             eventually(lambda: service.metric("connections_evicted_total"))
-            besieged, all_enrolled, peak = _measure(service, "besieged")
+            besieged = _measure(service, "besieged")
         print(
             f"{service.metric('connections_evicted_total'):.0f} connections were evicted, and "
             f"{len(list(service.data.glob('mail/new/*')))} mails written."
@@ -138,8 +151,9 @@ def run(data: Path) -> None:
             service.metric(f'process_restarts_total{{process="{name}"}}')
             for name in ("vision", "capture c")
         )
-    is_met = besieged <= 2 * usual and all_enrolled and peak <= CAP_MB and not restarts
+    ratio = max(besieged.median_ms / usual.median_ms, besieged.seconds / usual.seconds)
+    is_met = ratio <= 2 and besieged.all_enrolled and besieged.peak_mb <= CAP_MB and not restarts
     print(
-        f"Verification took {besieged / usual:.2f} times as long as usual, with {restarts:.0f} "
+        f"Verification took {ratio:.2f} times as long as usual, with {restarts:.0f} "
         f"restarts. The target is {'met' if is_met else 'MISSED'}."
     )

@@ -31,7 +31,7 @@ class HypercornMiddleware:
             scope["state"][REQUEST_KEY] = request
             if connection.is_public and len(connection.requests) > 1:
                 # Streams of HTTP/2 come by the hundred, and checking their credentials is work too.
-                await connection.pool.pacer.wait_turn(connection.address)
+                await connection.wait_turn()
 
             async def receive_or_cancel() -> Message:
                 # Quart 0.22 cancels the handler of a client that has left, and 0.23 raises in it.
@@ -102,7 +102,7 @@ class _Exchange:
     def __init__(self, request: Request, receive: Receive, send: Send) -> None:
         self._request, self._receive, self._send = request, receive, send
         self._chunks, self.body = trio.open_memory_channel[bytes](4)
-        self._uploaded = trio.Event()
+        self._uploaded, self._has_sent = trio.Event(), False
 
     async def receive(self) -> Message:
         while (message := await self._receive()).get("more_body"):
@@ -117,6 +117,9 @@ class _Exchange:
         await self._request.queue_as_public()  # if it was refused before it could be classified
         if body := message.get("body"):
             self._request.note_buffered(len(body))
+            if self._has_sent and not self._request.has_role:  # a further piece of a download
+                await self._request.connection.wait_turn()
+            self._has_sent = True
         is_last = message["type"] == "http.response.body" and not message.get("more_body")
         if is_last and not self._uploaded.is_set():
             await self._send({**message, "more_body": True})

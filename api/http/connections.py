@@ -67,6 +67,10 @@ class Connection:
         self.is_public = not (self.is_control or any(roles or [self._had_role]))
         self.pool.set_slots(self, sum(each.slots for each in self.requests) or 1)
 
+    async def wait_turn(self) -> None:
+        """Before each piece of work for the public."""
+        await self.pool.pacer.wait_turn(self.address)
+
     def limit_send_buffer(self) -> None:
         """The kernel would hold megabytes for a client that does not read."""
         with suppress(OSError):
@@ -117,7 +121,7 @@ class Request:
             self.has_role = False
             self.connection.recount()
             self.connection.limit_send_buffer()
-            await self.connection.pool.pacer.wait_turn(self.connection.address)
+            await self.connection.wait_turn()
 
     def note_buffered(self, size: int) -> None:
         """`size` bytes of its body or its answer may be in memory."""

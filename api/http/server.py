@@ -71,7 +71,7 @@ class _ConnectionHandler(TCPServer):
                 )
                 connection.reads += 1
                 if data and connection.is_public and connection.reads > _FREE_READS:
-                    await connection.pool.pacer.wait_turn(connection.address)
+                    await connection.wait_turn()
                 await self.protocol.handle(RawData(bytes(data)))
                 if not data:
                     break

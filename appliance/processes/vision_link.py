@@ -3,6 +3,7 @@
 import itertools
 import logging
 import time
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -58,9 +59,12 @@ class VisionLink:
         self.on_problem_change: Callable[[], None] = lambda: None
         self.liveness_model = LivenessModel(self.send)
         self._bus, self._images = bus, images
-        self._photos = 0  # waiting or under way
+        # Enrolments and analyses are counted apart, so that a viewer cannot crowd out enrolment.
+        self._photos = Counter[type[_Photo]]()  # waiting or under way
         # The others wait here, where they are dropped if their sender leaves.
-        self._under_way = trio.Semaphore(_MAX_UNDER_WAY)
+        self._under_way = {
+            kind: trio.Semaphore(_MAX_UNDER_WAY) for kind in (messages.Enrol, messages.Analyse)
+        }
         self._limits = settings.limits
         self._config = VisionConfig(str(bus.folder), settings.recognition.threshold)
         self._child = ChildProcess("vision", VISION, self._config, metrics)
@@ -173,14 +177,14 @@ class VisionLink:
     def _admitted(self, command: _Photo, *, urgent: bool = False) -> Iterator[None]:
         """Holds a place in the queue, until the command's deadline at most."""
         self._require_no_problem()
-        if (queued := self._photos) >= self._limits.photo_queue and not urgent:
+        if (queued := self._photos[type(command)]) >= self._limits.photo_queue and not urgent:
             raise errors.Overloaded(f"{queued} photos are waiting already. Try again shortly.")
-        self._photos += 1
+        self._photos[type(command)] += 1
         try:
             with trio.move_on_after(max(0.0, command.deadline - time.monotonic())) as scope:
                 yield
         finally:
-            self._photos -= 1
+            self._photos[type(command)] -= 1
         if scope.cancelled_caught:
             seconds = self._limits.photo_seconds
             raise errors.TimedOut(f"The photo was not processed within {seconds:g} s.")
@@ -188,7 +192,7 @@ class VisionLink:
     async def _ask_about_upload(self, command: _Photo, kind: type[A]) -> A:
         judge(task := Simplify(data=command.jpeg))
         with self._admitted(command):
-            async with self._under_way:
+            async with self._under_way[type(command)]:
                 simple = await self._images.ask(Lane.DOOR, task)
                 if isinstance(command, messages.Analyse):
                     command = replace(command, size=simple.size)

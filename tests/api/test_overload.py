@@ -2,6 +2,7 @@ import base64
 import re
 import select
 import sqlite3
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing
 
 import httpx
@@ -17,6 +18,7 @@ from harness.sockets import raw_request, until
 from harness.store import Member
 
 SETTINGS = """
+    limits.photo_queue = 4
     access.allowed_hosts = ["door.example"]
     aging = {storage_mb = 1, mails_per_hour = 12}
     store = {storage_mb = 1, all_media_mb = 70}
@@ -122,6 +124,26 @@ def test_stalled_uploads_stop_no_other_kind_and_no_other_account(service, hold):
         assert refused.recv(12) == b"HTTP/1.1 429"
         assert service.http.post("/api/photo_analysis", content=photo).status_code == 429
         service.enrol("two", faces.orl_jpeg(2) + bytes(3 << 20))
+
+
+def test_a_full_queue_of_analyses_refuses_no_enrolment(service):
+    (vision,), photo = service.children("vision"), faces.orl_jpeg(4)
+    service.http.put("/api/persons/four")
+    with ThreadPoolExecutor(10) as pool:
+
+        def overfill(path):
+            answers = [pool.submit(service.http.post, path, content=photo) for _ in range(5)]
+            assert next(as_completed(answers)).result().status_code == 429
+            return answers
+
+        vision.suspend()
+        try:
+            answers = overfill("/api/photo_analysis") + overfill("/api/persons/four/photos")
+        finally:
+            vision.resume()
+    assert (
+        sorted(each.result().status_code for each in answers) == [200] * 4 + [201] * 4 + [429] * 2
+    )
 
 
 @pytest.mark.parametrize(
