@@ -14,6 +14,8 @@ from appliance.access.sessions import Sessions
 from appliance.access.tokens import Tokens
 from appliance.access.trust import NetworkTrust
 from appliance.aging.service import AgingService
+from appliance.audit.actors import DEVICE, set_actor
+from appliance.audit.service import AuditLog
 from appliance.backup.live import BackupPaths, LiveBackups
 from appliance.booth.session import Booths
 from appliance.cameras.registry import Cameras
@@ -67,7 +69,8 @@ class Device:
         self._uptime = uptime = UptimeClock()
         self._files = files = Files(folder, database)
         self._erasure = erasure = Erasure(folder, database, files)
-        self.models = AddedModels(folder)
+        self.audit = AuditLog(settings.audit.days, database, erasure, uptime)
+        self.models = AddedModels(folder, self.audit)
         self._image_workers = image_workers = ImageWorkers()
         self.vision = vision = VisionLink(bus, settings, metrics, image_workers)
         self.persons = persons = Persons(database, folder, vision, erasure)
@@ -114,6 +117,7 @@ class Device:
         An `offline` device may not have its real settings, so it records, expires and sends
         nothing.
         """
+        set_actor(DEVICE)
         await self._database.fill_reserve()
         await self._database.read(self._uptime.load)
         await self._files.load()
@@ -139,6 +143,8 @@ class Device:
             start_soon("templates", self.persons.renew_templates)
             start_soon("embedders", self.embedders.run)
             if not offline:
+                await self.cameras.audit_settings_file()
+                await start("audit log", self.audit.run)
                 await start("aging", self.aging.run)
                 start_soon("store", self.store.media.run)
                 start_soon("history", self.library.history.run)

@@ -10,6 +10,7 @@ from appliance.errors import Invalid, refusal_in
 from drivers.address import without_password
 from provisioning.commands import (
     age,
+    audit,
     backup,
     camera,
     config,
@@ -65,7 +66,7 @@ for command in (
     *(backup.backup, backup.restore, camera.camera, config.config, demo.demo, discover.discover),
     *(doctor.doctor, enroll.enroll, evaluate.evaluate, install.install, serve.serve),
     *(age.age, status.status, token.token, fleet.fleet, fleet.sync, fleet.export, fleet.import_),
-    model.model,
+    *(audit.audit, model.model),
 ):
     limen.add_command(command)
 

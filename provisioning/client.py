@@ -8,10 +8,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import msgspec
 
 from appliance import errors
+from appliance.audit.actors import SUDO_HEADER
 from appliance.database.folder import DataFolder, temporary_root
 from appliance.settings.schema import Settings
 from limen_client import Limen, Refused, Unreachable
@@ -50,6 +52,7 @@ def connect(settings: Settings, *, start: bool = True) -> Iterator[Limen]:
         control_address(folder.path) as path,
         Limen("http://localhost", unix_socket=path) as client,
     ):
+        client.http.headers[SUDO_HEADER] = quote(os.fsencode(os.environ.get("SUDO_USER", "")))
         try:
             if is_running(client) or not start:
                 yield client

@@ -1,6 +1,7 @@
 """Limen's own routes. An error there is one sentence of plain text."""
 
 from api.device import (
+    audit,
     backup,
     cameras,
     discovery,
@@ -15,4 +16,4 @@ from api.device import (
 from api.http.contracts import Contract
 
 _PARTS = health, cameras, discovery, tokens, sessions, portraits, backup, sync, models, embedder
-DEVICE = Contract("Device", "", [part.routes for part in _PARTS])
+DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit)])

@@ -11,6 +11,7 @@ from api.http.context import device
 from api.http.operations import operation
 from api.http.query import Params
 from api.http.uploads import Json
+from appliance.audit.actions import Action
 from appliance.errors import NotFound
 from appliance.fleet.changes import Changes
 from appliance.fleet.outcome import Outcome
@@ -96,6 +97,9 @@ async def list_changes(query: Params[ChangesQuery]) -> Changes:
     page = await fleet.changes(
         int(params.since or 0), params.limit, only_deletions=params.deletions
     )
+    if page.records:
+        detail = f"records: {len(page.records)}, after version {params.since or 0}"
+        await device().audit.record(Action.EXPORT_FETCHED, detail=detail)
     return Changes(
         fleet.signer.owner, [*page.records.values()], page.cursor, page.more, page.newest
     )

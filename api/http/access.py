@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
+from urllib.parse import unquote
 
 from quart import current_app, g
 
@@ -10,6 +11,7 @@ from api.http.connections import STATE_KEY
 from api.http.context import caller, device, peer_address
 from api.http.credentials import authorization, parse_basic
 from appliance.access.tokens import Token
+from appliance.audit.actors import SUDO_HEADER, Actor, local_user, set_actor
 from appliance.errors import Forbidden, Unauthenticated
 from appliance.settings.roles import Role
 
@@ -44,6 +46,7 @@ class Grant:
 
     role: Role
     token: int | None  # its key; None for a trusted address
+    actor: Actor
     session: str | None = field(default=None, repr=False)  # the secret, if it came by cookie
 
 
@@ -77,6 +80,7 @@ async def authorise() -> None:
         g.grant = grant = await authenticate(rule)
         if grant.role.rank < rule.role.rank:
             raise Forbidden(f"This needs the role {rule.role.value}; yours is {grant.role.value}.")
+        set_actor(grant.actor)
 
 
 async def authenticate(rule: Rule) -> Grant:
@@ -84,8 +88,9 @@ async def authenticate(rule: Rule) -> Grant:
     scheme, value = authorization()
 
     scope: Any = call.scope
-    if scope["state"][STATE_KEY].is_control:
-        return Grant(Role.ADMIN, None)  # The socket lies in the data folder, beside the tokens.
+    if (connection := scope["state"][STATE_KEY]).is_control:
+        user = local_user(connection.peer_uid(), unquote(call.headers.get(SUDO_HEADER, "")))
+        return Grant(Role.ADMIN, None, user)  # The socket lies beside the tokens.
     if rule.stream and TOKEN_PARAMETER in call.args:
         secret = call.args[TOKEN_PARAMETER]
     elif scheme == "bearer":
@@ -98,7 +103,7 @@ async def authenticate(rule: Rule) -> Grant:
     elif (peer := peer_address()) and (role := trust.role_of(peer)):
         trust.check_host(call.host)
         check_origin()
-        return Grant(role, None)
+        return Grant(role, None, Actor("address", peer))
     else:
         raise Unauthenticated(
             "Send a device token as `Authorization: Bearer TOKEN`. `limen token create` makes one."
@@ -115,7 +120,8 @@ def _grant_of(token: Token, rule: Rule, session: str | None = None) -> Grant:
             raise Forbidden(KIOSK_ONLY_VERIFIES)
         if (caller().view_args or {}).get("camera_id") not in (token.cameras or ()):
             raise Forbidden("This kiosk token is not for that camera.")
-    return Grant(token.role, token.key, session)
+    via = f"console at {peer_address()}" if session else peer_address()
+    return Grant(token.role, token.key, Actor("token", token.name, via, token.id), session)
 
 
 def session_cookie() -> str:

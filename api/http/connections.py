@@ -26,6 +26,7 @@ SLOT_BYTES = 128 << 10
 _MANY = MAX_SLOTS // 4
 _QUIET_SECONDS = 600  # without an eviction, after which the next one is logged again
 _LAST_DATA_RECEIVED = struct.Struct("52xI")  # tcpi_last_data_recv of struct tcp_info, in ms
+_PEER_UID = struct.Struct("4xI4x")  # of struct ucred
 
 
 class Connection:
@@ -84,6 +85,12 @@ class Connection:
             if len(info) >= _LAST_DATA_RECEIVED.size:
                 return int(_LAST_DATA_RECEIVED.unpack_from(info)[0]) / 1000
         return 0.0
+
+    def peer_uid(self) -> int:
+        """The user at the other end of the control socket."""
+        credentials = self._tcp.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _PEER_UID.size)
+        uid: int = _PEER_UID.unpack(credentials)[0]
+        return uid
 
     def abort(self) -> None:
         """Hypercorn's writes cannot be cancelled, but this makes a blocked one fail."""

@@ -4,6 +4,8 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from appliance.audit.actions import Action
+from appliance.audit.recording import record
 from appliance.database.connection import Database, Transaction
 from appliance.database.tables import TOKEN
 from appliance.errors import Conflict, Invalid, NotFound
@@ -25,6 +27,10 @@ class Token:
     role: Role
     created_at: int
     cameras: list[str] | None = None  # of a kiosk
+
+    @property
+    def id(self) -> str:
+        return _token_id(self.key, self.created_at)
 
 
 class Tokens:
@@ -50,7 +56,10 @@ class Tokens:
             if tx.count(TOKEN.select()) >= MAX_TOKENS:
                 raise Conflict(f"There are {MAX_TOKENS} tokens, the limit. Revoke one first.")
             row = {"name": name, "role": role.value, "digest": digest(chosen)}
-            tx.insert(TOKEN, **row, created_at=now_ms(), cameras=named and json.dumps(named))
+            now = now_ms()
+            key = tx.insert(TOKEN, **row, created_at=now, cameras=named and json.dumps(named))
+            where = f" on {', '.join(named)}" if named else ""
+            record(tx, Action.TOKEN_CREATED, name, f"id {_token_id(key, now)}, {role.value}{where}")
 
         await self._database.write(insert)
         return chosen
@@ -66,9 +75,14 @@ class Tokens:
         return await self._select(TOKEN.c.key > 0)
 
     async def revoke(self, name: str) -> None:
-        query = TOKEN.delete().where(TOKEN.c.name == name)
-        if not await self._database.write(lambda tx: tx.change(query), use_reserve=True):
-            raise NotFound(f"There is no token named {name!r}. `limen token list` shows them.")
+        def delete(tx: Transaction) -> None:
+            is_it = TOKEN.c.name == name
+            if not (row := tx.row(TOKEN.select(TOKEN.c.key, TOKEN.c.created_at).where(is_it))):
+                raise NotFound(f"There is no token named {name!r}. `limen token list` shows them.")
+            tx.change(TOKEN.delete().where(is_it))
+            record(tx, Action.TOKEN_REVOKED, name, f"id {_token_id(*row)}")
+
+        await self._database.write(delete, use_reserve=True)
 
     async def _select(self, condition: object) -> list[Token]:
         columns = TOKEN.c.key, TOKEN.c.name, TOKEN.c.role, TOKEN.c.created_at, TOKEN.c.cameras
@@ -78,6 +92,11 @@ class Tokens:
             Token(key, name, Role(role), created, json.loads(cameras or "null"))
             for key, name, role, created, cameras in rows
         ]
+
+
+def _token_id(key: int, created_at: int) -> str:
+    """Tells tokens of one name apart. The time is in it, as keys repeat among devices."""
+    return digest(f"{key} {created_at}").hex()[:8]
 
 
 def _checked_cameras(role: Role, cameras: Sequence[str] | None) -> list[str] | None:

@@ -21,9 +21,11 @@ class Actor:
     kind: ActorKind
     name: str = ""
     via: str = ""
+    token_id: str = ""  # A revoked token's name can be given to another.
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.name}".rstrip() + (f" via {self.via}" if self.via else "")
+        token, via = self.token_id and f"id {self.token_id}", self.via and f"via {self.via}"
+        return " ".join(filter(None, (self.kind, self.name, token, via)))
 
 
 DEVICE = Actor("device")

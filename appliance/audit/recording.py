@@ -21,11 +21,12 @@ SHARE_ENTRIES = 10_000  # of one actor and one action, which even a full log lis
 MAX_TEXT = 500  # characters in one field
 _HOUR_MS = 3_600_000
 
-_INSERT = """INSERT INTO audit (created_at, actor_kind, actor, action, via, detail, unlisted, subject)
-    SELECT ?, ?, ?, ?, ?, ?, ?, value FROM json_each(?)"""
+_INSERT = """INSERT INTO audit
+    (created_at, actor_kind, actor, token_id, action, via, detail, unlisted, subject)
+    SELECT ?, ?, ?, ?, ?, ?, ?, ?, value FROM json_each(?)"""
 # Entries go only from the old end, so the keys give their number without a scan.
 _SIZE = "SELECT ifnull((SELECT max(key) FROM audit) - (SELECT min(key) FROM audit) + 1, 0)"
-_OF_SHARE = "FROM audit WHERE actor_kind = ? AND actor = ? AND action = ?"
+_OF_SHARE = "FROM audit WHERE actor_kind = ? AND actor = ? AND token_id = ? AND action = ?"
 _SHARE_USED = f"SELECT count(*) FROM (SELECT 1 {_OF_SHARE} LIMIT ?)"
 _COUNT_MORE = f"""UPDATE audit SET unlisted = unlisted + ? WHERE key =
     (SELECT key {_OF_SHARE} AND unlisted > 0 AND created_at / {_HOUR_MS} = ?)"""
@@ -40,8 +41,10 @@ def record_each(
     tx: Transaction, action: Action, subjects: Collection[str], detail: str = ""
 ) -> None:
     """Writes an entry for each subject."""
+    if not subjects:
+        return
     actor, now = current_actor(), now_ms()
-    share, via = (actor.kind, _text(actor.name), action.value), _text(actor.via)
+    share, via = (actor.kind, _text(actor.name), actor.token_id, action.value), _text(actor.via)
     room = FULL_ENTRIES - tx.column(_sql(_SIZE))[0]
     if room < len(subjects):
         used = tx.column(_sql(_SHARE_USED, *share, SHARE_ENTRIES))[0]

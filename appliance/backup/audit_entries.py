@@ -8,9 +8,9 @@ from pathlib import Path
 from appliance.database.connection import Row
 from appliance.database.inspection import has_table, open_existing
 
-_COLUMNS = "created_at, subject, actor_kind, actor, via, action, detail"
+_COLUMNS = "created_at, subject, actor_kind, actor, token_id, via, action, detail"
 _SAME = f"""SELECT key FROM audit INDEXED BY audit_merging
-    WHERE ({_COLUMNS}) = (?, ?, ?, ?, ?, ?, ?) AND key <= ?"""
+    WHERE ({_COLUMNS}) = (?, ?, ?, ?, ?, ?, ?, ?) AND key <= ?"""
 
 
 def carry_entries(live: Path, restored: sqlite3.Connection) -> bool:
@@ -25,7 +25,7 @@ def carry_entries(live: Path, restored: sqlite3.Connection) -> bool:
         if None in content:
             errors.append(sqlite3.DatabaseError("An entry is damaged."))
         elif not (same := restored.execute(_SAME, [*content, last_key]).fetchone()):
-            insert = f"INSERT INTO audit ({_COLUMNS}, unlisted) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+            insert = f"INSERT INTO audit ({_COLUMNS}, unlisted) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
             restored.execute(insert, [*content, unlisted])
         elif unlisted:  # It has gone on counting.
             update = "UPDATE audit SET unlisted = max(unlisted, ?) WHERE key = ?"

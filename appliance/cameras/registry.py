@@ -7,10 +7,10 @@ import msgspec
 import trio
 from msgspec.structs import replace
 
-from appliance.cameras import records
+from appliance.cameras import auditing, records
 from appliance.cameras.camera import Camera, CameraDependencies
 from appliance.cameras.feed import AnalysedFrame
-from appliance.database.connection import Database
+from appliance.database.connection import Database, Transaction
 from appliance.errors import Conflict, Invalid, NotFound
 from appliance.monitoring.containment import Containment
 from appliance.monitoring.metrics import Metrics
@@ -69,6 +69,12 @@ class Cameras:
                 self._start(camera_id, settings)
             task_status.started()
 
+    async def audit_settings_file(self) -> None:
+        """Records what an edit of the file has changed since the last start."""
+        async with self._changing:
+            cameras = {camera.id: camera.settings for camera in self}
+            await auditing.record_settings_file(self._database, cameras)
+
     async def put(self, camera_id: str, fields: dict[str, Any]) -> tuple[Camera, bool]:
         """Add or replace a camera. Also returns whether it is new."""
         checked_id(camera_id, "camera id")
@@ -115,8 +121,12 @@ class Cameras:
         return self._cameras[camera_id]
 
     async def _store(self, camera_id: str, settings: CameraSettings | None) -> None:
-        configured = self._configured
-        await self._database.write(lambda tx: records.store(tx, configured, camera_id, settings))
+        def store(tx: Transaction) -> None:
+            records.store(tx, self._configured, camera_id, settings)
+            auditing.record_change(tx, camera_id, known and known.settings, settings)
+
+        known = self._cameras.get(camera_id)
+        await self._database.write(store)
 
     def _start(self, camera_id: str, settings: CameraSettings) -> None:
         camera = self._cameras[camera_id] = Camera(camera_id, settings, self._dependencies)

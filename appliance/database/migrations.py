@@ -421,13 +421,14 @@ MIGRATIONS: Sequence[Migration] = (
             created_at INTEGER NOT NULL,
             actor_kind TEXT NOT NULL,
             actor TEXT NOT NULL,
+            token_id TEXT NOT NULL DEFAULT '',
             via TEXT NOT NULL,
             action TEXT NOT NULL,
             subject TEXT NOT NULL,
             detail TEXT NOT NULL,
             unlisted INTEGER
         )""",
-        "CREATE INDEX audit_share ON audit (actor, actor_kind, action, unlisted)",
+        "CREATE INDEX audit_share ON audit (actor, actor_kind, token_id, action, unlisted)",
         # The entries up to the key `entry` were there at the uptime `reading`, and expire by it.
         "CREATE TABLE audit_mark (entry INTEGER PRIMARY KEY, reading INTEGER NOT NULL)",
         # Each camera as the audit log last saw it. See appliance/cameras/auditing.py.

@@ -6,6 +6,8 @@ One row is `active` and one is `wanted`. While those differ, a switch is under w
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from appliance.audit.actions import Action
+from appliance.audit.recording import record
 from appliance.database.connection import Transaction
 from appliance.database.folder import DataFolder
 from appliance.database.tables import EMBEDDER
@@ -79,11 +81,13 @@ def set_calibration(tx: Transaction, name: str, model: str, calibration: bytes) 
     if not tx.update(EMBEDDER, is_it, calibration=calibration):
         remove(tx, name)
         tx.insert(EMBEDDER, name=name, model=model, calibration=calibration)
+    record(tx, Action.EMBEDDER_CALIBRATED, name)
 
 
 def set_wanted(tx: Transaction, name: str, *, force: bool) -> None:
     tx.update(EMBEDDER, EMBEDDER.c.wanted == 1, wanted=False, force=False)
     tx.update(EMBEDDER, EMBEDDER.c.name == name, wanted=True, force=force)
+    record(tx, Action.EMBEDDER_CHOSEN, name, "forced" if force else "")
 
 
 def activate(tx: Transaction, name: str) -> None:
@@ -91,6 +95,7 @@ def activate(tx: Transaction, name: str) -> None:
         raise Conflict("Another embedder has been chosen meanwhile.")
     tx.update(EMBEDDER, EMBEDDER.c.active == 1, active=False)
     tx.update(EMBEDDER, EMBEDDER.c.name == name, active=True)
+    record(tx, Action.EMBEDDER_ACTIVATED, name)
 
 
 def require_unused(tx: Transaction, name: str) -> None:
@@ -101,4 +106,5 @@ def require_unused(tx: Transaction, name: str) -> None:
 
 def remove(tx: Transaction, name: str) -> None:
     require_unused(tx, name)
-    tx.change(EMBEDDER.delete().where(EMBEDDER.c.name == name))
+    if tx.change(EMBEDDER.delete().where(EMBEDDER.c.name == name)):
+        record(tx, Action.EMBEDDER_ERASED, name)

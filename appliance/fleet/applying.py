@@ -6,9 +6,10 @@ from copy import deepcopy
 import trio
 from msgspec.structs import replace
 
+from appliance.audit.actors import acting_as, fleet_owner
 from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
-from appliance.database.tables import FOLLOWED, OWNER, PERSON
+from appliance.database.tables import FOLLOWED, PERSON
 from appliance.errors import Conflict, Invalid, Refusal, StorageFull, TooLarge, Unreadable, Unusable
 from appliance.fleet import owners
 from appliance.fleet.outcome import Objection, Outcome
@@ -73,7 +74,8 @@ class Applier:
             total = deepcopy(outcome)  # This may be run again.
             for record in ready:
                 try:
-                    self._write(tx, record, change, total)
+                    with acting_as(fleet_owner(record.owner)):
+                        self._write(tx, record, change, total)
                 except Conflict as refusal:
                     total.refused.append(Objection(record.id, str(refusal)))
             return total
@@ -87,7 +89,7 @@ class Applier:
         def forget(tx: Transaction, change: RosterChange) -> None:
             key = owners.key_of(tx, public_key)
             records.delete_persons(tx, PERSON.c.owner == key, change)
-            tx.change(OWNER.delete().where(OWNER.c.key == key))
+            owners.forget(tx, public_key)
 
         await self._persons.rewrite(forget, frees=True)
 

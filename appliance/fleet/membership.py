@@ -7,6 +7,7 @@ from pathlib import Path
 
 import trio
 
+from appliance.audit.actors import SETTINGS, acting_as
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict
@@ -113,7 +114,8 @@ class Fleet:
         assert self._settings.mqtt is not None
         role: Follower | Publisher
         if group.owner:
-            await self.trust(group.owner)
+            with acting_as(SETTINGS):
+                await self.trust(group.owner)
             role = Follower(group, group.owner, self._database, self.applier)
         else:
             role = Publisher(group, self.signer, self._database, self._persons)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from peewee import SQL, Select, fn
 
+from appliance.audit.actions import Action
+from appliance.audit.recording import record
 from appliance.database.connection import Transaction
 from appliance.database.tables import FOLLOWED, OWNER, PERSON
 from appliance.errors import Conflict, NotFound
@@ -58,6 +60,7 @@ def trust(tx: Transaction, public_key: str, url: str | None, cursor: int | None)
         if len(known) >= MAX_OWNERS:
             raise Conflict(f"This device has {MAX_OWNERS} owners, the limit. Forget one first.")
         key = tx.insert(OWNER, public_key=public_key)
+        record(tx, Action.OWNER_TRUSTED, public_key)
     if url is not None:
         tx.update(OWNER, OWNER.c.url == url, url=None)
         tx.update(OWNER, OWNER.c.key == key, url=url)
@@ -76,6 +79,13 @@ def refetch(tx: Transaction, public_key: str) -> None:
     key = key_of(tx, public_key)
     tx.update(FOLLOWED, _is_left_out(key), again=True)
     tx.update(OWNER, OWNER.c.key == key, cursor=0)
+    record(tx, Action.OWNER_REFETCHED, public_key)
+
+
+def forget(tx: Transaction, public_key: str) -> None:
+    """Delete its people first."""
+    tx.change(OWNER.delete().where(OWNER.c.public_key == public_key))
+    record(tx, Action.OWNER_FORGOTTEN, public_key)
 
 
 def _is_left_out(owner: int) -> object:

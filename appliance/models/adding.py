@@ -4,7 +4,7 @@ from pathlib import Path
 
 from appliance.errors import Invalid, TooLarge, Unusable
 from appliance.models import known
-from appliance.models.store import LIVENESS, ModelStore, StoredModel, check_name
+from appliance.models.store import LIVENESS, ModelStore, OnAccepted, StoredModel, check_name
 from appliance.settings.loading import parse, read_toml
 from appliance.support.printable import printable
 from pipeline.conversion import Unconvertible
@@ -20,6 +20,7 @@ def add_model(
     description_file: Path | None = None,
     use: Use | None = None,
     name: str | None = None,
+    on_accepted: OnAccepted | None = None,
 ) -> StoredModel:
     """`use` chooses which model to take from the known package."""
     description = None
@@ -46,6 +47,6 @@ def add_model(
     name = name or (LIVENESS if description.use == "liveness" else Path(source).stem)
     check_name(name, description.use)
     try:
-        return store.add(name, convert(Job(content, printable(source), description)))
+        return store.add(name, convert(Job(content, printable(source), description)), on_accepted)
     except Unconvertible as refusal:
         raise Unusable(f"{file} cannot be added. {printable(refusal)}") from None

@@ -2,6 +2,8 @@
 
 import trio
 
+from appliance.audit.actions import Action
+from appliance.audit.service import AuditLog
 from appliance.database.files import on_disk
 from appliance.database.folder import DataFolder
 from appliance.models.store import ModelStore, StoredModel
@@ -11,10 +13,10 @@ from appliance.support.signals import Signal
 class AddedModels:
     """Holds the list of the store's models. It never runs one: that is left to vision."""
 
-    def __init__(self, folder: DataFolder) -> None:
+    def __init__(self, folder: DataFolder, audit: AuditLog) -> None:
         self.by_name: dict[str, StoredModel] = {}
         self.reloaded = Signal()
-        self._store = ModelStore(folder)
+        self._store, self._audit = ModelStore(folder), audit
         self._lock = trio.Lock()
 
     async def reload(self) -> None:
@@ -25,5 +27,7 @@ class AddedModels:
 
     async def remove(self, name: str) -> None:
         with trio.CancelScope(shield=True):
+            if name in await on_disk(self._store.all):
+                await self._audit.record(Action.MODEL_REMOVED, name)
             await on_disk(self._store.remove, name)
             await self.reload()

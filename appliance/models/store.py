@@ -3,7 +3,7 @@
 import fcntl
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +18,7 @@ from pipeline.models.description import Use
 LIVENESS = "liveness"  # A device has one anti-spoofing model, which always has this name.
 MAX_MODELS = 8
 FILE_NAME = re.compile(r"[A-Za-z0-9][\w.-]{0,49}\.tflite", re.ASCII)
+OnAccepted = Callable[[str, Record], None]
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,11 @@ class ModelStore:
     def all(self) -> dict[str, StoredModel]:
         return {path.stem: _read(path) for path in self.paths()}
 
-    def add(self, name: str, content: bytes) -> StoredModel:
-        """A liveness model replaces the last one. An embedder does not, as templates need it."""
+    def add(self, name: str, content: bytes, on_accepted: OnAccepted | None = None) -> StoredModel:
+        """A liveness model replaces the last one. An embedder does not, as templates need it.
+
+        `on_accepted` is called after the last check. If it raises, nothing is stored.
+        """
         self._folder.require_space(len(content))
         with scratch_in(self._folder.path) as scratch, self._locked(fcntl.LOCK_EX):
             self._folder.chown_to_owner(scratch)
@@ -74,6 +78,8 @@ class ModelStore:
                 raise Conflict(f"There is another model {name} already. Give --name.")
             if len(others) >= MAX_MODELS:
                 raise Conflict(f"A device holds at most {MAX_MODELS} models. Remove one.")
+            if on_accepted:
+                on_accepted(name, record)
             return _read(self._install(partial, f"{name}.tflite"))
 
     def remove(self, name: str) -> None:

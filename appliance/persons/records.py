@@ -1,9 +1,14 @@
-"""The SQL of persons and photos. Each function is a part of one transaction."""
+"""The SQL of persons and photos. Each function is a part of one transaction.
+
+Each change writes its own entry in the audit log, so that no way in can leave that out.
+"""
 
 from dataclasses import dataclass, field
 
 from peewee import fn
 
+from appliance.audit.actions import Action
+from appliance.audit.recording import record, record_each
 from appliance.database.connection import Transaction
 from appliance.database.tables import LIBRARY_IMAGE, OUTBOX, PERSON, PHOTO, PHOTO_FILE
 from appliance.errors import Conflict, NotFound
@@ -96,14 +101,17 @@ def add_person(
     now = now_ms()
     created_at = now if created_at is None else created_at
     key = tx.insert(PERSON, id=person_id, created_at=created_at, modified_at=now, owner=owner)
+    record(tx, Action.PERSON_ADDED, person_id)
     return Person(key, person_id, created_at, now, owner)
 
 
 def delete_persons(tx: Transaction, condition: object, change: RosterChange) -> None:
     keys = PERSON.select(PERSON.c.key).where(condition)
-    change.persons_gone |= dict(tx.rows(keys.select_extend(PERSON.c.id)))
+    gone = dict(tx.rows(keys.select_extend(PERSON.c.id)))
+    change.persons_gone |= gone
     change.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
     tx.change(PERSON.delete().where(condition))
+    record_each(tx, Action.PERSON_DELETED, gone.values())
 
 
 def shorten_history(tx: Transaction, person: int) -> bool:
@@ -154,6 +162,8 @@ def add_photo(
     key = tx.insert(PHOTO, **row, model=enrolled.model, template=enrolled.template)
     tx.insert(PHOTO_FILE, photo=key, portrait=enrolled.portrait, jpeg=enrolled.photo)
     _touch(tx, owner)
+    action = Action.PHOTO_ADDED if camera is None else Action.SAMPLE_ADDED
+    record(tx, action, owner.id, _described(photo_id, camera))
     change.photos[key] = photo_id
     if enrolled.template:
         change.templates.append(Template(owner.key, key, enrolled.template, camera))
@@ -162,6 +172,10 @@ def add_photo(
 
 def delete_photos(tx: Transaction, owner: Person, keys: list[int]) -> list[int]:
     if keys:
+        query = PHOTO.select(PHOTO.c.id, PHOTO.c.sampled_from).where(PHOTO.c.key.in_(keys))
+        for photo_id, camera in tx.rows(query):
+            action = Action.PHOTO_DELETED if camera is None else Action.SAMPLE_DELETED
+            record(tx, action, owner.id, _described(photo_id, camera))
         tx.change(PHOTO.delete().where(PHOTO.c.key.in_(keys)))
         _touch(tx, owner)
     return keys
@@ -200,6 +214,10 @@ def names(tx: Transaction) -> tuple[dict[int, str], dict[int, str]]:
     """The ids of all persons and of all photos, by key."""
     persons, pictures = (table.select(table.c.key, table.c.id) for table in (PERSON, PHOTO))
     return dict(tx.rows(persons)), dict(tx.rows(pictures))
+
+
+def _described(photo_id: str, camera: str | None) -> str:
+    return f"photo {photo_id}" + ("" if camera is None else f", from camera {camera}")
 
 
 def _touch(tx: Transaction, owner: Person) -> None:

@@ -168,6 +168,12 @@ class LibrarySettings(Section, frozen=True):
     uploads_mb: Annotated[int, Meta(ge=0, le=1_000_000)] = 2000
 
 
+class AuditSettings(Section, frozen=True):
+    """The `[audit]` table: for how many days of running time an entry of the audit log is kept."""
+
+    days: Annotated[int, Meta(ge=1, le=36_500)] = 365
+
+
 class SmtpSettings(Section, frozen=True):
     """The `[smtp]` table: the server through which the April API sends mail."""
 
@@ -224,6 +230,7 @@ class Settings(Section, frozen=True):
     aging: AgingSettings = field(default_factory=AgingSettings)
     store: StoreSettings = field(default_factory=StoreSettings)
     library: LibrarySettings = field(default_factory=LibrarySettings)
+    audit: AuditSettings = field(default_factory=AuditSettings)
     mqtt: MqttSettings | None = None
     webhooks: Annotated[dict[str, WebhookSettings], Meta(max_length=8)] = {}
     fleet: FleetSettings = field(default_factory=FleetSettings)

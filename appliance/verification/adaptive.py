@@ -5,6 +5,9 @@ from functools import partial
 
 import trio
 
+from appliance.audit.actions import Action
+from appliance.audit.actors import Actor, acting_as
+from appliance.audit.recording import record
 from appliance.database.connection import Database, Transaction
 from appliance.database.tables import SWITCH
 from appliance.errors import Refusal
@@ -29,7 +32,7 @@ class AdaptiveVerification:
         self.active = False
         self._database, self._persons, self._vision = database, persons, vision
         self._sender, self._receiver = trio.open_memory_channel[
-            tuple[PersonTemplates, Verified, int]
+            tuple[PersonTemplates, Verified, int, Actor]
         ](_MAX_WAITING)
         self._generation = (
             0  # a sample that is under way must not outlive a deletion or a switch-off
@@ -39,18 +42,21 @@ class AdaptiveVerification:
         query = SWITCH.select().where(SWITCH.c.name == _NAME)
         self.active = bool(await self._database.read(lambda tx: tx.count(query)))
         task_status.started()
-        async for templates, verified, generation in self._receiver:
+        async for templates, verified, generation, client in self._receiver:
             try:
-                await self._sample(templates, verified, generation)
+                with acting_as(Actor("device", via=str(client))):
+                    await self._sample(templates, verified, generation)
             except Refusal as refusal:
                 log.debug("No sample was taken: %s", refusal)
             del templates, verified
 
     async def switch(self, *, active: bool) -> None:
         def write(tx: Transaction) -> None:
-            tx.change(SWITCH.delete().where(SWITCH.c.name == _NAME))
+            was_active = bool(tx.change(SWITCH.delete().where(SWITCH.c.name == _NAME)))
             if active:
                 tx.insert(SWITCH, name=_NAME)
+            if active != was_active:
+                record(tx, Action.ADAPTIVE_SWITCHED, detail="on" if active else "off")
 
         await self._database.write(write)
         self.active = active
@@ -60,9 +66,10 @@ class AdaptiveVerification:
         self._generation += 1
         await self._persons.delete_samples(person_id, camera)
 
-    def consider(self, templates: PersonTemplates, verified: Verified) -> None:
+    def consider(self, templates: PersonTemplates, verified: Verified, client: Actor) -> None:
+        """`client` has asked for the verification."""
         if self.active and self._sender.statistics().current_buffer_used < _MAX_WAITING:
-            self._sender.send_nowait((templates, verified, self._generation))
+            self._sender.send_nowait((templates, verified, self._generation, client))
 
     async def _sample(
         self, templates: PersonTemplates, verified: Verified, generation: int

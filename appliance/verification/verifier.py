@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from appliance.audit.actors import current_actor
 from appliance.cameras.camera import Camera
 from appliance.cameras.feed import Feed
 from appliance.events.recorder import EventRecorder, Verified
@@ -34,9 +35,11 @@ class Verifier:
 
     @contextmanager
     def running(self, camera: Camera, claim: Claim, feed: Feed) -> Iterator[Attempt]:
+        client = current_actor()
+
         def on_verified(verified: Verified) -> None:
             self._recorder.record_success(verified)
-            self._adaptive.consider(claim.templates, verified)
+            self._adaptive.consider(claim.templates, verified, client)
 
         model = self._liveness_model
         passive = PassiveCheck(model, self._recorder, required=claim.liveness == "passive")

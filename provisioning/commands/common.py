@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 import msgspec
 
+from appliance.audit.actions import Action
 from appliance.errors import Invalid
 from appliance.settings.loading import load_settings
 from appliance.settings.schema import Settings
@@ -71,8 +72,21 @@ def open_database(settings: Settings) -> Iterator["Database"]:
     from appliance.database.connection import Database
     from appliance.database.folder import DataFolder
 
-    with closing(Database(DataFolder(Path(settings.data)).database)) as database:
+    if not (folder := DataFolder(Path(settings.data))).database.exists():
+        folder.database.touch(0o600)
+        folder.chown_to_owner(folder.database)
+    with closing(Database(folder.database)) as database:
         yield database
+
+
+def record_entry(settings: Settings, action: Action, subject: str, detail: str = "") -> None:
+    """Writes to the audit log, for a change that is a file and so has no transaction."""
+    import trio
+
+    from appliance.audit.recording import record
+
+    with open_database(settings) as database:
+        trio.run(database.write, lambda tx: record(tx, action, subject, detail))
 
 
 def give_to_caller(path: Path) -> None:

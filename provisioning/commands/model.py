@@ -5,12 +5,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from appliance.audit.actions import Action
 from appliance.database.folder import DataFolder
 from appliance.errors import Unavailable
 from provisioning.commands import embedder
-from provisioning.commands.common import Target, device_options, json_option, print_json
+from provisioning.commands.common import (
+    Target,
+    device_options,
+    json_option,
+    print_json,
+    record_entry,
+)
 
 if TYPE_CHECKING:
+    from pipeline.models.added import Record
     from pipeline.models.description import Use
 
 _PATH = "/api/device/models"
@@ -57,9 +65,13 @@ def add(
     from appliance.models.store import ModelStore
     from provisioning.client import connect, is_running
 
+    def record_addition(name: str, new: "Record") -> None:
+        detail = f"{new.description.use}, fingerprint {new.fingerprint}, from {new.source}"
+        record_entry(settings, Action.MODEL_ADDED, name, detail)
+
     settings = target.settings()
     store = ModelStore(DataFolder(Path(settings.data), settings.limits.free_space_mb))
-    added = add_model(store, file, description, use, name)
+    added = add_model(store, file, description, use, name, record_addition)
     with connect(settings, start=False) as client:
         listed = client.request("POST", _PATH).json() if is_running(client) else []
     for each in listed:

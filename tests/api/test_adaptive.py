@@ -103,6 +103,12 @@ def test_samples_are_removed_by_camera_by_person_or_all_and_enrolled_photos_neve
     assert remove("/cameras/a") == remove("/persons/nobody") == ([kept], [others])
     assert remove("/persons/one") == ([], [others])
     assert remove("") == ([], [])
+    log = service.http.get("/api/device/audit?subject=twin&limit=2").json()["entries"]
+    assert [(each["action"], each["actorKind"], each["detail"]) for each in log] == [
+        (action, actor, f"photo {others}, from camera b")
+        for action, actor in (("sample.deleted", "token"), ("sample.added", "device"))
+    ]
+    assert log[1]["via"] == f"token tests id {log[0]['tokenId']} via 127.0.0.1"
     assert service.http.get("/api/persons/one/photos").json() == ["1"]
 
 

@@ -334,9 +334,33 @@ def test_the_slider_ages_a_photo_under_two_lives_and_nothing_stays(page, service
     assert service.http.get("/AprilAPI/images/2").status_code == 404
 
 
+def test_the_audit_log_is_filtered_paged_and_downloaded(page, service):
+    service.enrol(MARKUP, faces.orl_jpeg(1))
+    for _ in range(100):
+        service.http.post("/api/persons")
+    go(page, "Audit")
+    rows = page.locator(".audit li")
+    expect(rows).to_have_count(100)
+    press(page, "Show more")
+    expect(rows.nth(100)).to_contain_text(MARKUP)
+    page.get_by_label("Change").select_option("Photo added")
+    page.get_by_label("Id or name").fill(MARKUP)
+    expect(rows.first).to_contain_text(f"Photo added{MARKUP}photo 1Token testsid ")
+    expect(page.get_by_role("link", name="Download CSV")).to_have_attribute(
+        "href", re.compile("subject")
+    )
+    with page.expect_download() as download:
+        go(page, "Download CSV")
+    lines = download.value.path().read_text().splitlines()[1:]
+    assert lines
+    assert all('"photo.added","\'<' in line for line in lines)
+    page.get_by_label("To", exact=True).fill("2001-01-01")
+    expect(page.get_by_text("No entries match")).to_be_visible()
+
+
 def test_every_view_fits_a_phone_in_light_and_in_dark(browser, service):
     service.http.put(f"/api/persons/{'W' * 50}")
-    views = "live", "people", f"people/{'W' * 50}", "history", "aging", "store", "device"
+    views = "live", "people", f"people/{'W' * 50}", "history", "aging", "store", "device", "audit"
     with watched_page(browser, service.url, **PHONE) as page:
         page.goto(f"/#token={service.token}")
         expect(page.get_by_role("heading", name="Live")).to_be_visible()

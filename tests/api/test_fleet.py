@@ -62,6 +62,11 @@ def test_three_devices_converge_through_absence_and_a_broker_that_forgets(tmp_pa
             photos = {r["id"]: len(r["photos"]) for r in map(json.loads, seen.latest.values())}
         assert photos == {"p/1 #+": 1, "p/2 #+": 0, "p/3 #+": 0, "four": 1, "five": 1}
         key = owner.http.get("/api/sync").json()["key"]
+        log = away.http.get("/api/device/audit").json()["entries"]
+        assert {(e["action"], e["actor"], e["via"]) for e in log if e["subject"] == "p/2 #+"} == {
+            (action, key, "") for action in ("person.added", "photo.added", "person.deleted")
+        }
+        assert [each["actorKind"] for each in log if each["subject"] == key] == ["settings"]
         assert away.http.delete(f"/api/sync/owners/{key}").status_code == 409
         away.http.delete("/api/persons")
         assert people_on(away) == {}

@@ -284,3 +284,11 @@ def test_force_leaves_a_person_out_and_removing_a_model_erases_its_templates(ser
     models = sql(service, "SELECT model FROM photo UNION SELECT model FROM photo_template")
     assert (models, state(service)["calibrated"]) == ([("",), ("sface-2021dec/1",)], ["sface"])
     assert named(service, 1, 6) == ["s1", "s6"]
+    log = service.http.get("/api/device/audit?limit=1000").json()["entries"]
+    assert [(each["action"], each["subject"], each["actorKind"]) for each in log[:4]] == [
+        ("model.removed", OWN, "token"),
+        ("embedder.erased", OWN, "token"),
+        ("embedder.activated", "sface", "device"),
+        ("embedder.chosen", "sface", "token"),
+    ]
+    assert ("embedder.calibrated", "user") in {(each["action"], each["actorKind"]) for each in log}

@@ -25,6 +25,9 @@ def test_models_are_added_backed_up_removed_and_restored(plain_service, model_pa
     limen("model", "remove", "liveness", *flags, check=True)
     assert names(plain_service) == []
     assert plain_service.http.delete("/api/device/models/liveness").status_code == 404
+    log = plain_service.http.get("/api/device/audit?subject=liveness&actor=user").json()["entries"]
+    assert [each["action"] for each in log] == ["model.removed", "model.added"]
+    assert log[1]["detail"].endswith("from fr_liveness.onnx")
 
     limen("restore", tmp_path / "backup.zip", "--data", tmp_path / "new", check=True)
     restored = ModelStore(DataFolder(tmp_path / "new")).paths()
@@ -37,6 +40,7 @@ def test_a_model_added_with_sudo_belongs_to_the_stopped_service(needs, model_pac
     os.chown(data, 1234, 1234)
     limen("model", "add", model_package, "--use", "embedder", "--data", data, check=True)
     assert {p.name: p.stat().st_uid for p in data.rglob("*")} == {
+        "limen.db": 1234,
         "models": 1234,
         "fr_feature.tflite": 1234,
     }

@@ -2,6 +2,7 @@
 
 import aging from "./aging.js";
 import { call, get } from "./api.js";
+import audit from "./audit.js";
 import device from "./device.js";
 import { fill, h, icon } from "./dom.js";
 import visits from "./history.js";
@@ -19,6 +20,7 @@ const VIEWS = {
   aging: { title: "Aging", role: "admin", show: aging },
   store: { title: "Store", role: "viewer", show: store },
   device: { title: "Device", role: "admin", show: device },
+  audit: { title: "Audit", role: "admin", show: audit },
 };
 
 const app = document.getElementById("app");

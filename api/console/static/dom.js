@@ -32,6 +32,7 @@ const ICONS = {
   aging: "M6 3h12M6 21h12M7.5 3c0 6 9 6 9 18M16.5 3c0 6-9 6-9 18",
   store: "M5 8h14l1 12H4zM9 11V7a3 3 0 0 1 6 0v4",
   device: "M7 7h10v10H7zM10 3v4M14 3v4M10 17v4M14 17v4M3 10h4M3 14h4M17 10h4M17 14h4",
+  audit: "M6 3h12v18H6zM9.5 8h5M9.5 12h5M9.5 16h3",
   add: "M12 5v14M5 12h14",
   close: "M6 6l12 12M18 6L6 18",
   back: "M15 5l-7 7 7 7",

@@ -1,0 +1,120 @@
+// The Audit view: who changed what, and when.
+
+import { get, query } from "./api.js";
+import { fill, h } from "./dom.js";
+import {
+  badge,
+  button,
+  counted,
+  debounced,
+  empty,
+  field,
+  heading,
+  input,
+  pagedList,
+  select,
+} from "./widgets.js";
+
+const AUDIT = "/api/device/audit";
+const ACTIONS = {
+  "person.added": "Person added",
+  "person.deleted": "Person deleted",
+  "photo.added": "Photo added",
+  "photo.deleted": "Photo deleted",
+  "sample.added": "Sample taken",
+  "sample.deleted": "Sample deleted",
+  "adaptive.switched": "Adaptation switched",
+  "token.created": "Token created",
+  "token.revoked": "Token revoked",
+  "camera.added": "Camera added",
+  "camera.changed": "Camera changed",
+  "camera.removed": "Camera removed",
+  "model.added": "Model added",
+  "model.removed": "Model removed",
+  "embedder.calibrated": "Embedder calibrated",
+  "embedder.chosen": "Embedder chosen",
+  "embedder.activated": "Embedder in use",
+  "embedder.erased": "Embedder erased",
+  "owner.trusted": "Owner trusted",
+  "owner.refetched": "Owner refetched",
+  "owner.forgotten": "Owner forgotten",
+  "backup.made": "Backup made",
+  "backup.restored": "Backup restored",
+  "export.made": "Export made",
+  "export.fetched": "People fetched",
+};
+const ACTORS = {
+  token: "Token",
+  address: "Address",
+  user: "Local user",
+  owner: "Fleet owner",
+  settings: "The settings",
+  device: "The device",
+};
+
+export default async function audit(page) {
+  let shown = [];
+
+  function filters() {
+    const moment = (day, time) => Math.max(0, new Date(`${day.value}T${time}`).getTime());
+    return {
+      actor: actor.value.trim() || null,
+      action: action.value || null,
+      subject: subject.value || null,
+      since: from.value ? moment(from, "00:00") : null,
+      until: to.value ? moment(to, "24:00") : null,
+    };
+  }
+
+  async function load(offset) {
+    download.href = `${AUDIT}.csv${query(filters())}`;
+    const before = offset ? shown.at(-1).id : null;
+    const { entries, more, retentionDays } = await get(AUDIT + query({ ...filters(), before }));
+    fill(retention, `The newest entry is first. Each is kept for ${counted(retentionDays, "day")}.`);
+    return { items: entries, more };
+  }
+
+  function show(entries) {
+    shown = entries;
+    if (entries.length) return h("ul.items.card.audit", entries.map(row));
+    return Object.values(filters()).some((value) => value !== null)
+      ? empty("No entries match", "Names and ids must be typed in full.")
+      : empty("No entries yet", "Each change to people, photos, tokens, cameras and models appears here.");
+  }
+
+  const list = pagedList(load, show);
+  const [onchange, oninput] = [list.reload, debounced(list.reload)];
+  const actor = input("actor", { type: "search", placeholder: "Anyone", maxlength: 500, oninput });
+  const action = select("action", [["", "All changes"], ...Object.entries(ACTIONS)], { onchange });
+  const subject = input("subject", { type: "search", placeholder: "Anything", maxlength: 500, oninput });
+  const [from, to] = ["from", "to"].map((name) => input(name, { type: "date", max: "9999-12-31", onchange }));
+  const [download, retention] = [h("a.button", { download: true }, "Download CSV"), h("p.muted")];
+  fill(
+    page,
+    heading("Audit", button("Refresh", list.reload), download),
+    retention,
+    h(
+      ".row.filters",
+      field("Who", actor),
+      field("Change", action),
+      field("Id or name", subject),
+      field("From", from),
+      field("To", to),
+    ),
+    list.element,
+  );
+  await list.load();
+}
+
+function row({ time, actorKind, actor, tokenId, via, action, subject, detail, unlisted }) {
+  const kind = unlisted ? "warn" : /deleted|revoked|removed|erased|forgotten/.test(action) ? "bad" : "plain";
+  const note = unlisted ? `${counted(unlisted, "time")} in this hour, which the full log only counts` : detail;
+  const origin = [tokenId && `id ${tokenId}`, via && `via ${via}`].filter(Boolean).join(", ");
+  return h(
+    "li",
+    h("small", new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" })),
+    badge(ACTIONS[action] ?? action, kind),
+    h("div", h("strong", subject), note && h("small", note)),
+    h("div", `${ACTORS[actorKind] ?? actorKind} `, h("strong", actor), origin && h("small", origin)),
+  );
+}
