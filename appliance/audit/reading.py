@@ -79,10 +79,8 @@ def _bounds(tx: Transaction) -> tuple[int, int]:
 
 def _page(wanted: AuditFilter, keys: range, size: int, tx: Transaction) -> list[AuditEntry]:
     c = AUDIT.c
-    who, what = (
-        (c.actor_kind, c.actor, c.token_id, c.via),
-        (c.action, c.subject, c.detail, c.unlisted),
-    )
+    who = c.actor_kind, c.actor, c.token_id, c.via
+    what = c.action, c.subject, c.detail, c.unlisted
     query = AUDIT.select(c.key, c.created_at, *who, *what).where(c.key.between(keys[0], keys[-1]))
     rows = tx.rows(_matching(query, wanted).order_by(c.key.desc()).limit(size))
     return [AuditEntry(*row) for row in rows]

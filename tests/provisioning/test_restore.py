@@ -56,12 +56,12 @@ class Device:
         self.sql("INSERT INTO photo_file SELECT max(key), ?, ? FROM photo", *blobs[1:])
 
     def note(self, *subjects):
-        insert = "INSERT INTO audit SELECT NULL, 0, 'user', 'u', '', 'note', value, '', NULL"
+        insert = "INSERT INTO audit SELECT NULL, 0, 'token', 't', 'i', '', 'note', value, '', NULL"
         self.sql(f"{insert} FROM json_each(?)", json.dumps(subjects))
 
     def notes(self):
         return [
-            s for (s,) in self.sql("SELECT subject FROM audit WHERE action = 'note' ORDER BY key")
+            s for (s,) in self.sql("SELECT subject FROM audit WHERE token_id = 'i' ORDER BY key")
         ]
 
     def back_up(self, name):
