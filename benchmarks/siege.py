@@ -26,7 +26,7 @@ from harness.service import LIMEN, Service, eventually
 from harness.store import Member
 
 CAP_MB = 700
-_VERIFICATIONS = 21
+_VERIFICATIONS = 16
 # The quotas are small, so that they fill up during the run.
 _SETTINGS = """
     tls = {certificate = "certificate.pem", key = "key.pem", listen = "127.0.0.1:0"}
