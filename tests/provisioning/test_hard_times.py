@@ -6,10 +6,12 @@ import sys
 from contextlib import ExitStack
 
 import pytest
+from playwright.sync_api import expect
 
 from appliance.settings.loading import load_settings
 from harness import faces
 from harness.broker import MOSQUITTO, Broker, Listener
+from harness.browser import LAPTOP, watched_page
 from harness.disks import holds, kept_full, small_disk, use_up_inodes
 from harness.library import Library
 from harness.service import Screen, Service, eventually, limen
@@ -119,7 +121,7 @@ def test_on_a_disk_that_stays_full_the_door_works_deletes_and_says_so(tmp_path, 
     assert (saved["persons"], saved["photos"], "Traceback" in service.log) == (3, 3, False)
 
 
-def test_without_a_free_inode_it_starts_verifies_deletes_and_says_so(tmp_path, needs):
+def test_without_a_free_inode_it_starts_verifies_deletes_and_says_so(tmp_path, needs, browser):
     needs("mount", root=True)
     screen = Screen(tmp_path / "c.bmp", faces.visitor(1, 3))
     with (
@@ -132,6 +134,10 @@ def test_without_a_free_inode_it_starts_verifies_deletes_and_says_so(tmp_path, n
         service.start()
         verify(service, "p1")
         assert "out of inodes" in limen("status", *service.flags).stdout
+        with watched_page(browser, service.url, **LAPTOP) as page:
+            page.goto(f"/#token={service.token}")
+            page.get_by_role("link", name="Device").click()
+            expect(page.get_by_text("The disk is out of inodes.")).to_be_visible()
         assert service.http.delete("/api/persons/p1").status_code == 204
     assert "Traceback" not in service.log
 
