@@ -166,7 +166,7 @@ def open_device(settings: Settings, backup_paths: BackupPaths | None = None) -> 
     limits = settings.limits
     folder = DataFolder(Path(settings.data), limits.free_space_mb, limits.door_space_mb)
     with folder.exclusive():
-        (folder.path / "reserve").unlink(missing_ok=True)  # which releases up to 0.2 kept
+        folder.prepare()
         with (
             closing(Database(folder.database)) as database,
             folder.bus_folder() as bus_folder,

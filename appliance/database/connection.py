@@ -77,9 +77,7 @@ class Database:
         # Each is entered around the work of every write for the public. See quotas.py.
         self.public_write_rules: list[Callable[[Transaction], AbstractContextManager[None]]] = []
         try:
-            self._reserve.log_files.put_back()
-            if is_full(path.parent):
-                self._reserve.log_files.pin_index()
+            self._reserve.log_files.open()
             with self._translate_errors():
                 migrate(self._writer, path, migrations)
         except BaseException:

@@ -75,6 +75,15 @@ class DataFolder:
         owner = self.path.stat()
         os.chown(path, owner.st_uid, owner.st_gid if os.geteuid() == 0 else -1)
 
+    def prepare(self) -> None:
+        """Makes the folders that a backup locks, as a full disk may have no room for them later."""
+        (self.path / "reserve").unlink(missing_ok=True)  # which releases up to 0.2 kept
+        for folder in (self.files, self.models):
+            with suppress(OSError):
+                folder.mkdir()
+                self.chown_to_owner(folder)
+                sync(self.path)
+
     @contextmanager
     def exclusive(self) -> Iterator[None]:
         """Held by the running service. The kernel lets go of it however that ends."""

@@ -11,21 +11,23 @@ import struct
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Self
 
-from appliance.database.folder import sync
+from appliance.database.folder import is_full, sync
 
 LOG_BYTES = 4 << 20  # about the size at which SQLite starts the log over
 _CHUNK = 1 << 16
 # From SQLite's description of its file formats.
 _LOG_HEADER, _FRAME_HEADER = struct.Struct(">8xI4x8s8x"), struct.Struct(">8x8s8x")
-_IN_USE_BYTE = 128  # of the index; every connection holds a shared lock on it
+# Every connection holds a shared lock on these bytes of each file.
+_DATABASE_IN_USE, _INDEX_IN_USE = range(0x40000000, 0x40000200), range(128, 129)
 
 
 class LogFiles:
     """The `-wal` and `-shm` files of one database, and their second names."""
 
     def __init__(self, database: Path) -> None:
+        self._database = database
         self._log, self._index = Path(f"{database}-wal"), Path(f"{database}-shm")
         self._spares = {
             self._log: database.with_name(f"reserve-{database.name}.wal"),
@@ -33,8 +35,27 @@ class LogFiles:
         }
         self._held = ExitStack()
 
-    def put_back(self) -> None:
-        """Call this before connecting."""
+    def open(self) -> Self:
+        """Call this before connecting, in a process that has no connection to the database."""
+        is_tight = is_full(self._database.parent)
+        if is_tight:
+            self._remove_stubs()
+        self._put_back()
+        if is_tight:
+            self._pin_index()
+        return self
+
+    def _remove_stubs(self) -> None:
+        """A program that has failed to open the database leaves empty files in the way."""
+        with suppress(OSError), self._database.open("r+b") as database:
+            _lock(database, fcntl.F_WRLCK, _DATABASE_IN_USE)
+            for path, spare in self._spares.items():
+                # The index holds nothing that lasts. A log that is not empty may.
+                is_stub = path.exists() and (path == self._index or not path.stat().st_size)
+                if is_stub and not spare.samefile(path):
+                    path.unlink()
+
+    def _put_back(self) -> None:
         for path, spare in self._spares.items():
             with suppress(OSError), _emptied(spare) as is_free:
                 if is_free and not path.exists():
@@ -46,22 +67,21 @@ class LogFiles:
                         spare.rename(path)
                     sync(path.parent)
 
-    def pin_index(self) -> None:
-        """Call this before connecting on a full disk.
+    def _pin_index(self) -> None:
+        """The first connection resets the index by truncating it, and may not get the blocks back.
 
-        The first connection resets the index by truncating it, and may not get the blocks back.
         This resets it in place, under the same lock, so that SQLite takes itself for the second.
         """
         with suppress(OSError):
             # It stays open, as closing it would drop this process's locks, which are SQLite's.
             index = self._held.enter_context(self._index.open("r+b", buffering=0))
-            _lock_index(index, fcntl.F_WRLCK)
+            _lock(index, fcntl.F_WRLCK, _INDEX_IN_USE)
             try:
                 _zero(index, 0)
             except OSError:
-                _lock_index(index, fcntl.F_UNLCK)
+                _lock(index, fcntl.F_UNLCK, _INDEX_IN_USE)
                 raise
-            _lock_index(index, fcntl.F_RDLCK)
+            _lock(index, fcntl.F_RDLCK, _INDEX_IN_USE)
 
     def allocate(self) -> None:
         """Call this in a write transaction. Raises `OSError` if there is no room."""
@@ -127,7 +147,7 @@ def _zero(file: IO[bytes], start: int) -> None:
     os.fdatasync(descriptor)
 
 
-def _lock_index(index: IO[bytes], kind: int) -> None:
+def _lock(file: IO[bytes], kind: int, span: range) -> None:
     # A lock of the open file, because SQLite does not see the ordinary locks of its own process.
-    request = struct.pack("hhqqi4x", kind, os.SEEK_SET, _IN_USE_BYTE, 1, 0)
-    fcntl.fcntl(index, fcntl.F_OFD_SETLK, request)
+    request = struct.pack("hhqqi4x", kind, os.SEEK_SET, span.start, len(span), 0)
+    fcntl.fcntl(file, fcntl.F_OFD_SETLK, request)

@@ -1,12 +1,14 @@
 """`limen backup` and `limen restore`: all of a device's data, to and from one file."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from appliance.database.folder import DataFolder
+from appliance.database.log_files import LogFiles
 from appliance.errors import Conflict
 from appliance.settings.age_keys import checked_recipients
 from appliance.support.printable import printable
@@ -66,7 +68,7 @@ def backup(
     if file.exists():
         raise Conflict(f"{file} exists. Choose another name, or name a folder.")
     data = DataFolder(Path(settings.data), settings.limits.free_space_mb)
-    with progress("Backing up") as advance:
+    with progress("Backing up") as advance, closing(LogFiles(data.database).open()):
         saved = making.back_up(
             data,
             target.settings_file,

@@ -4,11 +4,13 @@ import os
 import pwd
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
 from appliance.database.folder import DataFolder
 from appliance.database.inspection import inspect_database
+from appliance.database.log_files import LogFiles
 from appliance.errors import Refusal
 from appliance.settings.schema import Settings
 from provisioning import layout
@@ -33,7 +35,8 @@ def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Fi
 
     last_change = 0.0
     try:
-        contents = inspect_database(data.database) if data.database.exists() else None
+        with closing(LogFiles(data.database).open()):
+            contents = inspect_database(data.database) if data.database.exists() else None
     except Refusal as refusal:
         remedy = f"Stop Limen, and run `limen restore` with the newest file in {layout.BACKUPS}."
         yield Finding("database", "failed", str(refusal), remedy)

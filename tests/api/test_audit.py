@@ -103,7 +103,7 @@ def test_no_route_that_may_change_something_is_left_unchecked(tmp_path):
 
 
 def test_each_changing_route_leaves_its_entry_in_the_callers_name(service):
-    (service.data / "models").mkdir()
+    (service.data / "models").mkdir(exist_ok=True)
     tests = id_of_token(service, "tests")
     (service.data / "models/damaged.tflite").write_bytes(b"no model")
     for request, options, actions in changes():

@@ -14,7 +14,7 @@ from appliance.database.connection import Database
 from appliance.database.inspection import inspect_database
 from appliance.database.tables import LIBRARY_IMAGE, TOKEN
 from appliance.device import open_device
-from appliance.errors import StorageFull
+from appliance.errors import StorageFull, Unreadable
 from appliance.fleet.record import Record
 from appliance.fleet.signing import Signer
 from appliance.persons import records
@@ -22,6 +22,7 @@ from appliance.settings.loading import load_settings
 from appliance.settings.roles import Role
 from harness.disks import after_power_cut, holds, kept_full, small_disk
 from pipeline.ipc.messages import Enrolled
+from provisioning.doctor.machine import check_machine
 
 
 @pytest.fixture
@@ -150,6 +151,12 @@ async def test_the_reserve_outlasts_restarts_and_other_programs(disk):
             await Tokens(database).create(str(number), Role.VIEWER)
     inspect_database(path)  # It is plain SQLite, which unlinks the log when it closes.
     with kept_full(disk):
+        with pytest.raises(Unreadable):
+            inspect_database(path)  # It finds no room, and leaves empty files behind.
+        findings = {
+            each.check: each.status for each in check_machine(load_settings(data=disk), None)
+        }
+        assert (findings["disk"], findings["database"]) == ("failed", "ok")
         for number in range(20):
             with closing(Database(path)) as database:
                 await Tokens(database).revoke(str(number))

@@ -95,6 +95,7 @@ def test_on_a_disk_that_stays_full_the_door_works_deletes_and_says_so(tmp_path, 
             assert service.http.delete("/api/persons/p4").status_code == 204
             service.stop()
             limen("token", "revoke", "b", *service.flags, check=True)
+            limen("backup", tmp_path / "while-full.zip", *service.flags, check=True)
             earlier = len(service.log)
             service.start()
 
