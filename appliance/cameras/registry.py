@@ -123,7 +123,7 @@ class Cameras:
     async def _store(self, camera_id: str, settings: CameraSettings | None) -> None:
         def store(tx: Transaction) -> None:
             records.store(tx, self._configured, camera_id, settings)
-            auditing.record_change(tx, camera_id, known and known.settings, settings)
+            auditing.record_change(tx, camera_id, known.settings if known else None, settings)
 
         known = self._cameras.get(camera_id)
         await self._database.write(store)

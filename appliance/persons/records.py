@@ -107,7 +107,7 @@ def add_person(
 
 def delete_persons(tx: Transaction, condition: object, change: RosterChange) -> None:
     keys = PERSON.select(PERSON.c.key).where(condition)
-    gone = dict(tx.rows(keys.select_extend(PERSON.c.id)))
+    gone: dict[int, str] = dict(tx.rows(keys.select_extend(PERSON.c.id)))
     change.persons_gone |= gone
     change.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
     tx.change(PERSON.delete().where(condition))
