@@ -16,7 +16,7 @@ from pipeline.faces.recogniser import Recogniser, find_problem
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc import topics
 from pipeline.ipc.bus import Bus, Receiver
-from pipeline.ipc.child import read_config
+from pipeline.ipc.child import give_back_large_blocks, read_config
 from pipeline.ipc.child_config import VisionConfig
 from pipeline.ipc.messages import (
     AddTemplates,
@@ -202,6 +202,7 @@ def _refuse_service(bus: Bus, problem: str) -> NoReturn:
 
 def main() -> None:
     config = read_config(VisionConfig)
+    give_back_large_blocks()
     cv2.setNumThreads(1)
     bus = Bus(Path(config.bus))
     embedder = Embedder.of(config.embedder)

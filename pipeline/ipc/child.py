@@ -1,16 +1,19 @@
 """What every child process does first: read its config, and arrange to die with its parent."""
 
+import ctypes
 import fcntl
 import os
 import select
 import signal
 import sys
 import threading
+from contextlib import suppress
 from typing import TypeVar
 
 import msgspec
 
 Config = TypeVar("Config")
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def read_config(kind: type[Config]) -> Config:
@@ -27,6 +30,14 @@ def read_config(kind: type[Config]) -> Config:
         sys.exit(0)  # The parent died before the signal was set up.
     threading.excepthook = _die_with_thread
     return msgspec.json.decode(line, type=kind)
+
+
+def give_back_large_blocks() -> None:
+    """After one large photo, glibc would raise these limits and keep the freed pixels for good."""
+    with suppress(AttributeError):  # It is another C library.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 4 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 8 << 20)
 
 
 def _die_with_thread(failure: threading.ExceptHookArgs) -> None:

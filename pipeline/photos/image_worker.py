@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pipeline.ipc import worker
-from pipeline.ipc.child import read_config
+from pipeline.ipc.child import give_back_large_blocks, read_config
 from pipeline.ipc.messages import PhotoFault, Refused
 from pipeline.photos import image_tasks as tasks
 from pipeline.photos import variants
@@ -78,6 +78,7 @@ def main() -> None:
         with suppress(OSError):  # If memory runs out: after the background, and before vision.
             Path("/proc/self/oom_score_adj").write_text("500")
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # A dump would hold a user's picture.
+    give_back_large_blocks()
     worker.serve(config, tasks.Task, answer)
 
 
