@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py pipeline/conversion/*.py)
 
-.PHONY: demo test test-release lint bench screenshots wheel clean
+.PHONY: demo test test-release fuzz lint bench screenshots wheel clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
@@ -16,6 +16,14 @@ test: .venv/.dev
 
 test-release: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup tests/release
+
+# Far more examples than in `make test`, and other ones each time. SEED repeats a run.
+SEED ?= $(shell date +%s)
+FUZZED := tests/api/test_parsers.py tests/api/store/test_bad_input.py tests/appliance/test_dates.py \
+	tests/drivers/test_address.py tests/drivers/test_stream_parsers.py tests/pipeline/test_jpeg.py
+fuzz: .venv/.dev
+	$(BIN)/pytest -m hypothesis --hypothesis-profile fuzz --hypothesis-seed $(SEED) $(FUZZED)
+	$(BIN)/python -m benchmarks.parsers
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

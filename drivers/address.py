@@ -35,7 +35,8 @@ _NETWORK_OPTIONS = re.compile(r"#(\w+=[^#@]*)$")
 _HOST = r"(?:\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::(?P<port>[0-9]{1,5}))?"
 # Many cameras take their password in the path or the query instead.
 _SECRET_PARAMETER = re.compile(
-    rf"((?:pass\w*?|pwd|pas|token|key|auth|secret)=)(?:(?!#(?:{'|'.join(OPTIONS)})=)[^&])*", re.I
+    rf"((?:pass\w{{0,64}}?|pwd|pas|token|key|auth|secret)=)(?:(?!#(?:{'|'.join(OPTIONS)})=)[^&])*",
+    re.I,
 )
 
 
@@ -165,7 +166,14 @@ def _escaped(scheme: str, rest: str) -> str:
     if not re.fullmatch(r"\[.*|([^.]{1,63}\.)*[^.]{1,63}\.?(:.*)?", host[0]):
         raise ValueError("the camera's host name has a part that is empty or too long")
     parts = [quote(unquote(part), safe="") for part in credentials.split(":", 1)]
-    return f"{scheme}://{':'.join(parts)}{credentials and '@'}{location.replace(' ', '%20')}"
+    url = f"{scheme}://{':'.join(parts)}{credentials and '@'}{location.replace(' ', '%20')}"
+    try:  # as the driver will
+        name = (urlsplit(url).hostname or "").encode("idna")
+    except ValueError:
+        name = b""
+    if not re.fullmatch(rb"[\w.:-]+", name):
+        raise ValueError("the camera's host is neither a valid name nor an IP address")
+    return url
 
 
 def _parse_size(text: str) -> tuple[int, int]:

@@ -14,6 +14,7 @@ cv2.setNumThreads(1)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=150
 )
+settings.register_profile("fuzz", deadline=None, database=None, max_examples=5000)  # make fuzz
 settings.load_profile("seeded")
 
 # A worker takes one file at a time. These go first, so that none is left to run alone at the end.

@@ -58,8 +58,8 @@ def _coerced(raw: Any, kind: inspect.Type) -> Any:
         return [_coerced(item, kind.item_type) for item in raw]
     if not isinstance(raw, str):
         return raw
-    if isinstance(kind, inspect.IntType) and (found := re.fullmatch("(-?)0*([0-9]+)", raw[:1000])):
-        return int(found[1] + found[2]) if len(raw) <= 1000 else raw
+    if isinstance(kind, inspect.IntType) and re.fullmatch("-?[0-9]{1,1000}", raw):
+        return int(raw)
     if isinstance(kind, inspect.BoolType):
         return {"true": True, "false": False}.get(raw, raw)
     if isinstance(kind, inspect.EnumType):

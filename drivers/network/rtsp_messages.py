@@ -52,11 +52,18 @@ class Parser:
     """Splits what arrives into messages and runs of whole packets. It skips anything else."""
 
     def __init__(self) -> None:
-        self._rest = b""
+        self._rest = bytearray()
+        # Of the message in `_rest`. It is parsed again only when that can give more.
+        self._length: int | None = 0  # None until its head has ended
 
     def feed(self, data: bytes) -> list[Message | bytes]:
-        data, items, position = self._rest + data, list[Message | bytes](), 0
-        size = len(data)
+        if self._rest:
+            self._rest += data
+            if self._still_waits(len(data)):
+                return []
+            data = bytes(self._rest)
+        items, position, size = list[Message | bytes](), 0, len(data)
+        self._length = 0
         while position < size:
             start = position
             while position + 4 <= size and data[position] == 0x24:
@@ -68,22 +75,31 @@ class Parser:
             elif data[position] == 0x24:
                 break
             elif _FIRST_LINE.match(data, position):
-                if (parsed := _message(data, position)) is None:
+                message, end = _message(data, position)
+                if message is None or end > size:
+                    self._length = end - position if message else None
                     break
-                items.append(parsed[0])
-                position = parsed[1]
-            elif re.fullmatch(rb"[A-Z][ -~]{0,2000}", data[position : position + 2002]):
+                items.append(message)
+                position = end
+            elif size - position <= 2001 and re.fullmatch(rb"[A-Z][ -~]*", data[position:]):
                 break  # It may yet become a first line.
             else:
                 found = _NEXT_START.search(data, position + 1)
                 position = found.start() if found else max(position + 1, size - 4)
-        self._rest = data[position:]
+        self._rest = bytearray(data[position:])
         return items
 
+    def _still_waits(self, new_bytes: int) -> bool:
+        size = len(self._rest)
+        if self._length is not None:
+            return size < self._length
+        end_of_head = _END_OF_HEAD.search(self._rest, max(0, size - new_bytes - 3))
+        return size < MAX_MESSAGE_BYTES and not end_of_head
 
-def _message(data: bytes, start: int) -> tuple[Message, int] | None:
-    """With the position of its end; or None if it is not all there yet."""
-    end = len(data) + 1
+
+def _message(data: bytes, start: int) -> tuple[Message | None, int]:
+    """None until its head is all there. Its end, which is also returned, may lie beyond `data`."""
+    message, end = None, len(data) + 1
     if head := _END_OF_HEAD.search(data, start):
         first, *lines = re.split(r"\r?\n", data[start : head.start()].decode("latin-1"))
         pairs = (line.replace("\r", "").partition(":") for line in lines)
@@ -93,4 +109,4 @@ def _message(data: bytes, start: int) -> tuple[Message, int] | None:
         message.body = data[head.end() : end]
     if end - start > MAX_MESSAGE_BYTES:
         raise CameraError(f"it sends an RTSP message of over {MAX_MESSAGE_BYTES >> 10} kB")
-    return (message, end) if end <= len(data) else None
+    return message, end

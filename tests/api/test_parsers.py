@@ -37,10 +37,20 @@ def test_any_body_gives_a_part_of_itself_or_is_refused(parts):
         assert only_file(body, "b0") in body
 
 
+@given(st.sampled_from(SHAPES), st.text(max_size=4), st.integers(0, 150), st.binary(max_size=4))
+def test_a_mangled_body_with_any_boundary_is_parsed_or_refused(shape, boundary, at, noise):
+    body = shape % {b"b": boundary.encode(), b"f": b"\xff\xd8\xff\xd9"}
+    body = body[:at] + noise + body[at + 1 :]
+    with suppress(Invalid):
+        assert only_file(body, boundary) in body
+
+
 @pytest.mark.parametrize(
     ("body", "boundary", "cause"),
     [
         (b"x", "", "no valid boundary"),
+        (b"x", "\n\n", "no valid boundary"),
+        (b"x", "b" * 257, "no valid boundary"),
         (b"--a\r\n\r\nx\r\n--a--", "b", "does not hold the boundary"),
         (b"--a\r\n\r\n\xff\xd8\r\n" * 2 + b"--a--", "a", "2 files"),
         (b"--a\r\n\r\nx\r\n" * 2 + b"--a--", "a", "no file"),

@@ -2,10 +2,13 @@ from contextlib import suppress
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from drivers.address import CameraAddress, Options, without_password
+from drivers.frame import CameraError
+from drivers.network.connection import Endpoint
+from drivers.network.login import Login
 
 
 @pytest.mark.parametrize(
@@ -53,6 +56,44 @@ def test_any_replay_url_is_parsed_to_a_usable_address_or_refused(rest):
         assert address.target
         assert rest.startswith(address.target)
         assert address.options.fps is None or 0.5 <= address.options.fps <= 240
+
+
+URL_PARTS = [
+    *"[]:@/?#%.-_ a1\u00df\u05d0\u2100\u3002",
+    "::1",
+    "xn--",
+    "\u00e9" * 60,
+    "fps=",
+    "99999",
+]
+URL_TEXT = st.lists(st.sampled_from(URL_PARTS) | st.characters(), max_size=8).map("".join)
+
+
+@given(st.sampled_from(["rtsp", "https", "rtmp"]), URL_TEXT, st.none() | URL_TEXT)
+@example("rtsp", "a\u05d0", None)
+@example("rtsp", "\u00e9" * 60, None)
+@example("rtsp", "[:]", None)
+def test_a_network_url_that_is_accepted_can_be_used_by_its_driver(scheme, rest, small):
+    url = f"{scheme}://{rest}"
+    assert without_password(url).startswith(scheme)
+    try:
+        address = CameraAddress.parse(url, substream=small and f"{scheme}://{small}")
+    except ValueError as error:
+        assert type(error) is ValueError  # noqa: PT017 - a library's own may quote the URL
+        return
+    for each in filter(None, (address, address.substream)):
+        endpoint = Endpoint.of(each.target)
+        assert endpoint.host
+        assert endpoint.url.isascii()
+        assert Login(each.target).headers("GET", "/") == {}
+
+
+@given(st.sampled_from(["", "/", "//", "http://", "https://", "http://camera"]), URL_TEXT)
+def test_any_redirect_stays_on_the_camera_or_is_refused(start, rest):
+    with suppress(CameraError):
+        target = Endpoint.of("http://camera/a").redirected(start + rest)
+        assert target.origin in ("http://camera:80", "https://camera:443")
+        assert all(" " < character < "\x7f" for character in target.path)
 
 
 @pytest.mark.parametrize(

@@ -80,6 +80,24 @@ def test_any_bytes_on_an_rtsp_connection_are_parsed_or_refused(data):
     with suppress(CameraError):
         items = rtsp_messages.Parser().feed(data)
         assert all(each in data for each in items if isinstance(each, bytes))
+        for message in (each for each in items if not isinstance(each, bytes)):
+            assert message.status is None or 0 <= message.status <= 999
+            assert message.encode().endswith(b"\r\n\r\n" + message.body)
+
+
+@given(soup(b"RTSP/1.0 200", b"\r\n", b"\n", b"Content-Length: 3", b"A: b"), st.booleans())
+def test_an_rtsp_message_is_the_same_when_it_arrives_byte_by_byte(middle, has_body):
+    data = b"RTSP/1.0 200 OK\r\n" + middle + b"\r\n\r\n" + b"abc" * has_body
+    parser = rtsp_messages.Parser()
+    dripped = [item for byte in data for item in parser.feed(bytes([byte]))]
+    assert dripped[:1] == rtsp_messages.Parser().feed(data)[:1]
+
+
+@pytest.mark.parametrize("start", [b"", b"Content-Length: 70000\r\n\r\n"])
+def test_an_rtsp_message_that_never_ends_is_refused(start):
+    parser = rtsp_messages.Parser()
+    with pytest.raises(CameraError, match="over 64 kB"):
+        list(map(parser.feed, [b"RTSP/1.0 200 OK\r\n" + start, *[b"a" * 1000] * 66]))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from harness import faces, heavy_pictures
-from pipeline.photos import formats, jpeg, variants
+from pipeline.photos import formats, jpeg, jpeg_cost, variants
 from pipeline.photos.image_tasks import Normalise, Simplify
 
 
@@ -78,3 +78,55 @@ def test_a_mangled_file_is_decoded_or_refused(changes, length):
         picture = jpeg.decode(data).picture
         assert picture.pixels.shape == (picture.size[1], picture.size[0], 3)
         assert len(jpeg.without_metadata(data) or b"") <= len(data)
+
+
+def small(kind, mode="RGB", **options):
+    buffer = io.BytesIO()
+    Image.fromarray(faces.orl(1)[:24, :24]).convert(mode).save(buffer, kind, **options)
+    return buffer.getvalue()
+
+
+SAMPLES = [with_metadata(), small("JPEG", progressive=True), small("JPEG", "CMYK")]
+SAMPLES += [small("PNG", "RGBA"), small("WEBP"), small("GIF", "P")]
+
+
+@given(
+    st.sampled_from(SAMPLES),
+    st.lists(st.tuples(st.integers(0, 700), st.integers(0, 2), st.binary(max_size=2)), max_size=3),
+)
+def test_a_mangled_picture_of_any_format_is_simplified_or_refused(data, changes):
+    for at, cut, noise in changes:
+        data = data[:at] + noise + data[at + cut :]
+    with suppress(jpeg.PhotoRefused):
+        size = variants.examine(data, formats.LIBRARY).size
+        simple, original_size = variants.simplified(data, formats.LIBRARY)
+        assert original_size == size
+        assert jpeg.decode(simple).plain or max(size) >= 2 * jpeg.WORKING_SIDE
+
+
+SEGMENTS = st.builds(
+    heavy_pictures.segment,
+    st.sampled_from([0xC0, 0xC2, 0xC4, 0xC8, 0xCA, 0xDA, 0xE1]),
+    st.sampled_from([b"\x08\xff\xff\0\x09\1\1\x11\0", b"\1\1\0\0\x3f\0"]) | st.binary(max_size=12),
+)
+JUNK = st.sampled_from([b"\xff", b"\xff\0", b"\xff\xd0", b"\xff\xd8", b"\xff\xd9", b"\xff\xe1\0"])
+
+
+@given(st.lists(SEGMENTS | JUNK, max_size=8).map(b"".join), st.integers(2, 80))
+def test_the_start_of_a_file_is_never_judged_more_harshly_than_the_whole(rest, length):
+    data = b"\xff\xd8" + rest
+    assert len(jpeg.without_metadata(data) or b"") <= len(data)
+    with suppress(jpeg.PhotoRefused):
+        whole = jpeg.judge(data)
+        start = jpeg_cost.measure(data[:length])
+        assert start.samples_scanned <= whole.samples_scanned
+        assert start.samples_held <= whole.samples_held
+        assert start == whole or not start.is_complete
+
+
+@given(
+    st.integers(1, 100), st.sampled_from([b"", b"\xff", b"\xff\0", b"\xff\xd3", b"\xff\1", b"a"])
+)
+def test_no_padding_hides_a_scan(scans, padding):
+    data = heavy_pictures.with_scans((16, 16), scans).replace(b"\xff\xda", padding + b"\xff\xda")
+    assert jpeg.judge(data).samples_scanned == scans * 256

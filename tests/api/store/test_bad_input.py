@@ -183,6 +183,18 @@ def test_any_json_is_parsed_or_refused(kind, tree):
         assert parse(encoded, kind) == parsed
 
 
+JSON_PARTS = [b'{"credits":', b'{"name":', b"[" * 2000, b"9" * 5000, b"1e999", b"\\ud800", b"\xff"]
+JSON_PARTS += [bytes([each]) for each in b'{}[]",:-0.\\\0']
+
+
+@given(st.sampled_from([*KINDS, bodies.Basket]), st.lists(st.sampled_from(JSON_PARTS), max_size=8))
+def test_any_bytes_are_parsed_or_refused_in_few_words(kind, parts):
+    try:
+        assert msgspec.json.encode(parse(b"".join(parts), kind))
+    except (Invalid, TooLarge) as refusal:
+        assert len(str(refusal).encode()) < 2000  # noqa: PT017
+
+
 @given(st.integers(1, 2**53 - 1), st.booleans())
 def test_a_value_in_quotes_is_the_same_value(number, truth):
     quoted = json.dumps({"credits": str(number), "banned": str(truth).lower()}).encode()
