@@ -88,7 +88,6 @@ def _stalls(plan: Plan) -> Iterator[Callable[[], socket.socket]]:
         elif number % 50 == 3:
             login = _basic(plan.april_users[0])
             greeting = floods.head("POST /AprilAPI/images", login, "Content-Length: 33000000")
-            greeting += bytes(30_000_000 * (number == 3))
         elif number % 7 == 0:
             yield partial(floods.connect, plan.tls_port, floods.HALF_A_TLS_HELLO, source)
             continue
@@ -105,7 +104,9 @@ def _requests(plan: Plan) -> Iterator[tuple[str, Callable[[int], bytes]]]:
     def always(request: bytes) -> Callable[[int], bytes]:
         return lambda _: request
 
-    _, uploader, writer = plan.april_users
+    greedy, uploader, writer = plan.april_users
+    upload = _post("/AprilAPI/images", bytes(31 << 20), _basic(greedy))
+    yield "uploads that stop short", always(upload[:-1])
     for file in plan.heavy:
         photo, viewer = file.read_bytes(), f"Authorization: Bearer {plan.viewer_token}"
         yield f"{file.name} to April", always(_post("/AprilAPI/images", photo, _basic(uploader)))
