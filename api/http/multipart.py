@@ -48,7 +48,7 @@ def _parts(body: bytes, boundary: bytes) -> list[memoryview]:
             break
         if closing:
             part = view[opening.end() : closing.start()]
-            parts.append(part[:-1] if part[-1:] == b"\r" else part)
+            parts.append(part[:-1] if bytes(part[-1:]) == b"\r" else part)
         elif rest := view[opening.end() :]:
             glued = re.compile(delimiter + rb"\Z").search(rest, max(0, len(rest) - 512))
             parts.append(rest[: glued.start()] if glued else rest)
