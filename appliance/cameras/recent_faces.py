@@ -17,7 +17,6 @@ _IN_VIEW_SECONDS = 3.0
 class _Visit:
     """The samples of one track, at even intervals."""
 
-    latest: AimSample
     sampled_at: float = -math.inf
     samples: deque[AimSample] = field(default_factory=lambda: deque(maxlen=_MAX_SAMPLES))
 
@@ -32,16 +31,12 @@ class RecentFaces:
     def add(self, analysis: FrameAnalysis) -> None:
         self._latest, now = analysis, analysis.frame.captured_at
         for observation in analysis.faces:
-            if visit := self._visits.pop(observation.track, None):
-                visit.latest = observation.aim or visit.latest
-            elif observation.aim:
-                visit = _Visit(observation.aim)
-            else:
+            if observation.aim is None:
                 continue
-            # A still face is seldom examined, so its last sample stands for the time in between.
+            visit = self._visits.pop(observation.track, None) or _Visit()
             if now - visit.sampled_at >= _SAMPLE_SECONDS:
                 visit.sampled_at = now
-                visit.samples.append(visit.latest)
+                visit.samples.append(observation.aim)
             self._visits[observation.track] = visit
             if len(self._visits) > MAX_VISITS:
                 del self._visits[next(iter(self._visits))]

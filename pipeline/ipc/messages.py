@@ -133,7 +133,7 @@ class Observation(Struct, array_like=True):
     measurements: Measurements | None = None  # sent when required; of this picture if `fresh`
     identity: Match | None = None
     liveness: Verdict | None = None  # sent when required
-    aim: AimSample | None = None  # if it was examined in this very frame
+    aim: AimSample | None = None  # from when it was last examined
 
 
 class FrameAnalysis(Struct, array_like=True):

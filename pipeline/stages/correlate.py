@@ -15,6 +15,7 @@ from pipeline.faces.recogniser import NoEmbedding, Recogniser
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc.messages import (
     NO_MODEL,
+    AimSample,
     Flaw,
     FrameAnalysis,
     Match,
@@ -55,6 +56,7 @@ class _TrackState:
     examined_at: float = -math.inf
     patch: AppearancePatch | None = None
     flaw: Flaw | None = None
+    aim: AimSample | None = None
     measurements: Measurements | None = None
     embedding: Floats | None = None
     probe: Probe | None = None
@@ -141,6 +143,7 @@ class CorrelateStage:
                 observation.matches = self._ranked(state, max(requirements.matches, MIN_MATCHES))
             _note_matches(state, observation.matches, analysis.threshold)
             observation.track, observation.flaw = state.number, state.flaw
+            observation.aim = state.aim
             observation.measurements = state.measurements if requirements.poses else None
             if requirements.liveness:
                 is_wanted = requirements.embeddings or _is_named(state, analysis)
@@ -187,7 +190,7 @@ class CorrelateStage:
         state.flaw = quality.detection_flaw(observation.face, quality.TO_NAME)
         is_worth_aligning = not state.flaw or requirements.poses
         aligned = self._recogniser.align(picture, observation.face) if is_worth_aligning else None
-        observation.aim = aim.sample(picture, observation.face, aligned)
+        state.aim = aim.sample(picture, observation.face, aligned)
         if aligned is None:
             return
         state.flaw = aligned.flaw

@@ -29,7 +29,7 @@ def seen(pixels):
 
 
 def visit(recent, track, samples, start=0):
-    """Ten frames a second. A frame in which the face was not examined has None."""
+    """Ten frames a second."""
     start += time.monotonic()
     for step, sample in enumerate(samples):
         notice = FrameNotice("c", step, start + step / 10, "", 0, (1, 1), (), False, False)
@@ -118,7 +118,16 @@ def test_a_lingering_face_counts_once_and_by_how_it_looks_now():
 def test_walking_up_and_turning_to_leave_do_not_spoil_a_visit():
     walk = [replace(GOOD, size=size) for size in range(20, 90, 2)]
     assert faults(visit(RecentFaces(), 1, walk)) == {}
-    assert faults(visit(RecentFaces(), 1, [GOOD, *[None] * 40, *[AimSample(100, 70)] * 10])) == {}
+    assert faults(visit(RecentFaces(), 1, [GOOD] * 41 + [AimSample(100, 70)] * 10)) == {}
+
+
+def test_a_still_face_counts_although_the_frame_in_which_it_was_examined_is_lost():
+    rig, recent = Rig(), RecentFaces()
+    rig.now = time.monotonic()
+    rig.show(faces.visitor(8))
+    recent.add(later := rig.show(faces.visitor(8)))
+    assert not later.faces[0].fresh
+    assert (len(recent.visits()), faults(recent)) == (1, {})
 
 
 def test_visits_are_bounded_in_number_and_age():
