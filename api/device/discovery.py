@@ -7,9 +7,9 @@ from api.http.context import device
 from api.http.operations import operation
 from api.http.uploads import Json
 from appliance.discovery.messages import (
+    CameraLogin,
     CameraStreams,
     FoundCamera,
-    Login,
     Search,
     StreamPicture,
     StreamSource,
@@ -30,7 +30,7 @@ async def search_cameras(body: Json[Search]) -> list[FoundCamera]:
 @routes.post("/api/device/discovery/streams")
 @requires(Role.ADMIN)
 @operation(429)
-async def list_camera_streams(body: Json[Login]) -> CameraStreams:
+async def list_camera_streams(body: Json[CameraLogin]) -> CameraStreams:
     """Log in to an ONVIF camera, and list its streams."""
     return await device().discovery.streams(await body.read())
 

@@ -21,7 +21,7 @@ class Search(Struct, forbid_unknown_fields=True):
     seconds: Annotated[float, Meta(ge=0.5, le=10)] = 3
 
 
-class Login(Struct, forbid_unknown_fields=True):
+class CameraLogin(Struct, forbid_unknown_fields=True):
     """How to reach one camera. Each address is `HOST`, `HOST:PORT` or its ONVIF service's URL."""
 
     addresses: Annotated[list[Url], Meta(min_length=1, max_length=MAX_ADDRESSES)]
@@ -87,7 +87,7 @@ class Task(Struct):
     """A search, a login whose streams are wanted, or a source of a picture. One is given."""
 
     search: Search | None = None
-    login: Login | None = None
+    login: CameraLogin | None = None
     source: StreamSource | None = None
 
 

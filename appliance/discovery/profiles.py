@@ -15,7 +15,7 @@ from onvif.transport import ASYNC_TRANSPORT
 from zeep.wsdl import Document
 
 from appliance.discovery.addresses import Location, device_services, stream_url
-from appliance.discovery.messages import MAX_STREAMS, CameraStreams, Login, Stream, shown
+from appliance.discovery.messages import MAX_STREAMS, CameraLogin, CameraStreams, Stream, shown
 from appliance.discovery.soap import (
     CameraProblem,
     Challenged,
@@ -31,7 +31,7 @@ _UNICAST = {"Stream": "RTP-Unicast", "Transport": {"Protocol": "RTSP"}}
 _CLOCK = "Year", "Month", "Day", "Hour", "Minute", "Second"
 
 
-def list_streams(login: Login) -> CameraStreams:
+def list_streams(login: CameraLogin) -> CameraStreams:
     with closing(SoapClient(login)) as soap:
         device = _find_device(soap, login.addresses)
         manufacturer = model = ""
@@ -95,7 +95,9 @@ def _media_services(soap: SoapClient, device: Location) -> Iterator[tuple[str, L
                 yield namespace, own
 
 
-def _streams(soap: SoapClient, service: Location, is_media2: bool, login: Login) -> list[Stream]:
+def _streams(
+    soap: SoapClient, service: Location, is_media2: bool, login: CameraLogin
+) -> list[Stream]:
     """Answers are read by their elements' names, as few cameras keep to the schema."""
     if is_media2:
         request, suffix = _media2_request("GetProfiles", Type="All"), ""

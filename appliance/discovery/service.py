@@ -9,9 +9,9 @@ from appliance.cameras.registry import Cameras
 from appliance.discovery.addresses import Location, device_services, with_password
 from appliance.discovery.messages import (
     Answer,
+    CameraLogin,
     CameraStreams,
     FoundCamera,
-    Login,
     Search,
     StreamPicture,
     StreamSource,
@@ -40,7 +40,7 @@ class CameraDiscovery:
             camera.added_as = [name for name, at in added.items() if at.host == camera.host]
         return found
 
-    async def streams(self, login: Login) -> CameraStreams:
+    async def streams(self, login: CameraLogin) -> CameraStreams:
         for address in login.addresses:
             device_services(address)  # A mistyped one is refused without starting a process.
         if not (login.user + login.password + (login.ca or "")).isprintable():

@@ -19,7 +19,7 @@ from lxml import etree
 from onvif.client import UsernameDigestTokenDtDiff
 
 from appliance.discovery.addresses import Location
-from appliance.discovery.messages import Login, shown
+from appliance.discovery.messages import CameraLogin, shown
 from appliance.errors import Unusable
 from appliance.support.tls import client_context
 from drivers.address import HIDDEN
@@ -79,7 +79,7 @@ class _BoundedTransport(httpx.HTTPTransport):
 class SoapClient:
     """`clock_offset` is how far the camera's clock is ahead, which WS-Security must allow for."""
 
-    def __init__(self, login: Login) -> None:
+    def __init__(self, login: CameraLogin) -> None:
         self.clock_offset = timedelta()
         self._login = login
         self._tried: list[str] = []
@@ -198,7 +198,7 @@ def parse_body(content: bytes) -> Element | None:
     return None if root.getroottree().docinfo.doctype else root.find("{*}Body")
 
 
-def _tls(login: Login) -> ssl.SSLContext | bool:
+def _tls(login: CameraLogin) -> ssl.SSLContext | bool:
     if not login.verify:
         return False
     context = client_context(login.ca)

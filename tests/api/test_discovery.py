@@ -109,11 +109,11 @@ def camera():
         closed = f"rtsp://0.0.0.0:{free_port()}"
         profiles = [
             Profile(MARKUP, (3840, 2160), f"{closed}/main?pwd={PASSWORD}"),
-            Profile("sub", (1920, 1080), f"http://0.0.0.0:{video.server_port}/video", "JPEG"),
+            Profile("sub", (1920, 1080), f"http://0.0.0.0:{video.port}/video", "JPEG"),
             Profile("yard", (640, 360), f"{closed}/yard", source="second"),
         ]
         with OnvifCamera(profiles) as camera:
-            camera.video_url = f"http://admin:***@127.0.0.1:{video.server_port}/video"
+            camera.video_url = f"http://admin:***@127.0.0.1:{video.port}/video"
             yield camera
 
 

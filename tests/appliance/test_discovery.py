@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from appliance.discovery import service, soap
 from appliance.discovery.addresses import device_services, stream_url, with_password
-from appliance.discovery.messages import MAX_STREAMS, Login, Stream
+from appliance.discovery.messages import MAX_STREAMS, CameraLogin, Stream
 from appliance.discovery.probe import cameras_in
 from appliance.discovery.profiles import list_streams
 from appliance.discovery.ranking import ranked
@@ -37,7 +37,7 @@ def camera():
 
 def streams(camera, **changes):
     login = {"addresses": [camera.address], "user": camera.user, "password": camera.password}
-    return list_streams(Login(**login | changes)).streams
+    return list_streams(CameraLogin(**login | changes)).streams
 
 
 def urls(camera, **changes):
@@ -212,7 +212,7 @@ async def test_a_worker_has_a_deadline_and_few_may_wait_for_it(monkeypatch):
 
     async def ask(address):
         try:
-            await discovery.streams(Login([address]))
+            await discovery.streams(CameraLogin([address]))
         except (Unusable, Overloaded) as error:
             outcomes.append(str(error))
 
