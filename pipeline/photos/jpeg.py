@@ -50,7 +50,7 @@ TO_UPRIGHT = {
     8: Image.Transpose.ROTATE_90,
 }
 PARSE_ERRORS = (OSError, SyntaxError, ValueError, LookupError, TypeError, struct.error)
-_DAMAGED = "The JPEG is cut off or damaged."
+DAMAGED = "The JPEG is cut off or damaged."
 _REMEDY = "Save it again as an ordinary JPEG."
 _NEXT_MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 
@@ -106,7 +106,7 @@ def judge(data: bytes, max_samples: int = MAX_PROGRESSIVE_SAMPLES) -> JpegCost:
     try:
         cost = measure(data)
     except ValueError:
-        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, DAMAGED) from None
     if cost.is_lossless:  # which cannot be decoded at a smaller scale
         raise PhotoRefused(PhotoFault.UNREADABLE, f"This is a lossless JPEG. {_REMEDY}")
     if excess := _excess(cost, max_samples):
@@ -138,7 +138,7 @@ def check_header(data: bytes) -> JpegImageFile:
         # Not Image.open: the first picture of an MPO is the photo, and the limits are ours.
         return JpegImageFile(io.BytesIO(data))
     except PARSE_ERRORS:
-        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, DAMAGED) from None
 
 
 def decode(data: bytes) -> Photo:
@@ -159,7 +159,7 @@ def decode(data: bytes) -> Photo:
             image = image.transpose(transpose)
         pixels = np.frombuffer(image.tobytes("raw", "BGR"), np.uint8)
     except PARSE_ERRORS:
-        raise PhotoRefused(PhotoFault.UNREADABLE, _DAMAGED) from None
+        raise PhotoRefused(PhotoFault.UNREADABLE, DAMAGED) from None
     size = (width, height) if image.size == jpeg.size else (height, width)
     picture = BgrPicture(pixels.reshape(image.height, image.width, 3))
     return Photo(picture, size, plain and picture.size == size)

@@ -91,7 +91,8 @@ def _shrunk(image: Image.Image, size: Size) -> Image.Image:
         plain = image if image.mode == mode else image.convert(mode)
         return plain.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
     except (*PARSE_ERRORS, EOFError, Image.DecompressionBombError):
-        raise PhotoRefused(PhotoFault.UNREADABLE, formats.DAMAGED) from None
+        damaged = jpeg.DAMAGED if image.format == "JPEG" else formats.DAMAGED
+        raise PhotoRefused(PhotoFault.UNREADABLE, damaged) from None
 
 
 def _taken_at(image: Image.Image) -> int | None:
