@@ -24,6 +24,7 @@ LONGEST_FILES = [
     "api/test_fleet.py",
     "api/test_sync.py",
     "drivers/test_network_cameras.py",
+    "api/test_sleeping_cameras.py",
     "api/test_outgoing_events.py",
     "api/test_console.py",
     "provisioning/test_maintenance.py",
@@ -43,6 +44,10 @@ LONGEST_FILES = [
     "pipeline/test_stages.py",
     "appliance/test_liveness.py",
     "api/test_analysis.py",
+    "api/test_passive_liveness.py",
+    "api/test_discovery.py",
+    "api/test_overload.py",
+    "provisioning/test_evaluate.py",
 ]
 
 

@@ -71,7 +71,10 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, content):
         ("[limits]\nstreams = 0", "limits.streams: Expected `int` >= 1"),
         ("listen = 9999", "listen: Expected `str`, got `int`"),
         ('listen = "9999"', "'9999' is not HOST:PORT"),
-        ('[access.trusted_networks]\n"10.0.0.0/8" = "boss"', "one of viewer, operator, admin"),
+        (
+            '[access.trusted_networks]\n"10.0.0.0/8" = "boss"',
+            "one of kiosk, viewer, operator, admin",
+        ),
         ('[access.trusted_networks]\nlan = "viewer"', "'lan' does not appear to be an IPv4"),
         ('[access]\nallowed_origins = ["*"]', "'*' is not an origin"),
         ("listen = \u201ca:1\u201d", "curly quotes"),
