@@ -68,7 +68,7 @@ def site(data: Path, cameras: Mapping[str, str]) -> Iterator[Service]:
     original = _enrolled(data)
     with tempfile.TemporaryDirectory(dir=SCRATCH) as folder:
         service = Service(Path(folder), cameras)
-        shutil.copytree(original.data, service.data, ignore=shutil.ignore_patterns("run"))
+        shutil.copytree(original.data, service.data, ignore=shutil.ignore_patterns("run", "*.sock"))
         service.token = original.token
         with service:
             for name in cameras:
