@@ -16,6 +16,14 @@ export class Refusal extends Error {
 
 export const UNREACHABLE = "The device does not answer.";
 
+const ROOT = new URL("../", import.meta.url).href;
+
+/**
+ * The URL of a route such as "/api/cameras", which is under a sub-path if the console is. `request`,
+ * `stream` and `h` call this by themselves. What is no route, such as "#/live" or a blob, stays as it is.
+ */
+export const urlFor = (route) => (route.startsWith("/") ? ROOT + route.slice(1) : route);
+
 /** A template for paths: each value becomes one segment. */
 export function path(parts, ...values) {
   if (values.some((value) => value === "." || value === "..")) {
@@ -34,7 +42,7 @@ export async function request(method, url, { json, headers = {}, ...options } = 
     options.body = JSON.stringify(json);
     headers = { "Content-Type": "application/json", ...headers };
   }
-  const answer = await fetch(url, { method, headers, ...options }).catch((error) => {
+  const answer = await fetch(urlFor(url), { method, headers, ...options }).catch((error) => {
     throw error.name === "AbortError" ? error : new Refusal(0, UNREACHABLE);
   });
   if (answer.ok) return answer;
@@ -54,13 +62,13 @@ export function cameras() {
   return get("/api/cameras", { headers: { Accept } });
 }
 
-/** The library's and April's URLs are absolute, and may name another of the device's addresses. */
-export const local = (url) => new URL(url).pathname;
+/** The route in one of the library's or April's URLs, which may name another address or sub-path. */
+export const local = (url) => new URL(url).pathname.match(/\/(AprilAPI|media\/(images|shared))\/.*/)[0];
 
 /** `onClose` is not called if it is `signal` that closes it. */
 export function stream(camera, name, parameters, signal, onMessage, onClose) {
-  const address = `${location.origin.replace("http", "ws")}${path`/api/cameras/${camera}/${name}`}`;
-  const socket = new WebSocket(address + query(parameters));
+  const route = path`/api/cameras/${camera}/${name}` + query(parameters);
+  const socket = new WebSocket(urlFor(route).replace("http", "ws"));
   const stop = () => socket.close();
   signal.addEventListener("abort", stop);
   socket.onmessage = ({ data }) => signal.aborted || onMessage(JSON.parse(data));

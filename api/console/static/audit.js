@@ -1,6 +1,6 @@
 // The Audit view: who changed what, and when.
 
-import { get, query } from "./api.js";
+import { get, query, urlFor } from "./api.js";
 import { fill, h } from "./dom.js";
 import {
   badge,
@@ -67,7 +67,7 @@ export default async function audit(page) {
   }
 
   async function load(offset) {
-    download.href = `${AUDIT}.csv${query(filters())}`;
+    download.href = urlFor(`${AUDIT}.csv${query(filters())}`);
     const before = offset ? shown.at(-1).id : null;
     const { entries, more, retentionDays } = await get(AUDIT + query({ ...filters(), before }));
     fill(retention, `The newest entry is first. Each is kept for ${counted(retentionDays, "day")}.`);

@@ -1,6 +1,8 @@
 // Builds the page. Strings only ever become text, so no id or title can become markup.
 
-/** `props` are attributes, but for `on...` handlers, and `value` and `checked`. */
+import { urlFor } from "./api.js";
+
+/** `props` are attributes, but for `on...` handlers, `value` and `checked`. `src` and `href` take routes. */
 export function h(name, props, ...children) {
   const [tag, ...classes] = name.split(".");
   const element = document.createElement(tag || "div");
@@ -10,6 +12,7 @@ export function h(name, props, ...children) {
   const { value, checked, ...rest } = props;
   for (const [key, given] of Object.entries(rest)) {
     if (key.startsWith("on")) element.addEventListener(key.slice(2), given);
+    else if (given && ["src", "href"].includes(key)) element.setAttribute(key, urlFor(given));
     else if (given === true) element.setAttribute(key, "");
     else if (given !== false && given != null) element.setAttribute(key, given);
   }

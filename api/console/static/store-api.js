@@ -1,6 +1,6 @@
 // Talks to the store, as the customer or provider who is signed in to it, or as nobody.
 
-import { Refusal, UNREACHABLE, call, path, query } from "./api.js";
+import { Refusal, UNREACHABLE, call, path, query, urlFor } from "./api.js";
 import { icon } from "./dom.js";
 import { picture } from "./widgets.js";
 
@@ -50,7 +50,7 @@ export function upload(method, url, file, signal, onProgress) {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
     const xhr = new XMLHttpRequest();
-    xhr.open(method, `/store${url}`);
+    xhr.open(method, urlFor(`/store${url}`));
     xhr.setRequestHeader("Token", login().token);
     xhr.setRequestHeader(
       "Content-Type",
