@@ -15,7 +15,7 @@ from limen_client.errors import LimenError, Refused, StreamClosed, Unreachable
 
 T = TypeVar("T")
 Part = Literal["frame", "detect", "correlation", "identification"]
-_TOKENS = "/api/device/tokens"
+_PERSONS, _TOKENS = "/api/device/persons", "/api/device/tokens"
 
 
 class _Issued(msgspec.Struct):
@@ -76,14 +76,25 @@ class Limen:
         query = {"filter_by_person_id_substring": containing, "limit": limit, "offset": offset}
         return self.fetch(list[str], "GET", "/api/persons", params=_given(query))
 
+    def search(self, words: str = "", limit: int = 100, offset: int = 0) -> wire.PersonPage:
+        """The people whose id or name has all the words, whatever their case and accents."""
+        query = {"search": words, "limit": limit, "offset": offset}
+        return self.fetch(wire.PersonPage, "GET", _PERSONS, params=query)
+
     def person(self, person: str) -> wire.Person:
         return self.fetch(wire.Person, "GET", _person(person))
 
-    def add_person(self, person: str | None = None) -> wire.Person:
-        """Adds a person without photos. With no id, the device makes one."""
+    def add_person(self, person: str | None = None, *, name: str | None = None) -> wire.Person:
+        """Adds a person without photos. With no id, the device makes one, from any `name`."""
+        if name is not None:
+            return self.fetch(wire.Person, "POST", _PERSONS, json={"id": person, "name": name})
         if person is None:
             return self.fetch(wire.Person, "POST", "/api/persons")
         return self.fetch(wire.Person, "PUT", _person(person))
+
+    def set_name(self, person_id: str, name: str | None) -> wire.Person:
+        """Gives a person a name in any script, or with None removes it."""
+        return self.fetch(wire.Person, "PATCH", _person(person_id), json={"name": name})
 
     def delete_person(self, person: str) -> None:
         self.request("DELETE", _person(person))

@@ -14,11 +14,26 @@ class Message(Struct, rename="camel", omit_defaults=True, kw_only=True):
 
 
 class Person(Message):
-    """Someone who is enrolled on the device. Times are Unix ms."""
+    """Someone who is enrolled on the device. Times are Unix ms. `name` is Limen's addition."""
 
     id: str
     creation_time: int
     modification_time: int
+    name: str | None = None
+
+
+class NamedPerson(Struct):
+    """A person's id, with their name or else null."""
+
+    id: str
+    name: str | None
+
+
+class PersonPage(Struct):
+    """One page of people, and their number on all pages."""
+
+    persons: list[NamedPerson]
+    total: int
 
 
 class DeviceToken(Message):
@@ -91,6 +106,7 @@ class Match(Message):
     person_id: str
     photo_id: str
     database_face: Image | None = None
+    person_name: str | None = None
 
 
 class Correlation(Message):
@@ -125,6 +141,7 @@ class Identification(Message):
     photo_id: str | None = None
     database_face: Image | None = None
     liveness: Liveness | None = None
+    person_name: str | None = None
 
 
 class FrameMeta(Message):

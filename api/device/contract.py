@@ -8,6 +8,7 @@ from api.device import (
     embedder,
     health,
     models,
+    persons,
     portraits,
     sessions,
     sync,
@@ -16,4 +17,4 @@ from api.device import (
 from api.http.contracts import Contract
 
 _PARTS = health, cameras, discovery, tokens, sessions, portraits, backup, sync, models, embedder
-DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit)])
+DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit, persons)])

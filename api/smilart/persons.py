@@ -1,17 +1,25 @@
-"""The routes that list, add, read and delete persons."""
+"""The routes that list, add, read, name and delete persons."""
 
+from msgspec import Struct
 from quart import Blueprint
 
 from api.http.access import requires
 from api.http.context import device
 from api.http.operations import Reply, operation
 from api.http.query import Params
+from api.http.uploads import Json
 from api.smilart import views
 from api.smilart.options import PersonsQuery
 from appliance.settings.roles import Role
 from limen_client.wire import Person, media_type
 
 routes = Blueprint("persons", __name__)
+
+
+class PersonChange(Struct):
+    """A person's new `name`, in any script. Null removes it. No other field can be changed."""
+
+    name: str | None
 
 
 @routes.get("/persons")
@@ -42,6 +50,15 @@ async def add_person(person_id: str | None = None) -> Person:
 async def get_person(person_id: str) -> Person:
     """Read a person."""
     return views.of_person(await device().persons.get(person_id))
+
+
+@routes.patch("/persons/<id:person_id>")
+@requires(Role.OPERATOR)
+@operation(404, 409, 507, media=media_type("person"))
+async def change_person(person_id: str, body: Json[PersonChange]) -> Person:
+    """Set or remove a person's name. This route is Limen's addition."""
+    change = await body.read()
+    return views.of_person(await device().persons.set_name(person_id, change.name))
 
 
 @routes.delete("/persons")

@@ -13,7 +13,7 @@ R = TypeVar("R", bound=wire.Rectangle)
 
 
 def of_person(person: Person) -> wire.Person:
-    return wire.Person(person.id, person.created_at, person.modified_at)
+    return wire.Person(person.id, person.created_at, person.modified_at, person.name)
 
 
 def of_photo(photo: Photo) -> wire.Photo:

@@ -7,6 +7,7 @@ class Action(StrEnum):
     """A kind of change. The part before the dot says what was changed."""
 
     PERSON_ADDED = "person.added"
+    PERSON_RENAMED = "person.renamed"
     PERSON_DELETED = "person.deleted"
     PHOTO_ADDED = "photo.added"
     PHOTO_DELETED = "photo.deleted"

@@ -475,6 +475,11 @@ MIGRATIONS: Sequence[Migration] = (
         *_counted("store", "store_purchase", 96),
         *_counted("store", "store_ledger", 96),
     ),
+    (
+        # See appliance/persons/names.py. `search_name` is the name without case and accents.
+        "ALTER TABLE person ADD COLUMN name TEXT",
+        "ALTER TABLE person ADD COLUMN search_name TEXT NOT NULL DEFAULT ''",
+    ),
 )
 
 

@@ -1,6 +1,6 @@
 """An event, as other systems receive it."""
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from appliance.settings.event_types import EventType
 from appliance.settings.schema import LivenessRule
@@ -20,6 +20,7 @@ class DeviceEvent(Struct, omit_defaults=True):
     camera: str
     age: int | None = None
     person: str | None = None
+    person_name: str | None = field(default=None, name="personName")
     score: float | None = None
     threshold: float | None = None
     threshold_name: str | None = None
@@ -28,6 +29,7 @@ class DeviceEvent(Struct, omit_defaults=True):
     liveness_score: float | None = None
     liveness_reason: str | None = None
     claimed: str | None = None  # not `person`, which a receiver may take as a reason to open
+    claimed_name: str | None = field(default=None, name="claimedName")
     problem: str | None = None
     pause_seconds: int | None = None
 

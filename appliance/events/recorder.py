@@ -115,6 +115,7 @@ class EventRecorder:
         if person_id := self._roster.persons.get(person):
             kind, time = EventType.LIVENESS_PAUSED, iso(now_ms())
             event = DeviceEvent(new_key(16), kind, time, self.device, camera, claimed=person_id)
+            event.claimed_name = self._roster.names.get(person_id)
             event.pause_seconds = math.ceil(seconds)
             self._outbox.put(event, person)
 
@@ -155,10 +156,11 @@ class EventRecorder:
     ) -> None:
         time, camera = iso(analysed.frame.timestamp), analysed.analysis.camera
         event = DeviceEvent(event_id, kind, time, self.device, camera, **fields)
+        person_id = self._roster.persons[match.person]
         if kind is EventType.SPOOF_REFUSED:
-            event.claimed = self._roster.persons[match.person]
+            event.claimed, event.claimed_name = person_id, self._roster.names.get(person_id)
         else:
-            event.person = self._roster.persons[match.person]
+            event.person, event.person_name = person_id, self._roster.names.get(person_id)
         if verdict:
             event.live, event.liveness_reason = verdict.live, verdict.doubt and verdict.doubt.value
             event.liveness_score = verdict.score and round(verdict.score, 4)

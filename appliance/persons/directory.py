@@ -15,6 +15,7 @@ from appliance.database.folder import DataFolder
 from appliance.database.tables import PERSON
 from appliance.errors import Conflict, NotFound, Refusal, StorageFull
 from appliance.persons import records, template_records, versions
+from appliance.persons.names import checked_name
 from appliance.persons.records import Person, Photo, RosterChange, Template
 from appliance.persons.roster import Roster
 from appliance.persons.templates import PersonTemplates
@@ -51,12 +52,21 @@ class Persons:
 
     async def load(self) -> None:
         self.roster.persons, self.roster.photos = await self._database.read(records.names)
+        self.roster.names = await self._database.read(records.display_names)
 
     async def ids(self, containing: str, limit: int | None, offset: int) -> tuple[list[str], int]:
         sql_limit = -1 if limit is None else limit
         return await self._database.read(
             lambda tx: records.person_ids(tx, containing, sql_limit, offset)
         )
+
+    async def search(
+        self, text: str, limit: int, offset: int
+    ) -> tuple[list[tuple[str, str | None]], int]:
+        return await self._database.read(lambda tx: records.search(tx, text, limit, offset))
+
+    def name_of(self, person_id: str) -> str | None:
+        return self.roster.names.get(person_id)
 
     async def get(self, person_id: str) -> Person:
         return await self._database.read(lambda tx: records.person(tx, person_id))
@@ -97,19 +107,31 @@ class Persons:
         if model != self.roster.embedder.model:
             raise EmbedderChanged
 
-    async def add(self, person_id: str | None = None) -> Person:
+    async def add(self, person_id: str | None = None, name: str | None = None) -> Person:
+        name = checked_name(name)
         new_id = str(uuid.uuid4()) if person_id is None else checked_id(person_id, "person id")
 
         def add(tx: Transaction, change: RosterChange) -> Person:
             if len(self.roster.persons) >= MAX_PERSONS:
                 raise Conflict(f"The device holds {MAX_PERSONS} persons, the limit.")
-            person = records.add_person(tx, new_id)
+            person = records.add_person(tx, new_id, name=name)
             versions.record_new(tx, new_id)
-            change.persons[person.key] = new_id
+            change.persons[person.key], change.names[new_id] = new_id, name
             return person
 
         self._folder.require_space()
         return await self.rewrite(add)
+
+    async def set_name(self, person_id: str, name: str | None) -> Person:
+        name = checked_name(name)
+
+        def rename(tx: Transaction, change: RosterChange) -> Person:
+            if records.person(tx, person_id).name != name:
+                records.rename(tx, records.own_person(tx, person_id), name, change)
+                versions.record_change(tx, person_id)
+            return records.person(tx, person_id)
+
+        return await self.rewrite(rename, frees=name is None)
 
     async def delete(self, person_id: str | None) -> None:
         """With None, deletes everyone. Another device's person returns when it changes them."""

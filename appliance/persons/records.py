@@ -12,10 +12,12 @@ from appliance.audit.recording import record, record_each
 from appliance.database.connection import Transaction
 from appliance.database.tables import LIBRARY_IMAGE, OUTBOX, PERSON, PHOTO, PHOTO_FILE
 from appliance.errors import Conflict, NotFound
+from appliance.persons.names import search_form
 from appliance.support.clock import now_ms
 from pipeline.ipc.messages import Enrolled
 
 MAX_PHOTOS_PER_PERSON = 100
+_MAX_SEARCH_WORDS = 16
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +29,7 @@ class Person:
     created_at: int
     modified_at: int
     owner: int | None = None  # another device
+    name: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +57,7 @@ class RosterChange:
     """What a transaction has added and deleted, by key, for the roster to apply after it."""
 
     persons: dict[int, str] = field(default_factory=dict)
+    names: dict[str, str | None] = field(default_factory=dict)  # by the person's id
     photos: dict[int, str] = field(default_factory=dict)
     templates: list[Template] = field(default_factory=list)
     persons_gone: dict[int, str] = field(default_factory=dict)
@@ -62,7 +66,7 @@ class RosterChange:
 
 def find(tx: Transaction, person_id: str) -> Person | None:
     c = PERSON.c
-    query = PERSON.select(c.key, c.id, c.created_at, c.modified_at, c.owner)
+    query = PERSON.select(c.key, c.id, c.created_at, c.modified_at, c.owner, c.name)
     row = tx.row(query.where(c.id == person_id))
     return Person(*row) if row else None
 
@@ -79,7 +83,7 @@ def person(tx: Transaction, person_id: str) -> Person:
 
 
 def own_person(tx: Transaction, person_id: str) -> Person:
-    """One whose photos may be changed here."""
+    """One whose name and photos may be changed here."""
     if (found := person(tx, person_id)).owner is not None:
         raise Conflict(f"The person comes from another device. Change them there: {person_id}")
     return found
@@ -93,22 +97,49 @@ def person_ids(tx: Transaction, containing: str, limit: int, offset: int) -> tup
     return tx.column(query.order_by(PERSON.c.key).limit(limit).offset(offset)), tx.count(query)
 
 
+def search(
+    tx: Transaction, text: str, limit: int, offset: int
+) -> tuple[list[tuple[str, str | None]], int]:
+    """Like `person_ids`, with names. Each word of `text` must be in the id or the name."""
+    c = PERSON.c
+    query = PERSON.select(c.id, c.name)
+    for word in list(dict.fromkeys(search_form(text).split()))[:_MAX_SEARCH_WORDS]:
+        query = query.where((fn.instr(c.search_name, word) + fn.instr(fn.lower(c.id), word)) > 0)
+    rows = tx.rows(query.order_by(c.key).limit(limit).offset(offset))
+    return [(person_id, name) for person_id, name in rows], tx.count(query)
+
+
 def add_person(
-    tx: Transaction, person_id: str, owner: int | None = None, created_at: int | None = None
+    tx: Transaction,
+    person_id: str,
+    owner: int | None = None,
+    created_at: int | None = None,
+    name: str | None = None,
 ) -> Person:
     if find(tx, person_id):
         raise Conflict(f"The person exists already: {person_id}")
     now = now_ms()
     created_at = now if created_at is None else created_at
-    key = tx.insert(PERSON, id=person_id, created_at=created_at, modified_at=now, owner=owner)
+    row = {"id": person_id, "created_at": created_at, "modified_at": now, "owner": owner}
+    key = tx.insert(PERSON, **row, name=name, search_name=search_form(name or ""))
     record(tx, Action.PERSON_ADDED, person_id)
-    return Person(key, person_id, created_at, now, owner)
+    return Person(key, person_id, created_at, now, owner, name)
+
+
+def rename(tx: Transaction, person: Person, name: str | None, change: RosterChange) -> None:
+    """The audit log outlives the person, so it is told neither name."""
+    tx.update(PERSON, PERSON.c.key == person.key, name=name, search_name=search_form(name or ""))
+    _touch(tx, person)
+    how = "removed" if name is None else "changed" if person.name else "added"
+    record(tx, Action.PERSON_RENAMED, person.id, f"name {how}")
+    change.names[person.id] = name
 
 
 def delete_persons(tx: Transaction, condition: object, change: RosterChange) -> None:
     keys = PERSON.select(PERSON.c.key).where(condition)
     gone: dict[int, str] = dict(tx.rows(keys.select_extend(PERSON.c.id)))
     change.persons_gone |= gone
+    change.names |= dict.fromkeys(gone.values())
     change.photos_gone += tx.column(PHOTO.select(PHOTO.c.key).where(PHOTO.c.person.in_(keys)))
     tx.change(PERSON.delete().where(condition))
     record_each(tx, Action.PERSON_DELETED, gone.values())
@@ -214,6 +245,11 @@ def names(tx: Transaction) -> tuple[dict[int, str], dict[int, str]]:
     """The ids of all persons and of all photos, by key."""
     persons, pictures = (table.select(table.c.key, table.c.id) for table in (PERSON, PHOTO))
     return dict(tx.rows(persons)), dict(tx.rows(pictures))
+
+
+def display_names(tx: Transaction) -> dict[str, str]:
+    """By id, for those who have one."""
+    return dict(tx.rows(PERSON.select(PERSON.c.id, PERSON.c.name).where(PERSON.c.name != "")))
 
 
 def _described(photo_id: str, camera: str | None) -> str:

@@ -32,6 +32,7 @@ class Roster:
     def __init__(self, vision: VisionLink) -> None:
         self.embedder = SFACE  # that made every template here and in the gallery
         self.persons: dict[int, str] = {}
+        self.names: dict[str, str] = {}  # by id
         self.photos: dict[int, str] = {}
         self.persons_deleted = Signal()
         self._vision = vision
@@ -62,6 +63,11 @@ class Roster:
         """Additions come first: a transaction may add a key and delete it, never the reverse."""
         self.persons |= change.persons
         self.photos |= change.photos
+        for person_id, name in change.names.items():
+            if name is None:
+                self.names.pop(person_id, None)
+            else:
+                self.names[person_id] = name
         if change.templates:
             self.add_templates(change.templates)
         if change.photos_gone:
