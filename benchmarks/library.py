@@ -18,6 +18,8 @@ _QUERIES = (
     "",
     "offset=199000",
     "in_trash=true",
+    "trashState=any",
+    "trashState=any&camera=c1&created=6mo",
     "created=1wk",
     "created=10yr",
     "camera=c1",
@@ -29,6 +31,8 @@ _QUERIES = (
     "tags=rare&created=1yr&camera=c1",
     "tags=verified&camera=c1&created=1yr",
     "tags=identified,verified",
+    "tags=rare,verified&tag_query_op=OR",
+    "tags=",
 )
 
 

@@ -1,4 +1,4 @@
-"""The JSON and the queries that clients send."""
+"""The JSON that clients send."""
 
 import base64
 import datetime
@@ -11,11 +11,7 @@ from werkzeug.exceptions import UnsupportedMediaType
 
 from api.http.uploads import Json, is_json
 from appliance.errors import Invalid
-from appliance.library import dates
 from appliance.library.collections import MAX_MEMBERS
-from appliance.library.records import clean_tags
-from appliance.library.search import Criteria
-from appliance.support.clock import now_ms
 from pipeline.photos.jpeg import MAX_BYTES
 from pipeline.photos.variants import YEARS
 
@@ -95,39 +91,6 @@ class ImageChange(Struct, forbid_unknown_fields=True):
                 raise Invalid(f"taken_at must be between the years {YEARS[0]} and {YEARS[-1]}.")
             values["taken_at"] = int(self.taken_at.timestamp()) * 1000
         return {name: value for name, value in values.items() if value is not UNSET}
-
-
-class TrashQuery(Struct):
-    """Moves an image into or out of the trash, without a request body."""
-
-    in_trash: bool | None = None
-
-
-class CreatedQuery(Struct):
-    """Narrows a listing to what was created in the period of a date selector."""
-
-    created: Annotated[str, Meta(examples=["today", "[202601, 202603]"])] | None = None
-
-    def period(self) -> dates.Period | None:
-        return None if self.created is None else dates.select(self.created, now_ms())
-
-
-class ImagesQuery(CreatedQuery):
-    """The filters and the page of an image listing."""
-
-    in_trash: bool = False
-    tags: Annotated[str, Meta(max_length=1000, description="all of these, with commas")] = ""
-    camera: str | None = None
-    person: str | None = None
-    collection: str | None = None
-    limit: Annotated[int, Meta(ge=0, le=1000)] = 100
-    offset: Annotated[int, Meta(ge=0)] = 0
-
-    def criteria(self) -> Criteria:
-        period = self.period()
-        if len(tags := clean_tags(self.tags.split(","))) > 10:
-            raise Invalid("Ask for at most 10 tags.")
-        return Criteria(self.in_trash, period, tags, self.camera, self.person, self.collection)
 
 
 class NewCollection(Struct, forbid_unknown_fields=True):

@@ -5,16 +5,9 @@ from quart import Blueprint
 from api.http.access import requires
 from api.http.context import device
 from api.http.operations import Reply, operation
-from api.http.query import Params
 from api.library import PREFIX
-from api.library.bodies import (
-    Body,
-    CollectionChange,
-    CreatedQuery,
-    NewCollection,
-    NewMember,
-    Sharing,
-)
+from api.library.bodies import Body, CollectionChange, NewCollection, NewMember, Sharing
+from api.library.queries import CreatedQuery, Filters, TrashFilter
 from api.library.views import CollectionView, ManyCollections, OneCollection, Success
 from appliance.errors import Invalid
 from appliance.settings.roles import Role
@@ -27,9 +20,10 @@ _ONE = f"{_ALL}/<id:collection>"
 @routes.get(_ALL)
 @requires(Role.OPERATOR)
 @operation()
-async def list_collections(query: Params[CreatedQuery]) -> ManyCollections:
-    """List the collections."""
-    period, found = query.read().period(), await device().library.collections.all()
+async def list_collections(query: Filters[CreatedQuery]) -> ManyCollections:
+    """List the collections. `trashState` says which of their images are counted."""
+    params = query.read()
+    period, found = params.period(), await device().library.collections.all(params.trash)
     return ManyCollections(
         [CollectionView.of(each) for each in found if not period or each.created_at in period]
     )
@@ -48,9 +42,9 @@ async def create_collection(body: Body[NewCollection]) -> Reply[OneCollection]:
 @routes.get(_ONE)
 @requires(Role.OPERATOR)
 @operation(404)
-async def get_collection(collection: str) -> OneCollection:
+async def get_collection(collection: str, query: Filters[TrashFilter]) -> OneCollection:
     """Read a collection, with the ids of its images."""
-    return OneCollection.of(await device().library.collections.get(collection))
+    return OneCollection.of(await device().library.collections.get(collection, query.read().trash))
 
 
 @routes.put(_ONE)

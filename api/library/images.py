@@ -8,7 +8,8 @@ from api.http.context import device
 from api.http.operations import Reply, operation
 from api.http.query import Params
 from api.library import PREFIX
-from api.library.bodies import Body, ImageChange, ImagesQuery, TrashQuery, Upload
+from api.library.bodies import Body, ImageChange, Upload
+from api.library.queries import EmptyingQuery, Filters, ImagesQuery, TrashQuery
 from api.library.views import Emptied, ImageView, ManyImages, OneImage, Success, images_root
 from appliance.settings.roles import Role
 
@@ -19,7 +20,7 @@ _IMAGE = "/images/<id:image>"
 @routes.get("/images")
 @requires(Role.OPERATOR)
 @operation()
-async def list_images(query: Params[ImagesQuery]) -> ManyImages:
+async def list_images(query: Filters[ImagesQuery]) -> ManyImages:
     """List images, the newest first."""
     params, root = query.read(), images_root()
     images, more = await device().library.images.page(
@@ -73,6 +74,7 @@ async def delete_image(image: str) -> Success:
 @routes.delete("/images/_trash")
 @requires(Role.OPERATOR)
 @operation()
-async def empty_trash() -> Emptied:
-    """Delete all that is in the trash."""
+async def empty_trash(query: Params[EmptyingQuery]) -> Emptied:
+    """Delete all that is in the trash. A filter is refused."""
+    query.read()
     return Emptied(await device().library.images.empty_trash())

@@ -13,6 +13,7 @@ from appliance.errors import Conflict, NotFound
 from appliance.library import records
 from appliance.library.images import new_id
 from appliance.library.records import Image
+from appliance.library.search import TrashState
 from appliance.library.tables import COLLECTION, IMAGE, MEMBER
 from appliance.support.clock import now_ms
 from appliance.support.keys import digest, new_key
@@ -25,7 +26,7 @@ _NO_LINK = "This link has expired, was revoked, or never existed."
 class Collection:
     """A named set of library images, which a link can share.
 
-    `count` leaves out the images in the trash, as does every list of members.
+    `count` and every list of members leave out the images in the trash, unless asked for those.
     """
 
     key: int
@@ -50,11 +51,11 @@ class Collections:
     def __init__(self, database: Database, erasure: Erasure, uptime: UptimeClock) -> None:
         self._database, self._erasure, self._uptime = database, erasure, uptime
 
-    async def all(self) -> list[Collection]:
-        return await self._database.read(lambda tx: self._select(tx, COLLECTION.c.key > 0))
+    async def all(self, trash: TrashState) -> list[Collection]:
+        return await self._database.read(lambda tx: self._select(tx, COLLECTION.c.key > 0, trash))
 
-    async def get(self, collection_id: str) -> CollectionWithImages:
-        return await self._database.read(lambda tx: self._with_images(tx, collection_id))
+    async def get(self, collection_id: str, trash: TrashState) -> CollectionWithImages:
+        return await self._database.read(lambda tx: self._with_images(tx, collection_id, trash))
 
     async def add(self, name: str, images: Sequence[str]) -> CollectionWithImages:
         def add(tx: Transaction) -> CollectionWithImages:
@@ -133,25 +134,31 @@ class Collections:
             found = self._select(tx, COLLECTION.c.link == digest(secret))
             if not found or found[0].shared_until is None:
                 raise NotFound(_NO_LINK)
-            keys = _members(tx, found[0].key, IMAGE.c.key, only)
+            keys = _members(tx, found[0].key, IMAGE.c.key, only=only)
             if only is not None and not keys:
                 raise NotFound("The collection has no such image.")
             return found[0], records.load(tx, keys)
 
         return await self._database.read(read)
 
-    def _with_images(self, tx: Transaction, collection_id: str) -> CollectionWithImages:
-        collection = self._get(tx, collection_id)
-        return CollectionWithImages(collection, _members(tx, collection.key, IMAGE.c.id))
+    def _with_images(
+        self, tx: Transaction, collection_id: str, trash: TrashState = TrashState.OUT
+    ) -> CollectionWithImages:
+        collection = self._get(tx, collection_id, trash)
+        return CollectionWithImages(collection, _members(tx, collection.key, IMAGE.c.id, trash))
 
-    def _get(self, tx: Transaction, collection_id: str) -> Collection:
-        if not (found := self._select(tx, COLLECTION.c.id == collection_id)):
+    def _get(
+        self, tx: Transaction, collection_id: str, trash: TrashState = TrashState.OUT
+    ) -> Collection:
+        if not (found := self._select(tx, COLLECTION.c.id == collection_id, trash)):
             raise NotFound(f"There is no collection {collection_id[:60]!r}.")
         return found[0]
 
-    def _select(self, tx: Transaction, condition: object) -> list[Collection]:
+    def _select(
+        self, tx: Transaction, condition: object, trash: TrashState = TrashState.OUT
+    ) -> list[Collection]:
         c = COLLECTION.c
-        count = _visible_members(c.key).select(fn.count(SQL("*")))
+        count = _visible_members(c.key, trash).select(fn.count(SQL("*")))
         link = c.link_seconds, c.link_reading, c.linked_at
         query = COLLECTION.select(c.key, c.id, c.name, c.created_at, count, *link)
         found = []
@@ -164,17 +171,21 @@ class Collections:
         return found
 
 
-def _visible_members(collection: object) -> Select:
+def _visible_members(collection: object, trash: TrashState) -> Select:
     joined = MEMBER.select().join(IMAGE, "CROSS JOIN", IMAGE.c.key == MEMBER.c.image)
-    visible: Select = joined.where(MEMBER.c.collection == collection, IMAGE.c.in_trash == 0)
+    visible: Select = joined.where(MEMBER.c.collection == collection, trash.condition)
     return visible
 
 
 def _members(
-    tx: Transaction, collection: int, column: object, only: str | None = None
+    tx: Transaction,
+    collection: int,
+    column: object,
+    trash: TrashState = TrashState.OUT,
+    only: str | None = None,
 ) -> list[Any]:
     """In the order in which they were added."""
-    query = _visible_members(collection).select(column).order_by(MEMBER.c.key)
+    query = _visible_members(collection, trash).select(column).order_by(MEMBER.c.key)
     return tx.column(query if only is None else query.where(IMAGE.c.id == only))
 
 

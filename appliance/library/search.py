@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
-from peewee import SQL, Select, fn
+from peewee import SQL, Expression, Select, fn
 
 from appliance.database.connection import Transaction
 from appliance.database.tables import PERSON
@@ -13,13 +14,32 @@ from appliance.library.tables import COLLECTION, IMAGE, MEMBER, TAG
 _FEW = 3000
 
 
+class TrashState(StrEnum):
+    """Which images are meant: those `in` the trash, those `out` of it, or `any`."""
+
+    IN = "in"
+    OUT = "out"
+    ANY = "any"
+
+    @property
+    def condition(self) -> Expression:
+        # Even `any` names the column, because every index of the images has it.
+        states = [False, True] if self is TrashState.ANY else [self is TrashState.IN]
+        condition: Expression = IMAGE.c.in_trash.in_(states)
+        return condition
+
+
 @dataclass(frozen=True)
 class Criteria:
-    """The filters of an image search. An image must meet all of them."""
+    """The filters of an image search. An image must meet all of them.
 
-    in_trash: bool = False
+    It must have all the `tags`, or with `any_tag` one of them. Empty `tags` find the untagged.
+    """
+
+    trash: TrashState = TrashState.OUT
     period: Period | None = None
-    tags: Sequence[str] = ()
+    tags: Sequence[str] | None = None
+    any_tag: bool = False
     camera: str | None = None
     person: str | None = None
     collection: str | None = None
@@ -28,7 +48,7 @@ class Criteria:
 def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[int]:
     """The newest first: by the order of arrival, as the clock may step, or in a period by time."""
     c, period = IMAGE.c, criteria.period
-    conditions = [c.in_trash == criteria.in_trash]
+    conditions = [criteria.trash.condition]
     if period:
         conditions += [c.created_at >= period.start]
         conditions += [] if period.end is None else [c.created_at < period.end]
@@ -38,7 +58,12 @@ def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[i
         person = PERSON.select(PERSON.c.key).where(PERSON.c.id == criteria.person)
         conditions.append(c.person == person)
 
-    sets = [(TAG, TAG.c.tag == tag) for tag in criteria.tags]
+    sets = []
+    if tags := criteria.tags:
+        choices = [tags] if criteria.any_tag else [[tag] for tag in tags]
+        sets += [(TAG, TAG.c.tag.in_(each)) for each in choices]
+    elif tags is not None:
+        conditions.append(~fn.EXISTS(TAG.select(SQL("1")).where(TAG.c.image == c.key)))
     if criteria.collection is not None:
         collection = COLLECTION.select(COLLECTION.c.key).where(
             COLLECTION.c.id == criteria.collection
@@ -50,7 +75,7 @@ def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[i
     for table, is_in_it in sets:
         members = table.select(table.c.image.alias("image")).where(is_in_it)
         if not tx.row(members.limit(1).offset(_FEW)):
-            query = Select([members.alias("few")], [c.key])
+            query = Select([members.distinct().alias("few")], [c.key])
             query = query.join(IMAGE, "CROSS JOIN", c.key == SQL("few.image"))
             break
     for table, is_in_it in sets:

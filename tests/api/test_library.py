@@ -123,6 +123,10 @@ def test_filters_and_pages(library, service):
         ({"tags": "x"}, [b, a]),
         ({"tags": "y z, x"}, [b]),
         ({"tags": "X"}, []),
+        ({"tags": "y z,x,w", "tag_query_op": "OR"}, [b, a]),
+        ({"tags": "y z,x", "tag_query_op": "AND"}, [b]),
+        ({"tags": ""}, [c]),
+        ({"_": "1356000000"}, [c, b, a]),
         ({"created": "[201201, 201203]"}, [a, b]),
         ({"created": "[201202]", "tags": "x"}, [a]),
         ({"created": "20120101"}, [b]),
@@ -135,6 +139,47 @@ def test_filters_and_pages(library, service):
     assert [library.call("GET", f"/images?limit={n}")["more"] for n in (2, 3)] == [True, False]
 
 
+@pytest.fixture
+def kept_and_trashed(library):
+    *kept, trashed = ids([library.upload(JPEG, tags=["x"]) for _ in range(3)])
+    library.call("PUT", f"/images/{trashed}?in_trash=true")
+    return kept, trashed
+
+
+def test_a_front_end_that_deletes_what_it_lists_as_trash_loses_nothing(library, kept_and_trashed):
+    kept, trashed = kept_and_trashed
+    for image in library.images(trashState="in"):
+        library.call("DELETE", f"/images/{image['id']}")
+    assert ids(library.images(trashState="any")) == kept[::-1]
+    assert library.request("GET", f"/images/{trashed}").status_code == 404
+
+
+def test_the_trash_state_holds_wherever_images_are_listed_or_counted(library, kept_and_trashed):
+    kept, trashed = kept_and_trashed
+    made = library.call("POST", "/image-collection", {"name": "n", "images": [*kept, trashed]})
+    collection = made["collection"]["id"]
+    for query, wanted in (
+        ("", kept),
+        ("trashState=out", kept),
+        ("trashState=in", [trashed]),
+        ("trashState=any", [*kept, trashed]),
+        ("in_trash=true", [trashed]),
+        ("in_trash=true&trashState=in", [trashed]),
+        ("in_trash=false&trashState=in", [trashed]),
+    ):
+        for more in ("", "tags=x", "created=1wk", f"collection={collection}"):
+            assert ids(library.call("GET", f"/images?{query}&{more}")["images"]) == wanted[::-1]
+        one = library.call("GET", f"/image-collection/{collection}?{query}")["collection"]
+        listed = library.call("GET", f"/image-collection?{query}")["collections"][-1]
+        assert (one["images"], one["count"], listed["count"]) == (wanted, len(wanted), len(wanted))
+
+
+def test_the_trash_is_not_emptied_for_a_request_that_meant_a_part_of_it(library, kept_and_trashed):
+    for query in ("created=2012", "tags=y", "limit=0", "trashState=out", "trashState=any"):
+        assert library.request("DELETE", f"/images/_trash?{query}").status_code == 400
+    assert library.call("DELETE", "/images/_trash?trashState=in")["deleted"] == 1
+
+
 def upload_of(data):
     return {"json": {"name": "n", "data": base64.b64encode(data).decode()}}
 
@@ -144,6 +189,14 @@ def upload_of(data):
     [
         ("GET", "/images?limit=1001", {}, 400, 100, "limit"),
         ("GET", "/images?in_trash=maybe", {}, 400, 100, "in_trash"),
+        ("GET", "/images?trashState=", {}, 400, 100, "in, out, any"),
+        ("GET", "/images?trashState=out&in_trash=true", {}, 400, 100, "contradicts"),
+        ("GET", "/images?trash_state=in", {}, 400, 100, "takes trashState"),
+        ("GET", "/images?inTrash=true", {}, 400, 100, "inTrash"),
+        ("GET", "/images?tags[]=x", {}, 400, 100, "tags[]"),
+        ("GET", "/images?taken=2012", {}, 400, 100, "taken"),
+        ("GET", "/images?imported=latest", {}, 400, 100, "imported"),
+        ("GET", "/image-collection/$any?person=p", {}, 400, 100, "person"),
         ("GET", "/images?created=20230229", {}, 400, 120, "out of range"),
         ("GET", "/image-collection?created=x", {}, 400, 120, "YYYY"),
         ("GET", "/images", {"headers": {"Authorization": "Bearer no"}}, 401, 101, "token"),
