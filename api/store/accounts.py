@@ -39,7 +39,7 @@ async def log_in(query: Params[Credentials]) -> TokenView:
 
 
 @routes.get("/countries")
-@admits()
+@admits(ignores_bad_token=True)
 @operation()
 async def list_countries() -> list[str]:
     """List the countries that an account may have."""
@@ -80,7 +80,7 @@ async def change_account(user: str, body: LenientJson[AccountChange]) -> None:
 
 
 @routes.post(ACCOUNT)
-@admits()
+@admits(ignores_bad_token=True)
 @operation(201, 409, 429, 507)
 async def create_account(user: str, body: LenientJson[NewAccount]) -> Reply[None]:
     """Sign up as a customer, or as an admin make any account."""

@@ -1,4 +1,4 @@
-"""Authenticates the caller of a store route. Any bad credential gets 403, on public routes too."""
+"""Authenticates the caller of a store route. A bad credential gets 403, on public routes too."""
 
 from collections.abc import Callable
 
@@ -14,12 +14,23 @@ from appliance.store.parties import Actor, Party
 _BAD_TOKEN = "The token is unknown, has expired, or was ended by a ban or a new password."
 
 
-def admits(*parties: Party, in_query: bool = False) -> Callable[[Handler], Handler]:
-    """With no parties, anyone. `in_query` lets a player, which sets no headers, show its token."""
+def admits(
+    *parties: Party, in_query: bool = False, ignores_bad_token: bool = False
+) -> Callable[[Handler], Handler]:
+    """With no parties, anyone. `in_query` lets a player, which sets no headers, show its token.
+
+    With `ignores_bad_token`, a caller whose credential is bad counts as anonymous.
+    """
     allowed = " or ".join(party.lower() for party in parties)
 
     async def guard() -> None:
-        g.store_actor = found = await _identify(in_query=in_query)
+        try:
+            found = await _identify(in_query=in_query)
+        except Forbidden:
+            if not ignores_bad_token:
+                raise
+            found = Actor()
+        g.store_actor = found
         if parties and found.party not in parties:
             advice = "" if found.party else " Send a token from /store/auth as the header Token."
             raise Forbidden(f"This is for an account of the type {allowed}.{advice}")

@@ -40,7 +40,7 @@ class _ThumbnailFile(_MediaFile):
 
 
 @routes.get("/products/types")
-@admits()
+@admits(ignores_bad_token=True)
 @operation()
 async def list_types() -> list[Genre]:
     """List the types of product."""

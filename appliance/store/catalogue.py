@@ -1,7 +1,7 @@
 """Products as they are stored: finding one, who may touch it, and listing many."""
 
 from collections.abc import AsyncIterator, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 
 import msgspec
@@ -51,7 +51,10 @@ class ProductRef:
 
 @dataclass(frozen=True)
 class Criteria:
-    """The filters of a product listing. `words` is the text to search for."""
+    """The filters of a product listing. `words` is the text to search for.
+
+    A genre that no product in the store has is ignored.
+    """
 
     provider: str | None = None
     genres: Collection[Genre] = ()
@@ -118,6 +121,9 @@ class Listing:
             owner = (await database.read(lambda tx: parties.named(tx, user, Party.PROVIDER))).key
         if criteria.with_unpublished and not actor.may_act_for(owner or 0):
             raise Forbidden("Only an admin, or the provider in its own list, sees the unpublished.")
+        if criteria.genres:
+            genres = await database.read(lambda tx: _genres_in_stock(tx, criteria, owner))
+            criteria = replace(criteria, genres=genres)
         return cls(database, criteria, owner)
 
     def ids(self, window: Window) -> AsyncIterator[list[int]]:
@@ -125,6 +131,16 @@ class Listing:
 
     def products(self, window: Window) -> AsyncIterator[list[Product]]:
         return pages(self._database, _with_all_columns(self._query), self._key, window, _of_row)
+
+
+def _genres_in_stock(tx: Transaction, criteria: Criteria, owner: int | None) -> list[Genre]:
+    """An unpublished product counts only for a listing that shows it."""
+    counts = PRODUCT.c.published == 1
+    if criteria.with_unpublished:
+        exists = PRODUCT.c.deleted == 0
+        counts |= exists if owner is None else exists & (PRODUCT.c.owner == owner)
+    first = PRODUCT.select(PRODUCT.c.key).where(counts).limit(1)
+    return [each for each in criteria.genres if tx.row(first.where(PRODUCT.c.type == each.value))]
 
 
 def _with_all_columns(keys: Select) -> Select:

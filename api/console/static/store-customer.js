@@ -60,10 +60,13 @@ export async function catalogue(section, context) {
       : search.value || type.value
         ? empty("Nothing matches", "Search finds whole words.")
         : empty("Nothing is published yet", "A provider can sign in, and add products.");
-  const list = pagedList(
-    pageOf("/products", () => ({ search: search.value, type: type.value, info: "detailed" })),
-    show,
-  );
+  const load = pageOf("/products", () => ({ search: search.value, type: type.value, info: "detailed" }));
+  const list = pagedList(async (offset) => {
+    const page = await load(offset);
+    // The store ignores a type that no product has, and lists all the others.
+    const isIgnored = type.value && page.items.some((each) => each.type !== type.value);
+    return isIgnored ? { items: [], more: false } : page;
+  }, show);
   const search = input("search", {
     type: "search",
     placeholder: "Search",

@@ -156,7 +156,9 @@ def world(service):
 def test_each_caller_gets_the_status_and_the_fields_of_the_contract(
     world, service, method, path, options, answers
 ):
-    expected = dict(zip(CALLERS, answers, strict=True)) | dict.fromkeys(REFUSED, 403)
+    expected = dict(zip(CALLERS, answers, strict=True))
+    needs_no_token = path in ("/countries", "/products/types") or options == SIGNUP
+    expected |= dict.fromkeys(REFUSED, expected["anonymous"] if needs_no_token else 403)
     expected |= {"device_admin": expected["admin"]}
     clients = world.clients | {"device_admin": visitor(service, service.token)}
     for caller, wanted in expected.items():
@@ -179,6 +181,14 @@ def test_anyone_can_log_in_unless_the_account_is_banned(world):
             expected = (403, {"error"}) if name in REFUSED else (200, {"token", "expires"})
             assert (answer.status_code, set(answer.json())) == expected
         assert member.log_in("wrong").status_code == 401
+
+
+def test_a_bad_device_token_is_ignored_where_none_is_needed_and_makes_no_admin(service):
+    with service.client("limen_wrong") as client:
+        assert client.get("/store/countries").status_code == 200
+        admin = SIGNUP["json"] | {"type": "Admin"}
+        assert client.post("/store/accounts/stale", json=admin).status_code == 403
+        assert client.post("/store/accounts/stale", **SIGNUP).status_code == 201
 
 
 def test_the_table_has_every_route(tmp_path):

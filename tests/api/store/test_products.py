@@ -1,6 +1,6 @@
 import pytest
 
-from harness.store import Member
+from harness.store import Member, visitor
 
 
 def test_a_product_from_its_making_to_its_deletion(provider, anonymous):
@@ -101,7 +101,6 @@ def shelf(service):
         ("search=2010&type=MUSIC|eBoOk", "album"),
         ("type=music|ebook|hologram", "album car"),
         ("type=hologram", " ".join(SLOTS_PER_SHELF)),
-        ("type=series", ""),
         ("search=&type=", " ".join(SLOTS_PER_SHELF)),
         ("search=RELEASED", "meta"),
         ("search=inception+released+2010", "meta"),
@@ -139,6 +138,28 @@ def test_search_finds_whole_words_and_knows_no_operators(shelf, anonymous, query
     provider, names = shelf
     keys = anonymous.get(f"{provider.path}/products?{query}").json()
     assert [names[key] for key in keys] == found.split()
+
+
+def test_a_type_that_no_published_product_has_is_ignored(service, anonymous):
+    admin = visitor(service, service.token)
+    for product in admin.get("/products?unpublished=true&info=more").json():
+        if product["type"] == "series":
+            admin.delete(f"/products/{product['id']}").raise_for_status()
+    studio, rival = (Member(service, "Content Provider") for _ in range(2))
+    film, book = studio.product(), studio.product(type="ebook", price={})
+    draft, own = rival.product(type="series", published=False), f"{studio.path}/products"
+
+    everything = anonymous.get("/products").json()
+    assert anonymous.get("/products?type=series").json() == everything
+    assert anonymous.get(f"{own}?type=series|ebook").json() == [book]
+    assert studio.http.get(f"{own}?type=series&unpublished=true").json() == [film, book]
+    assert admin.get("/products?type=series&unpublished=true").json() == [draft]
+
+    rival.http.put(f"/products/{draft}", json={"published": True}).raise_for_status()
+    assert anonymous.get("/products?type=series").json() == [draft]
+    assert anonymous.get(f"{own}?type=series").json() == []
+    rival.http.delete(f"/products/{draft}").raise_for_status()
+    assert anonymous.get("/products?type=series").json() == everything
 
 
 def test_the_index_follows_changes_and_deletions(provider, anonymous):
