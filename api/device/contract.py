@@ -9,6 +9,7 @@ from api.device import (
     health,
     models,
     persons,
+    photos,
     portraits,
     sessions,
     sync,
@@ -17,4 +18,4 @@ from api.device import (
 from api.http.contracts import Contract
 
 _PARTS = health, cameras, discovery, tokens, sessions, portraits, backup, sync, models, embedder
-DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit, persons)])
+DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit, persons, photos)])

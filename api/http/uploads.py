@@ -19,6 +19,7 @@ from api.http.upload_budget import BUSY, Share, UploadBudget
 from appliance.errors import Invalid, Overloaded, TimedOut, TooLarge, Unreadable
 from appliance.settings.roles import Role
 from appliance.support.shares import is_public
+from pipeline.photos.formats import ENROLMENT
 from pipeline.photos.jpeg import MAX_BYTES
 
 T = TypeVar("T")
@@ -30,7 +31,7 @@ MAX_FORM_BYTES = 8 << 10
 class Jpeg(Input[bytes]):
     """A handler's input of one photo: the file of a multipart body, or else the body itself."""
 
-    media_types = ("image/jpeg", "multipart/form-data")
+    media_types: ClassVar[Sequence[str]] = ("image/jpeg", "multipart/form-data")
     refusals = (400, 408, 413, 429)
 
     @asynccontextmanager
@@ -40,6 +41,12 @@ class Jpeg(Input[bytes]):
             if body and request.mimetype.startswith("multipart/"):
                 body = only_file(body, request.mimetype_params.get("boundary", ""))
             yield body
+
+
+class AnyPhoto(Jpeg):
+    """A photo to enrol, in any of the formats that sites have. Its content tells which."""
+
+    media_types = (*(f"image/{name.lower()}" for name in ENROLMENT), "multipart/form-data")
 
 
 class Json(Input[T]):

@@ -22,6 +22,7 @@ from appliance.persons.templates import PersonTemplates
 from appliance.processes.vision_link import VisionLink
 from appliance.support.ids import checked_id
 from pipeline.ipc.messages import Enrolled
+from pipeline.photos.formats import JPEG_ONLY, Formats
 
 log = logging.getLogger(__name__)
 
@@ -173,7 +174,9 @@ class Persons:
         keys = list(set(photos))
         return await self._database.read(lambda tx: records.portraits(tx, keys)) if keys else {}
 
-    async def add_photo(self, person_id: str, photo_id: str | None, data: bytes) -> Photo:
+    async def add_photo(
+        self, person_id: str, photo_id: str | None, data: bytes, *, accepted: Formats = JPEG_ONLY
+    ) -> Photo:
         new_id = str(uuid.uuid4()) if photo_id is None else checked_id(photo_id, "photo id")
 
         def owner_with_room(tx: Transaction) -> Person:
@@ -192,7 +195,7 @@ class Persons:
         await self._database.read(owner_with_room)
         self._folder.require_space()
         while True:
-            enrolled = await self._vision.enrol(data)
+            enrolled = await self._vision.enrol(data, accepted)
             with suppress(EmbedderChanged):
                 return await self.rewrite(add)
 

@@ -23,6 +23,7 @@ from pipeline.ipc.bus import Bus, Sender
 from pipeline.ipc.child_config import EmbedderConfig, VisionConfig
 from pipeline.ipc.messages import Answer, Command
 from pipeline.ipc.trio_bus import TrioReceiver
+from pipeline.photos.formats import JPEG_ONLY, Formats
 from pipeline.photos.image_tasks import Simplify
 
 log = logging.getLogger(__name__)
@@ -109,9 +110,9 @@ class VisionLink:
         if requirements != idle:
             self._requirements[camera] = requirements
 
-    async def enrol(self, data: bytes) -> messages.Enrolled:
+    async def enrol(self, data: bytes, accepted: Formats = JPEG_ONLY) -> messages.Enrolled:
         command = messages.Enrol(next(self._numbers), self._deadline(), data)
-        return await self._ask_about_upload(command, messages.Enrolled)
+        return await self._ask_about_upload(command, messages.Enrolled, accepted)
 
     async def enrol_frame(self, jpeg: bytes, *, urgent: bool = False) -> messages.Enrolled:
         """For a JPEG that Limen has made itself, which needs no image worker.
@@ -189,8 +190,10 @@ class VisionLink:
             seconds = self._limits.photo_seconds
             raise errors.TimedOut(f"The photo was not processed within {seconds:g} s.")
 
-    async def _ask_about_upload(self, command: _Photo, kind: type[A]) -> A:
-        judge(task := Simplify(data=command.jpeg))
+    async def _ask_about_upload(
+        self, command: _Photo, kind: type[A], accepted: Formats = JPEG_ONLY
+    ) -> A:
+        judge(task := Simplify(data=command.jpeg, accepted=accepted))
         with self._admitted(command):
             async with self._under_way[type(command)]:
                 simple = await self._images.ask(Lane.DOOR, task)
