@@ -11,7 +11,7 @@ from api.http.access import requires
 from api.http.context import device
 from api.http.downloads import download
 from api.http.operations import operation
-from api.http.query import Params
+from api.http.query import Params, joined_by
 from appliance.audit.actions import Action
 from appliance.backup.live import ENCRYPTED, PLAIN
 from appliance.backup.making import dated_name
@@ -20,13 +20,16 @@ from appliance.settings.age_keys import checked_recipients
 from appliance.settings.roles import Role
 
 routes = Blueprint("backup", __name__)
+_Keys = Annotated[str, joined_by(",")]
 
 
 class _Encryption(Struct):
     """The keys to encrypt to, in both spellings, as an ignored one would give a plain file."""
 
-    recipients: Annotated[str, Meta(description="age public keys, joined by commas")] | None = None
-    recipient: Annotated[str, Meta(description="the same as the last")] | None = None
+    recipients: Annotated[_Keys, Meta(description="age public keys, joined by commas")] | None = (
+        None
+    )
+    recipient: Annotated[_Keys, Meta(description="the same as the last")] | None = None
 
     def keys(self) -> list[str]:
         given = [text for text in (self.recipients, self.recipient) if text is not None]

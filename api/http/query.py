@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import TypeVar
 
-from msgspec import inspect
+from msgspec import Meta, inspect
 
 from api.http.access import TOKEN_PARAMETER
 from api.http.context import caller
@@ -14,6 +14,12 @@ from appliance.errors import Invalid
 T = TypeVar("T")
 _HUGE = 10**15  # any larger number means the same, and this one fits everywhere
 _BOOLEANS: dict[str, object] = {"true": True, "false": False}
+_SEPARATOR = "separator"
+
+
+def joined_by(separator: str) -> Meta:
+    """Marks a text parameter as a list, which may also be sent by repeating its key."""
+    return Meta(extra={_SEPARATOR: separator})
 
 
 class BadEntry(Invalid):
@@ -30,17 +36,22 @@ class BadEntry(Invalid):
 class Query:
     """Reads the parameters of a query string, and checks each against its type.
 
-    Each method takes its key out, so that `finish` can refuse what is left.
+    Each method takes its key out, so that `finish` can refuse what is left. Only a list may be
+    given several times with different values.
     """
 
     def __init__(self, entries: Iterable[tuple[str, str]]) -> None:
-        self._values: dict[str, str] = {}
-        for key, value in entries:
-            if key != TOKEN_PARAMETER and self._values.setdefault(key, value) != value:
-                raise BadEntry(key, value, "it is given twice")
+        self._values: dict[str, list[str]] = {}
+        for key, value in dict.fromkeys(entries):
+            if key != TOKEN_PARAMETER:
+                self._values.setdefault(key, []).append(value)
 
     def text(self, key: str) -> str | None:
-        return self._values.pop(key, None)
+        if (values := self._values.pop(key, None)) is None:
+            return None
+        if len(values) > 1:
+            raise BadEntry(key, values[1], "it is given twice")
+        return values[0]
 
     def integer(self, key: str, minimum: int = 1, maximum: int = _HUGE) -> int | None:
         if (value := self.text(key)) is None:
@@ -55,6 +66,8 @@ class Query:
     def choice(self, key: str, choices: Mapping[str, T], default: T) -> T:
         if (value := self.text(key)) is None:
             return default
+        if value.lower() in _BOOLEANS and value.lower() in choices:
+            value = value.lower()  # Python and .NET write `True`.
         if value not in choices:
             raise BadEntry(key, value, f"expected one of {', '.join(choices)}")
         return choices[value]
@@ -62,18 +75,19 @@ class Query:
     def words(
         self, key: str, allowed: Collection[str], default: Collection[str], *, empty: bool = False
     ) -> frozenset[str]:
-        """Words joined by `+`, which arrives as a space unless it was escaped."""
+        """Words joined by `+`, which arrives as a space unless it was escaped, or by commas."""
+        self._join(key, "+")
         if (value := self.text(key)) is None:
             return frozenset(default)
-        words = frozenset(re.split("[+ ]", value) if value else ())
+        words = frozenset(re.split("[+ ,]", value) if value else ())
         if not words.issubset(allowed) or not (words or empty):
             expected = f"expected any of {', '.join(sorted(allowed))}, joined by +"
             raise BadEntry(key, value.replace(" ", "+"), expected)
         return words
 
     def finish(self) -> None:
-        for key, value in self._values.items():
-            raise BadEntry(key, value, "there is no such parameter")
+        for key, values in self._values.items():
+            raise BadEntry(key, values[0], "there is no such parameter")
 
     def take(self, kind: type[T]) -> T:
         """The fields of the struct `kind`, each read as its type says.
@@ -92,6 +106,10 @@ class Query:
                 raise BadEntry(field.encode_name, "", "it is required")
         return kind(**values)
 
+    def _join(self, key: str, separator: str) -> None:
+        if key in self._values:
+            self._values[key] = [separator.join(filter(None, self._values[key]))]
+
     def _typed(self, key: str, kind: inspect.Type, expected: str = "") -> object:
         match kind:
             case inspect.UnionType(types=(inspect.BoolType(), inspect.LiteralType(values=words))):
@@ -99,6 +117,8 @@ class Query:
             case inspect.UnionType():  # an optional one
                 return self._typed(key, kind.types[0])
             case inspect.Metadata():
+                if kind.extra and _SEPARATOR in kind.extra:
+                    self._join(key, kind.extra[_SEPARATOR])
                 schema = kind.extra_json_schema or {}
                 return self._typed(key, kind.type, schema.get("description", ""))
             case inspect.IntType():

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType, structs
 
+from api.http.query import joined_by
 from appliance.access.passwords import MAX_LENGTH
 from appliance.store.genres import Genre
 from appliance.store.ledger import MAX_CREDITS
@@ -125,6 +126,9 @@ class Item(Body):
 Basket = Annotated[list[Item], Meta(min_length=1, max_length=100)]
 
 
+_Letters = Annotated[str, joined_by("")]
+
+
 class Credentials(Struct):
     """The user name and the password to exchange for a store token."""
 
@@ -146,9 +150,9 @@ class Windowed(Struct, kw_only=True):
 class AccountsQuery(Windowed):
     """Which types of account to list, and in how much detail."""
 
-    types: Annotated[str, Meta(pattern="^[ACP]+$", description="any of the letters A, C, P")] = (
-        "ACP"
-    )
+    types: Annotated[
+        _Letters, Meta(pattern="^[ACP]+$", description="any of the letters A, C, P")
+    ] = "ACP"
     info: Literal["username", "more", "detailed"] = "username"
     include_banned: bool = False
 
@@ -157,7 +161,7 @@ class ProductsQuery(Windowed):
     """Which products to list, by words and by type, and in how much detail."""
 
     search: Annotated[str, Meta(max_length=1000)] = ""
-    type: str = ""
+    type: Annotated[str, joined_by("|")] = ""
     info: Literal["id", "more", "detailed"] = "id"
     unpublished: bool = False
 
@@ -165,5 +169,7 @@ class ProductsQuery(Windowed):
 class PurchasesQuery(Windowed):
     """Whether to list what was bought, rented or both, and in how much detail."""
 
-    purchases: Annotated[str, Meta(pattern="^[BR]*$", description="any of the letters B, R")] = "BR"
+    purchases: Annotated[
+        _Letters, Meta(pattern="^[BR]*$", description="any of the letters B, R")
+    ] = "BR"
     info: Literal["id", "more"] = "id"
