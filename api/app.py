@@ -11,7 +11,7 @@ from api.april.contract import APRIL
 from api.console.contract import CONSOLE, POLICY
 from api.device.contract import DEVICE
 from api.http import access, cors, shares
-from api.http.context import caller
+from api.http.context import base_path, caller
 from api.http.downloads import Downloads
 from api.http.paths import IdConverter
 from api.http.streams import Streams
@@ -58,6 +58,8 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         if response.status_code == 401 and access.session_secret():
             # The console asks for a token itself; with this, the browser would ask too.
             response.headers.set("WWW-Authenticate", 'Bearer realm="Limen"')
+        if response.headers.get("Location", "").startswith("/"):
+            response.headers["Location"] = base_path() + response.headers["Location"]
         cors.share_with_allowed_origin(response)
         device.metrics.responses.labels(response.status_code).inc()
         return response

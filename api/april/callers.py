@@ -9,7 +9,7 @@ from quart.typing import ResponseTypes
 from api.april.uris import PREFIX
 from api.http import access, shares
 from api.http.access import Handler, Rule
-from api.http.context import device, peer_address
+from api.http.context import base_path, device, is_https, peer_address
 from api.http.credentials import authorization, parse_basic
 from appliance.aging.users import ADMIN_EMAIL, Standing, User, folded
 from appliance.errors import Forbidden, NotFound, Refusal, Unauthenticated
@@ -89,11 +89,12 @@ async def identify() -> Caller:
 
 def set_cookie(name: str, value: str, seconds: int | None = None) -> None:
     """On this request's response, whatever that is."""
-    secure = request.is_secure or (device().settings.aging.public_url or "").startswith("https:")
+    secure = is_https() or (device().settings.aging.public_url or "").startswith("https:")
+    path = base_path() + PREFIX
 
     async def add(response: ResponseTypes) -> ResponseTypes:
         response.set_cookie(
-            name, value, seconds, path=PREFIX, secure=secure, httponly=True, samesite="Lax"
+            name, value, seconds, path=path, secure=secure, httponly=True, samesite="Lax"
         )
         return response
 

@@ -6,7 +6,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 from quart import request
 
-from api.http.context import device, origin
+from api.http.context import base_url, device
 from appliance.errors import Invalid
 
 PREFIX = "/AprilAPI"
@@ -15,7 +15,7 @@ DOCUMENT = f"{USER}/documents/<id:document>"
 
 
 def root() -> str:
-    return (device().settings.aging.public_url or origin()).rstrip("/") + PREFIX
+    return (device().settings.aging.public_url or base_url()).rstrip("/") + PREFIX
 
 
 def of_user(email: str) -> str:

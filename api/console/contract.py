@@ -9,6 +9,7 @@ import trio
 from quart import Blueprint, Response, current_app
 
 from api.http.access import public
+from api.http.context import base_path
 from api.http.contracts import Contract
 from api.http.downloads import not_modified, revalidated
 from api.http.operations import operation
@@ -63,7 +64,7 @@ async def openapi() -> dict[str, Any]:
     """Describe every route, in OpenAPI 3.1."""
     describe = current_app.extensions["openapi"]
     document: dict[str, Any] = await trio.to_thread.run_sync(describe, limiter=thread_limiter())
-    return document
+    return {**document, "servers": [{"url": base_path()}]} if base_path() else document
 
 
 @cache

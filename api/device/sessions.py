@@ -8,7 +8,7 @@ from werkzeug.http import dump_cookie
 
 from api.http import access
 from api.http.access import Rule, public
-from api.http.context import device, streams
+from api.http.context import base_path, device, is_https, streams
 from api.http.operations import Reply, operation
 from api.http.uploads import Json
 from appliance.errors import Forbidden, Unauthenticated
@@ -58,7 +58,7 @@ async def sign_in(body: Json[SignIn]) -> Reply[SessionState]:
     if token.role is Role.KIOSK:
         raise Forbidden(access.KIOSK_ONLY_VERIFIES)
     device().sessions.end(access.session_secret())
-    secret = device().sessions.begin(token.key, 0, remembered=False)
+    secret = device().sessions.begin(token.key, 0, remembered=False, origin=_page_origin())
     streams().close_signed_out()
     return Reply(SessionState(token.role, token.name, device().settings.title), _cookie(secret))
 
@@ -74,7 +74,14 @@ async def sign_out() -> Reply[None]:
     return Reply(None, _cookie(""))
 
 
+def _page_origin() -> str | None:
+    """Not `null`, which the pages of any site can have."""
+    origin = request.headers.get("Origin", "")
+    return origin if origin.startswith(("http://", "https://")) and len(origin) < 300 else None
+
+
 def _cookie(secret: str) -> dict[str, str]:
     name, seconds = access.session_cookie(), None if secret else 0
-    flags = {"secure": request.is_secure, "httponly": True, "samesite": "Strict"}
+    secure = is_https() or (_page_origin() or "").startswith("https:")  # Not all proxies say so.
+    flags = {"path": f"{base_path()}/", "secure": secure, "httponly": True, "samesite": "Strict"}
     return {"Set-Cookie": dump_cookie(name, secret, seconds, **flags)}  # type: ignore[arg-type]

@@ -7,8 +7,9 @@ from urllib.parse import unquote
 
 from quart import current_app, g
 
+from api.http import forwarding
 from api.http.connections import STATE_KEY
-from api.http.context import caller, device, peer_address
+from api.http.context import caller, device, is_https, peer_address, socket_address
 from api.http.credentials import authorization, parse_basic
 from appliance.access.tokens import Token
 from appliance.audit.actors import SUDO_HEADER, Actor, local_user, set_actor
@@ -17,6 +18,7 @@ from appliance.settings.roles import Role
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 TOKEN_PARAMETER = "access_token"
+CONSOLE_HEADER = "Limen-Console"
 KIOSK_ONLY_VERIFIES = "A kiosk token may only verify."
 
 
@@ -84,7 +86,7 @@ async def authorise() -> None:
 
 
 async def authenticate(rule: Rule) -> Grant:
-    call, trust = caller(), device().trust
+    call = caller()
     scheme, value = authorization()
 
     scope: Any = call.scope
@@ -100,10 +102,8 @@ async def authenticate(rule: Rule) -> Grant:
         _, secret = parse_basic(value)
     elif token := await _token_of_session():
         return _grant_of(token, rule, session_secret())
-    elif (peer := peer_address()) and (role := trust.role_of(peer)):
-        trust.check_host(call.host)
-        check_origin()
-        return Grant(role, None, Actor("address", peer))
+    elif role := _role_of_address():
+        return Grant(role, None, Actor("address", peer_address()))
     else:
         raise Unauthenticated(
             "Send a device token as `Authorization: Bearer TOKEN`. `limen token create` makes one."
@@ -111,6 +111,21 @@ async def authenticate(rule: Rule) -> Grant:
     if (token := await device().tokens.find(secret)) is None:
         raise Unauthenticated("The token is unknown, or has been revoked.")
     return _grant_of(token, rule)
+
+
+def _role_of_address() -> Role | None:
+    """A trusted proxy never lends its own role, even if it fails to say who its client is."""
+    call, trust, peer = caller(), device().trust, socket_address()
+    is_forwarded, is_proxy = forwarding.is_forwarded(call.headers), trust.is_proxy(peer)
+    if is_forwarded and is_proxy:
+        peer = trust.client_behind(peer, call.headers.getlist("X-Forwarded-For")) or ""
+    if role := trust.role_of(peer):
+        if is_forwarded and not is_proxy:
+            trust.warn_of_proxy(peer, role)
+        for host in (call.host, _asked_host()):
+            trust.check_host(host)
+        _check_origin_by_host()  # After DNS rebinding, a foreign page could pass for the console.
+    return role
 
 
 def _grant_of(token: Token, rule: Rule, session: str | None = None) -> Grant:
@@ -126,7 +141,7 @@ def _grant_of(token: Token, rule: Rule, session: str | None = None) -> Grant:
 
 def session_cookie() -> str:
     """A browser shares cookies among a host's ports, and so among devices behind one address."""
-    return f"limen-{device().fleet.device_id}{'-tls' * (caller().scheme in ('https', 'wss'))}"
+    return f"limen-{device().fleet.device_id}{'-tls' * is_https()}"
 
 
 def session_secret() -> str:
@@ -142,8 +157,25 @@ async def _token_of_session() -> Token | None:
 
 
 def check_origin() -> None:
-    """For a credential that a browser adds by itself: refuses a page of another origin."""
-    call = caller()
-    device().trust.check_origin(
-        call.host, call.headers.get("Origin"), call.headers.get("Sec-Fetch-Site")
-    )
+    """For a credential that a browser adds by itself: refuses a page of another origin.
+
+    A proxy may change `Host`, so the console is also known in two other ways. Its requests have a
+    header that a browser lets no foreign page send without a preflight. Its WebSockets can have no
+    such header, but come from the origin that has signed in.
+    """
+    headers = caller().headers
+    is_same = headers.get("Sec-Fetch-Site", "same-origin") == "same-origin"
+    signed_in = device().sessions.origin_of(session_secret())
+    is_console = CONSOLE_HEADER in headers or (signed_in and signed_in == headers.get("Origin"))
+    if not (is_same and is_console):
+        _check_origin_by_host()
+
+
+def _check_origin_by_host() -> None:
+    headers = caller().headers
+    device().trust.check_origin(_asked_host(), headers.get("Origin"), headers.get("Sec-Fetch-Site"))
+
+
+def _asked_host() -> str:
+    is_proxy = device().trust.is_proxy(socket_address())
+    return (forwarding.host(caller().headers) if is_proxy else None) or caller().host

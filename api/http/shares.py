@@ -5,7 +5,7 @@ from typing import Any
 from quart import g
 
 from api.http.connections import REQUEST_KEY, Request
-from api.http.context import caller
+from api.http.context import caller, peer_address
 from appliance.support.shares import mark_public
 
 
@@ -29,7 +29,7 @@ def note_account(account: str) -> None:
 
 
 def public_caller() -> str:
-    found: str = g.get("public_account") or _request().connection.address
+    found: str = g.get("public_account") or peer_address()
     return found
 
 

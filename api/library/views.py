@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from msgspec import Struct
 
-from api.http.context import origin
+from api.http.context import base_url
 from api.library import PIXELS
 from appliance.library.collections import Collection, CollectionWithImages
 from appliance.library.images import Variant
@@ -91,11 +91,11 @@ class ImageView(SharedImage):
 
 
 def images_root() -> str:
-    return f"{origin()}{PIXELS}/images"
+    return f"{base_url()}{PIXELS}/images"
 
 
 def link_of(secret: str) -> str:
-    return f"{origin()}{PIXELS}/shared/{secret}"
+    return f"{base_url()}{PIXELS}/shared/{secret}"
 
 
 class ShareView(Struct, omit_defaults=True):

@@ -63,6 +63,7 @@ async def stream_mjpeg(camera_id: str, query: Params[MjpegQuery]) -> Response:
         content_type=f"multipart/x-mixed-replace; boundary={_BOUNDARY}",
     )
     del response.headers["Content-Length"]
+    response.headers["X-Accel-Buffering"] = "no"  # nginx would hold back the end of each frame.
     response.timeout = None  # Quart would end it silently after 60 s.
     return response
 

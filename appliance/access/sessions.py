@@ -19,6 +19,7 @@ class Session:
     generation: int  # of the user's password
     remembered: bool  # begun without the password
     last_used: float
+    origin: str | None = None  # of the web page that signed in
 
 
 class Sessions:
@@ -31,14 +32,16 @@ class Sessions:
         self._clock = clock
         self._sessions: OrderedDict[bytes, Session] = OrderedDict()
 
-    def begin(self, user: int, generation: int, *, remembered: bool) -> str:
+    def begin(
+        self, user: int, generation: int, *, remembered: bool, origin: str | None = None
+    ) -> str:
         own = [key for key, session in self._sessions.items() if session.user == user]
         if len(own) >= MAX_PER_USER:
             del self._sessions[own[0]]
         elif len(self._sessions) >= MAX_SESSIONS:
             self._sessions.popitem(last=False)
-        secret = new_key()
-        self._sessions[digest(secret)] = Session(user, generation, remembered, self._clock())
+        secret, now = new_key(), self._clock()
+        self._sessions[digest(secret)] = Session(user, generation, remembered, now, origin)
         return secret
 
     def resume(self, secret: str) -> Session | None:
@@ -53,6 +56,10 @@ class Sessions:
         """Unlike `resume`, this does not count as a use."""
         session = self._sessions.get(digest(secret))
         return session is not None and not self._has_expired(session)
+
+    def origin_of(self, secret: str) -> str | None:
+        session = self._sessions.get(digest(secret))
+        return session.origin if session else None
 
     def end(self, secret: str) -> None:
         self._sessions.pop(digest(secret), None)

@@ -87,13 +87,16 @@ class TlsSettings(Section, frozen=True):
 
 
 class AccessSettings(Section, frozen=True):
-    """The `[access]` table: networks that need no token, and allowed hosts and origins."""
+    """The `[access]` table: networks that need no token, allowed hosts and origins, and proxies."""
 
     trusted_networks: dict[str, Role] = {}
     allowed_hosts: list[str] = []
     allowed_origins: list[str] = []
+    trusted_proxies: list[str] = []
 
     def __post_init__(self) -> None:
+        if any(network.prefixlen == 0 for network in self.proxies()):
+            raise ValueError("If every address were a proxy, anyone could claim any address")
         if Role.KIOSK in self.networks().values():
             raise ValueError("A network cannot be a kiosk, as only a token names cameras")
         for origin in self.allowed_origins:
@@ -103,6 +106,9 @@ class AccessSettings(Section, frozen=True):
     def networks(self) -> dict[Network, Role]:
         listed = self.trusted_networks.items()
         return {ipaddress.ip_network(text.strip(), strict=False): role for text, role in listed}
+
+    def proxies(self) -> list[Network]:
+        return [ipaddress.ip_network(text.strip(), strict=False) for text in self.trusted_proxies]
 
 
 class BackupSettings(Section, frozen=True):
@@ -142,8 +148,9 @@ class AgingSettings(Section, frozen=True):
     public_url: str | None = None
 
     def __post_init__(self) -> None:
-        if self.public_url and not re.fullmatch(r"https?://[\w.:\[\]-]+/?", self.public_url, re.A):
-            raise ValueError(f"{self.public_url!r} is not an origin such as https://door.lan:9943")
+        pattern = r"https?://[\w.:\[\]-]+(/[\w.~%@+:=-]+)*/?"
+        if self.public_url and not re.fullmatch(pattern, self.public_url, re.ASCII):
+            raise ValueError(f"{self.public_url!r} is not a URL such as https://door.lan:9943")
 
 
 class StoreSettings(Section, frozen=True):

@@ -2,7 +2,7 @@
 
 export class Refusal extends Error {
   constructor(status, body) {
-    let message = body;
+    let message = /^\s*<(!doctype|html)/i.test(body) ? proxysRefusal(status) : body;
     try {
       const parsed = JSON.parse(body);
       message = parsed.error ?? parsed.error_message ?? parsed.message ?? body;
@@ -15,6 +15,12 @@ export class Refusal extends Error {
 }
 
 export const UNREACHABLE = "The device does not answer.";
+
+/** The device sends no error as a page. */
+function proxysRefusal(status) {
+  if (status === 413) return "This is larger than the proxy in front of the device allows.";
+  return status >= 502 ? UNREACHABLE : `The proxy in front of the device answered ${status}.`;
+}
 
 const ROOT = new URL("../", import.meta.url).href;
 
@@ -38,6 +44,7 @@ export function query(values) {
 }
 
 export async function request(method, url, { json, headers = {}, ...options } = {}) {
+  headers = { "Limen-Console": "1", ...headers }; // No foreign page can send this, whatever a proxy does.
   if (json !== undefined) {
     options.body = JSON.stringify(json);
     headers = { "Content-Type": "application/json", ...headers };

@@ -4,7 +4,7 @@ import { Refusal, UNREACHABLE, call, path, query, urlFor } from "./api.js";
 import { icon } from "./dom.js";
 import { picture } from "./widgets.js";
 
-const KEY = "store";
+const KEY = urlFor("/store"); // Behind one proxy, several devices share the storage.
 
 /** `{user, token}`, for as long as this tab is open. */
 export const login = () => JSON.parse(sessionStorage.getItem(KEY));
