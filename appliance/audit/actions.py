@@ -11,6 +11,7 @@ class Action(StrEnum):
     PERSON_DELETED = "person.deleted"
     PHOTO_ADDED = "photo.added"
     PHOTO_DELETED = "photo.deleted"
+    SNAPSHOT_TAUGHT = "snapshot.taught"
     SAMPLE_ADDED = "sample.added"
     SAMPLE_DELETED = "sample.deleted"
     ADAPTIVE_SWITCHED = "adaptive.switched"

@@ -1,4 +1,4 @@
-"""Entries as CSV in which a spreadsheet takes no text for a formula, a number or a date."""
+"""CSV in which a spreadsheet takes no text for a formula, a number or a date."""
 
 import csv
 import io
@@ -19,10 +19,17 @@ _WORDS_THAT_ARE_VALUES = re.compile(rf"(true|false|{_MONTH}[-/., ]*\d[-/., \d]*)
 _INNER_FORMULA = re.compile(r"(?<=[;\t\r\n])(?=[\s\"]*[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
-async def as_csv(pages: AsyncIterator[list[AuditEntry]]) -> AsyncIterator[bytes]:
-    yield _BYTE_ORDER_MARK.encode() + _lines([_COLUMNS])
+def as_csv(pages: AsyncIterator[list[AuditEntry]]) -> AsyncIterator[bytes]:
+    return csv_of(_COLUMNS, (map(_row, page) async for page in pages))
+
+
+async def csv_of(
+    columns: Sequence[str], pages: AsyncIterator[Iterable[Sequence[object]]]
+) -> AsyncIterator[bytes]:
+    """Users' text in the rows must have been through `as_text`."""
+    yield _BYTE_ORDER_MARK.encode() + _lines([columns])
     async for page in pages:
-        yield _lines(map(_row, page))
+        yield _lines(page)
 
 
 def as_text(text: str) -> str:

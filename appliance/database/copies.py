@@ -1,7 +1,8 @@
 """Erases deleted people and photos from the database copies that upgrades and restores leave.
 
 Triggers note each deletion in `copy_erasure`, within its transaction. So no way of deleting is
-missed, and an erasure that a power cut interrupts is finished at the next start.
+missed, and an erasure that a power cut interrupts is finished at the next start. A note with an empty
+`person` names a taught snapshot.
 """
 
 import logging
@@ -53,14 +54,16 @@ class Copies:
 
     def _erase(self, deleted: Sequence[Row]) -> None:
         persons = [(person,) for person, photo, *_ in deleted if photo is None]
-        photos = [row for row in deleted if row[1] is not None]
+        photos = [row for row in deleted if row[0] and row[1] is not None]
+        snapshots = [(image,) for person, image, *_ in deleted if not person]
+        frees_files = bool(persons or snapshots)
         needed: set[str] = set()
         for copy in copies_in(self._folder):
             try:
                 with closing(open_existing(copy)) as database:
                     self._check(copy, database)
-                    _delete(database, persons, photos)
-                    if persons and copy.suffix == KEPT and has_table(database, "file"):
+                    _delete(database, persons, photos, snapshots)
+                    if frees_files and copy.suffix == KEPT and has_table(database, "file"):
                         used = database.execute("SELECT name FROM file WHERE unused = 0")
                         needed = {name for (name,) in used}
             except (sqlite3.Error, OSError) as error:
@@ -68,7 +71,7 @@ class Copies:
                 for suffix in ("-wal", "-shm", "-journal", ""):
                     Path(f"{copy}{suffix}").unlink(missing_ok=True)
         # Without its database, nothing says whom a file that was set aside shows, so it goes too.
-        for file in self._folder.files_set_aside.glob("??/*") if persons else ():
+        for file in self._folder.files_set_aside.glob("??/*") if frees_files else ():
             if file.name not in needed:
                 file.unlink(missing_ok=True)
 
@@ -81,11 +84,18 @@ class Copies:
             self._sound.add(identity)
 
 
-def _delete(database: sqlite3.Connection, persons: Sequence[Row], photos: Sequence[Row]) -> None:
+def _delete(
+    database: sqlite3.Connection,
+    persons: Sequence[Row],
+    photos: Sequence[Row],
+    snapshots: Sequence[Row],
+) -> None:
     database.executescript("PRAGMA foreign_keys = 1; PRAGMA secure_delete = 1")
     with database:
         database.executemany("DELETE FROM person WHERE id = ?", persons)
         database.executemany(_DELETE_PHOTO, photos)
+        if has_table(database, "library_image"):
+            database.executemany("DELETE FROM library_image WHERE id = ?", snapshots)
     # Closing would do this only if nobody else has the copy open.
     (is_busy, _, _) = database.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()
     if is_busy:

@@ -4,7 +4,9 @@
 keys, and a late message about a deleted one must not name a newcomer. Times are Unix ms.
 """
 
+import sqlite3
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from peewee import SqliteDatabase
@@ -479,6 +481,32 @@ MIGRATIONS: Sequence[Migration] = (
         # See appliance/persons/names.py. `search_name` is the name without case and accents.
         "ALTER TABLE person ADD COLUMN name TEXT",
         "ALTER TABLE person ADD COLUMN search_name TEXT NOT NULL DEFAULT ''",
+        # Earlier releases have read the records up to the cursor without their names.
+        "ALTER TABLE fleet_owner ADD COLUMN names_due INTEGER NOT NULL DEFAULT 0",
+        "UPDATE fleet_owner SET names_due = cursor > 0",
+        # `face` is JSON: the box of the visitor's face. An operator has said whose it is, if
+        # `taught`. A snapshot from before this step has no row until then, and never a `face`.
+        """CREATE TABLE library_snapshot (
+            image INTEGER PRIMARY KEY REFERENCES library_image ON DELETE CASCADE,
+            face BLOB,
+            taught INTEGER NOT NULL DEFAULT 0
+        )""",
+        # See copies.py. In an older copy, nothing links a taught snapshot to its person.
+        """CREATE TRIGGER taught_deleted BEFORE DELETE ON library_image
+            WHEN (SELECT taught FROM library_snapshot WHERE image = old.key) BEGIN
+            INSERT INTO copy_erasure (person, photo) VALUES ('', old.id);
+        END""",
+        # See appliance/library/strangers.py. `stranger` is the number of the group.
+        """CREATE TABLE library_stranger (
+            image INTEGER PRIMARY KEY REFERENCES library_image ON DELETE CASCADE,
+            stranger INTEGER NOT NULL,
+            model TEXT,
+            embedding BLOB
+        )""",
+        """CREATE TRIGGER embedder_deleted AFTER DELETE ON embedder
+            WHEN NOT EXISTS (SELECT 1 FROM embedder WHERE model = old.model) BEGIN
+            UPDATE library_stranger SET model = NULL, embedding = NULL WHERE model = old.model;
+        END""",
     ),
 )
 
@@ -494,6 +522,7 @@ def migrate(
         copy = path.with_name(f"{path.name}.schema-{found}")
         copy.unlink(missing_ok=True)
         connection.execute_sql("VACUUM INTO ?", (str(copy),))
+        _drop_strangers_embeddings(copy)
         sync(copy)
     with connection.atomic("IMMEDIATE"):
         # Another process may have got here first.
@@ -502,6 +531,14 @@ def migrate(
                 connection.execute_sql(statement)
         connection.pragma("user_version", len(steps))
     sync(path.parent)
+
+
+def _drop_strangers_embeddings(copy: Path) -> None:
+    """They must go with their snapshots, and nothing expires in a copy."""
+    with closing(sqlite3.connect(copy)) as database, database:
+        if database.execute("PRAGMA table_info(library_stranger)").fetchall():
+            database.execute("PRAGMA secure_delete = 1")
+            database.execute("UPDATE library_stranger SET model = NULL, embedding = NULL")
 
 
 def schema_version(connection: SqliteDatabase, path: Path, newest_known: int) -> int:

@@ -188,7 +188,7 @@ class EventRecorder:
         ]
         if frame.ignored:
             picture = CoveredPicture(picture, frame.ignored, spared=observation.face.box)
-        pixels = crop_without_others(picture, observation.face, hidden + analysis.bystanders)
+        pixels, _ = crop_without_others(picture, observation.face, hidden + analysis.bystanders)
         camera, taken = analysis.camera, frame.timestamp
         self._history.add(
             Snapshot(f"${event_id}", source, camera, person, taken, pixels, frame.is_withdrawn)

@@ -7,5 +7,7 @@ from appliance.database.tables import LIBRARY_IMAGE
 COLLECTION = Table("library_collection")
 IMAGE = LIBRARY_IMAGE
 MEMBER = Table("library_member")
+SNAPSHOT = Table("library_snapshot")
+STRANGER = Table("library_stranger")
 TAG = Table("library_tag")
 USAGE = Table("library_usage")

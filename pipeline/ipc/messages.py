@@ -10,7 +10,7 @@ from enum import Enum
 from msgspec import Struct
 
 from pipeline.faces.head_pose import Position
-from pipeline.geometry import Face, Pose, Size
+from pipeline.geometry import Box, Face, Pose, Size
 from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.zones.areas import Areas
 
@@ -134,6 +134,7 @@ class Observation(Struct, array_like=True):
     identity: Match | None = None
     liveness: Verdict | None = None  # sent when required
     aim: AimSample | None = None  # from when it was last examined
+    visit_embedding: bytes | None = None  # sent whenever fresh, for grouping strangers
 
 
 class FrameAnalysis(Struct, array_like=True):
@@ -251,6 +252,7 @@ class Enrol(Struct, frozen=True, tag=True):
     request: int
     deadline: float
     jpeg: bytes
+    subject: Box | None = None  # of a snapshot: where the one face lies that may be enrolled
 
 
 class Analyse(Struct, frozen=True, tag=True):

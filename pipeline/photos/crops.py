@@ -23,12 +23,17 @@ def crop_face(picture: Picture, face: Face, *, max_side: int = 240, quality: int
     return FaceCrop(to_jpeg(picture.crop(region, size), quality), size, inside)
 
 
-def crop_without_others(picture: Picture, face: Face, hidden: Iterable[Face]) -> Pixels:
-    """The head and shoulders, with a grey patch over each of the `hidden` faces."""
+def crop_without_others(picture: Picture, face: Face, hidden: Iterable[Face]) -> tuple[Pixels, Box]:
+    """The head and shoulders, with the `hidden` faces covered, and where in that `face` lies."""
     region, size = region_around(picture, face, reach=2.4, max_side=480)
     pixels, scale = picture.crop(region, size).copy(), size[0] / region.width
-    for other in hidden:
-        box = other.mapped(scale, (-region.left * scale, -region.top * scale)).box
-        patch = Box.square(box.centre, 1.2 * box.side).clipped(size)
+    offset = -region.left * scale, -region.top * scale
+    cover(pixels, [other.mapped(scale, offset).box for other in hidden])
+    return pixels, face.mapped(scale, offset).box
+
+
+def cover(pixels: Pixels, faces: Iterable[Box]) -> None:
+    """Paints a grey patch over each."""
+    for box in faces:
+        patch = Box.square(box.centre, 1.2 * box.side).clipped((pixels.shape[1], pixels.shape[0]))
         pixels[int(patch.top) : int(patch.bottom), int(patch.left) : int(patch.right)] = 128
-    return pixels

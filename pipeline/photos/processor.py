@@ -11,6 +11,7 @@ from pipeline.matching.gallery import Gallery
 from pipeline.photos import jpeg
 from pipeline.photos.analysis import analyse
 from pipeline.photos.enrolment import enrol
+from pipeline.photos.subject import subject_alone
 
 
 class PhotoProcessor:
@@ -34,7 +35,10 @@ class PhotoProcessor:
                 return analyse(
                     photo, command, self._finder, self._recogniser, self._gallery, detector
                 )
-            enrolled = enrol(command.jpeg, self._finder, self._recogniser)
+            data = command.jpeg
+            if command.subject:
+                data = subject_alone(data, command.subject, self._finder)
+            enrolled = enrol(data, self._finder, self._recogniser)
         except jpeg.PhotoRefused as refusal:
             return Refused(command.request, refusal.fault, str(refusal))
         template, model = scoring.pack(enrolled.template), self._gallery.embedder.model

@@ -211,9 +211,9 @@ class CorrelateStage:
         if before is not None and similarity(before, state.embedding) < SAME_TRACK:
             state.number, state.misses = next(self._track_numbers), 1
         state.probe = evidence.add(state.number, state.embedding, now)
-        observation.fresh = True
+        observation.fresh, observation.visit_embedding = True, scoring.pack(state.embedding)
         if requirements.embeddings:
-            observation.embedding = scoring.pack(state.embedding)
+            observation.embedding = observation.visit_embedding
 
     def _ranked(self, state: _TrackState, count: int) -> list[Match]:
         wanted = self._gallery.revision, count

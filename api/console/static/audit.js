@@ -21,6 +21,7 @@ const ACTIONS = {
   "person.deleted": "Person deleted",
   "photo.added": "Photo added",
   "photo.deleted": "Photo deleted",
+  "snapshot.taught": "Snapshot taught",
   "sample.added": "Sample taken",
   "sample.deleted": "Sample deleted",
   "adaptive.switched": "Adaptation switched",
