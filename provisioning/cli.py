@@ -25,6 +25,7 @@ from provisioning.commands import (
     serve,
     status,
     token,
+    visits,
 )
 
 EX_CONFIG = 78  # starting again would not help, and systemd is told so
@@ -66,7 +67,7 @@ for command in (
     *(backup.backup, backup.restore, camera.camera, config.config, demo.demo, discover.discover),
     *(doctor.doctor, enroll.enroll, evaluate.evaluate, install.install, serve.serve),
     *(age.age, status.status, token.token, fleet.fleet, fleet.sync, fleet.export, fleet.import_),
-    *(audit.audit, model.model),
+    *(audit.audit, model.model, visits.visits),
 ):
     limen.add_command(command)
 

@@ -1,8 +1,8 @@
 """Erases deleted people and photos from the database copies that upgrades and restores leave.
 
 Triggers note each deletion in `copy_erasure`, within its transaction. So no way of deleting is
-missed, and an erasure that a power cut interrupts is finished at the next start. A note with an empty
-`person` names a taught snapshot.
+missed, and an erasure that a power cut interrupts is finished at the next start. A note with an
+empty `person` names a taught snapshot.
 """
 
 import logging

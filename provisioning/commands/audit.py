@@ -10,13 +10,20 @@ import msgspec
 from appliance.audit.actions import Action
 from appliance.audit.actors import Actor
 from appliance.support.printable import printable
-from provisioning.commands.common import Target, device_options, json_option, open_database
+from provisioning.commands.common import (
+    Target,
+    device_options,
+    json_option,
+    open_database,
+    period_options,
+    unix_ms,
+    valid_text,
+)
 
 if TYPE_CHECKING:
     from appliance.audit.reading import AuditEntry
 
 _Pages = AsyncIterator[list["AuditEntry"]]
-_TIME = click.DateTime(["%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M:%S"])
 _DEFAULT_LINES = 50
 
 
@@ -29,8 +36,7 @@ _DEFAULT_LINES = 50
     help="Only this kind of change, such as photo.added.",
 )
 @click.option("--subject", default="", help="Only about this person, token, camera or model.")
-@click.option("--since", type=_TIME, metavar="TIME", help="From this local YYYY-MM-DD [HH:MM] on.")
-@click.option("--until", type=_TIME, metavar="TIME", help="Only before this local time.")
+@period_options
 @click.option(
     "--limit",
     type=click.IntRange(min=1),
@@ -58,23 +64,14 @@ def audit(
 
     if as_csv and as_json:
         raise click.UsageError("Give --csv or --json, but not both.")
-    wanted = AuditFilter(
-        _valid(actor), Action(action) if action else None, _valid(subject), _ms(since), _ms(until)
-    )
+    kind, period = Action(action) if action else None, (unix_ms(since), unix_ms(until))
+    wanted = AuditFilter(valid_text(actor), kind, valid_text(subject), *period)
     with open_database(target.settings()) as database:
         if as_csv or as_json:
             trio.run(_print_csv if as_csv else _print_json, pages(database, wanted, limit))
         else:
             lines = limit or _DEFAULT_LINES
             trio.run(_print_lines, pages(database, wanted, lines + 1), lines)
-
-
-def _valid(argument: str) -> str:
-    return argument.encode(errors="replace").decode()
-
-
-def _ms(time: datetime | None) -> int | None:
-    return round(time.replace(year=max(time.year, 2)).timestamp() * 1000) if time else None
 
 
 async def _print_lines(pages: _Pages, limit: int) -> None:

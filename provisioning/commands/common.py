@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from appliance.database.connection import Database
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for scripts.")
+_TIME = click.DateTime(["%Y-%m-%d", "%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M:%S"])
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,22 @@ def device_options(command: Callable[..., None]) -> Callable[..., None]:
         command(target=Target(config, data), **others)
 
     return with_target
+
+
+def period_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds --since and --until."""
+    option = functools.partial(click.option, type=_TIME, metavar="TIME")
+    command = option("--until", help="Only before this local time.")(command)
+    return option("--since", help="From this local YYYY-MM-DD [HH:MM] on.")(command)
+
+
+def unix_ms(time: datetime | None) -> int | None:
+    return round(time.replace(year=max(time.year, 2)).timestamp() * 1000) if time else None
+
+
+def valid_text(argument: str) -> str:
+    """An argument need not be valid Unicode, and SQLite takes nothing else."""
+    return argument.encode(errors="replace").decode()
 
 
 @contextmanager
