@@ -11,9 +11,11 @@ from api.april.contract import APRIL
 from api.console.contract import CONSOLE, POLICY
 from api.device.contract import DEVICE
 from api.http import access, cors, shares
+from api.http.application import Application
 from api.http.context import base_path, caller
+from api.http.contracts import Contract
 from api.http.downloads import Downloads
-from api.http.paths import IdConverter
+from api.http.paths import IdConverter, check_trailing_slash
 from api.http.streams import Streams
 from api.http.upload_budget import UploadBudget
 from api.library.contract import LIBRARY, LIBRARY_PIXELS
@@ -26,27 +28,26 @@ CONTRACTS = SMILART, APRIL, STORE, LIBRARY, LIBRARY_PIXELS, DEVICE, CONSOLE
 
 
 def create_app(device: Device, streams: Streams) -> QuartTrio:
-    app = QuartTrio("limen", static_folder=None, root_path="/")
+    app = Application("limen", static_folder=None, root_path="/")
     app.config.update(PROVIDE_AUTOMATIC_OPTIONS=False)
     app.extensions.update(
         device=device, streams=streams, uploads=UploadBudget(), downloads=Downloads()
     )
     app.extensions["openapi"] = cache(partial(openapi.describe, app, CONTRACTS))
     app.url_map.converters["id"] = IdConverter
-    app.url_map.merge_slashes = False
+    app.url_map.merge_slashes = app.url_map.strict_slashes = False
 
     app.before_request(cors.answer_preflight)
     app.before_request(access.authorise)
     app.before_websocket(access.authorise)
     app.before_request(shares.classify)
     app.before_websocket(shares.classify)
+    app.before_request(check_trailing_slash)
 
-    # By path and not by blueprint, as a request that matches no route belongs to none.
     @app.errorhandler(Refusal)
     @app.errorhandler(HTTPException)
     async def fail(error: Refusal | HTTPException) -> Response:
-        covering = (each for each in CONTRACTS if each.covers(caller().path))
-        return max(covering, key=lambda each: len(each.prefix)).failure(error)
+        return _contract().failure(error)
 
     @app.after_request
     async def finish(response: Response) -> Response:
@@ -60,7 +61,7 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
             response.headers.set("WWW-Authenticate", 'Bearer realm="Limen"')
         if response.headers.get("Location", "").startswith("/"):
             response.headers["Location"] = base_path() + response.headers["Location"]
-        cors.share_with_allowed_origin(response)
+        cors.share_with_allowed_origin(response, with_cookies=_contract().shares_cookies)
         device.metrics.responses.labels(response.status_code).inc()
         return response
 
@@ -68,3 +69,9 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         for part in contract.parts:
             app.register_blueprint(part, url_prefix=contract.prefix)
     return app
+
+
+def _contract() -> Contract:
+    """By path and not by blueprint, as a request that matches no route belongs to none."""
+    covering = (each for each in CONTRACTS if each.covers(caller().path))
+    return max(covering, key=lambda each: len(each.prefix))

@@ -26,6 +26,7 @@ from appliance.access.tokens import Tokens
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
 from appliance.settings.roles import Role
+from harness.tracebacks import LogWatcher
 from pipeline.pictures import Pixels
 
 T = TypeVar("T")
@@ -134,7 +135,8 @@ class Screen:
 class Service:
     """Runs `limen serve` on a free port, and offers the calls that most tests need.
 
-    Use it as a context manager. `http` sends an admin's token.
+    Use it as a context manager. `http` sends an admin's token. A traceback in its log fails the test
+    during which it appears, unless that calls `expect_traceback`.
     """
 
     def __init__(
@@ -152,6 +154,7 @@ class Service:
         self.flags = ["--config", str(self.config), "--data", str(self.data)]
         self.token = ""
         self._log = folder / "log"
+        self._watchers: list[LogWatcher] = []  # one for each run
         self._environment = {**os.environ, **(environment or {})}
         self._command = [*command, "serve", *self.flags, "--listen", "127.0.0.1:0"]
         for name, url in (cameras or {}).items():
@@ -172,17 +175,18 @@ class Service:
     def start(self) -> None:
         self.token = self.token or self.new_token("tests", "admin")
         with self._log.open("a") as log:
-            self._earlier = len(self.log)
+            self._earlier, start = len(self.log), self._log.stat().st_size
             self.process = subprocess.Popen(
                 self._command, stdout=log, stderr=log, env=self._environment, cwd=self.data
             )
+        self._watchers.append(LogWatcher(self._log, start, self.process.pid))
         try:
             self.port = int(eventually(self._announced_port))
             self.url = f"http://127.0.0.1:{self.port}"
             self.http = self.client(self.token)
             eventually(lambda: self.http.get("/healthz").status_code == 200)
         except BaseException:
-            self.process.kill()
+            self._kill()
             raise
 
     def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
@@ -191,7 +195,11 @@ class Service:
         try:
             return self.process.wait(TIMEOUT)
         finally:
-            self.process.kill()
+            self._kill()
+
+    def expect_traceback(self, naming: str) -> list[str]:
+        """Waits for a traceback that holds `naming`, and excuses all such that have been logged."""
+        return eventually(lambda: [each for run in self._watchers for each in run.take(naming)])
 
     def new_token(self, name: str, role: str) -> str:
         """A new device's first token is written directly, which saves starting a process."""
@@ -250,6 +258,10 @@ class Service:
                 if child.cmdline()[-1].startswith(name):
                     found.append(child)
         return found
+
+    def _kill(self) -> None:
+        self.process.kill()
+        self._watchers[-1].close()
 
     def _announced_port(self) -> str | None:
         assert self.process.poll() is None, self.log

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from quart import after_this_request, g, request
 from quart.typing import ResponseTypes
+from werkzeug.http import dump_cookie
 
 from api.april.uris import PREFIX
 from api.http import access, shares
@@ -73,12 +74,13 @@ async def identify() -> Caller:
         email, password = parse_basic(value)
         if not await device().tokens.find(password):
             return Caller(await device().aging.logins.by_password(email, password, peer_address()))
-    elif not scheme and (found := await _by_cookie()):
+    elif not scheme and not _is_embedded_by_foreign_page() and (found := await _by_cookie()):
         if request.method not in ("GET", "HEAD"):
             access.check_origin()
         return found
     try:
-        grant = await access.authenticate(Rule())
+        # An allowed page may send April's cookies, and the console's would come with them.
+        grant = await access.authenticate(Rule(), implicit=not access.is_from_allowed_page())
     except Unauthenticated:
         raise Unauthenticated("Unauthorized") from None
     shares.note_role()
@@ -88,17 +90,40 @@ async def identify() -> Caller:
 
 
 def set_cookie(name: str, value: str, seconds: int | None = None) -> None:
-    """On this request's response, whatever that is."""
+    """On this request's response, whatever that is.
+
+    A browser refuses a Lax cookie for a page on another site. So an allowed one gets a partitioned
+    cookie, which the browser sends from that site alone.
+    """
+    is_third_party = _is_cross_site() and access.is_from_allowed_page()
     secure = is_https() or (device().settings.aging.public_url or "").startswith("https:")
-    path = base_path() + PREFIX
+    cookie = dump_cookie(
+        name,
+        value,
+        seconds,
+        path=base_path() + PREFIX,
+        secure=secure or is_third_party,
+        httponly=True,
+        samesite="None" if is_third_party else "Lax",
+        partitioned=is_third_party,
+    )
 
     async def add(response: ResponseTypes) -> ResponseTypes:
-        response.set_cookie(
-            name, value, seconds, path=path, secure=secure, httponly=True, samesite="Lax"
-        )
+        response.headers.add("Set-Cookie", cookie)
         return response
 
     after_this_request(add)
+
+
+def _is_cross_site() -> bool:
+    """Browsers say so only over HTTPS and on loopback, which is where they take Secure cookies."""
+    return request.headers.get("Sec-Fetch-Site") == "cross-site"
+
+
+def _is_embedded_by_foreign_page() -> bool:
+    """What Lax rules out, for a browser that does not partition cookies."""
+    is_link = request.headers.get("Sec-Fetch-Dest", "document") == "document"
+    return _is_cross_site() and not is_link and not access.is_from_allowed_page()
 
 
 async def _by_cookie() -> Caller | None:

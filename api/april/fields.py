@@ -19,7 +19,7 @@ class Form(Input[T]):
     """A handler's input from a URL-encoded body, parsed as the struct `T`."""
 
     media_types = (FORM,)
-    refusals = (400, 408, 413)
+    refusals = (400, 408, 413, 415)
 
     async def read(self) -> T:
         return _parse(await form_body(), self.kind)

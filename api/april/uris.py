@@ -6,6 +6,7 @@ from urllib.parse import quote, unquote, urlsplit
 
 from quart import request
 
+from api.http.application import own_address
 from api.http.context import base_url, device
 from appliance.errors import Invalid
 
@@ -30,8 +31,7 @@ def of_activation(email: str) -> str:
 
 def _own_origin() -> str:
     """The request's host if that is a name of the device, or else the address that it came to."""
-    address, port = request.scope.get("server") or ("localhost", None)
-    host = f"[{address.partition('%')[0]}]" if ":" in address else address
+    host, port = own_address(request)
     with suppress(ValueError):
         asked = urlsplit(f"//{request.host}")
         if (name := asked.hostname or "") and device().trust.is_own_name(name):

@@ -85,7 +85,8 @@ async def authorise() -> None:
         set_actor(grant.actor)
 
 
-async def authenticate(rule: Rule) -> Grant:
+async def authenticate(rule: Rule, *, implicit: bool = True) -> Grant:
+    """`implicit` credentials are those that a browser adds by itself: Basic, and the cookie."""
     call = caller()
     scheme, value = authorization()
 
@@ -98,9 +99,11 @@ async def authenticate(rule: Rule) -> Grant:
     elif scheme == "bearer":
         secret = value
     elif scheme == "basic":
+        if not implicit:
+            raise Forbidden("A page of another origin must send a device token as `Bearer` here.")
         check_origin()  # A browser remembers Basic credentials, and sends them for any page.
         _, secret = parse_basic(value)
-    elif token := await _token_of_session():
+    elif implicit and (token := await _token_of_session()):
         return _grant_of(token, rule, session_secret())
     elif role := _role_of_address():
         return Grant(role, None, Actor("address", peer_address()))
@@ -157,18 +160,29 @@ async def _token_of_session() -> Token | None:
 
 
 def check_origin() -> None:
-    """For a credential that a browser adds by itself: refuses a page of another origin.
+    """For a credential that a browser adds by itself: refuses a page of another origin."""
+    if not _is_console():
+        _check_origin_by_host()
 
-    A proxy may change `Host`, so the console is also known in two other ways. Its requests have a
-    header that a browser lets no foreign page send without a preflight. Its WebSockets can have no
-    such header, but come from the origin that has signed in.
+
+def is_from_allowed_page() -> bool:
+    """Whether a page of an allowed origin is calling. The device's own pages do not count."""
+    origin = caller().headers.get("Origin", "").lower()
+    is_own = origin.partition("://")[2] == _asked_host().lower()
+    return device().trust.allows_origin(origin) and not is_own and not _is_console()
+
+
+def _is_console() -> bool:
+    """A proxy may change `Host`, so the console is known in two other ways.
+
+    Its requests have a header that no preflight allows. Its WebSockets can have no such header,
+    but come from the origin that has signed in.
     """
     headers = caller().headers
     is_same = headers.get("Sec-Fetch-Site", "same-origin") == "same-origin"
     signed_in = device().sessions.origin_of(session_secret())
     is_console = CONSOLE_HEADER in headers or (signed_in and signed_in == headers.get("Origin"))
-    if not (is_same and is_console):
-        _check_origin_by_host()
+    return bool(is_same and is_console)
 
 
 def _check_origin_by_host() -> None:

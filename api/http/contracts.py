@@ -41,7 +41,8 @@ class Contract:
     `report` makes the response to an error, with a body of the type `error`. `schemes` are its
     OpenAPI security schemes, and `denials` are the statuses for bad credentials. `substitutes`
     replace the statuses that the API lacks. An API that anyone may call `hides_paths`: the device's
-    file paths are kept out of its errors.
+    file paths are kept out of its errors. If it `shares_cookies`, pages of allowed origins may call
+    it with its own cookies.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Contract:
     denials: Sequence[int] = (401, 403)
     substitutes: Mapping[int, int] = field(default_factory=dict)
     hides_paths: bool = False
+    shares_cookies: bool = False
 
     @property
     def error_media(self) -> str:

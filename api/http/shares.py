@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import trio
 from quart import g
 
 from api.http.connections import REQUEST_KEY, Request
@@ -16,6 +17,11 @@ async def classify() -> None:
     if not _request().has_role:
         mark_public()
         await _request().queue_as_public()
+
+
+async def give_way() -> None:
+    """Between the pieces of a request's long work."""
+    await (trio.lowlevel.checkpoint if _request().has_role else _request().connection.wait_turn)()
 
 
 def note_role() -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any, ClassVar, TypeVar
 from urllib.parse import parse_qsl
 
@@ -12,6 +12,8 @@ from quart import current_app, request
 
 from api.http import access, shares
 from api.http.asgi import BODY_KEY
+from api.http.charsets import codec_of, json_text
+from api.http.compression import UnsupportedEncoding, content_encoding, request_unpacker
 from api.http.context import device
 from api.http.multipart import only_file
 from api.http.operations import JSON, Input
@@ -32,7 +34,7 @@ class Jpeg(Input[bytes]):
     """A handler's input of one photo: the file of a multipart body, or else the body itself."""
 
     media_types: ClassVar[Sequence[str]] = ("image/jpeg", "multipart/form-data")
-    refusals = (400, 408, 413, 429)
+    refusals = (400, 408, 413, 415, 429)
 
     @asynccontextmanager
     async def held(self) -> AsyncIterator[bytes]:
@@ -53,7 +55,7 @@ class Json(Input[T]):
     """A handler's input from a JSON body, parsed as `T`."""
 
     media_types = (JSON,)
-    refusals: ClassVar[Sequence[int]] = (400, 408, 413, 422)
+    refusals: ClassVar[Sequence[int]] = (400, 408, 413, 415, 422)
     max_bytes: ClassVar[int] = MAX_JSON_BYTES
 
     def check_type(self) -> None:
@@ -63,14 +65,14 @@ class Json(Input[T]):
 
     async def read(self) -> T:
         self.check_type()
-        return decoded(await small_body(self.max_bytes, "A JSON body"), self.kind)
+        return decoded(await small_body(self.max_bytes, "A JSON body"), self.kind, charset())
 
     @asynccontextmanager
     async def held(self) -> AsyncIterator[T]:
         """For a large body, which counts against the budget until the block ends."""
         self.check_type()
         async with _large_body(self.max_bytes) as receive:
-            yield await trio.to_thread.run_sync(decoded, await receive(), self.kind)
+            yield await trio.to_thread.run_sync(decoded, await receive(), self.kind, charset())
 
 
 @asynccontextmanager
@@ -108,9 +110,14 @@ def is_json() -> bool:
     return re.fullmatch(r"application/(.+\+)?json", request.mimetype) is not None
 
 
-def decoded(body: bytes, kind: type[T]) -> T:
+def charset() -> str:
+    return request.mimetype_params.get("charset", "")
+
+
+def decoded(body: bytes, kind: type[T], label: str = "") -> T:
+    """`label` is the charset that the client has declared."""
     try:
-        return msgspec.json.decode(body.decode("utf-8-sig"), type=kind)
+        return msgspec.json.decode(json_text(body, label), type=kind)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise Invalid(f"The body is not valid: {str(error)[:300]}.") from None
 
@@ -119,13 +126,12 @@ async def form_body() -> list[tuple[str, str]]:
     body = await small_body(MAX_FORM_BYTES, "A form")
     if body and request.mimetype != FORM:
         raise Unreadable(f"The Content-Type must be {FORM}.")
-    is_latin = request.mimetype_params.get("charset", "").lower() == "iso-8859-1"
-    charset = "latin-1" if is_latin else "utf-8"
-    try:
-        text = body.decode(charset)
-        return parse_qsl(text, keep_blank_values=True, encoding=charset, errors="strict")
-    except UnicodeError:
-        raise Invalid("The form is not valid UTF-8.") from None
+    declared = codec_of(charset()) or "utf-8"
+    for codec in ["latin-1"] if charset().lower() == "iso-8859-1" else ["utf-8", declared]:
+        with suppress(UnicodeError):
+            text = body.decode(codec)
+            return parse_qsl(text, keep_blank_values=True, encoding=codec, errors="strict")
+    raise Invalid("The form is not valid UTF-8.")
 
 
 async def small_body(max_bytes: int, what: str) -> bytes:
@@ -139,9 +145,11 @@ async def small_body(max_bytes: int, what: str) -> bytes:
 class Stream(Input[T]):
     """A body that is never held whole. It may take any time, so long as it keeps coming."""
 
-    refusals = (400, 408, 413, 429, 507)
+    refusals = (400, 408, 413, 415, 429, 507)
 
     def chunks(self) -> AsyncIterator[bytes]:
+        if content_encoding():  # Room is reserved by the size, which must be known in advance.
+            raise UnsupportedEncoding("Send this file without a Content-Encoding.", "identity")
         return _ChunksWithTimeout(_body(), device().settings.limits.upload_seconds)
 
 
@@ -167,13 +175,22 @@ def _body() -> AsyncIterator[bytes]:
 
 
 async def _receive(claim: Callable[[int, int], None]) -> bytes:
-    """`claim` is told the declared size and the size so far, and may refuse."""
-    seconds = device().settings.limits.upload_seconds
+    """`claim` is told the declared size and the size so far, and may refuse.
+
+    A packed body must fit both as it is sent and as it is unpacked.
+    """
+    seconds, unpacker = device().settings.limits.upload_seconds, request_unpacker()
     claim(declared := request.content_length or 0, 0)
-    body = bytearray()
+    body, sent = bytearray(), 0
     with trio.move_on_after(seconds):
         async for chunk in _body():
-            claim(declared, len(body) + len(chunk))
-            body += chunk
+            sent += len(chunk)
+            for piece in unpacker.pieces(chunk) if unpacker else [chunk]:
+                claim(declared, max(sent, len(body) + len(piece)))
+                body += piece
+                if unpacker:
+                    await shares.give_way()
+        if unpacker:
+            unpacker.finish()
         return bytes(body)
     raise TimedOut(f"The upload did not arrive within {seconds:g} s.")

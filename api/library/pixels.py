@@ -2,11 +2,12 @@
 
 from html import escape
 
-from quart import Blueprint, Response, request
+from quart import Blueprint, Response
 
 from api.http.access import public, requires
 from api.http.context import device
 from api.http.downloads import download, not_modified, revalidated
+from api.http.negotiation import preferred
 from api.http.operations import JSON, Reply, operation
 from api.library.views import SharedCollection, SharedImage, link_of
 from appliance.errors import NotFound
@@ -48,7 +49,7 @@ async def get_shared(secret: str) -> Reply[SharedCollection] | Response:
     root = link_of(secret)
     shown = [SharedImage.under(root, image) for image in images]
     view = SharedCollection(collection.name, iso(collection.shared_until or 0), shown)
-    if request.accept_mimetypes.best_match([JSON, _HTML]) == _HTML:
+    if preferred([JSON, _HTML]) == _HTML:
         return Response(_page(view), content_type=f"{_HTML}; charset=utf-8")
     return Reply(view)
 

@@ -10,6 +10,7 @@ from werkzeug.exceptions import NotAcceptable
 
 from api.http.access import requires
 from api.http.context import device, streams
+from api.http.negotiation import preferred
 from api.http.operations import Reply, operation
 from api.http.query import Params
 from api.smilart import views
@@ -30,9 +31,7 @@ _BRIEF, _FULL = wire.media_type("cameras"), wire.media_type("cameras_info")
 @operation(406, media=(_BRIEF, _FULL))
 async def list_cameras() -> Reply[list[str]] | Reply[list[wire.Camera]]:
     """List the cameras: their ids, or by `Accept` their states."""
-    accepted, vary = request.accept_mimetypes, {"Vary": "Accept"}
-    bare = type(accepted)([(kind.partition(";")[0], quality) for kind, quality in accepted])
-    chosen = bare.best_match([_BRIEF, _FULL]) if accepted else _BRIEF
+    chosen, vary = preferred([_BRIEF, _FULL]), {"Vary": "Accept"}
     if chosen is None:
         raise NotAcceptable(f"Accept {_BRIEF} or {_FULL}.")
     if chosen == _BRIEF:

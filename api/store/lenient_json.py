@@ -7,7 +7,7 @@ import msgspec
 from msgspec import inspect
 
 from api.http.operations import JSON, Input, type_info
-from api.http.uploads import decoded, small_body
+from api.http.uploads import charset, decoded, small_body
 from appliance.errors import Invalid, TooLarge
 
 T = TypeVar("T")
@@ -21,19 +21,19 @@ class LenientJson(Input[T]):
     """
 
     media_types = (JSON,)
-    refusals = (400, 408, 413)
+    refusals = (400, 408, 413, 415)
 
     async def read(self, too_large: type[Invalid | TooLarge] = TooLarge) -> T:
         """Some resources have no 413 in the contract, and so take `Invalid` for `too_large`."""
         try:
-            return parse(await small_body(MAX_BYTES, "A JSON body"), self.kind)
+            return parse(await small_body(MAX_BYTES, "A JSON body"), self.kind, charset())
         except TooLarge as error:
             raise too_large(str(error)) from None
 
 
-def parse(body: bytes, kind: type[T]) -> T:
+def parse(body: bytes, kind: type[T], label: str = "") -> T:
     try:
-        return msgspec.convert(_coerced(decoded(body, object), type_info(kind)), kind)
+        return msgspec.convert(_coerced(decoded(body, object, label), type_info(kind)), kind)
     except msgspec.ValidationError as error:
         is_excess = re.match(r"Expected `\w+` (of length )?<=", str(error))
         cause = str(error)[:300]
