@@ -18,6 +18,7 @@ from pipeline.pictures import to_jpeg
 from provisioning.doctor.liveness import check_liveness
 
 CAMERA, MODELS = "/api/device/cameras/door", "/api/device/models"
+AMBER = "rgb(255, 194, 102)"
 EMPTY = faces.room(size=(300, 300))
 
 
@@ -247,3 +248,4 @@ def test_the_console_sets_the_rule_tries_it_and_shows_the_attack(service, screen
         page.get_by_label("Liveness").select_option("passive")
         page.get_by_role("button", name="Start").click()
         expect(page.locator(".prompt")).to_contain_text("Looks like a photo or a screen")
+        expect(page.locator("dialog .box.known")).to_have_css("border-color", AMBER)
