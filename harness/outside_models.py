@@ -1,9 +1,7 @@
 """The real npm package with the two models that Limen knows and does not ship."""
 
-import hashlib
 import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -13,8 +11,7 @@ from appliance.embedders.records import model_of
 from appliance.models import known
 from appliance.models.adding import add_model
 from appliance.models.store import ModelStore
-from buildtools.sources import SourceError, cache_folder, write_atomically
-from harness import faces
+from harness import faces, npm
 from pipeline.conversion.proof import make_model
 from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.models.description import Use
@@ -22,19 +19,7 @@ from pipeline.models.description import Use
 
 @cache
 def package() -> Path:
-    """The checked tarball, from the cache, or else from npm's configured registry."""
-    path = cache_folder() / f"{known.PACKAGE.replace('@', '-')}.tgz"
-    if not (path.is_file() and _is_right(path.read_bytes())):
-        with tempfile.TemporaryDirectory() as folder:
-            command = ["npm", "pack", "--ignore-scripts", known.PACKAGE]
-            result = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-            if result.returncode:
-                raise SourceError(f"npm could not fetch {known.PACKAGE}.\n{result.stderr}")
-            content = Path(folder, path.name).read_bytes()
-        if not _is_right(content):
-            raise SourceError(f"{known.PACKAGE} does not have SHA-256 {known.PACKAGE_SHA256}.")
-        write_atomically(path, content)
-    return path
+    return npm.tarball(known.PACKAGE, known.PACKAGE_SHA256)
 
 
 def onnx_file(use: Use) -> bytes:
@@ -78,7 +63,3 @@ def calibrate_on_few(name: str, folder: Path, flags: Sequence[str]) -> str:
     result = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert result.returncode == 0, result.stderr
     return result.stdout
-
-
-def _is_right(content: bytes) -> bool:
-    return hashlib.sha256(content).hexdigest() == known.PACKAGE_SHA256
