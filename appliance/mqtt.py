@@ -5,7 +5,7 @@ whoever reconnects works out afresh what is still to be sent.
 """
 
 import socket
-from collections.abc import AsyncIterator, Callable, Collection, Iterable
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
@@ -20,6 +20,10 @@ from appliance.support.tls import client_context
 KEEPALIVE_SECONDS = 30
 _CONNECT_SECONDS = 10
 _PACKET_TOO_LARGE = 0x95
+_MAX_IN_FLIGHT = 20  # unless the broker's Receive Maximum is lower
+# No broker announces its limits on subscriptions. AWS IoT allows 8 in a packet and 50 in all.
+_TOPICS_IN_A_PACKET = 8
+_FETCHED_AT_ONCE = 48  # which leaves two for lasting subscriptions
 
 
 class MqttConnection:
@@ -34,6 +38,8 @@ class MqttConnection:
         self._client = client
         self._subscribed: set[str] = set()
         self._acks: dict[int, list[Any]] = {}
+        self._unsubscribing: set[int] = set()
+        self._send_quota = trio.Semaphore(0)  # paho itself ignores the broker's Receive Maximum.
         self._max_packet_bytes: int | None = None
         self._activity = trio.Event()
         token = trio.lowlevel.current_trio_token()
@@ -46,8 +52,9 @@ class MqttConnection:
             return callback
 
         client.on_connect, client.on_disconnect = in_trio(self._opened), in_trio(self._closed)
-        client.on_publish = in_trio(lambda mid, code, _: self._acks.update({mid: [code]}))
+        client.on_publish = in_trio(self._published)
         client.on_subscribe = in_trio(lambda mid, codes, _: self._acks.update({mid: codes}))
+        client.on_unsubscribe = in_trio(lambda mid, *_: self._unsubscribing.discard(mid))
         client.on_message = in_trio(self._received)
 
     @property
@@ -72,6 +79,7 @@ class MqttConnection:
             if len(payload) + len(topic) + 16 > (self._max_packet_bytes or 0):
                 too_large = topic
             else:
+                await self._send_quota.acquire()
                 topics[self._client.publish(topic, payload, qos=1, retain=retain).mid] = topic
         await self.until(lambda: topics.keys() <= self._acks.keys())
         for topic, (code,) in [(topic, self._acks.pop(mid)) for mid, topic in topics.items()]:
@@ -83,20 +91,35 @@ class MqttConnection:
             raise TooLarge(f"{too_large} is larger than the broker allows")
 
     async def subscribe(self, topics: Collection[str]) -> None:
+        await self.until(lambda: not self._unsubscribing)  # Until then the broker may count them.
         self._subscribed.update(topics)
-        mid = self._client.subscribe([(topic, 1) for topic in topics])[1] or 0
-        await self.until(lambda: mid in self._acks)
-        for topic, code in zip(topics, self._acks.pop(mid), strict=False):
+        mids = [
+            self._client.subscribe([(topic, 1) for topic in batch])[1] or 0
+            for batch in _batches(topics, _TOPICS_IN_A_PACKET)
+        ]
+        await self.until(lambda: all(mid in self._acks for mid in mids))
+        codes = [code for mid in mids for code in self._acks.pop(mid)]
+        for topic, code in zip(topics, codes, strict=False):
             if code.is_failure:
                 raise Unavailable(f"the broker refused {topic} ({code})")
 
     async def fetch(self, topics: Collection[str], seconds: float) -> dict[str, bytes]:
-        """The retained messages. A broker cannot say that it has none, so that takes `seconds`."""
+        """The retained messages. A broker cannot say that it has none, so that takes `seconds`.
+
+        Many topics are fetched in parts, each with that much time. Only one task may fetch at once.
+        """
+        found: dict[str, bytes] = {}
+        for part in _batches(topics, _FETCHED_AT_ONCE):
+            found |= await self._fetch_part(part, seconds)
+        return found
+
+    async def _fetch_part(self, topics: list[str], seconds: float) -> dict[str, bytes]:
         await self.subscribe(topics)
         with trio.move_on_after(seconds):
             await self.until(lambda: all(topic in self.latest for topic in topics))
         self._subscribed.difference_update(topics)
-        self._client.unsubscribe(list(topics))
+        for batch in _batches(topics, _TOPICS_IN_A_PACKET):
+            self._unsubscribing.add(self._client.unsubscribe(batch)[1] or 0)
         return {topic: self.latest.pop(topic) for topic in topics if topic in self.latest}
 
     def _dispatch(self, handler: Callable[..., None], arguments: tuple[object, ...]) -> None:
@@ -109,6 +132,12 @@ class MqttConnection:
             self.lost = f"the broker refused the connection ({code})"
         else:
             self._max_packet_bytes = getattr(properties, "MaximumPacketSize", 2**28 - 1)
+            allowed = getattr(properties, "ReceiveMaximum", 0) or _MAX_IN_FLIGHT
+            self._send_quota = trio.Semaphore(min(allowed, _MAX_IN_FLIGHT))
+
+    def _published(self, mid: int, code: object, _properties: object) -> None:
+        self._acks[mid] = [code]
+        self._send_quota.release()
 
     def _closed(self, *_: object) -> None:
         self.lost = self.lost or "the connection to the broker was lost"
@@ -116,6 +145,11 @@ class MqttConnection:
     def _received(self, message: paho.MQTTMessage) -> None:
         if message.topic in self._subscribed:
             self.latest[message.topic] = bytes(message.payload)
+
+
+def _batches(topics: Collection[str], size: int) -> Iterator[list[str]]:
+    listed = list(topics)
+    return (listed[start : start + size] for start in range(0, len(listed), size))
 
 
 @asynccontextmanager
