@@ -85,4 +85,7 @@ class Listener:
         return [event for event in sent if event["event_type"] == kind]
 
     def retain(self, topic: str, payload: bytes) -> None:
-        self._client.publish(topic, payload, qos=1, retain=True).wait_for_publish(TIMEOUT)
+        self.publish(topic, payload, retain=True)
+
+    def publish(self, topic: str, payload: bytes, *, retain: bool) -> None:
+        self._client.publish(topic, payload, qos=1, retain=retain).wait_for_publish(TIMEOUT)

@@ -11,6 +11,7 @@ class DeviceEvent(Struct, omit_defaults=True):
 
     `age` is the seconds from the frame's capture to sending, by a clock that cannot step. An event
     from before the last start has none, because the device cannot know for how long it was off.
+    An event is `delayed` if it has waited for its receiver to recover, which may have it already.
     """
 
     id: str
@@ -19,6 +20,7 @@ class DeviceEvent(Struct, omit_defaults=True):
     device: str
     camera: str
     age: int | None = None
+    delayed: bool = False
     person: str | None = None
     person_name: str | None = field(default=None, name="personName")
     score: float | None = None

@@ -1,20 +1,19 @@
 """Events, availability and camera states by MQTT, with Home Assistant's discovery."""
 
-import hashlib
-import re
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 from urllib.parse import quote
 
 import msgspec
 import trio
 
-from appliance import VERSION, mqtt
+from appliance import mqtt
 from appliance.errors import Refusal, Unavailable
+from appliance.events import home_assistant
 from appliance.events.event import DeviceEvent, States
+from appliance.events.last_seen import LastSeen
 from appliance.events.outputs import Rejected, Send
-from appliance.settings.event_types import EventType
 from appliance.settings.links import MqttSettings
 from appliance.support.fault_state import FaultState
 from appliance.support.ids import MAX_ID_LENGTH
@@ -25,17 +24,21 @@ Messages = Iterator[tuple[str, bytes]]
 class MqttPublisher:
     """The `Output` to an MQTT broker, on which it also keeps the state of each camera."""
 
-    def __init__(self, settings: MqttSettings, name: str) -> None:
+    def __init__(self, settings: MqttSettings, name: str, last_seen: LastSeen) -> None:
         self.event_types = settings.events
-        self._settings, self._name = settings, name
+        self._settings, self._name, self._last_seen = settings, name, last_seen
         self._device = self._root = ""
         self._fault_state = FaultState("Describing the cameras to the broker")
+        self._sensor_fault_state = FaultState("Telling Home Assistant who was seen last")
         self._states: States = {}
-        self._changed = trio.Event()
+        self._changed, self._last_person_changed = trio.Event(), trio.Event()
 
     def show_cameras(self, states: States) -> None:
+        for camera in self._states.keys() - states.keys():
+            self._last_seen.forget(camera)
         self._states = states
         self._changed.set()
+        self._last_person_changed.set()
 
     @asynccontextmanager
     async def connected(self, device: str, fault_state: FaultState) -> AsyncIterator[Send]:
@@ -47,6 +50,10 @@ class MqttPublisher:
             fault_state.clear()
             async with trio.open_nursery() as nursery:
                 nursery.start_soon(self._publish_cameras, connection)
+                if self._settings.discovery:
+                    sent: dict[str, bytes] = {}
+                    nursery.start_soon(self._publish_last_persons, connection, sent)
+                    nursery.start_soon(self._greet_home_assistant, connection, sent)
                 yield partial(self._send, connection)
 
     async def _send(self, connection: mqtt.MqttConnection, event: DeviceEvent) -> None:
@@ -75,36 +82,57 @@ class MqttPublisher:
                 each for camera in states for each in self._camera_messages(camera, states[camera])
             ]
             messages.append((list_topic, msgspec.json.encode([*states])))
-            try:
+            with _optional(connection, self._fault_state):
                 await connection.publish(messages, retain=True)
-            except Refusal as refusal:  # A broker that forbids these may still take the events.
-                if not connection.lost:
-                    self._fault_state.report(refusal)
             known = set(states)
             await self._changed.wait()
+
+    async def _publish_last_persons(
+        self, connection: mqtt.MqttConnection, sent: dict[str, bytes]
+    ) -> None:
+        """Never retained: a person may be deleted while the broker is out of reach, or for good."""
+        with self._last_seen.watched(lambda: self._last_person_changed.set()):
+            while True:
+                self._last_person_changed = trio.Event()
+                now = {
+                    f"{self._topic(camera)}/last_person": self._last_seen.as_json(camera)
+                    for camera in self._states
+                }
+                news = [(topic, text) for topic, text in now.items() if sent.get(topic) != text]
+                sent.clear()
+                sent.update(now)
+                with _optional(connection, self._sensor_fault_state):
+                    await connection.publish(news, retain=False)
+                await self._last_person_changed.wait()
+
+    async def _greet_home_assistant(
+        self, connection: mqtt.MqttConnection, sent: dict[str, bytes]
+    ) -> None:
+        """Has the last persons sent again whenever Home Assistant says that it has connected."""
+        topic = f"{self._settings.discovery}/status"
+        with _optional(connection, self._sensor_fault_state):
+            await connection.subscribe([topic])
+            while True:
+                await connection.until(lambda: connection.latest.pop(topic, b"") == b"online")
+                sent.clear()
+                self._last_person_changed.set()
 
     def _topic(self, camera: str) -> str:
         return f"{self._root}/cameras/{quote(camera, safe='')}"
 
     def _camera_messages(self, camera: str, is_up: bool | None) -> Messages:
-        topic, node = self._topic(camera), f"limen_{self._device}"
-        if self._settings.discovery:
-            # An object id has few characters, and the hash keeps "a b" apart from "a/b".
-            tail = hashlib.sha256(camera.encode()).hexdigest()[:6]
-            object_id = f"{re.sub('[^A-Za-z0-9]', '_', camera)}_{tail}"
-            device = {"identifiers": [node], "name": self._name, "model": "Limen"}
-            common = {
-                "device": device | {"sw_version": VERSION},
-                "availability_topic": f"{self._root}/status",
-                "qos": 1,
-            }
-            events = {"state_topic": f"{topic}/events", "event_types": list(EventType)}
-            state = {"state_topic": f"{topic}/state", "payload_on": "up", "payload_off": "down"}
-            for component, name, specific in (
-                ("event", camera, events),
-                ("binary_sensor", f"{camera} camera", state | {"device_class": "connectivity"}),
-            ):
-                names = {"name": name, "unique_id": f"{node}_{object_id}_{component}"}
-                config_topic = f"{self._settings.discovery}/{component}/{node}/{object_id}/config"
-                yield config_topic, msgspec.json.encode(names | specific | common)
+        topic, status = self._topic(camera), f"{self._root}/status"
+        if prefix := self._settings.discovery:
+            entities = home_assistant.entities(self._device, self._name, status, camera, topic)
+            yield from ((f"{prefix}/{config_topic}", config) for config_topic, config in entities)
         yield f"{topic}/state", b"up" if is_up else b"down"
+
+
+@contextmanager
+def _optional(connection: mqtt.MqttConnection, fault_state: FaultState) -> Iterator[None]:
+    """A broker that forbids what this block does may still take the events."""
+    try:
+        yield
+    except Refusal as refusal:
+        if not connection.lost:
+            fault_state.report(refusal)

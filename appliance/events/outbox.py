@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -39,6 +39,7 @@ class Receiver:
     arrival: trio.Event = field(default_factory=trio.Event)
     is_rejecting: bool = False
     last_tried: int = 0  # What still waits up to this key has been rejected.
+    last_delayed: int = 0  # What still waits up to this key has waited through an outage.
     last_taken: int = 0
     last_repeated: int = 0
 
@@ -63,6 +64,7 @@ class Outbox:
             name: Receiver(name, types, FaultState(f"Sending events to {name}"))
             for name, types in wanted.items()
         }
+        self.listeners: list[Callable[[DeviceEvent, int], None]] = []  # to events about a person
         self._queues = Queues(wanted, capacity, database, uptime, metrics)
         self._uptime, self._roster, self._metrics = uptime, roster, metrics
         self._changed = trio.Event()
@@ -82,6 +84,9 @@ class Outbox:
                 self._queues.add(name, person, msgspec.json.encode(event), self._uptime.ago(age))
                 receiver.arrival.set()
                 self._changed.set()
+        if person is not None:
+            for listener in self.listeners:
+                listener(event, person)
 
     async def run(self) -> None:
         """Keeps the queues on the disk."""
@@ -115,9 +120,11 @@ class Outbox:
     def problem_of(self, name: str) -> str | None:
         return self.receivers[name].fault_state.problem if name in self.receivers else _ABANDONED
 
-    async def deliver(self, name: str, send: Send) -> None:
+    async def deliver(self, name: str, send: Send, *, after_outage: bool = False) -> None:
         """Until `send` raises anything but `Rejected`. An event is removed once it has returned."""
         receiver, backoff = self.receivers[name], Backoff(0.25, MAX_PAUSE_SECONDS)
+        if after_outage:
+            receiver.last_delayed = self._queues.last_key
         while True:
             receiver.arrival = trio.Event()
             await self._send_in_order(receiver, send)
@@ -165,6 +172,7 @@ class Outbox:
             age = self._uptime.now() - queued.reading
             if queued.key > self._queues.last_of_earlier_runs:
                 event.age = age
+            event.delayed = queued.key <= max(receiver.last_delayed, receiver.last_tried)
             try:
                 await send(event)
             except Rejected as rejection:

@@ -52,6 +52,10 @@ class Queues:
         (self._last_key,) = await self._database.read(lambda tx: tx.column(newest))
         self.last_of_earlier_runs = self._last_key
 
+    @property
+    def last_key(self) -> int:
+        return self._last_key
+
     def add(self, name: str, person: int | None, event: bytes, reading: int) -> None:
         self._last_key += 1
         unwritten = self._unwritten[name]

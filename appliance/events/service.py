@@ -9,6 +9,7 @@ from appliance.database.connection import Database
 from appliance.database.uptime import UptimeClock
 from appliance.events import camera_monitor
 from appliance.events.event import States
+from appliance.events.last_seen import LastSeen
 from appliance.events.outbox import Outbox
 from appliance.events.outputs import Output
 from appliance.events.recorder import EventRecorder
@@ -20,7 +21,7 @@ from appliance.settings.schema import Settings
 from appliance.support.fault_state import keep_trying
 
 
-def _outputs(settings: Settings) -> dict[str, Output]:
+def _outputs(settings: Settings, last_seen: LastSeen) -> dict[str, Output]:
     """The configured outputs, by the receiver's name, under which waiting events are stored.
 
     The libraries for sending are loaded only where they are needed.
@@ -29,11 +30,11 @@ def _outputs(settings: Settings) -> dict[str, Output]:
     for name, webhook in settings.webhooks.items():
         from appliance.events.webhooks import WebhookSender
 
-        outputs[f"webhook {name}"] = WebhookSender(webhook)
+        outputs[f"webhook {name}"] = WebhookSender(name, webhook)
     if settings.mqtt and settings.mqtt.events:
         from appliance.events.mqtt_publisher import MqttPublisher
 
-        outputs["mqtt"] = MqttPublisher(settings.mqtt, settings.title)
+        outputs["mqtt"] = MqttPublisher(settings.mqtt, settings.title, last_seen)
     return outputs
 
 
@@ -49,9 +50,11 @@ class EventService:
         history: History,
         metrics: Metrics,
     ) -> None:
-        self._outputs = _outputs(settings)
+        last_seen = LastSeen(roster, settings.mqtt.events if settings.mqtt else ())
+        self._outputs = _outputs(settings, last_seen)
         wanted = {name: output.event_types for name, output in self._outputs.items()}
         self.outbox = Outbox(wanted, settings.limits.outbox, database, uptime, roster, metrics)
+        self.outbox.listeners.append(last_seen.note)
         self.recorder = EventRecorder(settings.library, roster, history, self.outbox)
 
     async def load(self, device: str) -> None:
@@ -74,8 +77,9 @@ class EventService:
 
     async def _deliver(self, name: str, device: str) -> None:
         fault_state = self.outbox.receivers[name].fault_state
+        was_down = fault_state.problem is not None
         async with self._outputs[name].connected(device, fault_state) as send:
-            await self.outbox.deliver(name, send)
+            await self.outbox.deliver(name, send, after_outage=was_down)
 
     def _show_cameras(self, states: States) -> None:
         for output in self._outputs.values():

@@ -16,9 +16,11 @@ from appliance import VERSION
 from appliance.errors import Unavailable
 from appliance.events.event import DeviceEvent, States
 from appliance.events.outputs import Rejected, Send
-from appliance.settings.links import WebhookSettings
+from appliance.settings.links import PLAIN_SECRET, PLAIN_SECRET_REMEDY, WebhookSettings
 from appliance.support.fault_state import FaultState
 from appliance.support.tls import client_context
+
+log = logging.getLogger(__name__)
 
 ANSWER_SECONDS = 10
 _NOT_NOW = {408, 429, 502, 503, 504}  # These say nothing of the event.
@@ -33,7 +35,9 @@ def signature(key: bytes, event_id: str, timestamp: str, body: bytes) -> str:
 class WebhookSender:
     """The `Output` that posts each event to one URL, with its signature."""
 
-    def __init__(self, settings: WebhookSettings) -> None:
+    def __init__(self, name: str, settings: WebhookSettings) -> None:
+        if settings.has_plain_secret:
+            log.warning("Webhook %s: %s. %s", name, PLAIN_SECRET, PLAIN_SECRET_REMEDY)
         self.event_types = settings.events
         self._settings = settings
         self._tls_context = cache(partial(client_context, settings.ca))

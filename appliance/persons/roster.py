@@ -35,6 +35,7 @@ class Roster:
         self.names: dict[str, str] = {}  # by id
         self.photos: dict[int, str] = {}
         self.persons_deleted = Signal()
+        self.names_changed = Signal()
         self._vision = vision
         self._held: WeakValueDictionary[int, PersonTemplates] = WeakValueDictionary()
 
@@ -76,6 +77,8 @@ class Roster:
             del self.persons[key]
         if change.persons_gone:
             self.persons_deleted.emit()
+        if change.names:
+            self.names_changed.emit()
 
     def add_templates(self, templates: list[Template]) -> None:
         self._add_to_held(templates)

@@ -2,6 +2,7 @@
 
 import base64
 import re
+import secrets
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -13,6 +14,16 @@ from drivers.address import HIDDEN
 
 _WORD = "[A-Za-z0-9_-]{1,50}"
 OWNER_KEY = "[0-9a-f]{64}"
+_SECRET_PREFIX = "whsec_"
+PLAIN_SECRET = "its secret is plain text, which Standard Webhooks libraries do not take as it is"
+PLAIN_SECRET_REMEDY = (
+    "If the receiver accepts the events, nothing needs to change. Otherwise, give both sides a "
+    "secret from `limen config webhook-secret`."
+)
+
+
+def new_webhook_secret() -> str:
+    return _SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
 
 
 def check_word(text: str, what: str) -> None:
@@ -79,10 +90,14 @@ class WebhookSettings(Section, frozen=True):
             raise ValueError("A secret that begins with whsec_ must go on in Base64") from None
 
     @property
+    def has_plain_secret(self) -> bool:
+        return not self.secret.startswith(_SECRET_PREFIX)
+
+    @property
     def key(self) -> bytes:
-        if self.secret.startswith("whsec_"):
-            return base64.b64decode(self.secret.removeprefix("whsec_"), validate=True)
-        return self.secret.encode()
+        if self.has_plain_secret:
+            return self.secret.encode()
+        return base64.b64decode(self.secret.removeprefix(_SECRET_PREFIX), validate=True)
 
     def shown(self) -> dict[str, object]:
         parts = urlsplit(self.url)

@@ -1,4 +1,4 @@
-"""`limen config`: checks the settings file, and shows the settings in effect."""
+"""`limen config`: checks the settings file, shows the settings in effect, and makes secrets."""
 
 from pathlib import Path
 
@@ -45,6 +45,14 @@ def check(file: Path | None, as_json: bool, target: Target) -> None:
         click.echo(tomli_w.dumps(without_none(shown)).encode())
     origin = target.settings_file
     click.echo(f"{printable(origin)} is valid." if origin else "These are the defaults.", err=True)
+
+
+@config.command("webhook-secret")
+def webhook_secret() -> None:
+    """Print a new secret for a webhook, in the form that Standard Webhooks libraries take."""
+    from appliance.settings.links import new_webhook_secret
+
+    click.echo(new_webhook_secret())
 
 
 def without_none(table: dict[str, object]) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Checks of the disk, the clock, permissions and the database."""
+"""Checks of the disk, the clock, permissions, the database, and the keys in the settings."""
 
 import os
 import pwd
@@ -12,6 +12,7 @@ from appliance.database.folder import DataFolder
 from appliance.database.inspection import inspect_database
 from appliance.database.log_files import LogFiles
 from appliance.errors import Refusal
+from appliance.settings.links import PLAIN_SECRET, PLAIN_SECRET_REMEDY
 from appliance.settings.schema import Settings
 from provisioning import layout
 from provisioning.doctor.findings import Finding, pass_or_fail
@@ -60,6 +61,9 @@ def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Fi
         except Refusal as refusal:
             remedy = "Delete both files and run `limen install`, which makes new ones."
             yield Finding("tls", "failed", str(refusal), remedy)
+    for name, webhook in settings.webhooks.items():
+        if webhook.has_plain_secret:
+            yield Finding(f"webhook {name}", "warning", PLAIN_SECRET, PLAIN_SECRET_REMEDY)
 
 
 def _check_permissions(data: DataFolder, settings_file: Path | None) -> Finding:

@@ -122,6 +122,8 @@ def test_a_full_outbox_drops_its_oldest_and_counts_them(tmp_path, screen):
             hook.status = 200
             eventually(lambda: len(hook.events()) == 3)
             assert [e["id"] for e in hook.events()] == [e["id"] for e in well.events()[2:]]
+            assert not any("delayed" in event for event in well.events())
+            assert all(event["delayed"] for event in hook.events())
 
 
 def test_mqtt_over_tls_with_discovery_availability_and_a_removed_camera(
@@ -153,7 +155,7 @@ def test_mqtt_over_tls_with_discovery_availability_and_a_removed_camera(
                 }
 
             eventually(
-                lambda: len(entities()) == 4 and "limen/gate/cameras/down/state" in seen.latest
+                lambda: len(entities()) == 6 and "limen/gate/cameras/down/state" in seen.latest
             )
             events, state = (
                 entities()["event", "a/b #+"],
@@ -165,7 +167,7 @@ def test_mqtt_over_tls_with_discovery_availability_and_a_removed_camera(
             ]
             assert seen.latest[state["state_topic"]].decode() == state["payload_off"]
             assert seen.latest[state["availability_topic"]] == b"online"
-            assert len({each["unique_id"] for each in entities().values()}) == 4
+            assert len({each["unique_id"] for each in entities().values()}) == 6
             service.stop(signal.SIGKILL)
             eventually(lambda: seen.latest[state["availability_topic"]] == b"offline")
 
@@ -178,7 +180,7 @@ def test_mqtt_over_tls_with_discovery_availability_and_a_removed_camera(
         again = Service(tmp_path, {"a/b #+": screen.url}, service.config.read_text())
         again.token = service.token
         with again:
-            eventually(lambda: len(entities()) == 2 and state["state_topic"] not in seen.latest)
+            eventually(lambda: len(entities()) == 3 and state["state_topic"] not in seen.latest)
             eventually(lambda: seen.latest[state["availability_topic"]] == b"online")
         eventually(lambda: seen.latest[state["availability_topic"]] == b"offline")
     assert "p@ss" not in service.log
@@ -203,6 +205,7 @@ def test_events_wait_for_a_broker_that_is_down_or_refuses_them(tmp_path, screen,
                 rules.write_text("topic limen/#\n")
                 broker.process.send_signal(signal.SIGHUP)
                 eventually(lambda: seen.events("identified") and seen.events("camera_up"))
+                assert seen.events("identified")[0]["delayed"] is True
                 eventually(lambda: "refused homeassistant/" in service.log)
                 assert receivers(service)["mqtt"]["problem"] is None
     assert "Traceback" not in service.log

@@ -84,6 +84,22 @@ def site(database):
     return Site(database)
 
 
+async def test_only_what_has_waited_through_an_outage_is_delayed(clock, site):
+    taken = {}
+
+    async def take(event):
+        taken[event.id] = event.delayed
+        if event.id == "waited":
+            site.put("new")
+
+    async with site.running() as outbox:
+        site.put("waited")
+        with trio.move_on_after(1):
+            await outbox.deliver("lock", take, after_outage=True)
+        assert taken == {"waited": True, "new": False}
+        assert [event.delayed for event in await site.events("log")] == [False, False]
+
+
 async def test_each_receiver_gets_its_own_types_once_and_in_order(clock, site):
     ids = [str(number) for number in range(120)]  # more than two batches
     async with site.running() as outbox:
