@@ -30,10 +30,11 @@ def crowd(service: Service, count: int, jpeg: bytes, portrait: bytes = b"") -> N
     service.token = service.new_token("crowd", "admin")
     shape = count, SFACE.length
     templates = scoring.unit(np.random.default_rng(0).standard_normal(shape, np.float32))
+    add_person = "INSERT INTO person (key, id, created_at, modified_at) VALUES (?, ?, 0, 0)"
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         for key, template in enumerate(templates, 1):
             name, photo = f"person-{key}", (key, key, TEMPLATE_MODEL, scoring.pack(template))
-            database.execute("INSERT INTO person VALUES (?, ?, 0, 0, NULL)", (key, name))
+            database.execute(add_person, (key, name))
             database.execute("INSERT INTO person_change VALUES (?1, ?2, ?1, ?1, 0)", (key, name))
             database.execute("INSERT INTO photo VALUES (?, ?, '1', 0, ?, ?, NULL)", photo)
             database.execute("INSERT INTO photo_file VALUES (?, ?, ?)", (key, portrait, jpeg))

@@ -24,11 +24,15 @@ _OWNER = "/api/sync/owners/<id:key>"
 
 
 class ChangesQuery(Struct):
-    """Where a page of changes starts, how many records it may have, and whether only deletions."""
+    """Where a page of changes starts, and how many records it may have.
+
+    With `deletions` it has only deletions, and with `named` only people who have a name.
+    """
 
     since: Annotated[str, Meta(pattern="^[0-9]{0,16}$", description="a page's cursor")] = ""
     limit: Annotated[int, Meta(ge=0, le=1000)] = 200
     deletions: bool = False
+    named: bool = False
 
 
 class Delivery(Struct):
@@ -37,21 +41,22 @@ class Delivery(Struct):
     records: Annotated[list[Record], Meta(max_length=1000)]
 
 
-class Trust(Struct, forbid_unknown_fields=True):
+class Trust(Struct, rename="camel", forbid_unknown_fields=True):
     """What to note about a trusted owner: its `url`, and the version read so far as `cursor`.
 
-    A field that is left out stays as it is.
+    Set `namesDue` to false once the names have been read. What is left out stays as it is.
     """
 
     url: Annotated[str, Meta(max_length=2000)] | None = None
     cursor: Version | None = None
+    names_due: bool | None = None
 
 
 class OwnerView(Struct, rename="camel"):
     """A trusted device, with the number of its people here and the version read so far.
 
     `leftOut` names some of its people who are not here: they were deleted here, or their id was
-    taken.
+    taken. With `namesDue`, the records up to the cursor were read by a release without names.
     """
 
     key: str
@@ -59,6 +64,7 @@ class OwnerView(Struct, rename="camel"):
     cursor: int
     persons: int
     left_out: list[str]
+    names_due: bool
 
 
 class GroupView(Struct):
@@ -95,7 +101,10 @@ async def list_changes(query: Params[ChangesQuery]) -> Changes:
     """Read a page of the records of this device's own people that changed after a cursor."""
     params, fleet = query.read(), device().fleet
     page = await fleet.changes(
-        int(params.since or 0), params.limit, only_deletions=params.deletions
+        int(params.since or 0),
+        params.limit,
+        only_deletions=params.deletions,
+        only_named=params.named,
     )
     if page.records:
         detail = f"records: {len(page.records)}, after version {params.since or 0}"
@@ -124,7 +133,10 @@ async def describe_fleet() -> FleetView:
     return FleetView(
         fleet.signer.owner,
         status.version,
-        [OwnerView(o.public_key, o.url, o.cursor, o.persons, o.left_out) for o in status.owners],
+        [
+            OwnerView(o.public_key, o.url, o.cursor, o.persons, o.left_out, o.names_due)
+            for o in status.owners
+        ],
         [GroupView(g.name, g.owner, g.version, g.fault_state.problem) for g in fleet.groups],
     )
 
@@ -137,7 +149,7 @@ async def trust_owner(key: str, body: Json[Trust]) -> None:
     if not re.fullmatch(OWNER_KEY, key):
         raise NotFound("An owner's key is the 64 characters that `limen fleet key` prints.")
     trust = await body.read()
-    await device().fleet.trust(key, trust.url, trust.cursor)
+    await device().fleet.trust(key, trust.url, trust.cursor, trust.names_due)
 
 
 @routes.post(f"{_OWNER}/refetch")

@@ -10,7 +10,7 @@ from pipeline.ipc.messages import Match, Observation, Verdict
 
 
 class MatchResolver:
-    """Gives matches the ids of their people and photos, and their portraits if wanted.
+    """Gives matches the ids of their people and photos, the names, and the portraits if wanted.
 
     Call `fetch_faces` first. Await nothing between the other methods and sending, or a person who
     is deleted meanwhile could still be named.
@@ -44,6 +44,7 @@ class MatchResolver:
                 self._roster.persons[match.person],
                 self._roster.photos[match.photo],
                 views.of_jpeg(self._faces.get(match.photo)) if self._match_faces else None,
+                self._name(match),
             )
             for match in observation.matches[: self._max_matches]
             if self._roster.knows(match)
@@ -66,4 +67,8 @@ class MatchResolver:
             self._roster.photos[match.photo],
             views.of_jpeg(self._faces.get(match.photo)) if self._identity_faces else None,
             views.of_verdict(liveness),
+            self._name(match),
         )
+
+    def _name(self, match: Match) -> str | None:
+        return self._persons.name_of(self._roster.persons[match.person])

@@ -41,7 +41,9 @@ class Effects(Struct, rename="camel"):
     """Who comes back with a restore, and who is lost by it.
 
     `replaces` says whose database was there. `unreadable` names the parts of it that could not be
-    read. `photos_back` are those of people who are on the device already.
+    read. `photos_back` are those of people who are on the device already, and
+    `persons_renamed` those of them whose name changes. `names` has, by id, the name of each person
+    who is listed and has one: the backup's, or the last one of someone who is lost.
     """
 
     replaces: Literal["nothing", "this device", "another device", "unknown"]
@@ -52,6 +54,8 @@ class Effects(Struct, rename="camel"):
     tokens_still_revoked: list[str] = []
     persons_lost: list[str] = []
     tokens_lost: list[NamedToken] = []
+    persons_renamed: list[str] = []
+    names: dict[str, str] = {}
 
 
 def reconcile(restored: Path, data: DataFolder, source: Path) -> Effects:
@@ -116,6 +120,20 @@ def _compare_people(restored: sqlite3.Connection, data: DataFolder, effects: Eff
         if person in before
         for photo, _ in sorted(photos - before[person])
     ]
+    names_before, names = _read(data.database, _names) or {}, _names(restored)
+    effects.persons_renamed = [
+        person
+        for person in after
+        if person in before and names.get(person) != names_before.get(person)
+    ]
+    listed = [*effects.persons_back, *effects.persons_renamed]
+    listed += [each.person for each in effects.photos_back]
+    for persons, known in ((listed, names), (effects.persons_lost, names_before)):
+        effects.names |= {person: known[person] for person in persons if person in known}
+
+
+def _names(database: sqlite3.Connection) -> dict[str, str]:
+    return dict(database.execute("SELECT id, name FROM person WHERE name IS NOT NULL"))
 
 
 def _people(database: sqlite3.Connection) -> dict[str, set[tuple[str, int]]]:
@@ -143,6 +161,7 @@ def _record(tx: Transaction, source: Path, effects: Effects) -> None:
         return  # Everyone would be named, and the backup's own log says how they came.
     for action, subjects in (
         (Action.PERSON_ADDED, effects.persons_back),
+        (Action.PERSON_RENAMED, effects.persons_renamed),
         (Action.PERSON_DELETED, effects.persons_lost),
         (Action.TOKEN_CREATED, [token.name for token in effects.tokens_back]),
         (Action.TOKEN_REVOKED, [token.name for token in effects.tokens_lost]),

@@ -16,6 +16,7 @@ from appliance.fleet.outcome import Objection, Outcome
 from appliance.fleet.record import Record, RecordPhoto
 from appliance.persons import records
 from appliance.persons.directory import MAX_PERSONS, MAX_PHOTOS, EmbedderChanged, Persons
+from appliance.persons.names import checked_name
 from appliance.persons.records import Person, RosterChange
 from appliance.processes.vision_link import VisionLink
 from pipeline.ipc.messages import Enrolled
@@ -53,17 +54,23 @@ class Applier:
         return total
 
     async def _apply(self, incoming: Sequence[Record], embedder: Embedder) -> Outcome:
-        outcome, ready = Outcome(), []
+        outcome, ready, only_names = Outcome(), [], []
         errors = await trio.to_thread.run_sync(
             lambda: [_error_in(each, embedder) for each in incoming]
         )
-        newer = await self._database.read(lambda tx: _are_newer(tx, incoming))
-        for record, error, is_newer in zip(incoming, errors, newer, strict=True):
+        newer, nameless = await self._database.read(
+            lambda tx: (_are_newer(tx, incoming), _lack_names(tx, incoming))
+        )
+        for record, error, is_newer, lacks_name in zip(
+            incoming, errors, newer, nameless, strict=True
+        ):
             try:
                 if error or is_newer is None:
                     raise Invalid(error or "This device takes no people from its owner.")
                 if is_newer:
                     ready.append(await self._with_own_templates(record, embedder))
+                elif lacks_name:
+                    only_names.append(record)
                 else:
                     outcome.unchanged += 1
             except Refusal as refusal:
@@ -72,6 +79,9 @@ class Applier:
         def write(tx: Transaction, change: RosterChange) -> Outcome:
             self._persons.require_embedder(embedder.model)
             total = deepcopy(outcome)  # This may be run again.
+            for record in only_names:
+                with acting_as(fleet_owner(record.owner)):
+                    _add_name(tx, record, change, total)
             for record in ready:
                 try:
                     with acting_as(fleet_owner(record.owner)):
@@ -80,8 +90,10 @@ class Applier:
                     total.refused.append(Objection(record.id, str(refusal)))
             return total
 
-        frees = all(each.deleted for each in ready)
-        return await self._persons.rewrite(write, frees=frees) if ready else outcome
+        if not (ready or only_names):
+            return outcome
+        frees = all(each.deleted for each in ready + only_names)
+        return await self._persons.rewrite(write, frees=frees)
 
     async def forget(self, public_key: str) -> None:
         """Deletes all that came from that owner."""
@@ -119,7 +131,7 @@ class Applier:
         self, tx: Transaction, record: Record, change: RosterChange, outcome: Outcome
     ) -> None:
         if not _are_newer(tx, [record])[0]:  # It has arrived by another route meanwhile.
-            outcome.unchanged += 1
+            _add_name(tx, record, change, outcome)
             return
         owner, person = owners.key_of(tx, record.owner), records.find(tx, record.id)
         is_this = (FOLLOWED.c.owner == owner) & (FOLLOWED.c.id == record.id)
@@ -132,8 +144,11 @@ class Applier:
                 records.delete_persons(tx, PERSON.c.key == person.key, change)
                 person = None
             if not record.deleted:
-                person = person or records.add_person(tx, record.id, owner, record.creation_time)
-                change.persons[person.key] = person.id
+                name, created_at = checked_name(record.name), record.creation_time
+                person = person or records.add_person(tx, record.id, owner, created_at, name)
+                if person.name != name:
+                    records.rename(tx, person, name, change)
+                change.persons[person.key], change.names[person.id] = person.id, name
                 _set_photos(tx, person, record, change)
             outcome.applied += 1
         tx.change(FOLLOWED.delete().where(is_this))
@@ -174,6 +189,26 @@ def _are_newer(tx: Transaction, incoming: Sequence[Record]) -> list[bool | None]
         each.version > stored[each.owner].get(each.id, 0) if each.owner in stored else None
         for each in incoming
     ]
+
+
+def _lack_names(tx: Transaction, incoming: Sequence[Record]) -> list[bool]:
+    """Whether each very record was applied without its name, as an earlier release does."""
+    named = [each for each in incoming if each.name]
+    held = {
+        (public_key, person_id, version)
+        for public_key, owner in (owners.keys(tx) if named else {}).items()
+        for person_id, version in owners.nameless(tx, owner, [each.id for each in named]).items()
+    }
+    return [bool(each.name) and (each.owner, each.id, each.version) in held for each in incoming]
+
+
+def _add_name(tx: Transaction, record: Record, change: RosterChange, outcome: Outcome) -> None:
+    """All that a record can bring if it is not newer than the one that is here."""
+    if _lack_names(tx, [record])[0]:
+        records.rename(tx, records.person(tx, record.id), checked_name(record.name), change)
+        outcome.applied += 1
+    else:
+        outcome.unchanged += 1
 
 
 def _set_photos(tx: Transaction, person: Person, record: Record, change: RosterChange) -> None:

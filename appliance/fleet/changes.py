@@ -48,13 +48,17 @@ class Changes(Struct):
     version: int
 
 
-class Entry(Struct, array_like=True):
-    """One line of the broker's index: a record's slot, id, version and size, without its photos."""
+class Entry(Struct, array_like=True, omit_defaults=True):
+    """One line of the broker's index: a record's slot, id, version and size, without its photos.
+
+    Earlier releases ignore what follows the size.
+    """
 
     slot: int
     id: str
     version: int
     size: int
+    has_name: bool = False
 
 
 Sized = TypeVar("Sized", Record, Entry)
@@ -80,6 +84,7 @@ def page(
     limit: int,
     *,
     only_deletions: bool = False,
+    only_named: bool = False,
 ) -> Page:
     if since > (newest := versions.current(tx)):
         raise Conflict(
@@ -89,15 +94,18 @@ def page(
     c = CHANGE.c
     query = CHANGE.select(c.slot, c.id, c.version, c.born, c.deleted)
     query = query.where(c.version > since, c.deleted >= only_deletions)
+    if only_named:
+        query = query.where(_has_name(c.id))
     rows = tx.rows(query.order_by(c.version).limit(limit + 1))
     records: dict[int, Record] = {}
     size = 0
     for slot, person_id, version, born, deleted in rows:
         if len(records) == limit or size >= PAGE_BYTES:
             return Page(records, since, newest)
-        created, photos = (0, []) if deleted else _content(tx, person_id, embedder)
-        record = Record(1, signer.owner, person_id, version, born, bool(deleted), created, photos)
-        record.signature = signer.sign(record.statement())
+        record = Record(1, signer.owner, person_id, version, born, bool(deleted), 0, [])
+        if not deleted:
+            _add_content(tx, record, embedder)
+        record.sign(signer)
         records[slot], since, size = record, version, size + record.size
     return Page(records, newest, newest)
 
@@ -109,10 +117,18 @@ def entries(tx: Transaction, slots: range, up_to: int, deletions_up_to: int = 0)
     """
     c = CHANGE.c
     sizes = _enrolled(c.id).select(fn.total(fn.length(PHOTO_FILE.c.jpeg)))
-    query = CHANGE.select(c.slot, c.id, c.version, sizes.alias("size"))
+    query = CHANGE.select(c.slot, c.id, c.version, sizes.alias("size"), _has_name(c.id))
     is_listed = (c.version + 0 <= up_to) | ((c.deleted == 1) & (c.version + 0 <= deletions_up_to))
     query = query.where(c.slot.between(slots[0], slots[-1]), is_listed)
-    return [Entry(slot, name, version, int(size)) for slot, name, version, size in tx.rows(query)]
+    return [
+        Entry(slot, person_id, version, int(size), bool(has_name))
+        for slot, person_id, version, size, has_name in tx.rows(query)
+    ]
+
+
+def _has_name(person_id: object) -> object:
+    c = PERSON.c
+    return fn.EXISTS(PERSON.select(c.key).where(c.id == person_id, c.owner.is_null(), c.name != ""))
 
 
 def _enrolled(person_id: object) -> Select:
@@ -124,14 +140,13 @@ def _enrolled(person_id: object) -> Select:
     return enrolled
 
 
-def _content(tx: Transaction, person_id: str, embedder: Embedder) -> tuple[int, list[RecordPhoto]]:
-    (created,) = tx.column(PERSON.select(PERSON.c.created_at).where(PERSON.c.id == person_id))
+def _add_content(tx: Transaction, record: Record, embedder: Embedder) -> None:
+    person = PERSON.select(PERSON.c.created_at, PERSON.c.name).where(PERSON.c.id == record.id)
+    ((record.creation_time, record.name),) = tx.rows(person)
     c, file = PHOTO.c, PHOTO_FILE.c
-    query, column = template_records.with_templates(_enrolled(person_id), embedder)
+    query, column = template_records.with_templates(_enrolled(record.id), embedder)
     query = query.select(c.id, c.created_at, file.jpeg, file.portrait, column)
-    photos = []
     for photo_id, created_at, jpeg, portrait, template in tx.rows(query.order_by(c.key)):
         fits = template is not None and len(template) <= MAX_TEMPLATE_BYTES
         made = (embedder.model, template) if fits else ("", b"")
-        photos.append(RecordPhoto(photo_id, created_at, jpeg, portrait, *made))
-    return created, photos
+        record.photos.append(RecordPhoto(photo_id, created_at, jpeg, portrait, *made))

@@ -54,7 +54,7 @@ class Follower:
     async def _catch_up(self, connection: mqtt.MqttConnection, head: Head) -> None:
         """Raises `Invalid` for the first fault, once all the rest is done."""
         self._group.version = head.version
-        cursor = await self._database.read(partial(owners.cursor_of, public_key=self._owner))
+        cursor = await self._database.read(partial(owners.complete_up_to, public_key=self._owner))
         if head.version <= cursor:
             return
         problems: list[str] = []
@@ -75,7 +75,7 @@ class Follower:
         if head.withheld or problems:
             raise Invalid(head.withheld_message if head.withheld else problems[0])
         await self._database.write(
-            lambda tx: owners.trust(tx, self._owner, None, head.version), use_reserve=True
+            lambda tx: owners.trust(tx, self._owner, None, head.version, False), use_reserve=True
         )
 
     def _newer_head(self, connection: mqtt.MqttConnection, head: Head) -> Head | None:
@@ -127,8 +127,14 @@ class Follower:
         return entries
 
     def _missing(self, entries: list[Entry], tx: Transaction) -> list[Entry]:
-        held = owners.versions(tx, owners.key_of(tx, self._owner), [each.id for each in entries])
-        return [each for each in entries if each.version > held.get(each.id, 0)]
+        owner, ids = owners.key_of(tx, self._owner), [each.id for each in entries]
+        held, nameless = owners.versions(tx, owner, ids), owners.nameless(tx, owner, ids)
+        return [
+            each
+            for each in entries
+            if each.version > held.get(each.id, 0)
+            or (each.has_name and each.version == nameless.get(each.id))
+        ]
 
     async def _fetch(
         self, connection: mqtt.MqttConnection, window: list[Entry], problems: list[str]
@@ -143,10 +149,12 @@ class Follower:
                 problems.append(f"the broker has no readable record of {entry.id!r}")
                 continue
             is_same_person = (record.owner, record.id) == (self._owner, entry.id)
-            if is_same_person and record.version >= entry.version:
-                records.append(record)
-            else:
+            if not is_same_person or record.version < entry.version:
                 problems.append(f"the broker's record of {entry.id!r} is out of date, or another's")
+            elif entry.has_name and record.version == entry.version and record.name is None:
+                problems.append(f"the broker's record of {entry.id!r} has lost its name")
+            else:
+                records.append(record)
         try:
             outcome = await self._applier.apply(records)
         except StorageFull as error:  # Deletions further on can still be applied.

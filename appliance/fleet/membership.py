@@ -66,11 +66,19 @@ class Fleet:
             lambda tx: FleetStatus(versions.current(tx), owners.describe(tx))
         )
 
-    async def changes(self, since: int, limit: int, *, only_deletions: bool) -> changes.Page:
+    async def changes(
+        self, since: int, limit: int, *, only_deletions: bool = False, only_named: bool = False
+    ) -> changes.Page:
         embedder = self._persons.roster.embedder
         return await self._database.read(
             lambda tx: changes.page(
-                tx, self.signer, embedder, since, limit, only_deletions=only_deletions
+                tx,
+                self.signer,
+                embedder,
+                since,
+                limit,
+                only_deletions=only_deletions,
+                only_named=only_named,
             )
         )
 
@@ -80,19 +88,25 @@ class Fleet:
         def records() -> Iterator[Record]:
             since, more = 0, True
             while more:
-                page = trio.from_thread.run(partial(self.changes, since, 200, only_deletions=False))
+                page = trio.from_thread.run(self.changes, since, 200)
                 yield from page.records.values()
                 since, more = page.cursor, page.more
                 self._folder.require_space()
 
         archive.write(target, self.signer.owner, records(), recipients)
 
-    async def trust(self, owner: str, url: str | None = None, cursor: int | None = None) -> None:
+    async def trust(
+        self,
+        owner: str,
+        url: str | None = None,
+        cursor: int | None = None,
+        names_due: bool | None = None,
+    ) -> None:
         if owner == self.signer.owner:
             raise Conflict("That is this device's own key: the people are its own already.")
         # The owner's deletions can arrive only after this.
         await self._database.write(
-            lambda tx: owners.trust(tx, owner, url, cursor), use_reserve=True
+            lambda tx: owners.trust(tx, owner, url, cursor, names_due), use_reserve=True
         )
 
     async def refetch(self, owner: str) -> None:

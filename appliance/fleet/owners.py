@@ -20,7 +20,7 @@ class Owner:
     """A trusted device whose people this one takes, and how far its changes have been read.
 
     `left_out` are some of its people who are not here: they were deleted here, or their id was
-    taken.
+    taken. With `names_due`, the records up to the cursor were read by a release without names.
     """
 
     public_key: str
@@ -28,6 +28,7 @@ class Owner:
     cursor: int
     persons: int
     left_out: list[str]
+    names_due: bool
 
 
 def keys(tx: Transaction) -> dict[str, int]:
@@ -40,21 +41,26 @@ def key_of(tx: Transaction, public_key: str) -> int:
     return key
 
 
-def cursor_of(tx: Transaction, public_key: str) -> int:
-    query = OWNER.select(OWNER.c.cursor).where(OWNER.c.key == key_of(tx, public_key))
-    return int(tx.column(query)[0])
+def complete_up_to(tx: Transaction, public_key: str) -> int:
+    """The version up to which all of the owner's changes are here, with their names."""
+    query = OWNER.select(OWNER.c.cursor, OWNER.c.names_due)
+    ((cursor, names_due),) = tx.rows(query.where(OWNER.c.key == key_of(tx, public_key)))
+    return 0 if names_due else int(cursor)
 
 
 def describe(tx: Transaction) -> list[Owner]:
     c, found = OWNER.c, []
-    for key, public_key, url, cursor in tx.rows(OWNER.select(c.key, c.public_key, c.url, c.cursor)):
+    query = OWNER.select(c.key, c.public_key, c.url, c.cursor, c.names_due)
+    for key, public_key, url, cursor, names_due in tx.rows(query):
         persons = tx.count(PERSON.select().where(PERSON.c.owner == key))
         left_out = FOLLOWED.select(FOLLOWED.c.id).where(_is_left_out(key)).limit(_MAX_LISTED)
-        found.append(Owner(public_key, url, cursor, persons, tx.column(left_out)))
+        found.append(Owner(public_key, url, cursor, persons, tx.column(left_out), bool(names_due)))
     return found
 
 
-def trust(tx: Transaction, public_key: str, url: str | None, cursor: int | None) -> None:
+def trust(
+    tx: Transaction, public_key: str, url: str | None, cursor: int | None, names_due: bool | None
+) -> None:
     """A URL belongs to one owner. What is None stays as it is."""
     if (key := (known := keys(tx)).get(public_key)) is None:
         if len(known) >= MAX_OWNERS:
@@ -66,12 +72,22 @@ def trust(tx: Transaction, public_key: str, url: str | None, cursor: int | None)
         tx.update(OWNER, OWNER.c.key == key, url=url)
     if cursor is not None:
         tx.update(OWNER, OWNER.c.key == key, cursor=cursor)
+    if names_due is not None:
+        tx.update(OWNER, OWNER.c.key == key, names_due=names_due)
 
 
 def versions(tx: Transaction, owner: int, ids: Collection[str]) -> dict[str, int]:
     """For each id, the version that a record must exceed."""
     query = FOLLOWED.select(FOLLOWED.c.id, FOLLOWED.c.version - FOLLOWED.c.again)
     return dict(tx.rows(query.where(FOLLOWED.c.owner == owner, FOLLOWED.c.id.in_(list(ids)))))
+
+
+def nameless(tx: Transaction, owner: int, ids: Collection[str]) -> dict[str, int]:
+    """The version of each of those people who is here without a name."""
+    query = FOLLOWED.select(FOLLOWED.c.id, FOLLOWED.c.version)
+    query = query.join(PERSON, on=(PERSON.c.id == FOLLOWED.c.id) & (PERSON.c.owner == owner))
+    query = query.where(FOLLOWED.c.owner == owner, FOLLOWED.c.id.in_(list(ids)))
+    return dict(tx.rows(query.where(PERSON.c.name.is_null())))
 
 
 def refetch(tx: Transaction, public_key: str) -> None:

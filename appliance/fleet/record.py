@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 from appliance.errors import Invalid
 from appliance.fleet import signing
+from appliance.persons.names import checked_name
 from appliance.persons.records import MAX_PHOTOS_PER_PERSON
 from appliance.settings.links import OWNER_KEY
 from appliance.support.ids import checked_id
@@ -41,11 +42,12 @@ class RecordPhoto(Struct, rename="camel"):
             raise Invalid(f"The template of its photo {self.id!r} is damaged.")
 
 
-class Record(Struct, rename="camel"):
+class Record(Struct, rename="camel", omit_defaults=True):
     """The signed state of one person id, as its owner last changed it.
 
     `version` counts the owner's changes, over all its people. `born` is the version at which this
-    person was created: an id may be used again for someone else.
+    person was created: an id may be used again for someone else. The `name` is signed apart, so
+    that a release that knows no names still finds the record's signature right.
     """
 
     format: Literal[1]
@@ -57,6 +59,8 @@ class Record(Struct, rename="camel"):
     creation_time: Version
     photos: Annotated[list[RecordPhoto], Meta(max_length=MAX_PHOTOS_PER_PERSON)]
     signature: bytes = b""
+    name: str | None = None
+    name_signature: bytes = b""
 
     @property
     def size(self) -> int:
@@ -71,11 +75,27 @@ class Record(Struct, rename="camel"):
         facts = self.owner, self.id, self.version, self.born, self.deleted, self.creation_time
         return msgspec.json.encode(["limen person", self.format, *facts, photos])
 
+    def name_statement(self) -> bytes:
+        """With the version, so that an earlier name cannot be put in a later record."""
+        facts = self.owner, self.id, self.version, self.name
+        return msgspec.json.encode(["limen person name", *facts])
+
+    def sign(self, signer: signing.Signer) -> None:
+        self.signature = signer.sign(self.statement())
+        if self.name is not None:
+            self.name_signature = signer.sign(self.name_statement())
+
     def check(self) -> None:
         """Raises `Invalid` unless its owner has signed it, and it can be stored."""
         if not signing.is_signed(self.owner, self.statement(), self.signature):
             raise Invalid("Its signature is wrong.")
+        has_name = self.name is not None or self.name_signature
+        if has_name and not signing.is_signed(
+            self.owner, self.name_statement(), self.name_signature
+        ):
+            raise Invalid("The signature of its name is wrong.")
         checked_id(self.id, "person id")
+        checked_name(self.name)
         if len({checked_id(photo.id, "photo id") for photo in self.photos}) < len(self.photos):
             raise Invalid("It has a photo id twice.")
 

@@ -149,20 +149,25 @@ def _show(effects: "Effects", would: str) -> None:
             if limit and len(names) > limit:
                 click.echo(f"  and {len(names) - limit} more, whom --json lists")
 
+    def named(person: str) -> str:
+        name = effects.names.get(person, person)
+        return person if name == person else f"{person} ({name})"
+
     is_new = effects.replaces in ("nothing", "another device")
-    photos = [f"{each.person}: {each.photo}" for each in effects.photos_back]
+    photos = [f"{named(each.person)}: {each.photo}" for each in effects.photos_back]
     back, lost = (
         [f"{token.name} ({token.role})" for token in tokens]
         for tokens in (effects.tokens_back, effects.tokens_lost)
     )
     limit = _SHOWN_ON_A_NEW_DEVICE if is_new else None
-    section(f"People who {would}come back", effects.persons_back, limit)
+    section(f"People who {would}come back", [*map(named, effects.persons_back)], limit)
     section(f"Photos that {would}come back", photos)
     section(f"Tokens that {would}come back", back)
     if not (effects.persons_back or photos or back):
         click.echo(f"No people, photos or tokens {would}come back.")
+    section(f"People who {would}get the backup's name", [*map(named, effects.persons_renamed)])
     section(f"Tokens that {would}stay revoked", effects.tokens_still_revoked)
-    section(f"People who {would}go, as the backup lacks them", effects.persons_lost)
+    section(f"People who {would}go, as the backup lacks them", [*map(named, effects.persons_lost)])
     section(f"Tokens that {would}go, as the backup lacks them", lost)
     if is_new and back:
         click.echo(

@@ -1,7 +1,7 @@
 """Carries records from another device, or from an archive, to the service on this machine."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
@@ -16,10 +16,14 @@ _JSON = {"Content-Type": "application/json"}
 
 
 def pages(
-    source: Limen, since: int, limit: int = _BATCH, *, deletions: bool = False
+    source: Limen,
+    since: int,
+    limit: int = _BATCH,
+    *,
+    only: Literal["deletions", "named"] | None = None,
 ) -> Iterator[Changes]:
     while True:
-        query = {"since": since, "limit": limit} | ({"deletions": "true"} if deletions else {})
+        query = {"since": since, "limit": limit} | ({only: "true"} if only else {})
         try:
             page = source.fetch(Changes, "GET", "/api/sync/changes", params=query)
         except LimenError as error:
@@ -64,6 +68,10 @@ class Transfer:
             if not self.total.refused:
                 self._trust(owner, cursor=page.cursor)
             progress(page.cursor - start, page.version - start)
+        if any(each["key"] == owner and each.get("namesDue") for each in self._owners):
+            self._pull_names(source, start)
+            if not self.total.refused:
+                self._trust(owner, namesDue=False)
 
     def import_records(self, owner: str, records: Iterable[Record]) -> None:
         """Anyone can make an archive, so every owner after the first must be named by its key."""
@@ -81,11 +89,20 @@ class Transfer:
 
         That is None if the owner's release is too old to list deletions alone.
         """
-        for page in pages(source, since, deletions=True):
+        for page in pages(source, since, only="deletions"):
             if not all(record.deleted for record in page.records):
                 return None
             self._apply(page.records)
         return page.cursor
+
+    def _pull_names(self, source: Limen, up_to: int) -> None:
+        """Reads again the named records that this device read before it knew names."""
+        for page in pages(source, 0, only="named"):
+            if not all(record.name for record in page.records):
+                return  # The owner's release has no names either.
+            self._apply([record for record in page.records if record.version <= up_to])
+            if page.cursor >= up_to:
+                return
 
     def _trust(self, owner: str, **fields: object) -> int:
         """Records the owner as trusted, with `fields`. Returns its cursor from before this run."""
