@@ -11,7 +11,9 @@ from api.http.operations import operation
 from api.http.query import Params
 from api.http.uploads import Json
 from api.smilart import views
-from appliance.persons.names import MAX_NAME_LENGTH
+from appliance.errors import Invalid
+from appliance.persons.ids import id_for
+from appliance.persons.names import MAX_NAME_LENGTH, checked_name
 from appliance.settings.roles import Role
 from limen_client.wire import NamedPerson, Person, PersonPage
 
@@ -50,4 +52,7 @@ async def search_persons(query: Params[PersonSearch]) -> PersonPage:
 async def add_named_person(body: Json[NewPerson]) -> Person:
     """Add a person with a name."""
     new = await body.read()
-    return views.of_person(await device().persons.add(new.id, new.name))
+    if (name := checked_name(new.name)) is None and new.id is None:
+        raise Invalid("Give the person a name, an id, or both.")
+    person_id = id_for(name or "") if new.id is None else new.id
+    return views.of_person(await device().persons.add(person_id, name))

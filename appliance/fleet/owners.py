@@ -59,7 +59,11 @@ def describe(tx: Transaction) -> list[Owner]:
 
 
 def trust(
-    tx: Transaction, public_key: str, url: str | None, cursor: int | None, names_due: bool | None
+    tx: Transaction,
+    public_key: str,
+    url: str | None,
+    cursor: int | None,
+    names_due: bool | None = None,
 ) -> None:
     """A URL belongs to one owner. What is None stays as it is."""
     if (key := (known := keys(tx)).get(public_key)) is None:

@@ -67,6 +67,7 @@ def changes():
     return [
         ("PUT /api/persons/p", {}, "person.added"),
         ("POST /api/persons", {}, "person.added"),
+        ("PATCH /api/persons/p", {"json": {"name": "s3cret"}}, "person.renamed"),
         ("PUT /api/persons/p/photos/1", photo, "photo.added"),
         ("POST /api/persons/p/photos", photo, "photo.added"),
         ("GET /api/sync/changes", {}, "export.fetched"),
@@ -75,7 +76,7 @@ def changes():
         ("DELETE /api/persons/p/photos/1", {}, "photo.deleted"),
         ("DELETE /api/persons/p/photos", {}, "photo.deleted"),
         ("DELETE /api/persons/p", {}, "person.deleted"),
-        ("PUT /api/persons/q", {}, "person.added"),
+        ("POST /api/device/persons", {"json": {"id": "q", "name": "s3cret"}}, "person.added"),
         ("DELETE /api/persons", {}, "person.deleted person.deleted"),
         ("POST /api/av/config", {"json": {"active": True}}, "adaptive.switched"),
         ("POST /api/device/tokens", {"json": {"name": "t", "role": "viewer"}}, "token.created"),

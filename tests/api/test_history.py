@@ -202,7 +202,8 @@ def test_erasure_holds_in_a_database_whose_pages_have_been_split_and_merged(tmp_
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         database.execute("PRAGMA secure_delete = 1")
         for key, (name, (template, portrait, jpeg)) in enumerate(blobs.items(), 1):
-            database.execute("INSERT INTO person VALUES (?, ?, 0, 0, NULL)", (key, name))
+            insert = "INSERT INTO person (key, id, created_at, modified_at) VALUES (?, ?, 0, 0)"
+            database.execute(insert, (key, name))
             row = key, key, TEMPLATE_MODEL, template
             database.execute("INSERT INTO photo VALUES (?, ?, 'p', 0, ?, ?, NULL)", row)
             database.execute("INSERT INTO photo_file VALUES (?, ?, ?)", (key, portrait, jpeg))

@@ -62,7 +62,8 @@ def add_embedded_crowd(service, count):
     rng = np.random.default_rng(0)
     with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
         ((model,),) = database.execute("SELECT model FROM embedder WHERE wanted")
-        person = database.execute("INSERT INTO person VALUES (NULL, 'crowd', 0, 0, NULL)").lastrowid
+        insert = "INSERT INTO person (id, created_at, modified_at) VALUES ('crowd', 0, 0)"
+        person = database.execute(insert).lastrowid
         for number in range(count):
             old, new = (scoring.pack(rng.standard_normal(length)) for length in (128, 512))
             row = person, number, SFACE.model, old

@@ -29,7 +29,7 @@ PHOTO = RecordPhoto("1", 0, b"jpeg", b"portrait", SFACE.model, b"\0\0\x80?" * SF
 
 def record_of(name, version, signer=OWNER, *, deleted=False):
     record = Record(1, signer.owner, name, version, 0, deleted, 0, [] if deleted else [PHOTO])
-    record.signature = signer.sign(record.statement())
+    record.sign(signer)
     return record
 
 
@@ -95,7 +95,9 @@ class Door:
         return self.group.fault_state.problem
 
     async def cursor(self):
-        return await self.device._database.read(partial(owners.cursor_of, public_key=OWNER.owner))
+        return await self.device._database.read(
+            partial(owners.complete_up_to, public_key=OWNER.owner)
+        )
 
     async def follow(self, broker, seconds=1):
         """One connection, which lasts that long."""

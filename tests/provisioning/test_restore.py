@@ -50,7 +50,8 @@ class Device:
         self.sql("DELETE FROM token WHERE name = ?", name)
 
     def enrol(self, person, photo, blobs=(b"", b"", b"")):
-        self.sql("INSERT OR IGNORE INTO person VALUES (NULL, ?, 0, 0, NULL)", person)
+        insert = "INSERT OR IGNORE INTO person (id, created_at, modified_at) VALUES (?, 0, 0)"
+        self.sql(insert, person)
         insert = "INSERT INTO photo SELECT NULL, key, ?, 0, 'm', ?, NULL FROM person WHERE id = ?"
         self.sql(insert, photo, blobs[0], person)
         self.sql("INSERT INTO photo_file SELECT max(key), ?, ? FROM photo", *blobs[1:])

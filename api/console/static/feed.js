@@ -63,10 +63,10 @@ export function feed(camera, signal, onEvent = () => {}) {
 }
 
 function box(face, known, { width, height }) {
-  const words = known?.personId ?? FLAWS[face.flaw] ?? "Unknown";
+  const words = known?.personName ?? known?.personId ?? FLAWS[face.flaw] ?? "Unknown";
   const liveness = known?.liveness;
   const note = liveness && h("small", liveness.live ? "Live" : whyNotLive(liveness));
-  const element = h(known ? ".box.known" : ".box", h("span", words, note));
+  const element = h(known ? ".box.known" : ".box", h("span", h("bdi", words), note));
   element.classList.toggle("doubted", liveness?.live === false);
   const share = (pixels, whole) => `${(100 * pixels) / whole}%`;
   Object.assign(element.style, {

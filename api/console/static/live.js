@@ -98,19 +98,19 @@ function recentPeople(may) {
   const rows = new Map();
 
   function note(event) {
-    for (const { personId, liveness } of Object.values(event.identifications)) {
+    for (const { personId, personName, liveness } of Object.values(event.identifications)) {
       // It may be only their photo.
       if (liveness?.live === false && [undefined, "checking"].includes(liveness.reason)) continue;
       if (!rows.has(personId)) {
         const href = `#/people/${encodeURIComponent(personId)}`;
-        rows.set(personId, h("li", may("operator") ? h("a", { href }, personId) : personId, h("small")));
+        const who = may("operator") ? h("a", { href, dir: "auto" }) : h("bdi");
+        rows.set(personId, h("li", who, h("small")));
         list.prepend(rows.get(personId));
         element.hidden = false;
       }
-      fill(
-        rows.get(personId).lastChild,
-        `${event.camera} · ${new Date(event.timestamp).toLocaleTimeString()}`,
-      );
+      const [who, where] = rows.get(personId).children;
+      if (who.textContent !== (personName ?? personId)) fill(who, personName ?? personId);
+      fill(where, `${event.camera} · ${new Date(event.timestamp).toLocaleTimeString()}`);
     }
     for (const [id, row] of [...rows].slice(0, -12)) (row.remove(), rows.delete(id));
   }

@@ -22,7 +22,7 @@ export function nameOf(id) {
 }
 
 /** For a name within a sentence, which a right-to-left name would otherwise reorder. */
-export const isolated = (name) => `\u2068${name}\u2069`;
+export const isolated = (name) => (/^[ -~]*$/.test(name) ? name : `\u2068${name}\u2069`);
 
 /** An element that shows the id at once, and the name as soon as it is known. */
 export function nameTag(id) {
@@ -30,6 +30,8 @@ export function nameTag(id) {
   nameOf(id).then((name) => fill(element, name));
   return element;
 }
+
+export const nameInput = (props) => input("name", { dir: "auto", autocapitalize: "words", ...props });
 
 export const searchPersons = (search, limit, offset = 0) =>
   get(`/api/device/persons${query({ search, limit, offset })}`);
@@ -39,15 +41,17 @@ export const searchPersons = (search, limit, offset = 0) =>
  * the value called `name`. The element's `value` is that id too, or "", and `onChoose` gets `{id, name}`.
  */
 export function personPicker({ label = "Person", name = "person", required = true, onChoose } = {}) {
-  const [choices, status] = [h(".choices", { role: "radiogroup", "aria-label": label }), h("small")];
-  status.role = "status";
+  const choices = h(".choices", { role: "radiogroup", "aria-label": "People found" });
+  const status = h("small", { role: "status" });
   const chosen = () => choices.querySelector(":checked")?.value ?? "";
   let newest = 0;
 
   function choice(person, before) {
     const onchange = () => (demandChoice(), onChoose?.(person));
-    const radio = h("input", { type: "radio", name, value: person.id, checked: person.id === before, onchange });
-    const words = [h("bdi.name", person.name ?? person.id), person.name && [" ", h("small", person.id)]];
+    const checked = person.id === before;
+    const radio = h("input", { type: "radio", name, value: person.id, checked, onchange });
+    const shown = person.name ?? person.id;
+    const words = [h("bdi.name", shown), shown !== person.id && [" ", h("small", person.id)]];
     return h("label.check", radio, h("span", words));
   }
 

@@ -1,7 +1,8 @@
 // The People view: lists and searches everyone who is enrolled, and adds people.
 
-import { call, path, query, request } from "./api.js";
+import { call, path } from "./api.js";
 import { fill, h, icon } from "./dom.js";
+import { nameInput, searchPersons } from "./names.js";
 import { enrolmentLog, person } from "./person.js";
 import {
   breakable,
@@ -27,16 +28,14 @@ export default async function people(page, { signal, rest }) {
   const [total, log] = [h("small", { role: "status" }), enrolmentLog()];
 
   async function load(offset) {
-    const asked = query({ filter_by_person_id_substring: search.value.trim(), limit: PAGE, offset });
-    const answer = await request("GET", `/api/persons${asked}`);
-    const count = Number(answer.headers.get("X-Smilart-TotalPersons"));
-    fill(total, counted(count, "person", "people"));
-    return { items: await answer.json(), more: offset + PAGE < count };
+    const found = await searchPersons(search.value, PAGE, offset);
+    fill(total, counted(found.total, "person", "people"));
+    return { items: found.persons, more: offset + PAGE < found.total };
   }
 
-  function show(ids) {
-    if (ids.length) return h(".tiles", ids.map(tile));
-    if (search.value.trim()) return empty("Nobody has such an id");
+  function show(persons) {
+    if (persons.length) return h(".tiles", persons.map(tile));
+    if (search.value.trim()) return empty("Nobody has such a name or id");
     return empty("Nobody is enrolled yet", "Add a person, or drop their photos above.");
   }
 
@@ -61,7 +60,9 @@ export default async function people(page, { signal, rest }) {
   const list = pagedList(load, show);
   const search = input("search", {
     type: "search",
-    placeholder: "Search",
+    dir: "auto",
+    maxlength: 200,
+    placeholder: "Search by name or id",
     "aria-label": "Search people",
     oninput: debounced(list.reload),
   });
@@ -76,23 +77,24 @@ export default async function people(page, { signal, rest }) {
   await list.load();
 }
 
-function tile(id) {
+function tile({ id, name }) {
+  const shown = name ?? id;
   const portrait = picture(
     `/api/device/persons/${encodeURIComponent(id)}/portrait`,
-    id.match(/\w/)?.[0].toUpperCase() ?? "?",
+    shown.match(/[\p{L}\p{N}]\p{M}?/u)?.[0].toUpperCase() ?? "?",
   );
-  return h("a.tile", { href: pageOf(id) }, portrait, h("strong", breakable(id)));
+  const words = [h("strong", { dir: "auto" }, breakable(shown)), shown !== id && h("small.id", id)];
+  return h("a.tile", { href: pageOf(id) }, portrait, words);
 }
 
 function addDialog() {
-  const id = field(
-    "Id",
-    input("id", { required: true, maxlength: 50 }),
-    "A name or a number, in ASCII. Apps are told this id.",
-  );
+  const hint = "Optional, in ASCII, such as a staff number. Two people with the same name each need one.";
+  const fields = [field("Name", nameInput()), field("Id", input("id", { maxlength: 50 }), hint)];
   dialog("Add a person", () =>
-    form(id, "Add", async (values) => {
-      location.hash = pageOf((await call("PUT", path`/api/persons/${values.id.trim()}`)).id);
+    form(fields, "Add", async ({ name, id }) => {
+      path`${id.trim() || name.trim()}`; // It throws for an id whose page could not be opened.
+      const json = { name, id: id.trim() || null };
+      location.hash = pageOf((await call("POST", "/api/device/persons", { json })).id);
     }),
   );
 }

@@ -3,14 +3,18 @@
 import { call, get, path } from "./api.js";
 import { boothDialog } from "./booth.js";
 import { fill, h, icon } from "./dom.js";
+import { isolated, nameInput } from "./names.js";
 import { verifyDialog } from "./verify.js";
 import {
   badge,
   button,
   confirmThen,
   dateAndTime,
+  dialog,
   dropZone,
   empty,
+  field,
+  form,
   heading,
   notify,
   picture,
@@ -35,7 +39,9 @@ export function enrolmentLog() {
 
 export async function person(page, id, signal) {
   const url = path`/api/persons/${id}`;
-  const [{ creationTime }, photos, log] = [await get(url), h(""), enrolmentLog()];
+  let { creationTime, name } = await get(url);
+  const [title, photos, log] = [h("bdi.name", name ?? id), h(""), enrolmentLog()];
+  const called = () => isolated(name ?? id);
 
   async function showPhotos() {
     const all = await Promise.all(
@@ -70,14 +76,25 @@ export async function person(page, id, signal) {
     if (!signal.aborted) await showPhotos();
   }
 
+  function rename() {
+    const hint = "Leave it empty to show the id. The id itself stays as it is.";
+    dialog("Edit the name", ({ close }) =>
+      form(field("Name", nameInput({ value: name }), hint), "Save", async (json) => {
+        ({ name } = await call("PATCH", url, { json }));
+        fill(title, name ?? id);
+        close();
+      }),
+    );
+  }
+
   const erase = () =>
     confirmThen(
-      `Delete ${id}?`,
-      "Their photos and their history are erased. This cannot be undone.",
+      `Delete ${called()}?`,
+      "Their name, their photos and their history are erased. This cannot be undone.",
       "Delete",
       async () => {
         await call("DELETE", url);
-        notify(`${id} was deleted.`);
+        notify(`${called()} was deleted.`);
         location.hash = "#/people";
       },
     );
@@ -87,13 +104,16 @@ export async function person(page, id, signal) {
     page,
     h("a.back", { href: "#/people" }, icon("back"), "People"),
     heading(
-      id,
-      button("Photo booth", () => boothDialog(id, enrol), { kind: "primary" }),
-      button("Verify", () => verifyDialog(id)),
+      title,
+      button("Photo booth", () => boothDialog(called(), enrol), { kind: "primary" }),
+      button("Verify", () => verifyDialog(id, called())),
+      button("Edit name", rename),
     ),
     h(
       "p.muted",
-      `Added ${dateAndTime(creationTime)} · `,
+      "Id ",
+      h("code", id),
+      ` · Added ${dateAndTime(creationTime)} · `,
       h("a", { href: `#/history/${encodeURIComponent(id)}` }, "Their visits"),
     ),
     dropZone("Drop photos here, or choose them", "JPEGs of this person alone, facing the camera.", enrol),

@@ -18,12 +18,12 @@ export const LIVENESS = [
 ];
 const SECONDS = 45;
 
-export function verifyDialog(person) {
+export function verifyDialog(person, name) {
   const fields = [
     field("Strictness", select("threshold", STRICTNESS, { value: "normal" })),
     field("Liveness", select("liveness", LIVENESS)),
   ];
-  return cameraDialog(`Verify ${person}`, fields, (values, { signal, end, say }) => {
+  return cameraDialog(`Verify ${name}`, fields, (values, { signal, end, say }) => {
     const finish = (content, kind) => (say(content, kind), end());
     const timer = setTimeout(() => finish(`Not verified within ${SECONDS} s.`, "bad"), SECONDS * 1000);
     signal.addEventListener("abort", () => clearTimeout(timer));
