@@ -1,5 +1,8 @@
 """A fleet can be upgraded one device at a time, in any order."""
 
+import json
+from functools import partial
+
 import pytest
 
 from harness import faces
@@ -56,3 +59,62 @@ def test_an_owner_with_its_own_embedder_and_an_old_device_follow_each_other(
             named = [follower.who(faces.orl_jpeg(person)) for person in (1, 2, 4, 30)]
             assert named == [["before"], ["after"], ["old"], [None]]
     assert "Traceback" not in new.log + older.log
+
+
+def test_old_followers_take_named_people_and_get_the_names_once_upgraded(old, needs, tmp_path):
+    def names(device):
+        found = device.http.get("/api/device/persons").json()["persons"]
+        return {each["id"]: each["name"] for each in found}
+
+    def rename(person, name):
+        owner.http.patch(f"/api/persons/{person}", json={"name": name}).raise_for_status()
+
+    def sync(device):
+        return json.loads(
+            device.limen("sync", "--from", owner.url, "--json", LIMEN_TOKEN=owner.token)
+        )
+
+    def upgraded(device):
+        new = Device(TODAY, device.config.parent, settings=device.config.read_text())
+        new.token = device.token
+        return new
+
+    needs(MOSQUITTO)
+    with Broker(tmp_path) as broker:
+        owner = Device(TODAY, tmp_path / "a", settings=f'fleet.publish = "doors"{broker.section}')
+        follow = f'fleet.follow.doors = "{owner.limen("fleet", "key")}"{broker.section}'
+        by_mqtt = Device(old, tmp_path / "b", settings=follow)
+        by_http, by_archive = Device(old, tmp_path / "c"), Device(old, tmp_path / "d")
+        with owner:
+            for number, person in enumerate(("named", "plain", "dropped"), 1):
+                owner.enrol(person, faces.orl_jpeg(number))
+            rename("named", "王伟")
+            rename("dropped", "José")
+            version = owner.http.get("/api/sync").json()["version"]
+            owner.limen("export", archive := tmp_path / "people.zip")
+            with by_mqtt, by_http, by_archive:
+                sync(by_http)
+                by_archive.limen("import", archive)
+                state = partial(by_mqtt.http.get, "/api/sync")
+                eventually(lambda: [o["cursor"] for o in state().json()["owners"]] == [version])
+                for follower in (by_mqtt, by_http, by_archive):
+                    assert people_on(follower) == people_on(owner)
+                    assert follower.who(faces.orl_jpeg(1, 3)) == ["named"]
+                    follower.http.delete("/api/persons/dropped").raise_for_status()
+
+            expected = {"named": "王伟", "plain": None}
+            with upgraded(by_archive) as follower:
+                follower.limen("import", archive)
+                assert names(follower) == expected
+            with upgraded(by_mqtt) as by_mqtt, upgraded(by_http) as by_http:
+                assert [(each := sync(by_http))["applied"], each["unchanged"]] == [1, 1]
+                assert [(each := sync(by_http))["applied"], each["unchanged"]] == [0, 0]
+                assert names(by_http) == expected
+                eventually(lambda: names(by_mqtt) == expected)
+
+                rename("named", None)
+                rename("plain", "שרה")
+                sync(by_http)
+                assert names(by_http) == {"named": None, "plain": "שרה"}
+                eventually(lambda: names(by_mqtt) == names(by_http))
+    assert not any("Traceback" in each.log for each in (owner, by_mqtt, by_http, by_archive))
