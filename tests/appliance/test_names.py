@@ -10,7 +10,7 @@ from appliance.errors import Invalid
 from appliance.persons.names import MAX_NAME_LENGTH, checked_name, search_form
 from appliance.support.printable import printable
 
-PERSIAN = "علی\u200cرضا"
+PERSIAN = "علی" + "\u200c" + "رضا"
 DIRECTION_CONTROLS = "\u061c\u200e\u200f\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069"
 
 

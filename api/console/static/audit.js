@@ -2,6 +2,7 @@
 
 import { get, query, urlFor } from "./api.js";
 import { fill, h } from "./dom.js";
+import { nameOf } from "./names.js";
 import {
   badge,
   button,
@@ -18,6 +19,7 @@ import {
 const AUDIT = "/api/device/audit";
 const ACTIONS = {
   "person.added": "Person added",
+  "person.renamed": "Person renamed",
   "person.deleted": "Person deleted",
   "photo.added": "Photo added",
   "photo.deleted": "Photo deleted",
@@ -107,6 +109,14 @@ export default async function audit(page) {
   await list.load();
 }
 
+/** The log holds no names. "Now", as the name may have changed, or the id have gone to someone else. */
+function presentName(action, id) {
+  if (!id || !/^(person|photo|sample|snapshot)\./.test(action)) return null;
+  const element = h("small");
+  nameOf(id).then((name) => name !== id && fill(element, "Now named ", h("bdi.name", name)));
+  return element;
+}
+
 function row({ time, actorKind, actor, tokenId, via, action, subject, detail, unlisted }) {
   const kind = unlisted ? "warn" : /deleted|revoked|removed|erased|forgotten/.test(action) ? "bad" : "plain";
   const note = unlisted ? `${counted(unlisted, "time")} in this hour, which the full log only counts` : detail;
@@ -115,7 +125,7 @@ function row({ time, actorKind, actor, tokenId, via, action, subject, detail, un
     "li",
     h("small", new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "medium" })),
     badge(ACTIONS[action] ?? action, kind),
-    h("div", h("strong", subject), note && h("small", note)),
+    h("div", h("strong", subject), presentName(action, subject), note && h("small", note)),
     h("div", `${ACTORS[actorKind] ?? actorKind} `, h("strong", actor), origin && h("small", origin)),
   );
 }
