@@ -3,19 +3,30 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py pipeline/conversion/*.py)
 
-.PHONY: demo test test-release fuzz lint bench screenshots wheel clean
+.PHONY: demo test test-release test-home-assistant fuzz lint bench screenshots wheel clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
 
 # The tests start hundreds of processes, and without cached byte code each would compile Limen.
-test test-release: export PYTHONDONTWRITEBYTECODE :=
+test test-release test-home-assistant: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.dev
-	$(BIN)/pytest -n 4 -m "not alone" --ignore tests/release
+	$(BIN)/pytest -n 4 -m "not alone" --ignore tests/release --ignore tests/home_assistant
 	$(BIN)/pytest -n 3 -m alone $$(grep -rlw alone tests --include='test_*.py' --exclude-dir=release)
 
 test-release: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup tests/release
+
+# Each Home Assistant needs a certain Python, so the Python chooses the pins. It gets its own venv.
+HA_PYTHON ?= $(PYTHON)
+HA_PYTHON_VERSION = $(shell $(HA_PYTHON) -c 'import sys; print(*sys.version_info[:2], sep=".")')
+HA_PINS = tests/home_assistant/pins/python$(HA_PYTHON_VERSION).txt
+HA_VENV = .venv/home-assistant-$(HA_PYTHON_VERSION)
+test-home-assistant: .venv/.dev
+	@test -f $(HA_PINS) || { echo "Set HA_PYTHON to a Python in tests/home_assistant/pins"; exit 2; }
+	test -x $(HA_VENV)/bin/python || $(HA_PYTHON) -m venv --without-pip $(HA_VENV)
+	$(BIN)/python -m uv pip sync --quiet --compile-bytecode --python $(HA_VENV) $(HA_PINS)
+	CI=true HOME_ASSISTANT_PYTHON=$(abspath $(HA_VENV))/bin/python $(BIN)/pytest tests/home_assistant
 
 # Far more examples than in `make test`, and other ones each time. SEED repeats a run.
 SEED ?= $(shell date +%s)
