@@ -31,7 +31,8 @@ test-home-assistant: .venv/.dev
 # Far more examples than in `make test`, and other ones each time. SEED repeats a run.
 SEED ?= $(shell date +%s)
 FUZZED := tests/api/test_parsers.py tests/api/store/test_bad_input.py tests/appliance/test_dates.py \
-	tests/drivers/test_address.py tests/drivers/test_stream_parsers.py tests/pipeline/test_jpeg.py
+	tests/drivers/test_address.py tests/drivers/test_stream_parsers.py tests/pipeline/test_jpeg.py \
+	tests/api/test_request_parsers.py
 fuzz: .venv/.dev
 	$(BIN)/pytest -m hypothesis --hypothesis-profile fuzz --hypothesis-seed $(SEED) $(FUZZED)
 	$(BIN)/python -m benchmarks.parsers

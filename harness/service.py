@@ -135,8 +135,8 @@ class Screen:
 class Service:
     """Runs `limen serve` on a free port, and offers the calls that most tests need.
 
-    Use it as a context manager. `http` sends an admin's token. A traceback in its log fails the test
-    during which it appears, unless that calls `expect_traceback`.
+    Use it as a context manager. `http` sends an admin's token. A traceback in its log fails the
+    test during which it appears, unless that calls `expect_traceback`.
     """
 
     def __init__(

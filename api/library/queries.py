@@ -9,7 +9,7 @@ from typing import Annotated, Literal, TypeVar
 from msgspec import Meta, Struct, field, structs
 from quart import request
 
-from api.http.query import BadEntry, Params
+from api.http.query import BadEntry, Params, joined_by
 from appliance.errors import Invalid
 from appliance.library import dates
 from appliance.library.records import clean_tags
@@ -17,6 +17,7 @@ from appliance.library.search import Criteria, TrashState
 from appliance.support.clock import now_ms
 
 T = TypeVar("T", bound=Struct)
+_Tags = Annotated[str, joined_by(",")]
 _FILTER = re.compile("trash|^(tag|creat|camera|person|collection|source|taken|import)", re.I)
 
 
@@ -75,7 +76,7 @@ class ImagesQuery(CreatedQuery):
     """The filters and the page of an image listing."""
 
     tags: (
-        Annotated[str, Meta(max_length=1000, description="with commas; empty for the untagged")]
+        Annotated[_Tags, Meta(max_length=1000, description="with commas; empty for the untagged")]
         | None
     ) = None
     tag_query_op: Literal["AND", "OR"] = "AND"
