@@ -30,6 +30,8 @@ from appliance.embedders.service import Embedders
 from appliance.events.service import EventService
 from appliance.fleet.membership import Fleet
 from appliance.library.service import LibraryService
+from appliance.mistakes.checks import EnrolmentChecks
+from appliance.mistakes.scan import EnrolmentScan
 from appliance.models.service import AddedModels
 from appliance.models.store import LIVENESS
 from appliance.monitoring.containment import Containment
@@ -75,6 +77,8 @@ class Device:
         self.vision = vision = VisionLink(bus, settings, metrics, image_workers)
         self.persons = persons = Persons(database, folder, vision, erasure)
         self.embedders = Embedders(database, folder, erasure, self.models, persons, vision)
+        self.enrolment_checks = EnrolmentChecks(database, persons.roster, vision)
+        self.enrolment_scan = EnrolmentScan(database, persons)
         self.fleet = Fleet(settings, folder, database, persons, vision)
         self.library = library = LibraryService(
             settings.library, database, files, erasure, uptime, metrics, image_workers
@@ -142,6 +146,8 @@ class Device:
             start_soon("uptime", partial(self._uptime.save_on_shutdown, self._database))
             start_soon("templates", self.persons.renew_templates)
             start_soon("embedders", self.embedders.run)
+            start_soon("enrolment checks", self.enrolment_checks.run)
+            start_soon("enrolment scan", self.enrolment_scan.run)
             if not offline:
                 await self.cameras.audit_settings_file()
                 await start("audit log", self.audit.run)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
 import psutil
 
 from benchmarks import load, site
@@ -97,6 +96,4 @@ def run(data: Path) -> None:
         loaded = load.verification_delays(service, 20)
         done.set()
         busy.join()
-    for name, share in (("the median", 50), ("p95", 95)):
-        before, during = np.percentile(idle, share), np.percentile(loaded, share)
-        print(f"Verification at {name}: {before:.0f} ms; while aging, {during / before:.2f} times")
+    load.print_slowing(idle, loaded, "aging")

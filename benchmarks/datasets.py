@@ -16,6 +16,7 @@ from harness.degradations import DEGRADATIONS, Degrader
 from pipeline.evaluation.samples import Subject, embed_subjects
 from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.matching.scoring import unit
+from pipeline.models.network import Floats
 from pipeline.photos.jpeg import read_file
 from provisioning.people.folder import read_people
 
@@ -82,6 +83,16 @@ def _fairface_with_duplicates(data: Path, *, calibration: bool) -> dict[str, lis
     return {
         group.name: _embedded("fairface", split(group, calibration=calibration))
         for group in sorted((data / "fairface").iterdir())
+    }
+
+
+def templates(name: str, people: People) -> dict[str, list[Floats]]:
+    """For each person, the template of every photo that can be enrolled."""
+    alone = {str(path): [path] for paths in people.values() for path in paths}
+    found = {each.name: each.template for each in _embedded(f"{name} templates", alone)}
+    return {
+        person: [each for path in paths if (each := found[str(path)]) is not None]
+        for person, paths in people.items()
     }
 
 

@@ -17,12 +17,31 @@ from pipeline.matching.embedder import SFACE
 from pipeline.matching.evidence import Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.models import TEMPLATE_MODEL
+from pipeline.models.network import Floats
 
 PHOTOS = 100_000
 
 
+def random_templates() -> Floats:
+    return scoring.unit(np.random.default_rng(0).standard_normal((PHOTOS, 128), np.float32))
+
+
+def add_crowd(service: Service, templates: Floats) -> None:
+    """Writes a person for each template into the database of a service that is not running."""
+    keys = range(PHOTOS, PHOTOS + len(templates))
+    with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
+        database.executemany(
+            "INSERT INTO person (key, id, created_at, modified_at) VALUES (?, ?, 0, 0)",
+            [(key, f"person-{key}") for key in keys],
+        )
+        database.executemany(
+            "INSERT INTO photo (person, id, created_at, model, template) VALUES (?, ?, 0, ?, ?)",
+            [(k, f"photo-{k}", TEMPLATE_MODEL, scoring.pack(templates[k - keys[0]])) for k in keys],
+        )
+
+
 def run(_data: Path) -> None:
-    templates = scoring.unit(np.random.default_rng(0).standard_normal((PHOTOS, 128), np.float32))
+    templates = random_templates()
     gallery, keys = Gallery(), list(range(1, PHOTOS + 1))
     gallery.add(keys, keys, templates)
 
@@ -43,15 +62,7 @@ def run(_data: Path) -> None:
 
     service = Service(site.SCRATCH / "large")
     service.token = service.new_token("bench", "admin")
-    with closing(sqlite3.connect(service.data / "limen.db")) as database, database:
-        database.executemany(
-            "INSERT INTO person (key, id, created_at, modified_at) VALUES (?, ?, 0, 0)",
-            [(key, f"person-{key}") for key in keys],
-        )
-        database.executemany(
-            "INSERT INTO photo (person, id, created_at, model, template) VALUES (?, ?, 0, ?, ?)",
-            [(k, f"photo-{k}", TEMPLATE_MODEL, scoring.pack(templates[k - 1])) for k in keys],
-        )
+    add_crowd(service, templates)
     start = time.perf_counter()
     with service:
         ready = time.perf_counter() - start

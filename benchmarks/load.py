@@ -109,6 +109,13 @@ def verification_delays(service: Service, count: int) -> list[float]:
     return [done - max(at for at in entries if at < done) for done in verified_at[1:]]
 
 
+def print_slowing(idle: list[float], loaded: list[float], doing: str) -> None:
+    for name, share in (("the median", 50), ("p95", 95)):
+        before, during = np.percentile(idle, share), np.percentile(loaded, share)
+        ratio = during / before
+        print(f"Verification at {name}: {before:.0f} ms; while {doing}, {ratio:.2f} times")
+
+
 def run(data: Path) -> None:
     one, group = site.CLIPS
     four_cameras(data, one, runs=1)

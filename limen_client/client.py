@@ -102,11 +102,30 @@ class Limen:
     def photos(self, person: str) -> list[str]:
         return self.fetch(list[str], "GET", f"{_person(person)}/photos")
 
-    def add_photo(self, person: str, jpeg: bytes, photo: str | None = None) -> wire.Photo:
-        """Enrols a photo. One without a usable face raises `Refused`, with 422 and the reason."""
+    def add_photo(
+        self,
+        person: str,
+        jpeg: bytes,
+        photo: str | None = None,
+        *,
+        on_warning: Literal["accept", "refuse"] = "accept",
+    ) -> wire.Photo:
+        """Enrols a photo. One without a usable face raises `Refused`, with 422 and the reason.
+
+        One that may show the wrong person has `warnings`, or with "refuse" raises a 409.
+        """
+        options = {"content": jpeg, "params": {"onWarning": on_warning}}
         if photo is None:
-            return self.fetch(wire.Photo, "POST", f"{_person(person)}/photos", content=jpeg)
-        return self.fetch(wire.Photo, "PUT", _photo(person, photo), content=jpeg)
+            return self.fetch(wire.Photo, "POST", f"{_person(person)}/photos", **options)
+        return self.fetch(wire.Photo, "PUT", _photo(person, photo), **options)
+
+    def scan_for_mistakes(self, *, seconds: float = 300) -> wire.EnrolmentScan:
+        """Looks for photos under the wrong id. After `seconds`, the scan may still be `running`."""
+        deadline, path = time.monotonic() + seconds, "/api/device/enrolment-scan"
+        scan = self.fetch(wire.EnrolmentScan, "POST", path)
+        while scan.running and time.monotonic() < deadline:
+            scan = self.fetch(wire.EnrolmentScan, "GET", path)  # The device makes this wait.
+        return scan
 
     def photo_jpeg(self, person: str, photo: str) -> bytes:
         return self.request("GET", f"{_photo(person, photo)}/jpeg").content

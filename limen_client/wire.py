@@ -45,12 +45,78 @@ class DeviceToken(Message):
     cameras: list[str] | None = None
 
 
+class PhotoWarning(Message):
+    """Why a new photo may show the wrong person. It is Limen's addition.
+
+    `kind` is `unlikeOthers`, or else `sameAsOther`, and then `personId` has this face already.
+    """
+
+    kind: str
+    score: float
+    message: str
+    person_id: str | None = None
+
+
 class Photo(Message):
-    """One of a person's photos. It is `autoSampled` if adaptive verification took it."""
+    """One of a person's photos. It is `autoSampled` if adaptive verification took it.
+
+    Only the answer to adding it has `warnings`, and only if there are any.
+    """
 
     id: str
     creation_time: int
     auto_sampled: bool
+    warnings: list[PhotoWarning] | None = None
+
+
+class Mistake(Message):
+    """The photos of a checked batch that should be left out for one reason, by their `labels`.
+
+    `kind` is `unlikeOthers`, `severalPeople` or `sameAsOther`. `otherId` has the same face.
+    """
+
+    kind: str
+    person_id: str
+    labels: list[str]
+    score: float
+    message: str
+    other_id: str | None = None
+
+
+class Mistakes(Message):
+    """What the check of a batch has found."""
+
+    mistakes: list[Mistake]
+
+
+class EnrolledMistake(Message):
+    """Enrolled photos that are in doubt, for a reason like that of a `Mistake`.
+
+    Compare them with the person's `ownPhotoId`, and with `otherPhotoId` of the person `otherId`.
+    """
+
+    kind: str
+    person_id: str
+    photo_ids: list[str]
+    score: float
+    message: str
+    own_photo_id: str | None = None
+    other_id: str | None = None
+    other_photo_id: str | None = None
+
+
+class EnrolmentScan(Message):
+    """The first `mistakes` of the last finished scan, and the `total` of them.
+
+    It is `current` if nobody has changed since. While one is `running`, `progress` is from 0 to 1.
+    """
+
+    running: bool
+    current: bool
+    mistakes: list[EnrolledMistake]
+    total: int
+    progress: float | None = None
+    problem: str | None = None
 
 
 class Camera(Message):

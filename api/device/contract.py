@@ -7,6 +7,7 @@ from api.device import (
     discovery,
     embedder,
     health,
+    mistakes,
     models,
     persons,
     photos,
@@ -18,4 +19,6 @@ from api.device import (
 from api.http.contracts import Contract
 
 _PARTS = health, cameras, discovery, tokens, sessions, portraits, backup, sync, models, embedder
-DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit, persons, photos)])
+DEVICE = Contract(
+    "Device", "", [part.routes for part in (*_PARTS, audit, mistakes, persons, photos)]
+)

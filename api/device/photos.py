@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 import trio
-from msgspec import Struct
 from quart import Blueprint
 
 from api.http.access import requires
@@ -12,7 +11,8 @@ from api.http.operations import Reply, operation
 from api.http.query import Params
 from api.http.uploads import AnyPhoto
 from api.smilart import views
-from appliance.errors import Invalid, NotFound, Unreadable
+from api.smilart.enrolling import WarningQuery, enrol
+from appliance.errors import NotFound
 from appliance.persons.ids import photo_id_for
 from appliance.settings.roles import Role
 from limen_client.wire import Photo
@@ -21,7 +21,7 @@ from pipeline.photos.formats import ENROLMENT
 routes = Blueprint("enrolment", __name__)
 
 
-class RepeatQuery(Struct):
+class RepeatQuery(WarningQuery):
     """With `once`, the photo's id is made from the file, and a second upload of it adds nothing."""
 
     once: bool = False
@@ -30,20 +30,16 @@ class RepeatQuery(Struct):
 @routes.post("/api/device/persons/<id:person_id>/photos")
 @requires(Role.OPERATOR)
 @operation(201, 200, 404, 409, 422, 507)
-async def enrol_photo(person_id: str, file: AnyPhoto, repeat: Params[RepeatQuery]) -> Reply[Photo]:
+async def enrol_photo(person_id: str, file: AnyPhoto, query: Params[RepeatQuery]) -> Reply[Photo]:
     """Enrol a JPEG, PNG, WebP, HEIC, BMP or TIFF. It is stored as a JPEG.
 
     With `once=true`, a file that the person has already is answered with 200.
     """
-    persons, once, photo_id = device().persons, repeat.read().once, None
+    persons, params, photo_id = device().persons, query.read(), None
     await persons.get(person_id)
     async with file.held() as data:
-        if once:
+        if params.once:
             photo_id = await trio.to_thread.run_sync(photo_id_for, data)
             with suppress(NotFound):
                 return Reply(views.of_photo(await persons.photo(person_id, photo_id)), status=200)
-        try:
-            photo = await persons.add_photo(person_id, photo_id, data, accepted=ENROLMENT)
-        except Unreadable as error:
-            raise Invalid(str(error)) from None
-    return Reply(views.of_photo(photo))
+        return Reply(await enrol(person_id, photo_id, data, ENROLMENT, params))

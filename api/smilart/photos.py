@@ -5,11 +5,13 @@ from quart import Blueprint, Response
 from api.http.access import requires
 from api.http.context import device
 from api.http.operations import operation
+from api.http.query import Params
 from api.http.uploads import Jpeg
 from api.smilart import views
-from appliance.errors import Invalid, Unreadable
+from api.smilart.enrolling import WarningQuery, enrol
 from appliance.settings.roles import Role
 from limen_client.wire import Photo, media_type
+from pipeline.photos.formats import JPEG_ONLY
 
 routes = Blueprint("photos", __name__)
 _PHOTOS = "/persons/<id:person_id>/photos"
@@ -29,15 +31,14 @@ async def list_photos(person_id: str) -> list[str]:
 @routes.put(f"{_PHOTOS}/", defaults={"photo_id": ""})
 @requires(Role.OPERATOR)
 @operation(201, 404, 409, 422, 507, media=media_type("photo"))
-async def add_photo(person_id: str, file: Jpeg, photo_id: str | None = None) -> Photo:
+async def add_photo(
+    person_id: str, file: Jpeg, query: Params[WarningQuery], photo_id: str | None = None
+) -> Photo:
     """Enrol a photo. `PUT` takes an id for it, and `POST` makes one."""
     await device().persons.get(person_id)
+    params = query.read()
     async with file.held() as data:
-        try:
-            return views.of_photo(await device().persons.add_photo(person_id, photo_id, data))
-        except Unreadable as error:
-            # Here, unlike in a photo analysis, the contract keeps 422 for "No face."
-            raise Invalid(str(error)) from None
+        return await enrol(person_id, photo_id, data, JPEG_ONLY, params)
 
 
 @routes.get(_PHOTO)

@@ -1,10 +1,12 @@
 """Converts persons, photos, cameras and faces to the JSON types of `limen_client.wire`."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 from appliance.cameras.camera import Camera
 from appliance.cameras.frame import Jpeg
 from appliance.persons.records import Person, Photo
+from appliance.persons.warnings import PhotoWarning
 from limen_client import wire
 from pipeline.geometry import Face, Size
 from pipeline.ipc.messages import Verdict
@@ -16,8 +18,12 @@ def of_person(person: Person) -> wire.Person:
     return wire.Person(person.id, person.created_at, person.modified_at, person.name)
 
 
-def of_photo(photo: Photo) -> wire.Photo:
-    return wire.Photo(photo.id, photo.created_at, photo.sampled_from is not None)
+def of_photo(photo: Photo, warnings: Sequence[PhotoWarning] = ()) -> wire.Photo:
+    listed = [
+        wire.PhotoWarning(each.kind.value, round(each.score, 4), each.message, each.other_id)
+        for each in warnings
+    ]
+    return wire.Photo(photo.id, photo.created_at, photo.sampled_from is not None, listed or None)
 
 
 def of_camera(camera: Camera) -> wire.Camera:

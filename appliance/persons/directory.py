@@ -19,6 +19,7 @@ from appliance.persons.names import checked_name
 from appliance.persons.records import Person, Photo, RosterChange, Template
 from appliance.persons.roster import Roster
 from appliance.persons.templates import PersonTemplates
+from appliance.persons.warnings import PhotoWarning, PossibleMistake, find_warnings
 from appliance.processes.vision_link import VisionLink
 from appliance.support.ids import checked_id
 from pipeline.ipc.messages import Enrolled
@@ -175,8 +176,15 @@ class Persons:
         return await self._database.read(lambda tx: records.portraits(tx, keys)) if keys else {}
 
     async def add_photo(
-        self, person_id: str, photo_id: str | None, data: bytes, *, accepted: Formats = JPEG_ONLY
-    ) -> Photo:
+        self,
+        person_id: str,
+        photo_id: str | None,
+        data: bytes,
+        *,
+        accepted: Formats = JPEG_ONLY,
+        refuse_mistakes: bool = False,
+    ) -> tuple[Photo, list[PhotoWarning]]:
+        """With `refuse_mistakes`, a photo that has warnings raises `PossibleMistake`."""
         new_id = str(uuid.uuid4()) if photo_id is None else checked_id(photo_id, "photo id")
 
         def owner_with_room(tx: Transaction) -> Person:
@@ -184,15 +192,19 @@ class Persons:
             records.check_room(tx, owner, new_id)
             return owner
 
-        def add(tx: Transaction, change: RosterChange) -> Photo:
+        def add(tx: Transaction, change: RosterChange) -> tuple[Photo, list[PhotoWarning]]:
             if len(self.roster.photos) >= MAX_PHOTOS:
                 raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
             self.require_embedder(enrolled.model)
             owner = owner_with_room(tx)
+            warnings = find_warnings(tx, self.roster, owner.key, enrolled, after=searched)
+            if warnings and refuse_mistakes:
+                raise PossibleMistake(warnings)
             versions.record_change(tx, person_id)
-            return records.add_photo(tx, owner, new_id, enrolled, change)
+            return records.add_photo(tx, owner, new_id, enrolled, change), warnings
 
         await self._database.read(owner_with_room)
+        searched = await self._database.read(template_records.newest_photo)
         self._folder.require_space()
         while True:
             enrolled = await self._vision.enrol(data, accepted)

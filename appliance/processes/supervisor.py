@@ -41,6 +41,7 @@ CAPTURE = Program("pipeline.capture", timeout=20.0)
 AGING = Program("pipeline.aging.worker", timeout=300.0)
 EMBEDDING = Program("pipeline.photos.worker", timeout=300.0)
 IMAGES = Program("pipeline.photos.image_worker", timeout=120.0)
+COMPARING = Program("pipeline.matching.comparing", timeout=600.0)
 DISCOVERY = Program("appliance.discovery.worker", timeout=40.0)
 
 

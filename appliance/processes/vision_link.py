@@ -18,6 +18,7 @@ from appliance.processes.image_workers import REFUSALS, ImageWorkers, Lane, judg
 from appliance.processes.liveness_model import LivenessModel
 from appliance.processes.supervisor import VISION, ChildProcess
 from appliance.settings.schema import Settings
+from pipeline.geometry import Box
 from pipeline.ipc import messages, topics
 from pipeline.ipc.bus import Bus, Sender
 from pipeline.ipc.child_config import EmbedderConfig, VisionConfig
@@ -110,8 +111,10 @@ class VisionLink:
         if requirements != idle:
             self._requirements[camera] = requirements
 
-    async def enrol(self, data: bytes, accepted: Formats = JPEG_ONLY) -> messages.Enrolled:
-        command = messages.Enrol(next(self._numbers), self._deadline(), data)
+    async def enrol(
+        self, data: bytes, accepted: Formats = JPEG_ONLY, *, subject: Box | None = None
+    ) -> messages.Enrolled:
+        command = messages.Enrol(next(self._numbers), self._deadline(), data, subject)
         return await self._ask_about_upload(command, messages.Enrolled, accepted)
 
     async def enrol_frame(self, jpeg: bytes, *, urgent: bool = False) -> messages.Enrolled:

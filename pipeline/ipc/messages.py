@@ -276,6 +276,8 @@ class Enrolled(Struct, frozen=True, tag=True):
     portrait: bytes  # a JPEG of the face alone
     template: bytes
     model: str  # that made the template
+    nearest: list[Match] = []  # the two enrolled people who are most like it
+    resemblance: float = 0.0  # see `Gallery.resemblance`
 
 
 class FaceCrop(Struct, frozen=True):

@@ -14,6 +14,10 @@ NEAR_MISS = 0.08  # this far below the threshold, a face is still embedded at ev
 CLEAR_LEAD = 0.1  # that another person needs to take over a track's name
 LOOKALIKE_SCORE = 0.6  # `limen evaluate` suspects that two people are one
 
+# Scores: mistakes of enrolment. `benchmarks/mistakes.py` chooses them.
+STRANGER_LINK_RATE = 0.02  # at which a stranger's photo may pass as one of a person's
+DUPLICATE_MARGIN = 0.08  # this far above the threshold of identification, two ids have one face
+
 # Scores: a site whose people resemble each other.
 MAX_RESEMBLANCE = 0.15
 RESEMBLANCE_GAIN = 2  # Among such people, the highest scores rise twice as far as the median.

@@ -1,6 +1,5 @@
 """The enrolled templates, in memory."""
 
-import math
 import threading
 
 import numpy as np
@@ -8,19 +7,13 @@ from numpy.typing import NDArray
 
 from pipeline.ipc.messages import Match
 from pipeline.matching import scoring
-from pipeline.matching.constants import (
-    MAX_RESEMBLANCE,
-    MEDIAN_ERROR_OF_A_PAIR,
-    MEDIAN_ERROR_OF_A_PERSON,
-    RESEMBLANCE_GAIN,
-)
 from pipeline.matching.embedder import SFACE, Embedder
 from pipeline.matching.evidence import Probe
+from pipeline.matching.resemblance import measure_resemblance
 from pipeline.models.network import Floats
 
 _BLOCK = 4000  # templates
 _GROUP = 50  # scores, of which a search first looks only at the highest; divides _BLOCK
-_SAMPLE = 64  # templates from which the resemblance is measured
 
 
 class Gallery:
@@ -60,7 +53,8 @@ class Gallery:
         """
         if (known := self._resemblance) is None:
             with self._lock:
-                known = self._resemblance = self._measure_resemblance()
+                known = measure_resemblance(self.embedder, len(self), self._template_at)
+                self._resemblance = known
         return known
 
     def add(self, persons: list[int], photos: list[int], templates: Floats) -> None:
@@ -141,20 +135,6 @@ class Gallery:
         self._resemblance = None
         self.revision += 1
 
-    def _measure_resemblance(self) -> float:
-        spread = np.linspace(0, len(self) - 1, min(len(self), _SAMPLE)).astype(int).tolist()
-        cells = [divmod(index, _BLOCK) for index in spread]
-        by_person = {int(self._keys[b][at, 0]): self._blocks[b][:, at] for b, at in cells}
-        if len(by_person) < 5:
-            return 0.0
-        sample = np.array(list(by_person.values()))
-        scores = scoring.scores(sample, sample)[np.triu_indices(len(sample), 1)]
-        # Chance alone should raise nothing, so two standard errors are taken off the median. They
-        # come from the pairs, and from each person, who is in many pairs.
-        error = math.hypot(
-            MEDIAN_ERROR_OF_A_PAIR / math.sqrt(len(scores)),
-            MEDIAN_ERROR_OF_A_PERSON / math.sqrt(len(sample)),
-        )
-        median = float(np.median(scores)) - 2 * error
-        excess = median - self.embedder.calibration.impostor_median
-        return min(max(RESEMBLANCE_GAIN * excess, 0.0), MAX_RESEMBLANCE)
+    def _template_at(self, index: int) -> tuple[int, Floats]:
+        block, at = divmod(index, _BLOCK)
+        return int(self._keys[block][at, 0]), self._blocks[block][:, at]

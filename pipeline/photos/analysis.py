@@ -1,6 +1,7 @@
 """Who is in an uploaded photo."""
 
 from contextlib import suppress
+from functools import partial
 
 from pipeline.faces.finder import SEARCH_SIDE, FaceFinder
 from pipeline.faces.recogniser import NoEmbedding, Recogniser
@@ -20,12 +21,25 @@ from pipeline.matching.evidence import Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.photos import jpeg
 from pipeline.photos.crops import crop_face
-from pipeline.pictures import Picture
+from pipeline.photos.orientation import Orientation, upright
+from pipeline.pictures import BgrPicture, Picture
 
 
 def search_photo(finder: FaceFinder, picture: Picture) -> list[Face]:
     """A large photo is searched at a higher resolution than a frame, as it may show a group."""
     return finder.search(picture, side=min(max(SEARCH_SIDE, max(picture.size) // 3), 896))
+
+
+def search_any_way_up(
+    picture: BgrPicture, finder: FaceFinder, recogniser: Recogniser
+) -> Orientation:
+    """Three more searches are three more chances of a false face, so the mesh must agree."""
+    as_it_is = Orientation(0, picture, search_photo(finder, picture))
+    if (turned := upright(as_it_is, partial(search_photo, finder))).turns:
+        surest = max(turned.faces, key=lambda face: face.score)
+        if recogniser.align(turned.picture, surest).mesh.presence > 0.5:
+            return turned
+    return as_it_is
 
 
 def judge_photo(
@@ -46,13 +60,14 @@ def analyse(
     gallery: Gallery,
     detector: SpoofDetector | None = None,
 ) -> PhotoAnalysis:
-    picture = photo.picture
-    faces = sorted(search_photo(finder, picture), key=lambda face: -face.box.area)
+    found = search_any_way_up(photo.picture, finder, recogniser)
+    picture, scale = found.picture, max(photo.size) / max(photo.picture.size)
+    faces = sorted(found.faces, key=lambda face: -face.box.area)
     del faces[min(command.max_faces, MAX_FACES) :]
     threshold = gallery.threshold
     observations = []
     for number, face in enumerate(faces):
-        observation = Observation(number, face.mapped(max(photo.size) / max(picture.size)))
+        observation = Observation(number, found.turned_back(face).mapped(scale))
         if command.matches or command.liveness:
             aligned = recogniser.align(picture, face)
         if command.matches:

@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from pipeline.faces import quality
 from pipeline.faces.finder import FaceFinder
@@ -14,12 +13,11 @@ from pipeline.models.network import Floats
 from pipeline.photos import jpeg
 from pipeline.photos.analysis import search_photo
 from pipeline.photos.crops import crop_face
+from pipeline.photos.orientation import SURE_FACE_SCORE, Orientation, upright
 from pipeline.pictures import BgrPicture, to_jpeg
 
 MAX_STORED_SIDE = (jpeg.WORKING_SIDE, jpeg.WORKING_SIDE)
 _MAX_STORED_BYTES = 1_500_000
-_UPRIGHT_SCORE = 0.92  # the detector finds upside-down faces too, but scores them lower
-_SURE_FACE_SCORE = 0.8
 _DOMINANCE = 1.5
 NO_FACE = "No face."
 
@@ -47,12 +45,12 @@ def enrol(data: bytes, finder: FaceFinder, recogniser: Recogniser) -> Enrolment:
     """
     stored, picture = _storable(data)
     faces = search_photo(finder, picture)
-    if turns := _turns_to_upright(finder, picture, faces):
-        stored, picture = _encoded(_rotated(picture, turns))
+    if (turned := upright(Orientation(0, picture, faces), partial(search_photo, finder))).turns:
+        stored, picture = _encoded(turned.picture)
         faces = search_photo(finder, picture)
     face = dominant(faces, picture.size)
     aligned = recogniser.align(picture, face, quality.TO_ENROL)
-    if aligned.mesh.presence < 0.5 and face.score < _SURE_FACE_SCORE:
+    if aligned.mesh.presence < 0.5 and face.score < SURE_FACE_SCORE:
         raise jpeg.PhotoRefused(PhotoFault.NO_USABLE_FACE, NO_FACE)
     if aligned.flaw:
         sizes = {"size": int(quality.face_size(face)), "min_size": quality.TO_ENROL.min_size}
@@ -98,20 +96,3 @@ def _encoded(picture: BgrPicture) -> tuple[bytes, BgrPicture]:
         if len(data := to_jpeg(picture.pixels, level)) <= _MAX_STORED_BYTES:
             break
     return data, jpeg.decode(data).picture
-
-
-def _turns_to_upright(finder: FaceFinder, picture: BgrPicture, faces: list[Face]) -> int:
-    """How many quarter turns make the faces look most like faces."""
-
-    def best_score(found: list[Face]) -> float:
-        return max((face.score for face in found), default=0.0)
-
-    if best_score(faces) >= _UPRIGHT_SCORE:
-        return 0
-    scores = [best_score(faces) + 0.01]
-    scores += [best_score(search_photo(finder, _rotated(picture, turns))) for turns in (1, 2, 3)]
-    return scores.index(max(scores)) if max(scores) > _SURE_FACE_SCORE else 0
-
-
-def _rotated(picture: BgrPicture, turns: int) -> BgrPicture:
-    return BgrPicture(np.ascontiguousarray(np.rot90(picture.pixels, turns)))

@@ -7,6 +7,7 @@ from pipeline.faces.recogniser import Recogniser
 from pipeline.faces.spoofing import SpoofDetector
 from pipeline.ipc.messages import Analyse, Enrol, Enrolled, PhotoAnalysis, Refused
 from pipeline.matching import scoring
+from pipeline.matching.evidence import Probe
 from pipeline.matching.gallery import Gallery
 from pipeline.photos import jpeg
 from pipeline.photos.analysis import analyse
@@ -41,5 +42,13 @@ class PhotoProcessor:
             enrolled = enrol(data, self._finder, self._recogniser)
         except jpeg.PhotoRefused as refusal:
             return Refused(command.request, refusal.fault, str(refusal))
-        template, model = scoring.pack(enrolled.template), self._gallery.embedder.model
-        return Enrolled(command.request, enrolled.photo, enrolled.portrait, template, model)
+        gallery = self._gallery
+        return Enrolled(
+            command.request,
+            enrolled.photo,
+            enrolled.portrait,
+            scoring.pack(enrolled.template),
+            gallery.embedder.model,
+            gallery.search(Probe(gallery.embedder, enrolled.template), 2),
+            gallery.resemblance,
+        )

@@ -19,6 +19,7 @@ from provisioning.commands.common import give_to_caller
 from provisioning.doctor.aiming import check_aiming, faces_in_view, read_aiming
 from provisioning.doctor.findings import Finding, pass_or_fail
 from provisioning.doctor.liveness import check_liveness
+from provisioning.doctor.mistakes import check_enrolment
 
 _SECONDS_TO_WAIT = 15
 _MIN_FPS = 4
@@ -55,6 +56,7 @@ def check_service(settings: Settings, snapshots: Path) -> Iterator[Finding]:
                 if aiming:
                     yield from check_aiming(camera["id"], aiming)
             yield from check_liveness(client, state["cameras"])
+            yield from check_enrolment(client)
     except Refusal as refusal:
         yield Finding("cameras", "failed", f"they cannot be tried: {refusal}", "Fix that first.")
 

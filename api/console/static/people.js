@@ -2,6 +2,7 @@
 
 import { call, path } from "./api.js";
 import { fill, h, icon } from "./dom.js";
+import { mistakesDialog } from "./mistakes.js";
 import { nameInput, searchPersons } from "./names.js";
 import { enrolmentLog, person } from "./person.js";
 import {
@@ -68,7 +69,11 @@ export default async function people(page, { signal, rest }) {
   });
   fill(
     page,
-    heading("People", button([icon("add"), "Add person"], addDialog, { kind: "primary" })),
+    heading(
+      "People",
+      button("Check for mistakes", () => mistakesDialog(list.reload)),
+      button([icon("add"), "Add person"], addDialog, { kind: "primary" }),
+    ),
     dropZone("Drop photos here, or choose them", "Each JPEG's name becomes the person's id.", enrolByName),
     log.element,
     h(".row.filters", search, total),

@@ -3,6 +3,7 @@
 import { call, get, path } from "./api.js";
 import { boothDialog } from "./booth.js";
 import { fill, h, icon } from "./dom.js";
+import { addPhotoAsking } from "./mistakes.js";
 import { isolated, nameInput } from "./names.js";
 import { verifyDialog } from "./verify.js";
 import {
@@ -31,7 +32,7 @@ export function enrolmentLog() {
       await work();
       fill(outcome, badge("Enrolled", "good"));
     } catch (error) {
-      fill(outcome, badge("Refused", "bad"), " ", error.message);
+      fill(outcome, error.declined ? badge("Left out", "warn") : badge("Refused", "bad"), " ", error.message);
     }
   }
   return { element, attempt, clear: () => fill(element) };
@@ -69,12 +70,18 @@ export async function person(page, id, signal) {
     );
   }
 
-  async function enrol(files, isFirst = true) {
+  async function enrol(files, isFirst = true, answer = undefined) {
     if (isFirst) log.clear();
-    for (const file of files)
-      await log.attempt(file.name, () => call("POST", `${url}/photos`, { body: file }));
+    for (const file of files) {
+      const send = (onWarning) =>
+        call("POST", path`/api/device/persons/${id}/photos?onWarning=${onWarning}`, { body: file });
+      await log.attempt(file.name, () => addPhotoAsking(send, { file, answer }));
+    }
     if (!signal.aborted) await showPhotos();
   }
+
+  /** The booth's photos all show one face, so one answer does for them all. */
+  const enrolFromBooth = (files) => enrol(files, true, {});
 
   function rename() {
     const hint = "Leave it empty to show the id. The id itself stays as it is.";
@@ -105,7 +112,7 @@ export async function person(page, id, signal) {
     h("a.back", { href: "#/people" }, icon("back"), "People"),
     heading(
       title,
-      button("Photo booth", () => boothDialog(called(), enrol), { kind: "primary" }),
+      button("Photo booth", () => boothDialog(called(), enrolFromBooth), { kind: "primary" }),
       button("Verify", () => verifyDialog(id, called())),
       button("Edit name", rename),
     ),
@@ -116,7 +123,7 @@ export async function person(page, id, signal) {
       ` · Added ${dateAndTime(creationTime)} · `,
       h("a", { href: `#/history/${encodeURIComponent(id)}` }, "Their visits"),
     ),
-    dropZone("Drop photos here, or choose them", "JPEGs of this person alone, facing the camera.", enrol),
+    dropZone("Drop photos here, or choose them", "Photos of this person alone, facing the camera.", enrol),
     log.element,
     photos,
     h(".row", button([icon("trash"), "Delete person"], erase, { kind: "risky" })),
