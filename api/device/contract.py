@@ -7,6 +7,7 @@ from api.device import (
     discovery,
     embedder,
     health,
+    import_plans,
     mistakes,
     models,
     persons,
@@ -19,6 +20,5 @@ from api.device import (
 from api.http.contracts import Contract
 
 _PARTS = health, cameras, discovery, tokens, sessions, portraits, backup, sync, models, embedder
-DEVICE = Contract(
-    "Device", "", [part.routes for part in (*_PARTS, audit, mistakes, persons, photos)]
-)
+_PEOPLE = import_plans, mistakes, persons, photos
+DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit, *_PEOPLE)])

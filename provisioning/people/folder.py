@@ -1,11 +1,9 @@
-"""Reads a folder of people's photos, which has a sub-folder or a single file for each person."""
+"""Reads the photos for an evaluation: a sub-folder or a single file for each person."""
 
-import re
 from pathlib import Path
 
 from appliance.errors import Invalid
-
-_IGNORED_NAMES = {"thumbs.db", "desktop.ini", "__macosx", "@eadir"}
+from appliance.importing.entries import is_litter, natural_order
 
 
 def read_people(folder: Path) -> dict[str, list[Path]]:
@@ -42,9 +40,5 @@ def read_groups(folder: Path) -> dict[str, dict[str, list[Path]]]:
 
 
 def _entries(folder: Path) -> list[Path]:
-    visible = [
-        entry
-        for entry in folder.iterdir()
-        if not entry.name.startswith(".") and entry.name.lower() not in _IGNORED_NAMES
-    ]
-    return sorted(visible, key=lambda e: re.sub("[0-9]+", lambda n: n[0].zfill(12), e.name))
+    visible = [entry for entry in folder.iterdir() if not is_litter(entry.name)]
+    return sorted(visible, key=lambda entry: natural_order(entry.name))

@@ -2,16 +2,16 @@
 
 import { call, path } from "./api.js";
 import { fill, h, icon } from "./dom.js";
+import { importPanel } from "./import.js";
 import { mistakesDialog } from "./mistakes.js";
 import { nameInput, searchPersons } from "./names.js";
-import { enrolmentLog, person } from "./person.js";
+import { person } from "./person.js";
 import {
   breakable,
   button,
   counted,
   debounced,
   dialog,
-  dropZone,
   empty,
   field,
   form,
@@ -26,7 +26,7 @@ const pageOf = (id) => `#/people/${encodeURIComponent(id)}`;
 
 export default async function people(page, { signal, rest }) {
   if (rest[0]) return person(page, rest[0], signal);
-  const [total, log] = [h("small", { role: "status" }), enrolmentLog()];
+  const total = h("small", { role: "status" });
 
   async function load(offset) {
     const found = await searchPersons(search.value, PAGE, offset);
@@ -40,25 +40,8 @@ export default async function people(page, { signal, rest }) {
     return empty("Nobody is enrolled yet", "Add a person, or drop their photos above.");
   }
 
-  /** Enrols each file under its name. A new person whose photo is refused is deleted again. */
-  async function enrolByName(files, isFirst = true) {
-    if (isFirst) log.clear();
-    for (const file of files) {
-      await log.attempt(file.name, async () => {
-        const url = path`/api/persons/${file.name.replace(/\.[^.]*$/, "") || file.name}`;
-        const isNew = await call("PUT", url).catch((error) =>
-          error.status === 409 ? false : Promise.reject(error),
-        );
-        await call("POST", `${url}/photos`, { body: file }).catch(async (error) => {
-          if (isNew) await call("DELETE", url);
-          throw error;
-        });
-      });
-    }
-    await list.reload();
-  }
-
   const list = pagedList(load, show);
+  const importer = importPanel(list.reload);
   const search = input("search", {
     type: "search",
     dir: "auto",
@@ -72,10 +55,10 @@ export default async function people(page, { signal, rest }) {
     heading(
       "People",
       button("Check for mistakes", () => mistakesDialog(list.reload)),
+      importer.chooseFolder,
       button([icon("add"), "Add person"], addDialog, { kind: "primary" }),
     ),
-    dropZone("Drop photos here, or choose them", "Each JPEG's name becomes the person's id.", enrolByName),
-    log.element,
+    importer.element,
     h(".row.filters", search, total),
     list.element,
   );

@@ -7,6 +7,7 @@ import { addPhotoAsking } from "./mistakes.js";
 import { isolated, nameInput } from "./names.js";
 import { verifyDialog } from "./verify.js";
 import {
+  PHOTO_TYPES,
   badge,
   button,
   confirmThen,
@@ -22,7 +23,7 @@ import {
 } from "./widgets.js";
 
 /** Says of each file whether it was enrolled, and if not, why. */
-export function enrolmentLog() {
+function enrolmentLog() {
   const element = h("ul.outcomes", { "aria-live": "polite" });
 
   async function attempt(name, work) {
@@ -123,7 +124,9 @@ export async function person(page, id, signal) {
       ` · Added ${dateAndTime(creationTime)} · `,
       h("a", { href: `#/history/${encodeURIComponent(id)}` }, "Their visits"),
     ),
-    dropZone("Drop photos here, or choose them", "Photos of this person alone, facing the camera.", enrol),
+    dropZone("Drop photos here, or choose them", "Photos of this person alone, facing the camera.", enrol, {
+      accept: PHOTO_TYPES,
+    }),
     log.element,
     photos,
     h(".row", button([icon("trash"), "Delete person"], erase, { kind: "risky" })),

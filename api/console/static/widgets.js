@@ -112,22 +112,23 @@ export function confirmThen(title, consequence, action, work) {
 }
 
 /**
- * Takes files that are dropped on it, or chosen by click or keyboard. `onFiles` gets the files, and
- * whether no earlier ones were still being worked on.
+ * Takes files that are dropped on it, chosen by click or keyboard, or given to its `take`. `onFiles` gets
+ * the files, whether no earlier ones were still being worked on, and a drop's file system entries.
  */
-export function dropZone(words, hint, onFiles, { multiple = true } = {}) {
+export function dropZone(words, hint, onFiles, { multiple = true, accept = "image/jpeg" } = {}) {
   let queue = Promise.resolve();
   let waiting = 0;
-  function enqueue(files) {
+  function enqueue(files, entries) {
     if (!files.length) return;
     const isFirst = ++waiting === 1;
-    queue = queue.then(() => whileBusy(zone, () => onFiles(files, isFirst), report)).then(() => waiting--);
+    const work = () => onFiles(files, isFirst, entries);
+    queue = queue.then(() => whileBusy(zone, work, report)).then(() => waiting--);
   }
   const onchange = () => {
     enqueue([...chooser.files]);
     chooser.value = "";
   };
-  const chooser = h("input.unseen", { type: "file", accept: "image/jpeg", multiple, onchange });
+  const chooser = h("input.unseen", { type: "file", accept, multiple, onchange });
   const zone = h(
     "label.drop",
     {
@@ -136,15 +137,19 @@ export function dropZone(words, hint, onFiles, { multiple = true } = {}) {
       ondrop: (event) => {
         event.preventDefault();
         zone.classList.remove("over");
-        enqueue([...event.dataTransfer.files]);
+        const entries = [...event.dataTransfer.items].map((item) => item.webkitGetAsEntry());
+        enqueue([...event.dataTransfer.files], entries);
       },
     },
     chooser,
     icon("upload"),
     h("span", h("strong", words), h("small", hint)),
   );
-  return zone;
+  return Object.assign(zone, { take: enqueue });
 }
+
+/** What can be enrolled. Some systems know no media type for HEIC. */
+export const PHOTO_TYPES = "image/jpeg,image/png,image/webp,image/heic,image/bmp,image/tiff,.heic,.heif";
 
 /** `fallback` shows until the picture has loaded, and stays if there is none. */
 export function picture(src, fallback, alt = "") {

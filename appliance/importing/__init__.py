@@ -1,0 +1,1 @@
+"""Reads what sites keep their people in, for `limen enroll` and the console alike."""
