@@ -102,10 +102,7 @@ class EnrolmentChecks:
             if check.embedder.model != self._roster.embedder.model:
                 raise Conflict(_SWITCHED)
             photos = list(check.photos)
-            # What is not stored has negative keys, so photo number n is ~n.
-            keys = {person_id: ~number for number, person_id in enumerate(check.counts)}
-            keys |= {each: key for key, each in self._roster.persons.items() if each in keys}
-            batch = [Template(keys[each[0]], ~n, each[2]) for n, each in enumerate(photos)]
+            keys, batch = await trio.to_thread.run_sync(_keyed, photos, dict(self._roster.persons))
             suspicions = await compare(self._database, check.embedder, batch) if batch else []
         check.used_at = trio.current_time()
 
@@ -140,6 +137,15 @@ class EnrolmentChecks:
         if sum(len(each.photos) for each in self._checks.values()) >= MAX_PHOTOS:
             raise Conflict(f"The open checks hold {MAX_PHOTOS} photos, the limit.")
         return check
+
+
+def _keyed(
+    photos: list[tuple[str, str, bytes]], enrolled: dict[int, str]
+) -> tuple[dict[str, int], list[Template]]:
+    """The key of each person, and the templates. What is not stored has keys below 0: n is ~n."""
+    keys = {person_id: ~number for number, (person_id, _, _) in enumerate(photos)}
+    keys |= {person_id: key for key, person_id in enrolled.items() if person_id in keys}
+    return keys, [Template(keys[each[0]], ~n, each[2]) for n, each in enumerate(photos)]
 
 
 def _require_changeable(tx: Transaction, person_id: str) -> None:

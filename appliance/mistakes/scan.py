@@ -12,7 +12,7 @@ from appliance.persons.warnings import describe
 from pipeline.matching.embedder import Embedder
 from pipeline.matching.mistakes import MistakeKind, Suspicion
 
-MAX_LISTED = 200
+MAX_LISTED, MAX_KEPT = 200, 5000
 _WAIT_SECONDS = 2.0
 
 
@@ -86,7 +86,8 @@ class EnrolmentScan:
 
         state, self.problem = self._state(), "The scan has failed. The device's log says why."
         found = await compare(self._database, state[1], on_progress=note)
-        self._suspicions, self._scanned, self.problem = _once_each(found), state, None
+        kept = await trio.to_thread.run_sync(_once_each, found)
+        self._suspicions, self._scanned, self.problem = kept[:MAX_KEPT], state, None
 
     def _stands(self, suspicion: Suspicion) -> bool:
         roster = self._persons.roster
