@@ -81,7 +81,7 @@ class Device:
         self.enrolment_scan = EnrolmentScan(database, persons)
         self.fleet = Fleet(settings, folder, database, persons, vision)
         self.library = library = LibraryService(
-            settings.library, database, files, erasure, uptime, metrics, image_workers
+            settings.library, database, files, erasure, uptime, metrics, image_workers, persons
         )
         self.events = EventService(
             settings, database, uptime, persons.roster, library.history, metrics

@@ -1,11 +1,11 @@
 """The routes that read the audit log. No route changes it."""
 
-import time
 from typing import Annotated
 
 from msgspec import Meta, Struct
 from quart import Blueprint, Response
 
+from api.device.spreadsheets import csv_download
 from api.http.access import requires
 from api.http.context import device
 from api.http.operations import operation
@@ -46,9 +46,4 @@ async def list_entries(query: Params[AuditQuery]) -> AuditPage:
 @operation(media="text/csv")
 async def export_entries(query: Params[AuditFilter]) -> Response:
     """Download all matching entries of the audit log, for a spreadsheet."""
-    lines = as_csv(device().audit.pages(query.read()))
-    name = f"limen-{device().fleet.device_id}-audit-{time.strftime('%Y-%m-%d')}.csv"
-    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-    response = Response(lines, headers=headers, content_type="text/csv; charset=utf-8")
-    response.timeout = None
-    return response
+    return csv_download("audit", as_csv(device().audit.pages(query.read())))

@@ -7,6 +7,7 @@ from api.device import (
     discovery,
     embedder,
     health,
+    history,
     import_plans,
     mistakes,
     models,
@@ -21,4 +22,4 @@ from api.http.contracts import Contract
 
 _PARTS = health, cameras, discovery, tokens, sessions, portraits, backup, sync, models, embedder
 _PEOPLE = import_plans, mistakes, persons, photos
-DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit, *_PEOPLE)])
+DEVICE = Contract("Device", "", [part.routes for part in (*_PARTS, audit, history, *_PEOPLE)])

@@ -9,7 +9,7 @@ from typing import Any
 from appliance.cameras.feed import AnalysedFrame
 from appliance.events.event import DeviceEvent
 from appliance.events.outbox import Outbox
-from appliance.events.visits import Visit, Visits
+from appliance.events.visits import Visit, Visits, enrollable_size
 from appliance.library.history import History, Snapshot
 from appliance.library.records import Source
 from appliance.persons.roster import Roster
@@ -64,10 +64,12 @@ class EventRecorder:
             if match:
                 self._announce(visit, analysed, observation, match)
             source = Source.IDENTIFIED if match else Source.STRANGER
+            is_due = not (match and visit.has_snapshot)
             # If this frame is gone already, the next will do.
-            visit.has_snapshot = visit.has_snapshot or self._add_snapshot(
-                visit.id, source, visit.person, analysed, observation
-            )
+            if is_due and self._add_snapshot(
+                visit.id, source, visit.person, analysed, observation, visit
+            ):
+                visit.has_snapshot, visit.snapshot_size = True, enrollable_size(observation)
         for visit_id, (visit, send) in list(self._held.items()):
             if now - visit.began_at >= _VERDICT_SECONDS:
                 del self._held[visit_id]
@@ -174,6 +176,7 @@ class EventRecorder:
         person: int | None,
         analysed: AnalysedFrame,
         observation: Observation,
+        visit: Visit | None = None,
     ) -> bool:
         """Returns False if the frame has been overwritten."""
         if not self._settings.record:
@@ -188,9 +191,12 @@ class EventRecorder:
         ]
         if frame.ignored:
             picture = CoveredPicture(picture, frame.ignored, spared=observation.face.box)
-        pixels, _ = crop_without_others(picture, observation.face, hidden + analysis.bystanders)
+        pixels, face = crop_without_others(picture, observation.face, hidden + analysis.bystanders)
         camera, taken = analysis.camera, frame.timestamp
-        self._history.add(
-            Snapshot(f"${event_id}", source, camera, person, taken, pixels, frame.is_withdrawn)
+        snapshot = Snapshot(
+            f"${event_id}", source, camera, person, taken, pixels, face, frame.is_withdrawn
         )
+        if visit:
+            snapshot.sighting, snapshot.is_retake = visit.sighting, visit.has_snapshot
+        self._history.add(snapshot)
         return True

@@ -22,6 +22,7 @@ from appliance.persons.templates import PersonTemplates
 from appliance.persons.warnings import PhotoWarning, PossibleMistake, find_warnings
 from appliance.processes.vision_link import VisionLink
 from appliance.support.ids import checked_id
+from pipeline.geometry import Box
 from pipeline.ipc.messages import Enrolled
 from pipeline.photos.formats import JPEG_ONLY, Formats
 
@@ -112,17 +113,16 @@ class Persons:
     async def add(self, person_id: str | None = None, name: str | None = None) -> Person:
         name = checked_name(name)
         new_id = str(uuid.uuid4()) if person_id is None else checked_id(person_id, "person id")
-
-        def add(tx: Transaction, change: RosterChange) -> Person:
-            if len(self.roster.persons) >= MAX_PERSONS:
-                raise Conflict(f"The device holds {MAX_PERSONS} persons, the limit.")
-            person = records.add_person(tx, new_id, name=name)
-            versions.record_new(tx, new_id)
-            change.persons[person.key], change.names[new_id] = new_id, name
-            return person
-
         self._folder.require_space()
-        return await self.rewrite(add)
+        return await self.rewrite(partial(self._add, new_id, name))
+
+    def _add(self, new_id: str, name: str | None, tx: Transaction, change: RosterChange) -> Person:
+        if len(self.roster.persons) >= MAX_PERSONS:
+            raise Conflict(f"The device holds {MAX_PERSONS} persons, the limit.")
+        person = records.add_person(tx, new_id, name=name)
+        versions.record_new(tx, new_id)
+        change.persons[person.key], change.names[new_id] = new_id, name
+        return person
 
     async def set_name(self, person_id: str, name: str | None) -> Person:
         name = checked_name(name)
@@ -183,8 +183,15 @@ class Persons:
         *,
         accepted: Formats = JPEG_ONLY,
         refuse_mistakes: bool = False,
+        subject: Box | None = None,
+        new_name: str | None = None,
+        before_adding: Callable[[Transaction, Person], None] = lambda *_: None,
     ) -> tuple[Photo, list[PhotoWarning]]:
-        """With `refuse_mistakes`, a photo that has warnings raises `PossibleMistake`."""
+        """With `refuse_mistakes`, a photo that has warnings raises `PossibleMistake`.
+
+        Only the face in `subject` is enrolled. With a `new_name`, the person is added too. That
+        and `before_adding` are a part of the photo's transaction.
+        """
         new_id = str(uuid.uuid4()) if photo_id is None else checked_id(photo_id, "photo id")
 
         def owner_with_room(tx: Transaction) -> Person:
@@ -196,18 +203,20 @@ class Persons:
             if len(self.roster.photos) >= MAX_PHOTOS:
                 raise Conflict(f"The device holds {MAX_PHOTOS} photos, the limit.")
             self.require_embedder(enrolled.model)
-            owner = owner_with_room(tx)
+            owner = self._add(person_id, new_name, tx, change) if new_name else owner_with_room(tx)
+            before_adding(tx, owner)
             warnings = find_warnings(tx, self.roster, owner.key, enrolled, after=searched)
             if warnings and refuse_mistakes:
                 raise PossibleMistake(warnings)
             versions.record_change(tx, person_id)
             return records.add_photo(tx, owner, new_id, enrolled, change), warnings
 
-        await self._database.read(owner_with_room)
+        if not new_name:
+            await self._database.read(owner_with_room)
         searched = await self._database.read(template_records.newest_photo)
         self._folder.require_space()
         while True:
-            enrolled = await self._vision.enrol(data, accepted)
+            enrolled = await self._vision.enrol(data, accepted, subject=subject)
             with suppress(EmbedderChanged):
                 return await self.rewrite(add)
 
