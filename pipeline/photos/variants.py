@@ -5,7 +5,7 @@ import io
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from PIL import ExifTags, Image
 
@@ -85,14 +85,25 @@ def _upright_jpeg(image: Image.Image, size: Size, **options: Any) -> bytes:
 def _shrunk(image: Image.Image, size: Size) -> Image.Image:
     try:
         image.draft(None, size)
-        if image.mode == "I;16":
-            image = image.point(lambda value: value / 256)
+        if image.mode.startswith(("I", "F")):
+            image = _eight_bit_grey(image)
         mode = "RGBA" if image.has_transparency_data else "RGB"
         plain = image if image.mode == mode else image.convert(mode)
         return plain.resize(size, Image.Resampling.LANCZOS, reducing_gap=2)
     except (*PARSE_ERRORS, EOFError, Image.DecompressionBombError):
         damaged = jpeg.DAMAGED if image.format == "JPEG" else formats.DAMAGED
         raise PhotoRefused(PhotoFault.UNREADABLE, damaged) from None
+
+
+def _eight_bit_grey(image: Image.Image) -> Image.Image:
+    """Pillow itself would clip deeper greys to white."""
+    if image.format == "TIFF":  # Its samples may have 12 of 16 bits, or end at 1.0.
+        image = image if image.mode == "F" else image.convert("I")
+        brightest = cast(float, image.getextrema()[1])
+        scale = 255 / brightest if brightest > 0 else 0
+    else:
+        scale = 1 / 256
+    return image.point(lambda value: value * scale).convert("L")
 
 
 def _taken_at(image: Image.Image) -> int | None:

@@ -9,6 +9,7 @@ from contextlib import closing
 
 import pytest
 
+from appliance.persons.ids import id_for
 from harness import faces
 from harness.service import Screen, Service, limen
 from harness.sockets import decoded
@@ -38,21 +39,20 @@ def test_a_folder_with_bad_files_imported_twice_is_imported_once(tmp_path, peopl
     assert stopped.returncode == 1
     for line in (
         "cut.jpg: The JPEG is cut off",
-        "nobody.jpg: Only JPEG",
-        "Zoë.jpg: A person id",
-        "??.jpg",
+        "nobody.jpg: The image is cut off",
+        "??.jpg: A name may hold only text",
     ):
         assert line in stopped.stdout
-    assert "3 added, 0 there already, 4 refused. New people: 2." in stopped.stdout
+    assert "4 added, 0 there already, 3 refused. New people: 3." in stopped.stdout
     with service:
         again = json.loads(limen("enroll", people, "--json", *service.flags).stdout)
-        assert (again["added"], again["present"], len(again["refused"])) == (0, 3, 4)
-        assert service.http.get("/api/persons").json() == ["50%", "Ada L"]
+        assert (again["added"], again["present"], len(again["refused"])) == (0, 4, 3)
+        assert service.http.get("/api/persons").json() == ["50%", "Ada L", id_for("Zoë")]
         assert service.who(faces.orl_jpeg(1, 3)) == ["Ada L"]
 
         state = json.loads(limen("status", "--json", *service.flags, check=True).stdout)
-        assert (state["ready"], state["persons"], state["photos"]) == (True, 2, 3)
-        assert "People:  2, with 3 photos" in limen("status", *service.flags).stdout
+        assert (state["ready"], state["persons"], state["photos"]) == (True, 3, 4)
+        assert "People:  3, with 4 photos" in limen("status", *service.flags).stdout
     assert limen("status", *service.flags).returncode == 3
 
 
