@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import pillow_heif
 from PIL import Image
 
 from pipeline.geometry import Face
@@ -19,7 +18,10 @@ def image_of(pixels: Pixels) -> Image.Image:
 
 def saved(image: Image.Image, kind: str, **options: Any) -> bytes:
     """`kind` is Pillow's name for the format, which for a HEIC is HEIF."""
-    pillow_heif.register_heif_opener()
+    if kind == "HEIF":
+        import pillow_heif
+
+        pillow_heif.register_heif_opener()
     image.save(output := io.BytesIO(), kind, **options)
     return output.getvalue()
 

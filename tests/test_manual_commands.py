@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from harness import faces
+from harness.imports import image_of, saved, written
 from harness.service import Screen, Service, limen
 from pipeline.pictures import to_jpeg
 from provisioning.install.certificate import make_certificate
@@ -49,6 +50,19 @@ def test_enroll_doctor_and_status_print_what_the_installation_page_shows(tmp_pat
         for command, *more in (["enroll people/"], ["doctor", "--snapshots", tmp_path], ["status"]):
             printed = limen(*command.split(), *more, *service.flags, cwd=tmp_path).stdout
             assert general(printed) == shown("installation.md", command)
+
+
+def test_enroll_prints_what_the_page_of_imports_shows(empty_service, tmp_path):
+    files = {
+        "Ada/1.jpg": faces.orl_jpeg(1),
+        "Ada/2.heic": saved(image_of(faces.orl(1, 2)), "HEIF"),
+        "José.png": saved(image_of(faces.orl(2)), "PNG"),
+        "p3.jpg": to_jpeg(faces.enlarged(faces.subject(), 0.33)),
+    }
+    written(tmp_path / "people", files)
+    for command in "enroll people/ --dry-run", "enroll people/":
+        printed = limen(*command.split(), *empty_service.flags, cwd=tmp_path).stdout
+        assert general(printed) == shown("importing.md", command)
 
 
 def test_a_misspelt_key_gets_the_error_that_the_settings_page_shows(tmp_path):
