@@ -16,7 +16,7 @@ from appliance.settings.schema import LibrarySettings
 
 
 class LibraryService:
-    """Holds the library's images, collections, history and strangers, for the API and the recorder."""
+    """Holds the parts of the library, for the API and the recorder."""
 
     def __init__(
         self,

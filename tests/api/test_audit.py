@@ -30,8 +30,9 @@ EXEMPT = re.compile(
     r"|WS .*/(vca|photobooth)"
     r"|PUT .*/"  # It refuses an empty id.
 )
-# These need a face before a camera. test_adaptive.py checks the entries of samples.
-SAMPLING = re.compile(r"WS .*/verify|DELETE /api/av/photos.*")
+# These need a face before a camera. test_adaptive.py checks the entries of samples, and
+# test_teaching.py those of snapshots.
+SAMPLING = re.compile(r"WS .*/verify|DELETE /api/av/photos.*|POST /api/device/snapshots/.*")
 
 
 @pytest.fixture(scope="module")

@@ -49,7 +49,7 @@ class SwitchingVision:
     def switch_to(self, config):
         pass
 
-    async def enrol(self, jpeg):
+    async def enrol(self, jpeg, *_, **__):
         embedder = self.roster.embedder
         self.roster.switch_to(OTHER, [])
         return Enrolled(0, jpeg, b"", FACE if embedder is SFACE else BY_OTHER, embedder.model)
