@@ -15,13 +15,18 @@ from werkzeug.routing import Rule as Route
 
 from api.http.access import rule_of
 from api.http.contracts import Contract
-from api.http.operations import Input, Operation, Pages, Reply
+from api.http.operations import BYTES, Input, Operation, Pages, Reply
 from appliance import VERSION
 
 Json = dict[str, Any]
 _REFERENCE = "#/components/schemas/{name}"
 _FILE = {"type": "string", "format": "binary"}
 _VARIABLE = re.compile(r"<\w+:(\w+)>")
+# Two classes of one name get their modules in their schemas' names. These two were released so.
+_TITLES = {
+    "appliance.aging.statuses.Progress": "ResultProgress",
+    "limen_client.wire.Progress": "BoothProgress",
+}
 _SCHEMES = {
     "deviceToken": {"type": "http", "scheme": "bearer", "description": "`limen token create`"},
     "aprilAccount": {"type": "http", "scheme": "basic", "description": "email and password"},
@@ -71,6 +76,10 @@ class _Writer:
         schemas, components = msgspec.json.schema_components(kinds, ref_template=_REFERENCE)
         for (_, blank), schema in zip(self._pending, schemas, strict=True):
             blank.update(schema)
+        for name, schema in components.items():
+            schema["title"] = _TITLES.get(name, schema["title"])
+        for schema in (*schemas, *components.values()):
+            _adapt_to_generators(schema)
         return components
 
     def operation(self, contract: Contract, route: Route, handler: Any) -> Json:
@@ -130,11 +139,12 @@ class _Writer:
     def _body(self, body: Input[Any]) -> Json:
         def schema(media_type: str) -> Json:
             if media_type.startswith("multipart/"):
-                return {"type": "object", "properties": {"photo": _FILE}, "required": ["photo"]}
+                return _form_with_file(*body.file_fields)
             return _FILE if body.kind is bytes else self._schema(body.kind)
 
-        content = {each: {"schema": schema(each)} for each in body.media_types}
-        return {"required": True, "content": content}
+        media_types = [*body.media_types, BYTES] if body.kind is bytes else body.media_types
+        content = {each: {"schema": schema(each)} for each in media_types}
+        return {"required": body.is_required, "content": content}
 
     def _answer(self, declared: Operation, status: int) -> Json:
         kinds = [kind for kind in _options(declared.answer) if kind is not Response]
@@ -144,13 +154,41 @@ class _Writer:
             return _response(status, {})
         # A handler with several JSON media types names a kind for each, in the same order.
         schemas = iter([self._schema(kind) for kind in kinds])
-        return _response(
-            status,
-            {
-                each: {"schema": next(schemas, {}) if each.endswith("json") else _FILE}
-                for each in declared.media_types
-            },
-        )
+        content = {}
+        for each in declared.media_types:
+            if each.endswith("json"):
+                content[each] = {"schema": next(schemas, {})}
+            elif each.startswith("text/"):
+                content[each] = {"schema": {"type": "string"}}
+            else:  # Some generators know a file by no other media type than `BYTES`.
+                content[each] = content[BYTES] = {"schema": _FILE}
+        return _response(status, content)
+
+
+def _form_with_file(name: str, *older_names: str) -> Json:
+    fields = {name: _FILE} | dict.fromkeys(older_names, _FILE | {"deprecated": True})
+    needed: Json = {"minProperties": 1} if older_names else {"required": [name]}
+    return {"type": "object", "properties": fields} | needed
+
+
+def _adapt_to_generators(schema: Json) -> None:
+    """Rewrites what is valid JSON Schema, but makes generators fail or write a wrong type."""
+    if schema.get("items") is False:
+        del schema["items"]  # `maxItems` says the same.
+    for field in schema.get("properties", {}).values():
+        # A field with `default` is typed as always present, in requests too.
+        if (default := field.pop("default", None)) is not None:
+            note = f"by default {msgspec.json.encode(default).decode()}"
+            field["description"] = "; ".join(filter(None, [field.get("description"), note]))
+            field["x-default"] = default
+    parts = [*schema.get("properties", {}).values(), *schema.get("anyOf", ())]
+    parts += [
+        *schema.get("prefixItems", ()),
+        schema.get("items"),
+        schema.get("additionalProperties"),
+    ]
+    for part in filter(None, parts):
+        _adapt_to_generators(part)
 
 
 def _response(status: int, content: Json) -> Json:

@@ -18,10 +18,16 @@ from appliance.support.ids import is_number
 routes = Blueprint("april_images", __name__)
 
 
+class _ImageFile(Jpeg):
+    """An uploaded JPEG, under the contract's field name. Earlier releases documented `photo`."""
+
+    file_fields = ("image", "photo")
+
+
 @routes.post("/images")
 @admits(Standing.USER)
 @operation(201, 409, 507)
-async def upload(file: Jpeg) -> Reply[UploadView]:
+async def upload(file: _ImageFile) -> Reply[UploadView]:
     """Upload a JPEG."""
     async with file.held() as data:
         image = await device().aging.images.upload(callers.current().user, data)

@@ -16,6 +16,7 @@ from api.http import replies
 T = TypeVar("T")
 Handler = Callable[..., Awaitable[Any]]
 JSON = "application/json"
+BYTES = "application/octet-stream"
 type_info: Callable[[Any], inspect.Type] = functools.cache(inspect.type_info)
 
 
@@ -27,6 +28,8 @@ class Input(Generic[T]):
 
     media_types: ClassVar[Sequence[str]] = ()  # of a body; the query has none
     refusals: ClassVar[Sequence[int]] = (400,)
+    is_required: ClassVar[bool] = True  # of a body
+    file_fields: ClassVar[Sequence[str]] = ("photo",)  # of a multipart body; the first is preferred
 
     def __init__(self, kind: type[T]) -> None:
         self.kind = kind

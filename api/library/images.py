@@ -17,6 +17,12 @@ routes = Blueprint("media_images", __name__)
 _IMAGE = "/images/<id:image>"
 
 
+class _Change(Body[ImageChange]):
+    """The body of a change, which the query can replace."""
+
+    is_required = False
+
+
 @routes.get("/images")
 @requires(Role.OPERATOR)
 @operation()
@@ -51,7 +57,7 @@ async def get_image(image: str) -> OneImage:
 @routes.put(_IMAGE)
 @requires(Role.OPERATOR)
 @operation(404)
-async def change_image(image: str, query: Params[TrashQuery], body: Body[ImageChange]) -> OneImage:
+async def change_image(image: str, query: Params[TrashQuery], body: _Change) -> OneImage:
     """Change an image, by a partial or whole body. With `in_trash` in the query, none is needed."""
     images = device().library.images
     await images.get(image)

@@ -1,10 +1,11 @@
 """Products, their files and their ratings. Most are also under their provider's account."""
 
+from msgspec import Struct
 from quart import Blueprint, Response, request
 
 from api.http.context import device
 from api.http.downloads import download
-from api.http.operations import Pages, Reply, operation
+from api.http.operations import BYTES, Pages, Reply, operation
 from api.http.query import Params
 from api.http.uploads import Stream
 from api.store.accounts import location_of
@@ -24,13 +25,20 @@ _OWN = "/accounts/<id:provider>/products"
 _PRODUCT, _ALIAS = "/products/<id:product>", f"{_OWN}/<id:product>"
 
 
+class _FileQuery(Struct, rename="camel"):
+    """Names the type of a file that a client can send only as `application/octet-stream`."""
+
+    content_type: str = BYTES
+
+
 class _MediaFile(Stream[bytes]):
     """A handler's input of a product's media, streamed from the request body."""
 
     media_types = MEDIA_TYPES
 
-    def upload(self) -> Upload:
-        return Upload(request.mimetype, request.content_length, self.chunks())
+    def upload(self, query: _FileQuery) -> Upload:
+        media_type = query.content_type if request.mimetype == BYTES else request.mimetype
+        return Upload(media_type, request.content_length, self.chunks())
 
 
 class _ThumbnailFile(_MediaFile):
@@ -111,9 +119,12 @@ async def change_product(
 @routes.post(_ALIAS)
 @admits(Party.PROVIDER)
 @operation(404)
-async def upload_media(product: str, file: _MediaFile, provider: str | None = None) -> None:
-    """Upload or replace a product's media."""
-    await device().store.media.put_media(actor(), _ref(product, provider), file.upload())
+async def upload_media(
+    product: str, query: Params[_FileQuery], file: _MediaFile, provider: str | None = None
+) -> None:
+    """Upload or replace a product's media. Raw bytes need their type in `contentType`."""
+    upload = file.upload(query.read())
+    await device().store.media.put_media(actor(), _ref(product, provider), upload)
 
 
 @routes.delete(_PRODUCT)
@@ -138,9 +149,12 @@ async def get_thumbnail(product: str, provider: str | None = None) -> Response:
 @routes.put(f"{_ALIAS}/thumbnail")
 @admits(Party.ADMIN, Party.PROVIDER)
 @operation(404)
-async def upload_thumbnail(product: str, file: _ThumbnailFile, provider: str | None = None) -> None:
-    """Upload or replace a product's thumbnail."""
-    await device().store.media.put_thumbnail(actor(), _ref(product, provider), file.upload())
+async def upload_thumbnail(
+    product: str, query: Params[_FileQuery], file: _ThumbnailFile, provider: str | None = None
+) -> None:
+    """Upload or replace a product's thumbnail. Raw bytes need their type in `contentType`."""
+    upload = file.upload(query.read())
+    await device().store.media.put_thumbnail(actor(), _ref(product, provider), upload)
 
 
 @routes.get(f"{_PRODUCT}/rating")

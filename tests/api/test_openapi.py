@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import pytest
 import schemathesis
@@ -73,6 +73,47 @@ def test_the_document_has_the_handlers_own_types(document):
     assert schemas["Person"]["required"] == ["id", "creationTime", "modificationTime"]
     info = next(each["schema"] for each in listing["parameters"] if each["name"] == "info")
     assert (set(info["enum"]), info["default"]) == ({"id", "more", "detailed"}, "id")
+
+
+def test_no_two_schemas_share_a_name_or_a_title(document):
+    schemas = document["components"]["schemas"]
+    # A name with dots is the mark of two classes with one name. Rename the newer class.
+    released = {"appliance.aging.statuses.Progress", "limen_client.wire.Progress"}
+    assert {name for name in schemas if "." in name} == released
+    # Generators make a class from one or the other, and drop its signs and its letter case.
+    names = Counter(
+        name
+        for key, schema in schemas.items()
+        for name in {re.sub("[^a-z0-9]", "", each.lower()) for each in (key, schema["title"])}
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def objects_in(value):
+    if isinstance(value, dict):
+        yield value
+        value = list(value.values())
+    for each in value if isinstance(value, list) else ():
+        yield from objects_in(each)
+
+
+def test_nothing_is_described_in_a_way_that_generators_get_wrong(document):
+    for each in objects_in(document):
+        assert each.get("items") is not False, each
+        assert "prefixItems" not in each or each["maxItems"] == len(each["prefixItems"]), each
+        assert not any("default" in field for field in each.get("properties", {}).values()), each
+
+
+def test_a_request_needs_only_what_the_service_needs(document):
+    paths, sharing = document["paths"], document["components"]["schemas"]["Sharing"]
+    assert sharing["required"] == ["id"]
+    assert sharing["properties"]["expires_in"]["x-default"] == 7 * 86_400
+    images = "/api/media-manager/v0/images"
+    assert paths[images]["post"]["requestBody"]["required"] is True
+    assert paths[f"{images}/{{image}}"]["put"]["requestBody"]["required"] is False
+    form = paths["/AprilAPI/images"]["post"]["requestBody"]["content"]["multipart/form-data"]
+    fields = form["schema"]["properties"]
+    assert [name for name, each in fields.items() if not each.get("deprecated")] == ["image"]
 
 
 def furnish(service):

@@ -76,8 +76,8 @@ def _schema(schema, schemas, is_input):
         described |= {name: _schema(part, schemas, is_input) for name, part in parts.items()}
     if not is_input:
         return described | {"types": " or ".join(sorted(types)), "always given": required}
-    if options and schema.get("default") is not None:
-        described["default"] = schema["default"]
+    if options and (default := schema.get("default", schema.get("x-default"))) is not None:
+        described["default"] = default
     return described | {"types": types, REQUIRED: required}
 
 

@@ -77,6 +77,8 @@ def test_a_break_fails_and_so_does_an_empty_description(old, message):
         ('"size"', '"scale"', "query size is missing"),
         (', "large"', "", "large is missing"),
         ('"default": "small"', '"default": "large"', "default was"),
+        ('"default": "small"', '"x-default": "large"', "default was"),
+        ('"default": "small"', '"x-default": "small"', None),
         ('"200"', '"201"', "200 is missing"),
         ("text/json", "text/plain", "text/json is missing"),
         ('{"name": {', '{"title": {', "field name is missing"),

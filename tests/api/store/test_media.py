@@ -84,6 +84,20 @@ def test_a_player_can_ask_by_head_and_with_the_token_in_the_query(bought, anonym
     assert anonymous.get(customer.path, params={"access_token": customer.token}).status_code == 403
 
 
+def test_raw_bytes_are_taken_only_with_a_right_type_in_the_query(customer, provider):
+    product = provider.product()
+    path = f"/products/{product}"
+    raw = {"content": b"raw", "headers": {"Content-Type": "application/octet-stream"}}
+    for query, status in (
+        ("", 400),
+        ("contentType=text/html", 400),
+        ("contentType=video/ogg", 204),
+    ):
+        assert provider.http.post(f"{path}?{query}", **raw).status_code == status
+    got = customer.http.get(customer.media_of(product))
+    assert (got.content, got.headers["Content-Type"]) == (b"raw", "video/ogg")
+
+
 def test_replacing_the_media_mixes_no_download(service, customer, provider):
     product = provider.product(FILM * 10)
     path, before = customer.media_of(product), stored_files(service)
