@@ -10,7 +10,7 @@ from pipeline.ipc.messages import FrameAnalysis, FrameNotice, Match, Observation
 
 def test_someone_who_leaves_before_the_verdict_is_still_announced_once_and_not_as_live():
     events = []
-    roster = SimpleNamespace(persons={1: "p1"}, knows=lambda _: True)
+    roster = SimpleNamespace(persons={1: "p1"}, names={}, knows=lambda _: True)
     outbox = SimpleNamespace(put=lambda event, *_, **__: events.append(event))
     recorder = EventRecorder(LibrarySettings(record=False), roster, None, outbox)
 
