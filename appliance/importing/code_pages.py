@@ -1,25 +1,24 @@
 """Decodes text that does not say how it is encoded: staff lists, and the names of files."""
 
 import codecs
-import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
 from appliance.errors import Invalid
+from appliance.importing.spelling import SPELLINGS, foreign_words, plausibility
 from appliance.support.printable import printable
 
-_EAST_ASIAN = "gb18030", "cp932", "cp949", "cp950"
-_WINDOWS = "cp1252", "cp1250", "cp1251", "cp1254", "cp1257", "cp1253", "cp1255", "cp1256", "cp874"
-_OF_LISTS = *_WINDOWS, "mac-roman", "cp850", *_EAST_ASIAN
-_OF_ZIPS = "cp850", "cp1252", "cp852", "cp866", "cp857", "cp737", "cp862", "cp874", *_EAST_ASIAN
+_OF_ZIPS_ONLY = "cp852", "cp857", "cp737"
+_OF_LISTS = [page for page in SPELLINGS if page not in _OF_ZIPS_ONLY]
+_OF_ZIPS = sorted(SPELLINGS, key=lambda page: page != "cp850")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SAMPLE_BYTES = 16 << 10
+_SAMPLE = 16_000  # characters
 
 
 def folded(text: str) -> str:
@@ -54,13 +53,15 @@ class Decoder:
             return text.lstrip("\ufeff")
         if encoding:
             raise Invalid(f"{place} is cut off, or is not text.")
-        # Rows that were pasted in from another program may be all that is not UTF-8.
         lines = data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
         old = b"".join(line for line in lines if _decoded(line, "utf-8") is None)
         page = self._code_page(old, f"{place} is", _OF_LISTS, file_names)
-        if 4 * len(old) < sum(len(line) for line in lines if not line.isascii()) * 3:
-            return "".join(_decoded(line, "utf-8") or line.decode(page) for line in lines)
-        return b"".join(lines).decode(page, "replace")
+        # Rows may be UTF-8 by chance, or because the others were pasted in from another program.
+        whole = b"".join(lines).decode(page, "replace")
+        as_utf_8 = b"".join(line for line in lines if _decoded(line, "utf-8"))
+        if self._encoding or plausibility(as_utf_8.decode(page, "replace"), page) > 0.5:
+            return whole
+        return "".join(_decoded(line, "utf-8") or line.decode(page, "replace") for line in lines)
 
     def _code_page(
         self, data: bytes, what: str, pages: Iterable[str], known: Callable[[], Iterable[str]]
@@ -69,32 +70,20 @@ class Decoder:
             if _decoded(data, self._encoding) is None:
                 raise Invalid(f"{what} neither in UTF-8 nor in {self._encoding}.")
             return self._encoding
-        sample = b"\n".join(
-            data[:_SAMPLE_BYTES].splitlines()[: -1 if data[_SAMPLE_BYTES:] else None]
-        )
-        readings = {page: sample.decode(page, "replace") for page in pages if _decoded(data, page)}
-        words = set(_foreign_words(folded("\n".join(known()))))
-        likeliest = _likeliest(sample, list(readings))
+        readings = {page: text[:_SAMPLE] for page in pages if (text := _decoded(data, page))}
+        words = set(foreign_words(folded("\n".join(known()))))
         page = max(
             readings,
             key=lambda each: (
-                len(words.intersection(_foreign_words(folded(readings[each])))),
-                each == likeliest,
+                len(words.intersection(foreign_words(folded(readings[each])))),
+                plausibility(readings[each], each),
             ),
         )
-        examples = ", ".join(list(dict.fromkeys(_foreign_words(readings[page])))[:3])
+        examples = ", ".join(foreign_words(readings[page])[:3])
         self.guesses.append(
             f"{what} not in Unicode. Limen guessed {page}, which gives: {printable(examples)}"
         )
         return page
-
-
-def _likeliest(sample: bytes, pages: list[str]) -> str | None:
-    return pages[0]
-
-
-def _foreign_words(text: str) -> list[str]:
-    return [word for word in re.findall(r"[A-Za-z\x80-\U0010ffff]+", text) if not word.isascii()]
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

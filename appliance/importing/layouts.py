@@ -69,7 +69,14 @@ def _unpacked(top: Folder) -> Folder:
     match top.entries:
         case [Folder() as only] if only.name != _FRIGATE_ATTEMPTS and not _is_of_one_person(only):
             top = only
-    return _unwrapped(top)
+    while len(top.entries) == 1 and top.folders and _holds_people(top.folders[0]):
+        top = top.folders[0]
+    return top
+
+
+def _holds_people(folder: Folder) -> bool:
+    has_list = any(file.suffix in _LISTS[:2] for file in folder.files)
+    return bool(has_list or folder.folders or ALBUM.search(folder.name))
 
 
 def _is_of_one_person(folder: Folder) -> bool:
@@ -77,8 +84,7 @@ def _is_of_one_person(folder: Folder) -> bool:
     name = folded(folder.name)
     stems = [folded(file.stem) for file in folder.files]
     are_shots = all(_SHOT.fullmatch(stem) or stem.startswith(name) for stem in stems)
-    has_list = any(file.suffix in _LISTS[:2] for file in folder.files)
-    return are_shots and not (has_list or folder.folders or ALBUM.search(name))
+    return are_shots and not _holds_people(folder)
 
 
 def _unwrapped(top: Folder) -> Folder:
