@@ -4,6 +4,7 @@ The grouping's threshold follows from the calibration, in which none of these pe
 """
 
 import random
+import time
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
@@ -52,6 +53,15 @@ def _grouped(subjects: Iterable[Subject]) -> list[object]:
         kept.append((name, face, number if group is None else group))
     people = len({name for name, _ in visits})
     return [people, _share(merges, len(visits)), _share(splits, returns)]
+
+
+def _cpu_ms(subjects: list[Subject]) -> float:
+    """Of finding one face's group, when as many faces are kept as can be."""
+    face, *kept = [each for subject in subjects for each in subject.embeddings][: MAX_GROUPED + 1]
+    earlier, start = np.array(kept), time.thread_time()
+    for _ in range(50):
+        group_for(SFACE, face, earlier, list(range(len(kept))))
+    return 1000 * (time.thread_time() - start) / 50
 
 
 class _Enroller:
@@ -122,6 +132,7 @@ def run(data: Path) -> None:
     rows = [[name, *_grouped(subjects)] for name, subjects in sets.items()]
     print(f"Strangers grouped, at a threshold of {THRESHOLD:.3f}")
     print(table(("", "people", "visits merged wrongly", "return visits split off"), rows))
+    print(f"Comparing a face with {MAX_GROUPED:,} others takes {_cpu_ms(lfw):.1f} ms of CPU")
     print("\nOne snapshot taught to each person of LFW who has three photos or more")
     columns = "enrolled photo", "people", "", "visits missed", "strangers named"
     print(table(columns, _taught(data, lfw)))

@@ -21,7 +21,7 @@ function whoFields(isNew) {
   const kind = (words, content, checked) =>
     choice("radio", "kind", words, words, { checked, onchange: () => fill(fields, content) });
   const kinds = [kind("Someone new", asNew, isNew), kind("Someone enrolled", enrolled, !isNew)];
-  return [h(".row", { role: "radiogroup", "aria-label": "Who it is" }, kinds), fields];
+  return [h(".row.kinds", { role: "radiogroup", "aria-label": "Who it is" }, kinds), fields];
 }
 
 async function teach(snapshot, { person, name }, group, done) {
@@ -83,7 +83,7 @@ export async function strangerDialog(id, onTaught) {
     }
     const advice = "Untick any snapshot of someone else. Only the one that you use as the photo is enrolled.";
     const tiles = h(".tiles.group", snapshots.map(tile));
-    return [h("p.muted", advice), form([whoFields(true), tiles], "Enrol this face", submit)];
+    return [h("p.muted", advice), form([tiles, whoFields(true)], "Enrol this face", submit)];
   }
   dialog(`This stranger came ${timesOf(snapshots.length)}`, content, { wide: true });
 }
