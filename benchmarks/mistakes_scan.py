@@ -7,14 +7,14 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import gallery, load
-from harness.service import Service, eventually
+from benchmarks import gallery, load, site
+from harness import faces
+from harness.service import Service
 from limen_client import Limen
 
 
 def _scan(service: Service) -> tuple[float, float, float]:
     """The seconds that it takes, and the worker's CPU seconds and peak memory in MB."""
-    service.http.delete(f"/api/persons/{service.http.post('/api/persons').json()['id']}")
     start, cpu, peak = time.perf_counter(), 0.0, 0.0
     with Limen(service.url, service.token) as client:
         scanning = threading.Thread(target=client.scan_for_mistakes, kwargs={"seconds": 3600})
@@ -28,27 +28,36 @@ def _scan(service: Service) -> tuple[float, float, float]:
     return time.perf_counter() - start, cpu, peak
 
 
-def run(data: Path) -> None:
-    with load.door(data) as service:
-        service.stop()
-        gallery.add_crowd(service, gallery.random_templates())
-        service.start()
-        idle, main = load.verification_delays(service, 20), psutil.Process(service.process.pid)
-        before = main.memory_info().rss
+def _crowded(name: str, cameras: dict[str, str]) -> Service:
+    service = Service(site.SCRATCH / name, cameras)
+    service.token = service.new_token("bench", "admin")
+    gallery.add_crowd(service, gallery.random_templates())
+    return service
+
+
+def _cost() -> None:
+    with _crowded("scan", {}) as service:
+        main = psutil.Process(service.process.pid)
+        memory, used = main.memory_info().rss, sum(main.cpu_times()[:2])
         seconds, cpu, peak = _scan(service)
-        grown = (main.memory_info().rss - before) / 1e6
         print(f"The scan takes {seconds:.0f} s. Its worker: {cpu:.0f} s of CPU, and {peak:.0f} MB.")
-        print(f"The main process grows by {grown:.0f} MB.")
+        grown, used = (main.memory_info().rss - memory) / 1e6, sum(main.cpu_times()[:2]) - used
+        print(f"The main process: {used:.1f} s of CPU, and {grown:.0f} MB more.")
 
-        done = threading.Event()
 
-        def keep_scanning() -> None:
-            while not done.is_set():
-                _scan(service)
-
-        (busy := threading.Thread(target=keep_scanning)).start()
-        eventually(lambda: service.children("comparing"))
-        loaded = load.verification_delays(service, 20)
-        done.set()
-        busy.join()
+def _delay(data: Path) -> None:
+    with _crowded("scan-door", {"c": load.visit(data)}) as service:
+        service.enrol("visitor", faces.orl_jpeg(1))
+        idle = load.verification_delays(service, 20)
+        service.http.post("/api/device/enrolment-scan").raise_for_status()
+        loaded = []
+        while len(loaded) < len(idle):
+            loaded += load.verification_delays(service, 6)
+            service.http.post("/api/persons")  # A change, so that another scan follows this one.
+            service.http.post("/api/device/enrolment-scan").raise_for_status()
     load.print_slowing(idle, loaded, "scanning")
+
+
+def run(data: Path) -> None:
+    _cost()
+    _delay(data)

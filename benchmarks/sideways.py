@@ -48,8 +48,8 @@ def run(data: Path) -> None:
     gallery.add(keys, keys, np.array([templates[name][0] for name in enrolled]))
     command = Analyse(0, 0, b"", MAX_FACES, matches=1, face_crops=False)
 
-    def names(path: Path, turns: int) -> set[str]:
-        picture = BgrPicture(np.ascontiguousarray(np.rot90(faces.read(path), turns)))
+    def names(pixels: Pixels, turns: int = 0) -> set[str]:
+        picture = BgrPicture(np.ascontiguousarray(np.rot90(pixels, turns)))
         found = analyse(
             jpeg.Photo(picture, picture.size, True), command, finder, recogniser, gallery
         )
@@ -57,7 +57,7 @@ def run(data: Path) -> None:
 
     rows = []
     for turns in range(4):
-        named = {name: names(people[name][-1], turns) for name in known + strangers}
+        named = {name: names(faces.read(people[name][-1]), turns) for name in known + strangers}
         wrong = sum(len(found - {name}) for name, found in named.items())
         rows.append((90 * turns, sum(name in named[name] for name in known), wrong))
     print(table(("turned by", f"named of {_TRIED}", f"wrong names in {2 * _TRIED} photos"), rows))
@@ -83,7 +83,16 @@ def run(data: Path) -> None:
             took.append((middle - start, time.process_time() - middle))
             count["turned"] += bool(found.turns)
             count["added"] += max(0, len(found.faces) - len(plain))
+            count["named"] += len(names(picture.pixels)) if found.turns else 0
         times = (f"{1000 * seconds:.1f}" for seconds in np.median(took, axis=0))
-        costs.append((title, len(photos), count["turned"], count["added"], *times))
-    head = "upright", "photos", "turned", "faces added", "CPU ms, one way up", "any way up"
+        costs.append((title, len(photos), count["turned"], count["added"], count["named"], *times))
+    head = (
+        "upright",
+        "photos",
+        "turned",
+        "faces added",
+        "names given",
+        "CPU ms, one way up",
+        "any way up",
+    )
     print(table(head, costs))

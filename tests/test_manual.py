@@ -95,6 +95,14 @@ def test_the_page_of_enrolment_prints_the_real_answers(reader, service):
     assert service.who(enrolment_photo()) == ["p1"]
 
 
+@pytest.mark.alone
+def test_the_page_of_mistakes_prints_the_real_answers(reader, service):
+    try:
+        reader.follow(page("enrolment-mistakes"))
+    finally:
+        service.http.delete("/api/persons/p2").raise_for_status()
+
+
 def test_answers_may_differ_only_in_what_varies_by_nature():
     printed = {"timestamp": 1797819375704, "faces": {"31": {"top": 68, "score": 0.88, "id": "p1"}}}
 

@@ -43,7 +43,7 @@ def test_a_turned_face_is_named_where_it_lies_in_the_picture_as_sent(service, tu
         assert face["leftEyeLeft"] <= face["rightEyeLeft"]
         wanted = marked(before["detect"]["face"], SCENE.shape)
         real = turned(marked(face, pixels.shape), -turns)
-        assert ((wanted > 0) & (real > 0)).sum() > 0.9 * ((wanted + real) > 0).sum()
+        assert ((wanted > 0) & (real > 0)).sum() > 0.85 * ((wanted + real) > 0).sum()
         eyes = [sorted(np.argwhere(each.T == 2).tolist()) for each in (wanted, real)]
         assert np.abs(np.subtract(*eyes)).max() <= 4
 

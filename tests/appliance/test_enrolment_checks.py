@@ -4,7 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import pytest
-import trio
+from trio.testing import wait_all_tasks_blocked
 
 from appliance.database.connection import Database
 from appliance.errors import Conflict, NotFound
@@ -33,19 +33,24 @@ def checks(tmp_path, roster):
         yield EnrolmentChecks(database, roster, Vision())
 
 
-async def test_unused_checks_end_and_make_room(checks, nursery, autojump_clock):
+async def test_unused_checks_end_and_make_room(checks, nursery, mock_clock):
+    async def after(seconds):
+        await wait_all_tasks_blocked()
+        mock_clock.jump(seconds)
+        await wait_all_tasks_blocked()
+
     nursery.start_soon(checks.run)
     used, idle, *_ = [checks.begin() for _ in range(MAX_CHECKS)]
-    await trio.sleep(IDLE_SECONDS - 1)
+    await after(IDLE_SECONDS - 1)
     with pytest.raises(Conflict, match="checks are open"):
         checks.begin()
     await checks.judge(used)
-    await trio.sleep(2)
+    await after(2)
     checks.begin()
     with pytest.raises(NotFound):
         await checks.judge(idle)
     assert await checks.judge(used) == []
-    await trio.sleep(IDLE_SECONDS + 1)
+    await after(IDLE_SECONDS + 1)
     with pytest.raises(NotFound):
         await checks.judge(used)
 
