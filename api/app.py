@@ -56,8 +56,8 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         if response.mimetype == "text/html":
             response.headers["Content-Security-Policy"] = POLICY
             response.headers["Referrer-Policy"] = "same-origin"
-        if response.status_code == 401 and access.session_secret():
-            # The console asks for a token itself; with this, the browser would ask too.
+        if response.status_code == 401 and (access.session_secret() or access.is_from_other_page()):
+            # A page asks for credentials itself; with Basic, the browser would ask too.
             response.headers.set("WWW-Authenticate", 'Bearer realm="Limen"')
         if response.headers.get("Location", "").startswith("/"):
             response.headers["Location"] = base_path() + response.headers["Location"]

@@ -5,16 +5,15 @@ from quart import Response
 from api.april import accounts, documents, images, logins, promotions, results, steps
 from api.april.uris import PREFIX
 from api.april.views import Uniform
-from api.http import access, replies
+from api.http import replies
 from api.http.context import caller
 from api.http.contracts import Contract, Failure
 
 
 def _report(failure: Failure) -> Response:
     response = replies.json(Uniform(failure.message, result_code=0), status=failure.status)
-    # Where a page has a form, a challenge would make the browser ask again in a box of its own.
-    has_form = caller().path.rstrip("/") == f"{PREFIX}/login" or access.is_from_allowed_page()
-    if failure.status == 401 and not has_form:
+    if failure.status == 401 and caller().path.rstrip("/") != f"{PREFIX}/login":
+        # At the form, a challenge would make the browser ask again in a box of its own.
         response.headers["WWW-Authenticate"] = 'Basic realm="April", charset="UTF-8"'
     elif failure.status == 429:
         response.headers["Retry-After"] = "5"

@@ -165,11 +165,15 @@ def check_origin() -> None:
         _check_origin_by_host()
 
 
-def is_from_allowed_page() -> bool:
-    """Whether a page of an allowed origin is calling. The device's own pages do not count."""
+def is_from_other_page() -> bool:
+    """Whether the request has an `Origin`, and that is not the device's own."""
     origin = caller().headers.get("Origin", "").lower()
     is_own = origin.partition("://")[2] == _asked_host().lower()
-    return device().trust.allows_origin(origin) and not is_own and not _is_console()
+    return bool(origin) and not is_own and not _is_console()
+
+
+def is_from_allowed_page() -> bool:
+    return is_from_other_page() and device().trust.allows_origin(caller().headers["Origin"])
 
 
 def _is_console() -> bool:

@@ -13,14 +13,15 @@ from harness.service import TIMEOUT, Service
 
 ME = "/AprilAPI/users/userInfo"
 CALL = """async ([url, {form, ...options}]) => {
+  const signal = (options.signal = AbortSignal.timeout(TIMEOUT));
   try {
     const answer = await fetch(url, form ? {...options, body: new URLSearchParams(form)} : options);
     const headers = Object.fromEntries(answer.headers);
     return {status: answer.status, headers, text: await answer.text()};
   } catch {
-    return {status: "blocked"};
+    return {status: signal.aborted ? "no answer" : "blocked"};
   }
-}"""
+}""".replace("TIMEOUT", str(1000 * TIMEOUT))
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +112,7 @@ def test_an_allowed_page_sends_its_libraries_headers_and_reads_ours(service, ori
 def test_an_allowed_page_uses_aprils_cookies_and_no_other_page_can(origins, page_at, user, where):
     fetch = page_at(origins[where])
     refused = fetch("GET", ME)
-    assert (refused["status"], "www-authenticate" in refused["headers"]) == (401, False)
+    assert (refused["status"], "Basic" in refused["headers"]["www-authenticate"]) == (401, False)
     assert log_in(fetch, user, rememberMe="true") == 200
     document = user.document().removeprefix(str(user.base_url).removesuffix("/AprilAPI/"))
 
