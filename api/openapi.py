@@ -142,8 +142,10 @@ class _Writer:
                 return _form_with_file(*body.file_fields)
             return _FILE if body.kind is bytes else self._schema(body.kind)
 
-        media_types = [*body.media_types, BYTES] if body.kind is bytes else body.media_types
-        content = {each: {"schema": schema(each)} for each in media_types}
+        content = {each: {"schema": schema(each)} for each in body.media_types}
+        # openapi-python-client can send a file in these two ways, but fails if it has the choice.
+        if body.kind is bytes and "multipart/form-data" not in content:
+            content[BYTES] = {"schema": _FILE}
         return {"required": body.is_required, "content": content}
 
     def _answer(self, declared: Operation, status: int) -> Json:
