@@ -121,7 +121,7 @@ def test_a_trailing_slash_writes_too_but_an_empty_id_never_deletes_everything(se
     for path in ("/api/persons/", f"/api/persons/{person}/photos/"):
         for answer in (http.delete(path), http.put(path, content=faces.orl_jpeg(1))):
             assert answer.status_code == 400, answer.text
-        assert http.delete(f"{path}/").status_code == 404
+        assert http.delete(f"{path}/").status_code == 405
     assert http.get(f"/api/persons/{person}/photos/").json() == ["1"]
     assert http.delete(f"/api/persons/{person}/").status_code == 204
     assert http.post(f"{LIBRARY}/image-collection/", json={"name": "n"}).status_code == 201
@@ -252,7 +252,8 @@ def test_a_list_may_repeat_its_key(service, provider):
         library.upload(faces.orl_jpeg(4), tags=[tag])
     assert library.images(tags=["a", "b"]) == [both]
 
-    book, song, film = (provider.product(type=kind) for kind in ("ebook", "music", "film"))
+    book, song = (provider.product(type=kind, price={"buy": 0}) for kind in ("ebook", "music"))
+    film = provider.product(price={"rent": 0})
     assert set(read("/store/products?type=ebook&type=music")) == {book, song}
     assert {customer.user, provider.user} <= set(read("/store/accounts?types=C&types=P"))
     bought = customer.buy(book).json() + customer.buy(film, deal="R").json()
