@@ -1,8 +1,8 @@
-"""The system's Chromium and Firefox, driven by Playwright."""
+"""The system's Chromium, driven by Playwright."""
 
 import shutil
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from playwright.sync_api import Browser, Page, expect, sync_playwright
@@ -15,26 +15,13 @@ LAPTOP = {"viewport": {"width": 1280, "height": 800}}
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
-def chromium() -> AbstractContextManager[Browser]:
-    return _launched("chromium", "chromium", args=_QUIET)
-
-
-def firefox() -> AbstractContextManager[Browser]:
-    """A stock Firefox, which this channel drives by WebDriver BiDi. It can look up no name."""
-    preferences = {"network.dns.disabled": True, "network.proxy.type": 0}
-    return _launched(
-        "firefox", "firefox-esr", channel="moz-firefox", firefox_user_prefs=preferences
-    )
-
-
 @contextmanager
-def _launched(kind: str, program: str, **options: Any) -> Iterator[Browser]:
+def chromium() -> Iterator[Browser]:
     expect.set_options(timeout=1000 * TIMEOUT)
-    with (
-        sync_playwright() as playwright,
-        playwright[kind].launch(executable_path=shutil.which(program), **options) as browser,
-    ):
-        yield browser
+    with sync_playwright() as playwright:
+        path = shutil.which("chromium")
+        with playwright.chromium.launch(executable_path=path, args=_QUIET) as browser:
+            yield browser
 
 
 @contextmanager

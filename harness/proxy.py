@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from harness.manual import ROOT, blocks
-from harness.service import Service, eventually, free_port
+from harness.service import TIMEOUT, Service, eventually, free_port
 from provisioning.install.certificate import make_certificate
 
 PAGE = (ROOT / "docs/proxy.md").read_text()
@@ -50,16 +50,19 @@ def nginx(service: Service, block: str, *, tls: bool = False) -> Iterator[str]:
                 }}
             }}"""
         )
-        command = ["nginx", "-p", name, "-c", "nginx.conf", "-e", "log"]
+        command = ["nginx", "-p", name, "-c", "nginx.conf", "-e", "stderr"]
         with subprocess.Popen(command) as server:
-
-            def is_listening() -> bool:
-                assert server.poll() is None, (folder / "log").read_text()
-                with socket.socket() as probe:
-                    return probe.connect_ex(("127.0.0.1", port)) == 0
-
             try:
-                eventually(is_listening)
+                wait_for_port(port, server)
                 yield f"http{'s' * tls}://127.0.0.1:{port}/limen/"
             finally:
                 server.kill()
+
+
+def wait_for_port(port: int, server: subprocess.Popen[bytes]) -> None:
+    def is_listening() -> bool:
+        assert server.poll() is None, f"{server.args!r} has ended"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    eventually(is_listening, 2 * TIMEOUT)
