@@ -13,12 +13,14 @@ from appliance.settings.event_types import EventType
 # the entity lists the ids that it has had, and tells the blueprint whether an event is `repeated`.
 # Only events about a person are listed, so that a flapping camera cannot push those out.
 _MARK_REPEATS = (
+    "{% if value_json is mapping %}"
     "{% set ids = this.attributes.get('recent_ids', []) %}"
     "{% set repeated = value_json.id in ids %}"
     "{% set new = [value_json.id] if 'person' in value_json and not repeated else [] %}"
     "{{ dict(value_json, repeated=repeated, recent_ids=(new + ids)[:20]) | to_json }}"
+    "{% endif %}"
 )
-_NAME_OR_ID = "{{ value_json.get('personName') or value_json.get('person') }}"
+_NAME_OR_ID = "{{ value_json.get('personName') or value_json.get('person', 'unknown') }}"
 
 
 def entities(

@@ -19,7 +19,7 @@ from appliance.fleet.changes import Entry
 from appliance.fleet.signing import Signer
 
 SLOTS_PER_SHELF = 128  # slots
-WINDOW = 64  # topics at a time; brokers queue from 100 to 1,000 messages for a client
+WINDOW = 48  # topics at a time: as many as `MqttConnection.fetch` gets in one round trip
 
 
 class Head(Struct, tag="limen head 1"):
