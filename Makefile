@@ -3,19 +3,22 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py pipeline/conversion/*.py)
 
-.PHONY: demo test test-release test-clients test-home-assistant fuzz lint bench screenshots wheel clean
+.PHONY: demo test test-release test-clients test-console test-home-assistant fuzz lint bench screenshots wheel clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
 
 # The tests start hundreds of processes, and without cached byte code each would compile Limen.
-test test-release test-clients test-home-assistant: export PYTHONDONTWRITEBYTECODE :=
+test test-release test-clients test-console test-home-assistant: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.dev
-	$(BIN)/pytest -n 4 -m "not alone" --ignore tests/release --ignore tests/clients --ignore tests/home_assistant
+	$(BIN)/pytest -n 4 -m "not alone" $(addprefix --ignore tests/,release clients console home_assistant)
 	$(BIN)/pytest -n 3 -m alone $$(grep -rlw alone tests --include='test_*.py' --exclude-dir=release)
 
 test-release: .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup tests/release
+
+test-console: .venv/.dev
+	$(BIN)/pytest -n 2 tests/console
 
 test-clients: .venv/.dev
 	$(BIN)/pytest tests/clients

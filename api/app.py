@@ -56,7 +56,8 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
         if response.mimetype == "text/html":
             response.headers["Content-Security-Policy"] = POLICY
             response.headers["Referrer-Policy"] = "same-origin"
-        if response.status_code == 401 and (access.session_secret() or access.is_from_other_page()):
+        is_console = access.session_secret() or access.CONSOLE_HEADER in caller().headers
+        if response.status_code == 401 and (is_console or access.is_from_other_page()):
             # A page asks for credentials itself; with Basic, the browser would ask too.
             response.headers.set("WWW-Authenticate", 'Bearer realm="Limen"')
         if response.headers.get("Location", "").startswith("/"):

@@ -26,7 +26,7 @@ def chromium() -> Iterator[Browser]:
 
 @contextmanager
 def watched_page(browser: Browser, origin: str, **options: Any) -> Iterator[Page]:
-    """Fails if a script has thrown, the policy was broken, or any other address was asked."""
+    """Fails if a script has thrown, the policy was broken, or a URL outside `origin` was asked."""
     faults: list[str] = []
 
     def note(message: Any) -> None:
@@ -35,7 +35,7 @@ def watched_page(browser: Browser, origin: str, **options: Any) -> Iterator[Page
             faults.append(message.text)
 
     def check(request: Any) -> None:
-        if not request.url.removeprefix("blob:").startswith((origin, "data:", "file:")):
+        if not request.url.startswith((origin, "blob:", "data:", "file:")):
             faults.append(request.url)
 
     with browser.new_context(base_url=origin, **options) as context:

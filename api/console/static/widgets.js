@@ -179,19 +179,26 @@ export function badge(words, kind = "plain") {
 
 /**
  * A list that is loaded a page at a time. `load(offset)` gives `{items, more}`, and `show` draws
- * all the items so far. An answer that has been overtaken by a newer request is ignored.
+ * all the items so far. An answer that has been overtaken by a newer request is ignored. The keyboard's
+ * focus keeps its place when the list is drawn again.
  */
 export function pagedList(load, show) {
   const [list, foot] = [h(".stack"), h(".row.centre")];
+  const tiles = () => [...list.querySelectorAll(".tile")];
   let [items, newest] = [[], 0];
   async function fetchFrom(offset) {
     const request = ++newest;
     const page = await load(offset);
     if (request !== newest) return;
     items = [...items.slice(0, offset), ...page.items];
+    const focused = tiles().indexOf(document.activeElement);
     fill(list, show(items));
     fill(foot, page.more && button("Show more", () => fetchFrom(items.length)));
-    if (offset) list.querySelectorAll(".tile")[offset]?.focus();
+    if (offset) tiles()[offset]?.focus();
+    else if (focused >= 0) {
+      (tiles()[focused] ?? tiles().at(-1))?.focus({ preventScroll: true });
+      keepFocus();
+    }
   }
   return {
     element: h(".stack", list, foot),

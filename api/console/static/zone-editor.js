@@ -5,6 +5,7 @@ import { fill, h } from "./dom.js";
 export const KINDS = { ignore: "Ignored area", privacy_masks: "Privacy mask" };
 const [MAX_AREAS, MAX_CORNERS] = [16, 32];
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const MIN_NEW_PIXELS = 60;
 const MIN_SIDE = 0.02; // A shorter drag is taken for a click.
 
 const rectangle = ([x0, y0], [x1, y1]) => [
@@ -107,7 +108,15 @@ export function zoneEditor(settings, kindToDraw, onError) {
     return area;
   }
 
-  function add(kind, corners = rectangle([0.35, 0.35], [0.65, 0.65])) {
+  /** On a phone it takes more of the picture, so that a finger can tell its handles apart. */
+  function middleArea() {
+    const [x, y] = [element.clientWidth, element.clientHeight].map((pixels) =>
+      pixels ? within(Math.ceil((50 * MIN_NEW_PIXELS) / pixels), 15, 50) : 15,
+    );
+    return rectangle([(50 - x) / 100, (50 - y) / 100], [(50 + x) / 100, (50 + y) / 100]);
+  }
+
+  function add(kind, corners = middleArea()) {
     if (areasOf(kind).length >= MAX_AREAS) {
       onError(new Error(`A camera can have ${MAX_AREAS} areas of each kind.`));
       return null;
