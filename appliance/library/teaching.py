@@ -59,6 +59,8 @@ class Teaching:
             raise Invalid("Give the id of an enrolled person, or the name of a new one.")
         person_id = id_for(new_name or "") if person_id is None else person_id
 
+        subject: Box | None = None
+
         def find_file(tx: Transaction) -> str:
             nonlocal subject
             image = _teachable(tx, snapshot_id)
@@ -69,7 +71,6 @@ class Teaching:
             nonlocal count
             count = _assign(tx, _teachable(tx, snapshot_id), others, person)
 
-        subject: Box | None = None
         with closing(await self._files.open(find_file)) as file:
             data = await file.read(range(file.size))
         photo, warnings = await self._persons.add_photo(
