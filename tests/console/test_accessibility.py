@@ -166,6 +166,8 @@ def test_people_imports_and_mistakes(audit, page, service):
     service.enrol("twin", faces.orl_jpeg(1, 2))
     with audit.dialog("Check for mistakes") as dialog:
         shows(dialog, "1 case")
+        with audit.dialog("Delete twin"):
+            pass
     service.http.delete("/api/persons/twin")
 
 
