@@ -13,7 +13,7 @@ from pipeline.photos.enrolment import most_prominent
 from pipeline.pictures import BgrPicture
 from provisioning.evaluation.text import table
 
-PEOPLE = 300
+PEOPLE = 100
 
 
 def run(data: Path) -> None:

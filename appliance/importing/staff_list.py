@@ -135,6 +135,9 @@ def _rows(records: Iterator[_Record], header: _Record, columns: _Columns, place:
             row.fault = "The row has more cells than the header. Put its name in quotation marks."
         elif re.fullmatch(r"\d([.,]\d+)?E\+\d+|#[A-Z/0]+[!?]|#N/A|#+", row.id):
             row.fault = f"The spreadsheet has turned the id into {row.id}. Format ids as text."
+    if all(re.fullmatch(r"(\d+[.,]0+)?", row.id) for row in rows):  # saved as decimal numbers
+        for row in rows:
+            row.id = row.id.rstrip("0")[:-1]
     return rows
 
 

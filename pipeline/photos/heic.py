@@ -9,7 +9,7 @@ from pipeline.ipc.messages import PhotoFault
 from pipeline.photos.jpeg import PARSE_ERRORS, WORKING_SIDE, PhotoRefused
 
 MAX_PIXELS = 52_000_000  # The large sensors of phones have 48 or 50 million.
-BYTES_PER_PIXEL = 7
+BYTES_PER_PIXEL = 10  # for one of ten bits that must be turned
 _STRIP_ROWS = 64
 
 
@@ -20,7 +20,7 @@ def decoded(data: bytes) -> Image.Image:
     """
     import pillow_heif  # Only an image worker loads the library, and only for a HEIC.
 
-    pillow_heif.options.DECODE_THREADS = 1
+    pillow_heif.options.DECODE_THREADS = 0
     pillow_heif.options.THUMBNAILS = False
     pillow_heif.options.DEPTH_IMAGES = pillow_heif.options.AUX_IMAGES = False
     try:
@@ -30,7 +30,9 @@ def decoded(data: bytes) -> Image.Image:
             raise PhotoRefused(PhotoFault.TOO_LARGE, reason)
         pixels = memoryview(heif.data)
         return _reduced(pixels, heif.mode, heif.size, heif.stride)
-    except (*PARSE_ERRORS, EOFError, RuntimeError):
+    except (*PARSE_ERRORS, EOFError, RuntimeError) as error:
+        if "memory" in str(error).lower():
+            raise MemoryError from None
         raise PhotoRefused(PhotoFault.UNREADABLE, "The HEIC is cut off or damaged.") from None
 
 

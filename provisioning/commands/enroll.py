@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from appliance.support.printable import printable
 from provisioning.commands.common import Target, device_options, json_option, print_json, progress
 
 if TYPE_CHECKING:
@@ -75,7 +74,7 @@ def enroll(
 
 def _print(summary: "ImportSummary", allow_mistakes: bool) -> None:
     for person in summary.people if summary.dry_run else ():
-        name = f" ({printable(person.name)})" if person.name else ""
+        name = f" ({person.name})" if person.name else ""
         verb = "add" if person.is_new else "update"
         click.echo(f"Would {verb} {person.id}{name}. New photos: {person.added}.")
     for skipped in summary.skipped:

@@ -110,6 +110,11 @@ def test_a_list_is_found_in_a_folder_or_a_zip_and_other_photos_are_reported(tmp_
         assert (found, [each.file[-12:] for each in plan.skipped]) == (PEOPLE, ["photos/c.jpg"])
 
 
+def test_ids_that_were_all_saved_as_decimals_are_whole_numbers(tmp_path):
+    assert list(listed(tmp_path, "id,photo\n10.0,a.jpg\n2.00,b.png")[0]) == ["10", "2"]
+    assert list(listed(tmp_path, "id,photo\n1.0,a.jpg\n1.1,b.png")[0]) == ["1.0", "1.1"]
+
+
 def test_another_csv_does_not_stop_the_import_of_a_folder(tmp_path):
     found, _ = planned(written(tmp_path, {"Ada.jpg": b"a", "hours.csv": b"day,hours\n1,8"}))
     assert found["Ada"] == (None, [b"a"])

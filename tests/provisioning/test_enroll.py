@@ -85,11 +85,11 @@ def test_mistakes_are_left_out_and_listed_unless_they_are_allowed(empty_service,
     empty_service.enrol("old", faces.orl_jpeg(2))
     files = {f"a/{shot}.jpg": faces.orl_jpeg(1, shot) for shot in (1, 2, 3)}
     files |= {"a/4.jpg": faces.orl_jpeg(3), "new.jpg": faces.orl_jpeg(2, 2)}
-    files |= {f"team/{person}.jpg": faces.orl_jpeg(person) for person in (5, 6, 7)}
+    files |= {f"team/{person}.jpg": faces.orl_jpeg(person) for person in (5, 8, 10)}
     written(tmp_path, files)
     result = limen("enroll", tmp_path, *empty_service.flags)
     left_out = [line.split()[2] for line in result.stdout.splitlines() if "Left out /" in line]
-    doubtful = ["a/4.jpg", "new.jpg", "team/5.jpg", "team/6.jpg", "team/7.jpg"]
+    doubtful = ["a/4.jpg", "new.jpg", "team/5.jpg", "team/8.jpg", "team/10.jpg"]
     assert (result.returncode, left_out) == (1, [f"{tmp_path}/{name}:" for name in doubtful])
     assert {each: len(ids) for each, ids in people_on(empty_service).items()} == {"old": 1, "a": 3}
 
@@ -106,7 +106,7 @@ def test_a_staff_list_renames_people_but_not_to_the_name_of_another_face(empty_s
     for person in 1, 2:
         empty_service.enrol(str(person), faces.orl_jpeg(person))
     text = "Name;ID;Photo\r\nJosé;1;\r\nBo;2;p\\b.png\r\nZoë;3;p\\c.png\r\nDi;4;\r\n"
-    files = {"l.csv": text.encode("cp1252"), "p/b.png": orl(5, "PNG"), "p/c.png": orl(3, "PNG")}
+    files = {"l.csv": text.encode("cp1252"), "p/b.png": orl(10, "PNG"), "p/c.png": orl(3, "PNG")}
     code, summary = enroll(empty_service, written(tmp_path, files) / "l.csv")
     assert names_on(empty_service) == {"1": "José", "2": None, "3": "Zoë"}
     assert (code, summary["renamed"], len(summary["guesses"])) == (1, 1, 1)
