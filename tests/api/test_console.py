@@ -140,7 +140,7 @@ def test_people_are_enrolled_by_dropping_files_found_and_deleted(page, service):
     go(page, "People")
     expect(page.get_by_text("Nobody is enrolled yet")).to_be_visible()
     drop(page, {"a.b.jpg": faces.orl_jpeg(2), "wall.jpg": to_jpeg(faces.room()), "Zoë.jpg": b""})
-    expect(page.locator(".outcomes li")).to_contain_text(["Enrolled", "No face.", "only ASCII"])
+    expect(page.locator(".outcomes li")).to_contain_text(["Enrolled", "is empty", "No face."])
     expect(page.locator(".tile img")).not_to_have_js_property("naturalWidth", 0)
 
     press(page, "Add person")
@@ -152,7 +152,7 @@ def test_people_are_enrolled_by_dropping_files_found_and_deleted(page, service):
         file("3.jpg", faces.orl_jpeg(1, 2)),
     ]
     page.locator("input[type=file]").set_input_files(chosen)
-    expect(page.locator(".outcomes li")).to_contain_text(["Enrolled", "this is a PNG", "Enrolled"])
+    expect(page.locator(".outcomes li")).to_contain_text(["Enrolled", "cut off", "Enrolled"])
     press(page, "Delete photo 2")
     press(page, "Delete")
     expect(page.locator(".tile")).to_have_count(1)
