@@ -54,7 +54,9 @@ def automations():
         for door, inputs in DOORS.items()
     ]
     old = unsafe | {"action": opening("old"), "mode": "parallel"}
-    return [each | {"id": str(n), "alias": f"door {n}"} for n, each in enumerate([*doors, old])]
+    trigger = unsafe["trigger"][0] | {"not_from": "unavailable"}
+    doors += [old, old | {"action": opening("stopgap"), "trigger": trigger}]
+    return [each | {"id": str(n), "alias": f"door {n}"} for n, each in enumerate(doors)]
 
 
 class House:
@@ -169,10 +171,12 @@ def test_nothing_opens_and_the_next_visit_does_after(house, upset):
     last = house.last_event
     UPSETS[upset](house)
     house.wait_until_online()
+    assert house.opened("stopgap") == []
+    misfires = house.opened("old")
     house.send(last)
     assert house.visit() == house.opened()
     if upset in OLD_ONE_MISFIRES:
-        assert house.opened("old")[0] == last["id"]
+        assert last["id"] in misfires
 
 
 def test_a_message_that_comes_again_opens_nothing_whatever_came_between(house):
@@ -240,6 +244,7 @@ RULES = [
     ("door", {"threshold_name": "high"}, {"threshold_name": "low"}),
     ("door", {"age": 60}, {"age": 61}),
     ("door", {}, {"age": None}),
+    ("door", {}, {"delayed": True}),
     ("door", {}, {"event_type": "spoof_refused"}),
     ("door", {"liveness": True, "live": False}, IDENTIFIED),  # The challenge passed in poor light.
     ("clock", {}, {"time": "2001-01-01T00:00:00Z"}),
