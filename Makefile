@@ -31,7 +31,7 @@ HA_VENV = .venv/home-assistant-$(HA_PYTHON_VERSION)
 test-home-assistant: .venv/.dev
 	@test -f $(HA_PINS) || { echo "Set HA_PYTHON to a Python in tests/home_assistant/pins"; exit 2; }
 	test -x $(HA_VENV)/bin/python || $(HA_PYTHON) -m venv --without-pip $(HA_VENV)
-	$(BIN)/python -m uv pip sync --quiet --compile-bytecode --python $(HA_VENV) $(HA_PINS)
+	$(BIN)/python -m uv pip sync --quiet --python $(HA_VENV) $(HA_PINS)
 	CI=true HOME_ASSISTANT_PYTHON=$(abspath $(HA_VENV))/bin/python $(BIN)/pytest tests/home_assistant
 
 # Far more examples than in `make test`, and other ones each time. SEED repeats a run.
