@@ -15,7 +15,7 @@ export async function filesByPath(files, entries = []) {
     if (entry.name.startsWith(".")) return;
     if (entry.isFile) return found.set(entry.fullPath.slice(1), await new Promise(entry.file.bind(entry)));
     const reader = entry.createReader();
-    for (let batch; (batch = await new Promise(reader.readEntries.bind(reader))).length; ) {
+    for (let batch; (batch = await new Promise(reader.readEntries.bind(reader))).length;) {
       for (const each of batch) await visit(each);
     }
   }

@@ -165,7 +165,8 @@ class Import {
   async addPhotos(id, files) {
     for (const file of files) {
       await this.attempt(file.path, async () => {
-        const isNew = (await this.send(path`/api/device/persons/${id}/photos?once=true`, file)).status === 201;
+        const isNew =
+          (await this.send(path`/api/device/persons/${id}/photos?once=true`, file)).status === 201;
         this.counts[isNew ? "added" : "present"]++;
         this.enrolled.push([file.path, ...(isNew ? ["Enrolled", "good"] : ["There already", "plain"])]);
       });
