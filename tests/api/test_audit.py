@@ -26,6 +26,7 @@ cameras.c = { url = "replay:x", active = false }
 EXEMPT = re.compile(
     r"\w+ (/AprilAPI/.*|/store/.*|/api/media-manager/.*|/api/device/session)"
     r"|POST (/api/photo_analysis|/api/device/discovery/.*|/api/device/models)"
+    r"|\w+ /api/device/(enrolment-checks.*|enrolment-scan|import-plans)"
     r"|DELETE .*/aiming"
     r"|WS .*/(vca|photobooth)"
     r"|PUT .*/"  # It refuses an empty id.
@@ -71,6 +72,7 @@ def changes():
         ("PATCH /api/persons/p", {"json": {"name": "s3cret"}}, "person.renamed"),
         ("PUT /api/persons/p/photos/1", photo, "photo.added"),
         ("POST /api/persons/p/photos", photo, "photo.added"),
+        ("POST /api/device/persons/p/photos", photo, "photo.added"),
         ("GET /api/sync/changes", {}, "export.fetched"),
         ("POST /api/device/backup", {}, "backup.made"),
         ("POST /api/device/export", {}, "export.made"),
