@@ -31,6 +31,7 @@ def json_text(body: bytes, label: str) -> str:
     if body.startswith(_GZIP_START):
         raise Invalid("The body is gzipped. Send it with `Content-Encoding: gzip`.")
     declared = codec_of(label)
+    codecs: list[str]
     if (detected := json.detect_encoding(body)) != "utf-8":
         codecs, name = [detected], detected.removesuffix("-sig").upper()
     elif declared is None or declared.startswith("utf"):
