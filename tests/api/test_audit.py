@@ -77,7 +77,7 @@ def changes():
         ("POST /api/device/backup", {}, "backup.made"),
         ("POST /api/device/export", {}, "export.made"),
         ("DELETE /api/persons/p/photos/1", {}, "photo.deleted"),
-        ("DELETE /api/persons/p/photos", {}, "photo.deleted"),
+        ("DELETE /api/persons/p/photos", {}, "photo.deleted photo.deleted"),
         ("DELETE /api/persons/p", {}, "person.deleted"),
         ("POST /api/device/persons", {"json": {"id": "q", "name": "s3cret"}}, "person.added"),
         ("DELETE /api/persons", {}, "person.deleted person.deleted"),
