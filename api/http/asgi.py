@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from string import punctuation
 from typing import Any
 from urllib.parse import quote, unquote_to_bytes, urlsplit
 
@@ -26,6 +27,8 @@ class HypercornMiddleware:
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         scope["path"] = routing_path(scope["raw_path"])
+        # HTTP/2 lets any byte through, and Werkzeug would crash on one that is not UTF-8.
+        scope["query_string"] = quote(scope["query_string"], safe=punctuation).encode()
         connection: Connection = scope["state"][STATE_KEY]
         with connection.request() as request, trio.CancelScope() as handling:
             scope["state"][REQUEST_KEY] = request

@@ -5,6 +5,7 @@ import gzip
 import json
 import re
 import socket
+import subprocess
 import zlib
 from http.client import HTTPConnection, HTTPResponse
 
@@ -224,6 +225,13 @@ def test_a_trusted_address_needs_no_host_but_an_odd_name_is_not_the_devices(serv
     assert raw(service, "GET /api/cameras HTTP/1.0\r\n\r\n") == (200, '["c"]')
     for host in ("re_bound.example", "re$bound.example"):
         assert raw(service, f"GET /api/cameras HTTP/1.1\r\nHost: {host}\r\n\r\n")[0] == 403
+
+
+def test_a_query_in_latin_1_does_not_crash_http_2(service, needs):
+    needs("curl")
+    command = ["curl", "-s", "--noproxy", "*", "--http2-prior-knowledge", "-u", f":{service.token}"]
+    url = service.url.encode() + b"/api/persons?filter_by_person_id_substring=Jos\xe9"
+    assert subprocess.run([*command, url], capture_output=True).stdout == b"[]"
 
 
 def test_every_boolean_in_a_query_may_be_written_as_python_does(service):
