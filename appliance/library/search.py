@@ -23,7 +23,6 @@ class TrashState(StrEnum):
 
     @property
     def condition(self) -> Expression:
-        # Even `any` names the column, because every index of the images has it.
         states = [False, True] if self is TrashState.ANY else [self is TrashState.IN]
         condition: Expression = IMAGE.c.in_trash.in_(states)
         return condition
@@ -48,7 +47,8 @@ class Criteria:
 def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[int]:
     """The newest first: by the order of arrival, as the clock may step, or in a period by time."""
     c, period = IMAGE.c, criteria.period
-    conditions = [criteria.trash.condition]
+    # For `any`, the condition only leads SQLite to an index, which helps only within a period.
+    conditions = [criteria.trash.condition] if period or criteria.trash != TrashState.ANY else []
     if period:
         conditions += [c.created_at >= period.start]
         conditions += [] if period.end is None else [c.created_at < period.end]
@@ -81,4 +81,4 @@ def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[i
     for table, is_in_it in sets:
         conditions.append(fn.EXISTS(table.select(SQL("1")).where(is_in_it, table.c.image == c.key)))
     order = [c.created_at.desc(), c.key.desc()] if period else [c.key.desc()]
-    return tx.column(query.where(*conditions).order_by(*order).limit(limit).offset(offset))
+    return tx.column(query.where(SQL("1"), *conditions).order_by(*order).limit(limit).offset(offset))
