@@ -120,11 +120,11 @@ async def door(tmp_path):
 
 
 async def test_a_first_sync_fetches_each_record_once_and_a_window_at_a_time(clock, door, broker):
-    broker.publish(names := {slot: f"p{slot}" for slot in range(SLOTS_PER_SHELF + 10)})
+    broker.publish(names := {slot: f"p{slot}" for slot in range(3 * WINDOW + 10)})
     await door.follow(broker)
     assert (door.people, door.problem) == (set(names.values()), None)
     assert await door.cursor() == door.group.version == len(names)
-    assert [len(topics) for topics in broker.fetched()] == [2, WINDOW, WINDOW, 10]
+    assert [len(topics) for topics in broker.fetched()] == [2, WINDOW, WINDOW, WINDOW, 10]
 
 
 async def test_a_change_is_fetched_at_once_and_nothing_else_is(clock, door, broker, nursery):
@@ -163,11 +163,11 @@ async def test_a_deletion_overtakes_a_catch_up_that_is_under_way(clock, door, br
     nursery.start_soon(door.follower.run, broker)
     await trio.sleep(0.5)
     assert "leaver" in door.people
-    broker.publish({0: "leaver", 200: "p200"}, deleted=[0, 200])
+    broker.publish({0: "leaver", 180: "p180"}, deleted=[0, 180])
     await trio.sleep(1)
     assert ("leaver" in door.people, len(door.people)) == (False, WINDOW)
     await trio.sleep(10)
-    assert (door.people, door.problem) == (set(names.values()) - {"p200"}, None)
+    assert (door.people, door.problem) == (set(names.values()) - {"p180"}, None)
     assert await door.cursor() == door.group.version == 4 * WINDOW + 2
 
 
