@@ -75,6 +75,7 @@ def test_a_head_that_follows_the_challenges_is_verified(service, screen):
 def test_leaving_midway_again_and_again_brings_a_pause_and_an_event(service, screen, lock):
     screen.show(held_up(faces.subject()))
     service.enrol("restless", faces.subject_jpeg())
+    service.http.patch("/api/persons/restless", json={"name": "王伟"})
     path = "/api/cameras/strict/verify?person_id=restless&subscribe="
     with ExitStack() as sockets:
         for _ in range(3):
@@ -88,3 +89,4 @@ def test_leaving_midway_again_and_again_brings_a_pause_and_an_event(service, scr
     assert ("pauseSeconds" in prompt, prompt["instruction"]) == (False, "Look at the camera")
     (event,) = eventually(lambda: lock.events("liveness_paused"))
     assert (event["claimed"], event["camera"], event["pause_seconds"]) == ("restless", "strict", 5)
+    assert (event["claimedName"], event.get("personName")) == ("王伟", None)

@@ -81,7 +81,7 @@ export default async function audit(page) {
     shown = entries;
     if (entries.length) return h("ul.items.card.audit", entries.map(row));
     return Object.values(filters()).some((value) => value !== null)
-      ? empty("No entries match", "Names and ids must be typed in full.")
+      ? empty("No entries match", "Type names and ids in full. A person is found by their id.")
       : empty("No entries yet", "Each change to people, photos, tokens, cameras and models appears here.");
   }
 
