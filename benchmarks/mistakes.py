@@ -1,7 +1,7 @@
 """How many planted mistakes of enrolment are caught, and how many good people are doubted.
 
-The thresholds are chosen on one half of the people. The other half was used neither for them, nor
-for the calibration of scores.
+The thresholds are chosen on one half of LFW. The other half and the other sets were used neither
+for them, nor for the calibration of scores.
 """
 
 import itertools
@@ -23,7 +23,7 @@ from provisioning.evaluation.text import table
 from provisioning.people.folder import read_people
 
 Folder = list[Floats]
-_ROUNDS = 20
+_ROUNDS = 10
 _PLANTED = 10  # in each gallery of 100
 _SAME = MistakeKind.SAME_AS_OTHER
 
@@ -106,12 +106,12 @@ def _half(people: dict[str, Folder], *, measuring: bool) -> list[Folder]:
     ]
 
 
-def _fairface(data: Path, *, measuring: bool) -> dict[str, list[Folder]]:
-    """The first 150 of each group. Each photo is a person, unless it has an obvious double."""
+def _fairface(data: Path) -> dict[str, list[Folder]]:
+    """80 held-out photos of each group. Each is a person, unless it has an obvious double."""
     groups = {
         group.name: datasets.templates(
             "fairface",
-            dict(itertools.islice(datasets.split(group, calibration=not measuring).items(), 150)),
+            dict(itertools.islice(datasets.split(group, calibration=False).items(), 80)),
         )
         for group in sorted((data / "fairface").iterdir())
     }
@@ -132,7 +132,7 @@ def _poses(data: Path) -> dict[str, Folder]:
     return datasets.templates("pose", people)
 
 
-def _choose(lfw: list[Folder], fairface: list[Folder]) -> None:
+def _choose(lfw: list[Folder]) -> None:
     rows = []
     for rate in (0.002, 0.005, 0.01, 0.02, 0.05, 0.1):
         trial = Trial({"link_rate": rate})
@@ -142,9 +142,8 @@ def _choose(lfw: list[Folder], fairface: list[Folder]) -> None:
     rows = []
     for margin in (0, 0.02, 0.04, 0.06, 0.08, 0.1, 0.12, 0.16):
         trial = Trial({"margin": margin})
-        of_lfw, of_fairface = (trial.false_warnings(each, 1000)[0] for each in (lfw, fairface))
-        rows.append((margin, of_lfw, of_fairface, trial.duplicates(lfw, 1000)))
-    print(table(("margin", "LFW: doubted", "FairFace: doubted", "duplicates caught"), rows))
+        rows.append((margin, trial.false_warnings(lfw, len(lfw))[0], trial.duplicates(lfw, 1000)))
+    print(table(("margin", "LFW: doubted", "duplicates caught"), rows))
 
 
 def _measure(sets: list[tuple[str, list[Folder], int]]) -> None:
@@ -168,7 +167,10 @@ def _measure(sets: list[tuple[str, list[Folder], int]]) -> None:
 
 def run(data: Path) -> None:
     lfw = datasets.templates("lfw", read_people(data / "lfw"))
-    groups = _fairface(data, measuring=True)
+    print("--- The half for choosing")
+    _choose(_half(lfw, measuring=False))
+
+    groups = _fairface(data)
     print("--- The half for measuring")
     held_out, crowd = _half(lfw, measuring=True), [f for group in groups.values() for f in group]
     ages = {"FG-NET, adults": range(18, 100), "FG-NET, any age": range(100)}
@@ -184,7 +186,3 @@ def run(data: Path) -> None:
         sets += [(name, people, 100), (f"{name}, two photos", pairs, 100)]
     sets += [("FairFace", crowd, size) for size in (100, 1000, len(crowd))]
     _measure(sets + [(name, group, 100) for name, group in groups.items()])
-
-    print("--- The half for choosing")
-    other_groups = _fairface(data, measuring=False).values()
-    _choose(_half(lfw, measuring=False), [folder for group in other_groups for folder in group])
