@@ -81,4 +81,5 @@ def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[i
     for table, is_in_it in sets:
         conditions.append(fn.EXISTS(table.select(SQL("1")).where(is_in_it, table.c.image == c.key)))
     order = [c.created_at.desc(), c.key.desc()] if period else [c.key.desc()]
-    return tx.column(query.where(SQL("1"), *conditions).order_by(*order).limit(limit).offset(offset))
+    query = query.where(*conditions) if conditions else query
+    return tx.column(query.order_by(*order).limit(limit).offset(offset))

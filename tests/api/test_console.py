@@ -242,6 +242,9 @@ def test_a_provider_publishes_and_a_customer_buys_and_plays(page, service):
     expect(page.locator(".tile")).to_have_text([f"Published{MARKUP}30 credits"])
 
     press(page, "Leave the store")
+    page.get_by_label("Type", exact=True).select_option("series")
+    expect(page.get_by_text("Nothing matches")).to_be_visible()
+    page.get_by_label("Type", exact=True).select_option("")
     page.get_by_label("Search products").fill("onerror")
     expect(page.locator(".tile img")).to_have_js_property("naturalWidth", 250)
     page.locator(".tile").click()
