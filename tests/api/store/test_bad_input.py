@@ -23,7 +23,7 @@ MALFORMED = [
     b'"text"',
     b"[[]]",
     b"{'a': 1}",
-    b"\xff\xfe{\x00}\x00",
+    b"\xff\xfe{\x00}",
     b'{"title": "\\ud800", "name": "\\ud800"}',
     b'{"credits": NaN}',
     b'{"credits": 1e999}',
