@@ -14,8 +14,8 @@ NEAR_MISS = 0.08  # this far below the threshold, a face is still embedded at ev
 CLEAR_LEAD = 0.1  # that another person needs to take over a track's name
 LOOKALIKE_SCORE = 0.6  # `limen evaluate` suspects that two people are one
 
-# Scores: mistakes of enrolment. `benchmarks/mistakes.py` chooses them.
-STRANGER_LINK_RATE = 0.02  # at which a stranger's photo may pass as one of a person's
+# Scores: mistakes of enrolment. `benchmarks/mistakes.py` shows what other values do.
+STRANGER_LINK_RATE = 0.005  # at which a stranger's photo may pass as one of a person's
 DUPLICATE_MARGIN = 0.08  # this far above the threshold of identification, two ids have one face
 
 # Scores: a site whose people resemble each other.

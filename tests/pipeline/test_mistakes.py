@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 
+from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.matching import mistakes, scoring
+from pipeline.matching.calibration import Calibration
+from pipeline.matching.cohort import Cohort
+from pipeline.matching.comparing import Advance, Begin, ComparingWorker, Include
 from pipeline.matching.embedder import SFACE
 from pipeline.matching.mistakes import Comparison
 
@@ -81,3 +85,20 @@ def test_a_misfiled_photo_casts_no_doubt_on_whom_it_shows():
 
 def test_a_batch_is_not_blamed_for_mistakes_among_the_enrolled():
     assert judged(["", "", "", "D"], enrolled=["A", "A", "B C"]) == []
+
+
+def test_the_worker_compares_by_the_calibration_of_an_own_embedder():
+    cohort = Cohort.of_means(np.zeros(512, np.float32), np.zeros((1, 512), np.float32))
+    calibration = Calibration(cohort, 2.0, 0.0, 0.0, np.array([[0, 1], [0, 1]], np.float32))
+    a, b, c = np.eye(3, 512)
+    templates = scoring.pack(np.array([a, b, a + 2.5 * c]))  # a cosine of 0.37, and twice the score
+    worker = ComparingWorker()
+    for task in (
+        Begin(EmbedderConfig("own", "own/1", "", calibration.encode())),
+        Include([1, 2, 3], [1, 2, 3], templates, settled=False),
+    ):
+        list(worker.answer(task))
+    while (found := next(worker.answer(Advance())).suspicions) is None:
+        pass
+    assert [(each.person, each.other.person) for each in found] == [(1, 3), (3, 1)]
+    assert found[0].score == pytest.approx(0.743, abs=0.005)
