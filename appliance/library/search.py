@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
-from peewee import SQL, Expression, Select, fn
+from peewee import SQL, Expression, Node, Select, fn
 
 from appliance.database.connection import Transaction
 from appliance.database.tables import PERSON
@@ -47,8 +47,10 @@ class Criteria:
 def keys(tx: Transaction, criteria: Criteria, limit: int, offset: int) -> list[int]:
     """The newest first: by the order of arrival, as the clock may step, or in a period by time."""
     c, period = IMAGE.c, criteria.period
+    conditions: list[Node] = []
     # For `any`, the condition only leads SQLite to an index, which helps only within a period.
-    conditions = [criteria.trash.condition] if period or criteria.trash != TrashState.ANY else []
+    if period or criteria.trash is not TrashState.ANY:
+        conditions.append(criteria.trash.condition)
     if period:
         conditions += [c.created_at >= period.start]
         conditions += [] if period.end is None else [c.created_at < period.end]
