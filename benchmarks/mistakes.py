@@ -133,7 +133,7 @@ def _poses(data: Path) -> dict[str, Folder]:
 
 
 def _choose(lfw: list[Folder]) -> None:
-    rows = []
+    rows: list[tuple[object, ...]] = []
     for rate in (0.002, 0.005, 0.01, 0.02, 0.05, 0.1):
         trial = Trial({"link_rate": rate})
         doubted = trial.false_warnings(lfw, len(lfw))[1]

@@ -50,7 +50,7 @@ def _delay(data: Path) -> None:
         service.enrol("visitor", faces.orl_jpeg(1))
         idle = load.verification_delays(service, 20)
         service.http.post("/api/device/enrolment-scan").raise_for_status()
-        loaded = []
+        loaded: list[float] = []
         while len(loaded) < len(idle):
             loaded += load.verification_delays(service, 6)
             service.http.post("/api/persons")  # A change, so that another scan follows this one.
