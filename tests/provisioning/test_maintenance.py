@@ -90,7 +90,8 @@ def test_the_doctor_passes_a_healthy_device_and_takes_a_snapshot(tmp_path):
         "service",
     ]
     aim = [f"face {aspect} ../door" for aspect in ("size", "sharpness", "light", "angle")]
-    assert (code, list(findings)) == (0, [*expected, "camera ../door", *aim, "liveness ../door"])
+    expected += ["camera ../door", *aim, "liveness ../door", "enrolment"]
+    assert (code, list(findings)) == (0, expected)
     assert findings["face size ../door"]["detail"].endswith("px; aim for at least 60")
     assert "faces in view: 1 (" in findings["camera ../door"]["detail"]
     assert decoded((tmp_path / "1-___door.jpg").read_bytes()).shape == (270, 480, 3)
