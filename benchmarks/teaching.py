@@ -123,11 +123,14 @@ def _taught(data: Path, lfw: list[Subject]) -> list[list[object]]:
 
 def run(data: Path) -> None:
     lfw, fairface = datasets.lfw(data), datasets.fairface_probes(data, None)
+    singles = [subject for group in fairface.values() for subject in group if subject.embeddings]
+    doubles = datasets.doubles(singles)
     sets = {
         "LFW": lfw,
         "LFW, from a poor camera": datasets.degraded_lfw(data, "from a poor camera"),
         "ORL": datasets.orl(),
-        "FairFace": [subject for group in fairface.values() for subject in group],
+        "FairFace": singles,
+        "FairFace, without likely doubles": [s for s in singles if s.name not in doubles],
     }
     rows = [[name, *_grouped(subjects)] for name, subjects in sets.items()]
     print(f"Strangers grouped, at a threshold of {THRESHOLD:.3f}")

@@ -7,8 +7,8 @@ from pipeline.matching.embedder import Embedder
 from pipeline.models.network import Floats
 
 MAX_GROUPED = 2000  # the newest faces; older ones leave their groups
-# A wrong merge misleads, and a split only costs a second click. So even among `MAX_GROUPED`
-# different people, only this share of newcomers should be taken for one of them.
+# A wrong merge misleads, and a split only costs a second click. So among `MAX_GROUPED`
+# different people, the threshold aims at taking this share of newcomers for one of them.
 _WRONG_MERGE_RATE = 0.005
 THRESHOLD = scoring.pair_threshold(_WRONG_MERGE_RATE / MAX_GROUPED)
 
