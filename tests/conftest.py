@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from harness.service import Service
+from harness.tracebacks import unexpected_tracebacks
 from provisioning.service.imports import quick_imports
 
 cv2.setNumThreads(1)
@@ -68,6 +69,11 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"
         report.longrepr = f"In CI, a skip is a failure: {report.longrepr}"
+    if logged := "".join(unexpected_tracebacks()):
+        if report.failed:
+            report.sections.append(("Tracebacks in a service's log", logged))
+        else:
+            report.outcome, report.longrepr = "failed", f"A service logged a traceback:\n{logged}"
     return report
 
 
@@ -78,10 +84,9 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def plain_service(folder):
-    """A service without cameras, shared by one module. It must log no crash."""
+    """A service without cameras, shared by one module."""
     with Service(folder / "plain", settings="aging.mails_per_hour = 1000") as service:
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture

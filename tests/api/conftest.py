@@ -38,4 +38,3 @@ def site(folder, door):
             lambda: all(service.http.get(f"/api/cameras/{c}").json()["running"] for c in cameras)
         )
         yield service
-    assert "Traceback" not in service.log

@@ -16,7 +16,6 @@ def screen(folder):
 def shared(folder, screen):
     with Service(folder, {"a": screen.url, "b": screen.url}) as service:
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture

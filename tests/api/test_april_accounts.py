@@ -291,7 +291,7 @@ def test_with_smtp_an_account_needs_its_link_and_signups_have_limits(mailing):
     assert more == [201, 403, 403, 403, 429]
     shown = limen("config", "check", *service.flags, check=True).stdout
     assert 'username = "door"' in shown
-    for secret in (SMTP_PASSWORD, PASSWORD, link.partition("=")[2], "Traceback"):
+    for secret in (SMTP_PASSWORD, PASSWORD, link.partition("=")[2]):
         assert secret not in shown + service.log
 
 

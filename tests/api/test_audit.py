@@ -40,7 +40,6 @@ SAMPLING = re.compile(r"WS .*/verify|DELETE /api/av/photos.*|POST /api/device/sn
 def service(folder):
     with Service(folder, settings=SETTINGS) as service:
         yield service
-    assert "Traceback" not in service.log
 
 
 def entries(service, **query):

@@ -21,7 +21,6 @@ def screen(folder):
 def service(folder, screen):
     with Service(folder, {"c": screen.url}, "[photo_booth]\ntime_limit = 40") as service:
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture(scope="module")

@@ -31,7 +31,6 @@ def screen(folder):
 def service(folder, screen):
     with Service(folder, {"door": screen.url}, f"name = '{MARKUP}'") as service:
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture

@@ -121,7 +121,6 @@ def camera():
 def shared_service(folder):
     with Service(folder) as service:
         yield service
-    assert "Traceback" not in service.log
     assert "w0rd" not in service.log
 
 

@@ -34,7 +34,6 @@ def shared(folder, screen, lock):
     with Service(folder, {"c": screen.url}, f'{lock.section()}events = ["verified"]') as service:
         service.enrol("one", faces.orl_jpeg(1))
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture

@@ -72,7 +72,6 @@ def test_three_devices_converge_through_absence_and_a_broker_that_forgets(tmp_pa
         assert people_on(away) == {}
         away.http.post(f"/api/sync/owners/{key}/refetch")
         eventually(lambda: people_on(away) == people_on(owner))
-    assert not any("Traceback" in each.log for each in (owner, door, away))
 
 
 def test_a_first_sync_beyond_the_brokers_queue_survives_its_restart_midway(tmp_path):

@@ -28,7 +28,6 @@ def service(folder, screen, lock):
     with Service(folder, {"c": screen.url}, strict + lock.section()) as service:
         service.enrol("her", faces.subject_jpeg())
         yield service
-    assert "Traceback" not in service.log
 
 
 def verify(service, query="", camera="c"):

@@ -36,7 +36,6 @@ schemathesis.serializer.alias([*MEDIA_TYPES, *THUMBNAIL_TYPES], "application/oct
 def service(folder):
     with Service(folder, settings='[cameras.c]\nurl = "replay:none"\nactive = false') as service:
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture(scope="module")

@@ -208,4 +208,3 @@ def test_events_wait_for_a_broker_that_is_down_or_refuses_them(tmp_path, screen,
                 assert seen.events("identified")[0]["delayed"] is True
                 eventually(lambda: "refused homeassistant/" in service.log)
                 assert receivers(service)["mqtt"]["problem"] is None
-    assert "Traceback" not in service.log

@@ -32,7 +32,6 @@ def service(folder):
     with Service(folder, {"c": screen.url}, SETTINGS) as service:
         service.enrol("one", faces.orl_jpeg(1))
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture

@@ -36,7 +36,6 @@ def service(folder, screen, model_package):
             service.enrol(f"s{person}", faces.orl_jpeg(person))
         limen("model", "add", model_package, "--use", "embedder", *service.flags, check=True)
         yield service
-    assert "Traceback" not in service.log
 
 
 def state(service):

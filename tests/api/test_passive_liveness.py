@@ -39,7 +39,6 @@ def shared(folder, screen, hook, liveness_model):
     with Service(folder, settings=camera + hook.section()) as service:
         (service.data / "models").mkdir(exist_ok=True)
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture

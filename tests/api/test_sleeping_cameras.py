@@ -41,7 +41,6 @@ def service(folder, camera):
     with Service(folder) as service:
         service.enrol("one", faces.orl_jpeg(1))
         yield service
-    assert "Traceback" not in service.log
     assert "w0rd" not in service.log
 
 

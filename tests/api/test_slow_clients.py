@@ -26,7 +26,6 @@ def shared(folder, screen):
     with Service(folder, {"c": screen.url}) as service:
         service.enrol("one", faces.orl_jpeg(1))
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture
@@ -125,6 +124,7 @@ def test_a_crash_closes_with_1011_and_stops_nothing_else(tmp_path, screen, fault
         with service.socket("/api/cameras/c/vca") as events:
             assert ending(events) == (1011, "Internal Server Error")
         assert service.http.get("/healthz").status_code == 200
+    service.expect_traceback("'NoneType' object is not callable")
 
 
 def test_a_connection_that_asks_to_be_closed_is_closed(service):

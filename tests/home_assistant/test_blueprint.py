@@ -120,7 +120,6 @@ def running_house(folder, needs):
         pytest.skip("run `make test-home-assistant`")
     with ExitStack() as stack:
         yield (house := House(stack, folder, python))
-    assert "Traceback" not in house.limen.log
     assert "emplate" not in house.home.log
 
 

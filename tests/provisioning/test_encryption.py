@@ -51,7 +51,6 @@ def service(folder):
     with Service(folder / "owner", settings=f"backup.recipients = {PUBLIC[:2]}") as service:
         service.enrol("p1", faces.orl_jpeg(1))
         yield service
-    assert "Traceback" not in service.log
 
 
 @pytest.fixture(scope="module")

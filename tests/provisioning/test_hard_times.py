@@ -119,7 +119,7 @@ def test_on_a_disk_that_stays_full_the_door_works_deletes_and_says_so(tmp_path, 
         service.enrol("new", faces.orl_jpeg(6))
         assert service.http.get("/healthz?strict=true").json() == {"ready": True}
         saved = json.loads(limen("backup", tmp_path, "--json", *service.flags).stdout)
-    assert (saved["persons"], saved["photos"], "Traceback" in service.log) == (3, 3, False)
+    assert (saved["persons"], saved["photos"]) == (3, 3)
 
 
 def test_without_a_free_inode_it_starts_verifies_deletes_and_says_so(tmp_path, needs, browser):
@@ -140,7 +140,6 @@ def test_without_a_free_inode_it_starts_verifies_deletes_and_says_so(tmp_path, n
             page.get_by_role("link", name="Device").click()
             expect(page.get_by_text("The disk is out of inodes.")).to_be_visible()
         assert service.http.delete("/api/persons/p1").status_code == 204
-    assert "Traceback" not in service.log
 
 
 def test_a_failing_callback_or_background_task_does_not_stop_the_door(tmp_path):
@@ -155,6 +154,7 @@ def test_a_failing_callback_or_background_task_does_not_stop_the_door(tmp_path):
             verify(service, "p1")
             eventually(lambda: hook.events("verified"))
     assert service.log.count("Limen goes on after a failure") == 4
+    assert len(service.expect_traceback("ZeroDivisionError")) == 4
 
 
 def test_when_the_clock_steps_a_year_either_way_streams_limits_and_order_hold(tmp_path):

@@ -116,7 +116,6 @@ def test_an_unattended_device_serves_https_and_wss_beside_http(root, tmp_path):
             assert take(events, 3)[2]["detects"]
             service.process.terminate()
             assert ending(events) == (1001, "Going Away")
-    assert "Traceback" not in service.log
 
 
 def test_a_device_is_discovered_once_it_has_an_address(tmp_path, needs):

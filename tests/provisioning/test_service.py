@@ -37,7 +37,6 @@ def service(tmp_path, request):
         service.enrol("one", faces.orl_jpeg(1))
         eventually(lambda: running(service))
         yield service
-    assert "Traceback" not in service.log
 
 
 def running(service):

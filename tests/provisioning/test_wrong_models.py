@@ -47,7 +47,6 @@ def broken(folder):
         kill_vision(service)
         eventually(lambda: problem_of(service))
         yield service
-    assert "Traceback" not in service.log
 
 
 def test_it_is_not_ready_and_photos_are_refused_with_the_cause(broken):

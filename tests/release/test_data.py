@@ -46,7 +46,6 @@ def after(request, old_site, before, tmp_path_factory):
     with device:
         answers = read_answers(device, old_site.contents.requests)
         yield SimpleNamespace(device=device, answers=answers, is_restored=is_restored)
-    assert "Traceback" not in device.log
 
 
 def test_the_old_device_was_read_through_every_route_that_holds_data(old_site, before):

@@ -41,7 +41,6 @@ def test_followers_of_another_release_follow_by_mqtt_and_by_http(
             for follower in (by_mqtt, by_http):
                 assert follower.who(faces.orl_jpeg(1, 3)) == ["p/1 #+"]
                 assert follower.who(faces.orl_jpeg(2)) == [None]
-    assert not any("Traceback" in each.log for each in (owner, by_mqtt, by_http))
 
 
 def test_an_owner_with_its_own_embedder_and_an_old_device_follow_each_other(
@@ -58,7 +57,6 @@ def test_an_owner_with_its_own_embedder_and_an_old_device_follow_each_other(
             follower.limen("sync", "--from", owner.url, LIMEN_TOKEN=owner.token)
             named = [follower.who(faces.orl_jpeg(person)) for person in (1, 2, 4, 30)]
             assert named == [["before"], ["after"], ["old"], [None]]
-    assert "Traceback" not in new.log + older.log
 
 
 def test_old_followers_take_named_people_and_get_the_names_once_upgraded(old, needs, tmp_path):
@@ -117,4 +115,3 @@ def test_old_followers_take_named_people_and_get_the_names_once_upgraded(old, ne
                 sync(by_http)
                 assert names(by_http) == {"named": None, "plain": "שרה"}
                 eventually(lambda: names(by_mqtt) == names(by_http))
-    assert not any("Traceback" in each.log for each in (owner, by_mqtt, by_http, by_archive))

@@ -22,7 +22,6 @@ MP4 = {"Content-Type": "video/mp4"}
 def service(folder):
     with Service(folder, settings="store.media_mb = 64") as service:
         yield service
-    assert "Traceback" not in service.log
 
 
 def upload(provider, product, size):
