@@ -80,7 +80,7 @@ async def delete_image(image: str) -> Success:
 @routes.delete("/images/_trash")
 @requires(Role.OPERATOR)
 @operation()
-async def empty_trash(query: Params[EmptyingQuery]) -> Emptied:
+async def empty_trash(query: Filters[EmptyingQuery]) -> Emptied:
     """Delete all that is in the trash. A filter is refused."""
     query.read()
     return Emptied(await device().library.images.empty_trash())

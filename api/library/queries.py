@@ -4,10 +4,11 @@ A front end deletes what a listing shows, so no filter is ever silently ignored.
 """
 
 import re
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
+from urllib.parse import quote
 
 from msgspec import Meta, Struct, field, structs
-from quart import request
+from quart import after_this_request, request
 
 from api.http.query import BadEntry, Params, joined_by
 from appliance.errors import Invalid
@@ -18,20 +19,32 @@ from appliance.support.clock import now_ms
 
 T = TypeVar("T", bound=Struct)
 _Tags = Annotated[str, joined_by(",")]
-_FILTER = re.compile("trash|^(tag|creat|camera|person|collection|source|taken|import)", re.I)
+_FILTER = re.compile(
+    "trash|^(tag|creat|camera|person|collection|source|taken|import|limit|offset|id)", re.I
+)
 
 
 class Filters(Params[T]):
-    """A query that refuses what is named like a filter, unless it is a field of `T`.
+    """A query that warns of what is named like a filter, unless it is a field of `T`.
 
+    It refuses the key if ignoring it would give the opposite of what was asked, or delete more.
     Other unknown keys, such as one that defeats a cache, are ignored.
     """
 
     def read(self) -> T:
         known = [each.encode_name for each in structs.fields(self.kind)]
-        for key, value in request.args.items():
-            if key not in known and _FILTER.search(key):
-                raise BadEntry(key, value, f"this route takes {', '.join(known)}")
+        takes = f"this route takes {', '.join(known)}"
+        ignored = [key for key in request.args if key not in known and _FILTER.search(key)]
+        for key in ignored:
+            if "trash" in key.lower() or request.method == "DELETE":
+                raise BadEntry(key, request.args[key], takes)
+        if ignored:
+
+            @after_this_request
+            async def warn(response: Any) -> Any:
+                response.headers["Limen-Warning"] = f"{quote(ignored[0][:50])} is ignored; {takes}"
+                return response
+
         return super().read()
 
 
@@ -41,7 +54,7 @@ class TrashQuery(Struct):
     in_trash: bool | None = None
 
 
-class EmptyingQuery(Struct, rename="camel", forbid_unknown_fields=True):
+class EmptyingQuery(Struct, rename="camel"):
     """The trash is emptied whole, so nothing may seem to narrow it."""
 
     trash_state: Literal["in"] | None = None

@@ -177,7 +177,7 @@ def test_the_trash_state_holds_wherever_images_are_listed_or_counted(library, ke
 def test_the_trash_is_not_emptied_for_a_request_that_meant_a_part_of_it(library, kept_and_trashed):
     for query in ("created=2012", "tags=y", "limit=0", "trashState=out", "trashState=any"):
         assert library.request("DELETE", f"/images/_trash?{query}").status_code == 400
-    assert library.call("DELETE", "/images/_trash?trashState=in")["deleted"] == 1
+    assert library.call("DELETE", "/images/_trash?trashState=in&_=123")["deleted"] == 1
 
 
 def upload_of(data):
@@ -193,10 +193,6 @@ def upload_of(data):
         ("GET", "/images?trashState=out&in_trash=true", {}, 400, 100, "contradicts"),
         ("GET", "/images?trash_state=in", {}, 400, 100, "takes trashState"),
         ("GET", "/images?inTrash=true", {}, 400, 100, "inTrash"),
-        ("GET", "/images?tags[]=x", {}, 400, 100, "tags[]"),
-        ("GET", "/images?taken=2012", {}, 400, 100, "taken"),
-        ("GET", "/images?imported=latest", {}, 400, 100, "imported"),
-        ("GET", "/image-collection/$any?person=p", {}, 400, 100, "person"),
         ("GET", "/images?created=20230229", {}, 400, 120, "out of range"),
         ("GET", "/image-collection?created=x", {}, 400, 120, "YYYY"),
         ("GET", "/images", {"headers": {"Authorization": "Bearer no"}}, 401, 101, "token"),
@@ -345,3 +341,19 @@ def test_wrapped_base64_of_many_slices_without_its_padding_is_whole(library):
     data = JPEG + random.Random(0).randbytes(2_500_001 - len(JPEG))
     body = {"name": "n", "data": base64.encodebytes(data).decode().rstrip("=\n")}
     assert library.pixels(library.call("POST", "/images", body)["image"]) == data
+
+
+@pytest.mark.parametrize(
+    ("path", "warning"),
+    [
+        ("/images?taken=2012", "taken"),
+        ("/images?imported=latest", "imported"),
+        ("/images?tags[]%0D%0A=x", "tags%5B%5D%0D%0A"),
+        ("/image-collection?person=p", "person"),
+        ("/images?_=123", ""),
+    ],
+)
+def test_an_ignored_filter_gets_a_warning(library, path, warning):
+    answer = library.request("GET", path)
+    assert answer.status_code == 200
+    assert answer.headers.get("Limen-Warning", "").partition(" is ignored")[0] == warning
