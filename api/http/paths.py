@@ -6,7 +6,7 @@ from quart import Response, current_app, request
 from werkzeug.routing import BaseConverter
 
 from api.http import replies
-from appliance.errors import Invalid
+from appliance.errors import NotFound
 
 
 class IdConverter(BaseConverter):
@@ -23,7 +23,7 @@ async def check_trailing_slash() -> Response | None:
     # A client that has lost an id sends `DELETE /persons/`, and does not mean everyone.
     routes = current_app.url_map.bind("")
     if request.method == "DELETE" and routes.test(f"{request.path}id", "DELETE"):
-        raise Invalid("The id at the end of the path is empty. To delete all, leave out the slash.")
+        raise NotFound("The id at the path's end is empty. To delete all, leave out the slash.")
     described = getattr(current_app.view_functions[request.url_rule.endpoint], "operation", None)
     if described and described.media_types == ["text/html"]:  # A page's links are relative.
         response = replies.empty(308)

@@ -120,8 +120,9 @@ def test_a_trailing_slash_writes_too_but_an_empty_id_never_deletes_everything(se
     person = http.post("/api/persons/").json()["id"]
     service.enrol(person, faces.orl_jpeg(1))
     for path in ("/api/persons/", f"/api/persons/{person}/photos/"):
-        for answer in (http.delete(path), http.put(path, content=faces.orl_jpeg(1))):
-            assert answer.status_code == 400, answer.text
+        refused = http.delete(path)
+        assert (refused.status_code, "leave out the slash" in refused.text) == (404, True)
+        assert http.put(path, content=faces.orl_jpeg(1)).status_code == 400
         assert http.delete(f"{path}/").status_code == 405
     assert http.get(f"/api/persons/{person}/photos/").json() == ["1"]
     assert http.delete(f"/api/persons/{person}/").status_code == 204
