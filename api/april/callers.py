@@ -80,7 +80,7 @@ async def identify() -> Caller:
         return found
     try:
         # An allowed page may send April's cookies, and the console's would come with them.
-        grant = await access.authenticate(Rule(), implicit=not access.is_from_allowed_page())
+        grant = await access.authenticate(Rule(), by_session=not access.is_from_allowed_page())
     except Unauthenticated:
         raise Unauthenticated("Unauthorized") from None
     shares.note_role()

@@ -85,8 +85,7 @@ async def authorise() -> None:
         set_actor(grant.actor)
 
 
-async def authenticate(rule: Rule, *, implicit: bool = True) -> Grant:
-    """`implicit` credentials are those that a browser adds by itself: Basic, and the cookie."""
+async def authenticate(rule: Rule, *, by_session: bool = True) -> Grant:
     call = caller()
     scheme, value = authorization()
 
@@ -99,11 +98,10 @@ async def authenticate(rule: Rule, *, implicit: bool = True) -> Grant:
     elif scheme == "bearer":
         secret = value
     elif scheme == "basic":
-        if not implicit:
-            raise Forbidden("A page of another origin must send a device token as `Bearer` here.")
         check_origin()  # A browser remembers Basic credentials, and sends them for any page.
+        g.has_basic_token = True
         _, secret = parse_basic(value)
-    elif implicit and (token := await _token_of_session()):
+    elif by_session and (token := await _token_of_session()):
         return _grant_of(token, rule, session_secret())
     elif role := _role_of_address():
         return Grant(role, None, Actor("address", peer_address()))

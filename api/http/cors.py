@@ -2,7 +2,7 @@
 
 import re
 
-from quart import Response, request
+from quart import Response, g, request
 
 from api.http import replies
 from api.http.access import CONSOLE_HEADER
@@ -42,5 +42,6 @@ def share_with_allowed_origin(response: Response, *, with_cookies: bool) -> None
         names = {name.lower() for name, _ in response.headers} - {"set-cookie"} | {"date"}
         response.headers["Access-Control-Expose-Headers"] = ", ".join(sorted(names))
         response.headers["Access-Control-Allow-Origin"] = origin
-        if with_cookies:
+        # With its cookies a browser sends a device token that it has remembered from a login box.
+        if with_cookies and not g.get("has_basic_token"):
             response.headers["Access-Control-Allow-Credentials"] = "true"

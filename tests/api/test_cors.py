@@ -1,5 +1,6 @@
 """Pages of other origins, in a real browser and header by header."""
 
+import base64
 import threading
 from contextlib import ExitStack
 from functools import partial
@@ -144,10 +145,14 @@ def test_aprils_cookies_do_not_open_the_consoles_session(service, origins, page_
     assert console("DELETE", f"/AprilAPI{user.home}")["status"] == 200
 
 
-def test_a_device_token_that_a_browser_may_have_remembered_is_not_aprils_admin(service, origins):
-    page = {"Origin": origins["same site"]}
-    assert April.admin(service).get("/users", headers=page).status_code == 403
-    assert service.http.get("/AprilAPI/users", headers=page).status_code == 200
+def test_a_page_reads_nothing_by_a_device_token_that_the_browser_may_have_remembered(
+    service, origins, page_at
+):
+    basic = {"Authorization": "Basic " + base64.b64encode(f":{service.token}".encode()).decode()}
+    fetch = partial(page_at(origins["same site"]), "GET", "/AprilAPI/users")
+    assert fetch(headers=basic)["status"] == "blocked"
+    assert fetch(headers=basic, credentials="omit")["status"] == 200
+    assert fetch(headers={"Authorization": f"Bearer {service.token}"})["status"] == 200
 
 
 def test_only_a_page_on_another_site_gets_a_cookie_that_is_not_lax(service, origins, user):
