@@ -16,6 +16,7 @@ from appliance.support.ids import checked_id
 from appliance.support.keys import digest, new_key
 
 MAX_TOKENS = 1000
+FIRST_USE_TOKEN = "first-use"  # made at installation; the console exchanges it for a personal one
 
 
 @dataclass(frozen=True)
