@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py pipeline/conversion/*.py)
 
-.PHONY: demo test test-release test-clients test-console test-home-assistant fuzz lint bench screenshots wheel clean
+.PHONY: demo test test-release test-clients test-console test-home-assistant fuzz lint bench screenshots wheel deb clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
@@ -58,6 +58,11 @@ screenshots: .venv/.dev
 
 wheel: $(BIN)/python
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist . ./limen_client
+
+ARCH ?= amd64 arm64
+LEVEL ?= 19
+deb: .venv/.dev
+	$(BIN)/python -m buildtools.debian --level $(LEVEL) $(ARCH)
 
 clean:
 	rm -rf .venv dist pipeline/models/files

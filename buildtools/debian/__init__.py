@@ -1,0 +1,1 @@
+"""Builds the Debian package, on any machine and without dpkg."""
