@@ -9,6 +9,7 @@ from typing import Any, Literal
 from playwright.sync_api import Locator, Page, ViewportSize, expect
 
 from harness import npm
+from harness.browser import button
 
 AXE = "axe-core@4.14.1"
 AXE_SHA256 = "e6b0ce02b84d892e2e33e403485e7f3d6c29e2be6df65daf44d89ba564139745"
@@ -75,6 +76,7 @@ class Auditor:
 
     def __init__(self, page: Page) -> None:
         self.page, self.faults = page, list[str]()
+        self._depth = 0  # of the dialogs that `dialog` has open
         page.add_init_script(_NOTE_CLICKABLE)
 
     def check(self, name: str, *, keyboard: bool = True) -> None:
@@ -97,12 +99,15 @@ class Auditor:
     def dialog(self, opener: Locator | str) -> Iterator[Locator]:
         """Opens it by Enter, checks it after the body, and closes it by Escape."""
         if isinstance(opener, str):
-            opener = self.page.get_by_role("button", name=opener, exact=True).last
-        dialogs = self.page.locator("dialog")
-        depth = dialogs.count()
+            opener = button(self.page, opener)
+        dialogs, depth = self.page.locator("dialog"), self._depth
+        expect(dialogs).to_have_count(depth)
         opener.press("Enter")
         expect(dialogs.nth(depth).locator(":focus")).to_have_count(1)
+        self._depth += 1
         yield dialogs.nth(depth)
+        self._depth -= 1
+        expect(dialogs).to_have_count(depth + 1)
         name = str(dialogs.nth(depth).get_attribute("aria-label"))
         self.check(name)
         self.page.keyboard.press("Escape")

@@ -1,11 +1,13 @@
 """The system's Chromium, driven by Playwright."""
 
+import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from playwright.sync_api import Browser, Page, expect, sync_playwright
+from playwright.sync_api import Browser, Locator, Page, expect, sync_playwright
 
 from harness.service import TIMEOUT
 
@@ -13,6 +15,11 @@ MARKUP = '<img src=x onerror=alert(1)> & "a/b"?#%'
 PHONE = {"viewport": {"width": 390, "height": 780}, "is_mobile": True, "has_touch": True}
 LAPTOP = {"viewport": {"width": 1280, "height": 800}}
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+_DELAY_ANSWERS = """
+    const send = fetch;
+    const delay = () => new Promise(resolve => setTimeout(resolve, 800 * Math.random() ** 2));
+    window.fetch = (...given) => send(...given).finally(delay);
+"""
 
 
 @contextmanager
@@ -44,5 +51,36 @@ def watched_page(browser: Browser, origin: str, **options: Any) -> Iterator[Page
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("console", note)
         page.on("request", check)
+        if slowdown := os.environ.get("SLOW_BROWSER"):
+            page.add_init_script(_DELAY_ANSWERS)
+            throttling = {"rate": float(slowdown)}
+            context.new_cdp_session(page).send("Emulation.setCPUThrottlingRate", throttling)
         yield page
     assert not faults, faults
+
+
+def on_top(page: Page) -> Locator:
+    """The dialog on top, or else the page. Playwright decides which anew at each attempt."""
+    return page.locator("body, dialog[open]").last
+
+
+def button(page: Page, name: str | re.Pattern[str]) -> Locator:
+    """One that a user could press: no dialog covers it, and its last press has been dealt with."""
+    named = on_top(page).get_by_role("button", name=name, exact=True)
+    return named.and_(page.locator(":not([aria-busy=true])"))
+
+
+def press(page: Page, name: str | re.Pattern[str]) -> None:
+    button(page, name).click()
+
+
+def enter(page: Page, **values: str) -> None:
+    """Fills the fields of the dialog on top. An underscore stands for a space in a label."""
+    for label, value in values.items():
+        page.locator("dialog[open]").last.get_by_label(label.replace("_", " ")).fill(value)
+
+
+def go(page: Page, name: str) -> None:
+    """Follows a link to another view of the console, and waits until that has loaded."""
+    on_top(page).get_by_role("link", name=name, exact=True).first.click()
+    expect(page.locator("h1")).to_be_focused()

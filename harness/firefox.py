@@ -16,8 +16,8 @@ from harness.service import eventually, free_port
 
 _FIND = """
     const [selector, text] = arguments;
-    const scope = [...document.querySelectorAll("dialog")].at(-1) ?? document;
-    const isReady = each => each.checkVisibility() && each.naturalWidth !== 0;
+    const scope = [...document.querySelectorAll("dialog[open]")].at(-1) ?? document;
+    const isReady = each => each.checkVisibility() && each.naturalWidth !== 0 && !each.ariaBusy;
     return [...scope.querySelectorAll(selector)].find(each => isReady(each) &&
         (each.ariaLabel ?? each.textContent).includes(text));
 """

@@ -12,7 +12,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import LAPTOP, MARKUP, PHONE, watched_page
+from harness.browser import LAPTOP, MARKUP, PHONE, enter, go, press, watched_page
 from harness.library import Library
 from harness.service import Screen, Service, eventually, people_on
 from harness.synthetic_heads import solid_head
@@ -45,21 +45,6 @@ def page(browser, service, screen):
         assert page.locator("img[src=x]").count() == 0
 
 
-def press(page, name):
-    """Within the dialog that is on top, if there is one."""
-    scope = page.locator("dialog").last if page.locator("dialog").count() else page
-    scope.get_by_role("button", name=name, exact=isinstance(name, str)).click()
-
-
-def go(page, name):
-    page.get_by_role("link", name=name, exact=True).click()
-
-
-def enter(page, **values):
-    for label, value in values.items():
-        page.locator("dialog").last.get_by_label(label.replace("_", " ")).fill(value)
-
-
 def file(name, data, media_type="image/jpeg"):
     return {"name": name, "mimeType": media_type, "buffer": data}
 
@@ -86,7 +71,7 @@ def test_signing_in_by_keyboard_and_what_a_viewer_sees(browser, service):
         page.keyboard.type(f"{token}\n")
         expect(page.get_by_role("navigation").get_by_role("link")).to_have_text(["Live", "Store"])
         expect(page.get_by_text("Running")).to_be_visible()
-        assert page.get_by_role("button", name="Add camera").count() == 0
+        expect(page.get_by_role("button", name="Add camera")).to_have_count(0)
         assert (
             page.evaluate("document.cookie + JSON.stringify([localStorage, sessionStorage])")
             == "[{},{}]"
@@ -121,16 +106,17 @@ def test_a_camera_is_added_fixed_watched_paused_and_removed(page, service, scree
     expect(card).to_contain_text(re.compile(r"Running.*480 . 270 . [1-9]\d* fps"))
     # In one step, as each frame brings a new box.
     middle = """card => {
-        const placeOf = selector => card.querySelector(selector).getBoundingClientRect();
+        const placeOf = selector => card.querySelector(selector)?.getBoundingClientRect();
         const [all, box] = [placeOf("canvas"), placeOf(".box")];
-        return (box.x + box.width / 2 - all.x) / all.width;
+        return box?.width && (box.x + box.width / 2 - all.x) / all.width;
     }"""
-    assert card.evaluate(middle) == pytest.approx(0.5, abs=0.04)
+    assert eventually(lambda: card.evaluate(middle)) == pytest.approx(0.5, abs=0.04)
 
     card.get_by_role("button", name="Pause").click()
     expect(card.locator("canvas")).to_be_hidden()
-    for name in ("Edit", "Remove camera", "Remove"):
-        card.get_by_role("button", name=name).click() if name == "Edit" else press(page, name)
+    card.get_by_role("button", name="Edit").click()
+    press(page, "Remove camera")
+    press(page, "Remove")
     expect(card).to_have_count(0)
     assert service.http.get("/api/cameras").json() == ["door"]
 
@@ -143,6 +129,7 @@ def test_people_are_enrolled_by_dropping_files_found_and_deleted(page, service):
     expect(page.locator(".tile img")).not_to_have_js_property("naturalWidth", 0)
 
     press(page, "Add person")
+    expect(page.get_by_label("Name", exact=True)).to_be_focused()
     page.keyboard.type(f"{MARKUP}\n")
     expect(page.get_by_role("heading", name=MARKUP, exact=True)).to_be_visible()
     chosen = [
@@ -160,13 +147,35 @@ def test_people_are_enrolled_by_dropping_files_found_and_deleted(page, service):
         MARKUP: 1,
     }
 
-    page.get_by_role("navigation").get_by_role("link", name="People").click()
+    go(page, "People")
     page.get_by_label("Search people").fill("<IMG")
     expect(page.locator(".tile strong")).to_have_text([MARKUP])
     page.locator(".tile").click()
     press(page, "Delete person")
     press(page, "Delete")
     expect(page.locator(".tile strong")).to_have_text(["a.b"])
+
+
+def test_a_slow_list_takes_neither_the_focus_nor_a_click(page, service):
+    def held_request():
+        eventually(lambda: page.evaluate("0") or held)
+        return held.pop()
+
+    service.http.put("/api/persons/p")
+    held = []
+    page.route("**/api/device/persons?*", lambda route: held.append(route))
+    page.get_by_role("link", name="People").click()
+    page.get_by_label("Search people").focus()
+    held_request().continue_()
+    page.locator(".tile").hover()
+    expect(page.get_by_label("Search people")).to_be_focused()
+
+    page.keyboard.type("p")
+    page.mouse.down()
+    held_request().fulfill(json={"persons": [], "total": 0})
+    expect(page.get_by_text("0 people")).to_be_visible()
+    page.mouse.up()
+    expect(page.get_by_role("heading", name="p", exact=True)).to_be_visible()
 
 
 def test_the_booths_guide_and_the_liveness_prompts_lead_a_person_through(page, service, screen):
@@ -187,7 +196,7 @@ def test_the_booths_guide_and_the_liveness_prompts_lead_a_person_through(page, s
     page.get_by_label("Poses").select_option(label="Three poses")
     press(page, "Start")
     follow_until("All poses are taken")
-    assert page.locator(".pose.done").count() == 3
+    expect(page.locator(".pose.done")).to_have_count(3)
     press(page, "Enrol 3 photos")
     expect(page.locator(".tile")).to_have_count(3)
 
@@ -249,7 +258,7 @@ def test_a_provider_publishes_and_a_customer_buys_and_plays(page, service):
     page.locator(".tile").click()
     expect(page.locator("dialog .text")).to_have_text("<script>alert(1)</script>")
     press(page, "Sign in to buy")
-    expect(page.locator("dialog")).to_have_count(1)
+    expect(page.locator("dialog h2")).to_have_text(["Sign in to the store"])
     press(page, "Become a customer")
     enter(page, User_name="<i>", Email="b@example.com", Password="secret")
     press(page, "Sign up")
@@ -324,7 +333,10 @@ def test_the_slider_ages_a_photo_under_two_lives_and_nothing_stays(page, service
     expect(page.get_by_role("slider")).to_be_focused()
 
     def pictures():
-        return [each.screenshot() for each in page.locator("figure img").all()]
+        images = page.locator("figure img")
+        expect(images).to_have_count(2)
+        images.evaluate_all("all => Promise.all(all.map(each => each.decode()))")
+        return [each.screenshot() for each in images.all()]
 
     expect(page.locator("output")).to_have_text("Age 72")
     old = pictures()
@@ -352,7 +364,7 @@ def test_the_audit_log_is_filtered_paged_and_downloaded(page, service):
         "href", re.compile("subject")
     )
     with page.expect_download() as download:
-        go(page, "Download CSV")
+        page.get_by_role("link", name="Download CSV").click()
     lines = download.value.path().read_text().splitlines()[1:]
     assert lines
     assert all('"photo.added","\'<' in line for line in lines)
@@ -362,7 +374,7 @@ def test_the_audit_log_is_filtered_paged_and_downloaded(page, service):
 
 def test_every_view_fits_a_phone_in_light_and_in_dark(browser, service):
     service.http.put(f"/api/persons/{'W' * 50}")
-    views = "live", "people", f"people/{'W' * 50}", "history", "aging", "store", "device", "audit"
+    views = "people", f"people/{'W' * 50}", "history", "aging", "store", "device", "audit", "live"
     with watched_page(browser, service.url, **PHONE) as page:
         page.goto(f"/#token={service.token}")
         expect(page.get_by_role("heading", name="Live")).to_be_visible()
@@ -370,6 +382,7 @@ def test_every_view_fits_a_phone_in_light_and_in_dark(browser, service):
             page.emulate_media(color_scheme=scheme)
             page.goto(f"/#/{view}")
             expect(page.locator("h1")).to_have_text(re.compile(view.split("/")[-1], re.IGNORECASE))
+            expect(page.locator("h1")).to_be_focused()  # It has loaded.
             assert page.locator("main").evaluate("main => main.scrollWidth") <= 390, view
             shade = Image.open(io.BytesIO(page.screenshot())).convert("L").getpixel((3, 300))
             assert (shade > 128) == (scheme == "light")

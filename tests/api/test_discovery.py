@@ -19,7 +19,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import LAPTOP, MARKUP, watched_page
+from harness.browser import LAPTOP, MARKUP, press, watched_page
 from harness.mjpeg_camera import PASSWORD, USER, MjpegCamera
 from harness.onvif_camera import OnvifCamera, Profile
 from harness.service import LIMEN, TIMEOUT, Service, eventually, free_port, limen
@@ -218,10 +218,6 @@ def page(browser, service):
         page.goto(f"/#token={service.token}")
         press(page, "Add camera")
         yield page
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
 
 
 def test_the_console_finds_a_camera_and_adds_a_stream(page, service, camera):

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from appliance.persons.ids import id_for, photo_id_for
 from harness import faces
-from harness.browser import LAPTOP, MARKUP, watched_page
+from harness.browser import LAPTOP, MARKUP, go, press, watched_page
 from harness.imports import image_of, saved, written, zipped
 from harness.service import people_on
 
@@ -16,7 +16,7 @@ from harness.service import people_on
 def page(browser, empty_service):
     with watched_page(browser, empty_service.url, **LAPTOP) as page:
         page.goto(f"/#token={empty_service.token}")
-        page.get_by_role("link", name="People", exact=True).click()
+        go(page, "People")
         expect(page.get_by_text("Nobody is enrolled yet")).to_be_visible()
         yield page
         assert page.locator("img[src=x]").count() == 0
@@ -39,7 +39,7 @@ def test_a_zip_with_a_staff_list_is_imported_once(page, empty_service, method):
     for counts in "2 added, 0 there already", "0 added, 2 there already":
         choose(page, "staff.zip", zipped(files, method=method))
         expect(page.locator("dialog")).to_contain_text("José, Núñez")
-        page.get_by_role("button", name="Yes, import").click()
+        press(page, "Yes, import")
         expect(page.get_by_text(f"Photos: {counts}")).to_be_visible()
     expect(page.locator(".outcomes li").last).to_contain_text("line 4Refused The photo p\\c.jpg")
     expect(page.locator(".tile strong")).to_have_text(["José Núñez", MARKUP])
@@ -57,15 +57,15 @@ def test_a_dropped_folder_is_checked_and_the_operator_decides(page, empty_servic
         event = {"type": step, "x": box["x"] + 20, "y": box["y"] + 20, "data": drag}
         session.send("Input.dispatchDragEvent", event)
     expect(page.locator("dialog h3")).to_have_text(["Ada", "Bo"])
-    page.get_by_role("button", name="Cancel").click()
+    press(page, "Cancel")
     expect(page.get_by_text("Photos: 0 added")).to_be_visible()
     assert people_on(empty_service) == {}
 
     with page.expect_file_chooser() as chooser:
-        page.get_by_role("button", name="Import a folder").click()
+        press(page, "Import a folder")
     chooser.value.set_files(folder)
     page.get_by_label("Enrol as Ada anyway").check()
-    page.get_by_role("button", name="Continue").click()
+    press(page, "Continue")
     outcomes = ["Ada.jpgEnrolled", "1.jpgEnrolled", "trainSkipped", "Bo.jpgLeft out"]
     expect(page.locator(".outcomes li")).to_contain_text(outcomes)
     assert list(people_on(empty_service)) == ["Ada", id_for("王伟")]

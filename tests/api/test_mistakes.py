@@ -10,7 +10,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import LAPTOP, MARKUP, watched_page
+from harness.browser import LAPTOP, MARKUP, go, press, watched_page
 from harness.service import people_on
 from limen_client import Limen, Refused
 from pipeline.pictures import to_jpeg
@@ -177,7 +177,7 @@ def test_the_doctor_lists_the_mistakes_among_the_enrolled(service, client):
 def page(browser, service):
     with watched_page(browser, service.url, **LAPTOP) as page:
         page.goto(f"/#token={service.token}")
-        page.get_by_role("link", name="People", exact=True).click()
+        go(page, "People")
         yield page
 
 
@@ -195,17 +195,18 @@ def test_the_console_asks_before_it_adds_a_doubtful_photo(page, service):
 
 def test_the_console_shows_the_cases_side_by_side_and_fixes_them(page, service):
     plant(service)
-    page.get_by_role("button", name="Check for mistakes").click()
+    press(page, "Check for mistakes")
     cases = page.locator("dialog .card")
+    expect(page.get_by_text("3 cases to look at")).to_be_visible()
     expect(cases).to_have_count(3)
     for case in cases.all():
         case.scroll_into_view_if_needed()
+        expect(case.locator("img")).to_have_count(2)
         for image in case.locator("img").all():
             expect(image).to_have_js_property("naturalWidth", 92)
-        assert case.locator("img").count() == 2
     for left, fix in ((2, "Delete photo stranger of"), (1, "Delete <img"), (0, "photo 2 of train")):
         page.get_by_role("button", name=fix).click()
-        page.get_by_role("button", name="Delete", exact=True).click()
+        press(page, "Delete")
         expect(cases).to_have_count(left)
     expect(page.get_by_role("dialog")).to_contain_text("No mistakes were found.")
     assert people_on(service) == {"ada": ["1", "2"], "ben": ["1"], "train": ["1"]}

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import MARKUP, PHONE, watched_page
+from harness.browser import MARKUP, PHONE, go, press, watched_page
 from harness.manual import ROOT, Reader
 from harness.service import Screen, Service, eventually, limen
 from harness.sockets import until
@@ -180,15 +180,16 @@ def test_the_console_adds_finds_renames_and_shows_people_by_name(browser, client
     long = f"{MARKUP} {HEBREW} ".ljust(200, "W")
     with watched_page(browser, service.url, **PHONE) as page:
         page.goto(f"/#token={service.token}")
-        page.get_by_role("link", name="People").click()
-        page.get_by_role("button", name="Add person").click()
+        go(page, "People")
+        press(page, "Add person")
+        expect(page.get_by_label("Name", exact=True)).to_be_focused()
         page.keyboard.type("Zoë 王\n")
         expect(page.get_by_role("heading", level=1)).to_have_text("Zoë 王")
         (person,) = client.persons()
         client.add_photo(person, faces.orl_jpeg(1))
         client.add_person("other")
 
-        page.get_by_role("button", name="Edit name").click()
+        press(page, "Edit name")
         expect(page.get_by_role("textbox", name="Name")).to_have_value("Zoë 王")
         page.get_by_role("textbox", name="Name").fill(long + "W")
         page.keyboard.press("Enter")
@@ -197,23 +198,23 @@ def test_the_console_adds_finds_renames_and_shows_people_by_name(browser, client
         page.keyboard.press("Enter")
         expect(page.get_by_role("heading", level=1)).to_have_text(long)
         assert fits()
-        page.get_by_role("button", name="Verify").click()
+        press(page, "Verify")
         expect(page.locator("dialog h2")).to_have_text(f"Verify \u2068{long}\u2069")
         page.keyboard.press("Escape")
 
-        page.get_by_role("navigation").get_by_role("link", name="People").click()
+        go(page, "People")
         expect(page.locator(".tile strong")).to_have_text([long, "other"])
         page.get_by_label("Search people").fill("כהן")
         expect(page.locator(".tile strong")).to_have_text([long])
         assert fits()
 
         screen.show(faces.visitor(1, 3))
-        page.get_by_role("link", name="Live").click()
+        go(page, "Live")
         expect(page.locator(".box.known")).to_have_text(long)
         expect(page.locator(".chips a")).to_have_text(long)
         assert fits()
 
-        page.get_by_role("link", name="Audit").click()
+        go(page, "Audit")
         entry = page.locator(".audit li", has_text="Person renamed").first
         expect(entry).to_contain_text(long)
         assert (fits(), page.locator("img[src=x]").count()) == (True, 0)

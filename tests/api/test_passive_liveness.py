@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import LAPTOP, watched_page
+from harness.browser import LAPTOP, go, press, watched_page
 from harness.library import Library
 from harness.manual import ROOT, Reader
 from harness.service import Screen, Service, eventually, limen
@@ -231,20 +231,20 @@ def test_the_console_sets_the_rule_tries_it_and_shows_the_attack(service, screen
     configure(service, liveness=False)
     with watched_page(browser, service.url, **LAPTOP) as page:
         page.goto(f"/#token={service.token}")
-        page.get_by_role("button", name="Edit").click()
+        press(page, "Edit")
         page.get_by_label("Liveness").select_option("passive")
-        page.get_by_role("button", name="Save").click()
+        press(page, "Save")
         screen.show(on_a_tablet(woman()))
         expect(page.locator(".box.doubted")).to_contain_text("Looks like a photo or a screen")
         assert service.http.get(CAMERA).json()["settings"]["liveness"] == "passive"
         eventually(lambda: Library(service).images(tags="spoof"))
-        page.get_by_role("link", name="History").click()
-        expect(page.locator(".badge", has_text="Photo or screen")).to_be_visible()
+        go(page, "History")
+        expect(page.locator(".badge", has_text="Photo or screen").first).to_be_visible()
 
         configure(service, liveness=False)
         page.goto("/#/people/p1")
-        page.get_by_role("button", name="Verify").click()
+        press(page, "Verify")
         page.get_by_label("Liveness").select_option("passive")
-        page.get_by_role("button", name="Start").click()
+        press(page, "Start")
         expect(page.locator(".prompt")).to_contain_text("Looks like a photo or a screen")
         expect(page.locator("dialog .box.known")).to_have_css("border-color", AMBER)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -11,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import LAPTOP, MARKUP, watched_page
+from harness.browser import LAPTOP, MARKUP, go, press, watched_page
 from harness.library import Library
 from harness.manual import ROOT, Reader
 from harness.service import Screen, Service, eventually, limen, people_on, stored_files
@@ -227,36 +228,33 @@ def test_the_page_of_the_history_prints_the_real_answers(service, tmp_path, need
 
 
 def test_the_console_names_a_group_asks_about_a_doubt_and_downloads_the_visits(service, browser):
-    def press(name):
-        page.locator("dialog").last.get_by_role("button", name=name, exact=True).click()
-
     often, _, _ = groups(service)
     with watched_page(browser, service.url, **LAPTOP) as page:
         page.goto(f"/#token={service.token}")
-        page.get_by_role("link", name="History").click()
-        page.get_by_role("link", name="Strangers").click()
+        go(page, "History")
+        go(page, "Strangers")
         tiles = page.locator("main .tile strong")
         expect(tiles).to_have_text(["Came 3 times", "Came 2 times", "Came once"])
         tiles.first.click()
         page.get_by_label("Name", exact=True).fill(NAME + MARKUP)
         page.get_by_label("Use as photo, snapshot 3").check()
         page.get_by_label("Same person, snapshot 3").uncheck()
-        press("Enrol this face")
+        press(page, "Enrol this face")
         expect(page.get_by_text("The photo is not ticked")).to_be_visible()
         page.get_by_label("Use as photo, snapshot 2").check()
-        press("Enrol this face")
+        press(page, "Enrol this face")
         expect(tiles).to_have_text(["Came 2 times", "Came once", "Came once"])
         ((person, photos),) = people_on(service).items()
         assert photos == [f"snapshot-{often[1][1:]}"]
 
-        page.get_by_role("link", name="Visits").click()
+        go(page, "Visits")
         page.get_by_role("button", name="Unknown").first.click()
-        press("Say who this is")
+        press(page, "Say who this is")
         page.get_by_label("Someone enrolled").check()
         page.get_by_role("radio", name=NAME).check()
         for answer, count in (("Leave it out", 1), ("Enrol it anyway", 2)):
-            press("Enrol this face")
-            page.get_by_role("button", name=answer).click()
+            press(page, "Enrol this face")
+            press(page, answer)
             expect(page.get_by_role("heading", name="Is this the right person?")).to_have_count(0)
             eventually(lambda count=count: len(people_on(service)[person]) == count)
         expect(page.locator("dialog")).to_have_count(0)
@@ -264,12 +262,12 @@ def test_the_console_names_a_group_asks_about_a_doubt_and_downloads_the_visits(s
         page.get_by_label("Person").fill(NAME)
         expect(tiles).to_have_text([NAME + MARKUP] * 3)
         tiles.first.click()
-        press("Add to their photos")
-        page.get_by_role("button", name="Enrol this face").click()
+        press(page, "Add to their photos")
+        press(page, "Enrol this face")
         eventually(lambda: len(people_on(service)[person]) == 3)
         expect(page.locator("dialog")).to_have_count(0)
         link = page.get_by_role("link", name="Download CSV")
-        assert link.get_attribute("href").endswith(f"person={quote(person)}")
+        expect(link).to_have_attribute("href", re.compile(f"person={re.escape(quote(person))}$"))
         with page.expect_download() as download:
             link.click()
         rows = rows_of(download.value.path().read_bytes())

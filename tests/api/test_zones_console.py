@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import LAPTOP, PHONE, watched_page
+from harness.browser import LAPTOP, PHONE, press, watched_page
 from harness.service import Screen, eventually
 
 CAMERA = "/api/device/cameras/a%2Fb"
@@ -29,7 +29,7 @@ def opened(browser, service, screen):
         service.http.patch(CAMERA, json=zones)
         with watched_page(browser, service.url, **device) as page:
             page.goto(f"/#token={service.token}")
-            page.get_by_role("button", name=name).click()
+            press(page, name)
             expect(page.locator("dialog canvas")).to_be_visible()
             yield page
 
@@ -48,8 +48,13 @@ def drag(page, start, end):
     page.mouse.up()
 
 
+def least_face_share(page):
+    square, picture = (page.locator(each).bounding_box() for each in (".least-face", ".zones"))
+    return square and square["height"] / picture["height"]
+
+
 def saved(page, service):
-    page.get_by_role("button", name="Save").click()
+    press(page, "Save")
     expect(page.locator("dialog")).to_have_count(0)
     return service.http.get(CAMERA).json()["settings"]
 
@@ -66,10 +71,9 @@ def test_zones_are_drawn_and_reshaped_with_the_mouse(opened, service):
         page.get_by_label("Draw").select_option("Privacy mask")
         drag(page, (0.7, 0.2), (0.9, 0.6))
         page.mouse.click(*at(page, 0.9, 0.6))
-        page.get_by_role("button", name="Remove corner").click()
+        press(page, "Remove corner")
         page.get_by_label("in pixels").fill("120")
-        square, picture = (page.locator(each).bounding_box() for each in (".least-face", ".zones"))
-        assert square["height"] / picture["height"] == pytest.approx(120 / 270, abs=0.01)
+        eventually(lambda: least_face_share(page) == pytest.approx(120 / 270, abs=0.01))
         settings = saved(page, service)
     assert settings["ignore"] == near([(0, 0.2), (0.2, 0.2), (0.3, 0.4), (0.2, 0.6), (0, 0.6)])
     assert settings["privacy_masks"] == near([(0.7, 0.2), (0.9, 0.2), (0.7, 0.6)])
@@ -109,7 +113,7 @@ def test_the_aim_follows_the_picture_and_starts_again_when_asked(opened, service
         expect(dialog.locator(".badge")).to_have_text(["Good"] * 4)
         screen.show(faces.room())
         eventually(lambda: aiming()["inView"] == [])
-        page.get_by_role("button", name="Start again").click()
+        press(page, "Start again")
         expect(dialog.get_by_role("status")).to_contain_text("Stand where visitors will")
         screen.show(faces.visitor(8) // 5)
         expect(dialog.get_by_role("listitem").nth(2)).to_contain_text("Add a light")

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from harness import faces
 from harness.accessibility import NARROW, Auditor
-from harness.browser import watched_page
+from harness.browser import button, on_top, watched_page
 from harness.library import Library
 from harness.proxy import USUAL, nginx
 from harness.service import TIMEOUT, Screen, Service, eventually
@@ -53,12 +53,12 @@ def audit(page, service):
 
 
 def go(page, name):
-    page.get_by_role("link", name=name).first.press("Enter")
+    on_top(page).get_by_role("link", name=name).first.press("Enter")
     expect(page.locator("h1")).to_be_focused()
 
 
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).last.press("Enter")
+    button(page, name).press("Enter")
 
 
 def choose(page, **files):

@@ -2,7 +2,7 @@
 
 import { call, get, poll } from "./api.js";
 import { urlOf } from "./camera-dialog.js";
-import { fill, h } from "./dom.js";
+import { fill, h, refresher } from "./dom.js";
 import { feed } from "./feed.js";
 import { badge, button, counted, dialog, report } from "./widgets.js";
 
@@ -15,8 +15,9 @@ export function aimingDialog(id) {
     const [checks, basis] = [h("ul.items"), h("p.about.muted", { role: "status" })];
     const fault = h("p.fault", { role: "alert" });
 
-    async function refresh() {
-      const aiming = await get(url, { signal });
+    const refresh = refresher(() => get(url, { signal }), show);
+
+    function show(aiming) {
       fill(checks, aiming.checks.map(row));
       const words =
         aiming.advice ?? `Judged from ${counted(aiming.visits, "visit")}. Start again after a change.`;

@@ -33,7 +33,7 @@ const may = (role) => ROLES.indexOf(session.role) >= ROLES.indexOf(role);
 function leaveView() {
   viewScope.abort();
   viewScope = new AbortController();
-  for (const each of document.querySelectorAll("dialog")) each.close();
+  for (const each of document.querySelectorAll("dialog")) (each.close(), each.remove());
 }
 
 async function signIn(token) {
@@ -100,7 +100,8 @@ async function route({ focus = false } = {}) {
   } catch (error) {
     fill(page, heading(title), empty("This cannot be shown", error.message, button("Try again", route)));
   }
-  if (focus && !signal.aborted) page.querySelector("h1")?.focus();
+  // The user may have begun to type while the view was loading.
+  if (focus && !page.contains(document.activeElement)) page.querySelector("h1")?.focus();
 }
 
 async function start() {

@@ -105,8 +105,7 @@ export function cameraDialog(camera, done) {
         if (!model) throw new Error("Passive liveness needs a model. Add one with “limen model add”.");
       }
       await call(camera ? "PATCH" : "PUT", urlOf(id), { json });
-      close();
-      await done(id);
+      await done(id).finally(close); // so that Edit never opens on the old settings
     }
 
     const remove = () =>

@@ -62,8 +62,10 @@ export function findCamera(onChosen) {
       fill(found, rows.length ? h("ul.choices", rows) : empty("No camera answered", advice));
     }
 
+    const searchButton = button("Search this network", search, { kind: "primary" });
+    searchButton.autofocus = true;
     const start = [
-      h(".row", button("Search this network", search, { kind: "primary" })),
+      h(".row", searchButton),
       found,
       form(
         field(
@@ -157,7 +159,6 @@ export function findCamera(onChosen) {
       return { element, takePicture, isFirst: stream.recommended };
     }
 
-    setTimeout(() => step.querySelector("button").focus());
     return fill(step, start);
   });
 }

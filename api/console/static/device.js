@@ -1,7 +1,7 @@
 // The Device view: the machine's health, and its tokens, fleet, events and backups.
 
 import { call, get, path, poll, query, request, urlOf } from "./api.js";
-import { fill, h, icon } from "./dom.js";
+import { fill, h, icon, refresher } from "./dom.js";
 import {
   badge,
   button,
@@ -186,7 +186,10 @@ function tokenList(session) {
     );
   }
 
-  const reload = async () => fill(element, (await get(TOKENS)).map(one));
+  const reload = refresher(
+    () => get(TOKENS),
+    (tokens) => fill(element, tokens.map(one)),
+  );
   async function add() {
     const ids = await get("/api/cameras");
     dialog("New token", ({ close }) => {

@@ -27,6 +27,34 @@ export function fill(element, ...children) {
   return element;
 }
 
+let lastPress = Promise.resolve();
+addEventListener("pointerdown", ({ target }) => {
+  if (!target.closest("a, button")) return; // The list of a select may swallow the release.
+  const ended = new AbortController();
+  lastPress = new Promise((resolve) => {
+    const end = () => (ended.abort(), setTimeout(resolve)); // The click follows the release.
+    for (const name of ["pointerup", "pointercancel", "contextmenu", "blur"]) {
+      addEventListener(name, end, { signal: ended.signal });
+    }
+  });
+});
+
+/** Wait for this before replacing controls: a click is lost if its target goes between press and release. */
+export const clickEnded = () => lastPress;
+
+/** Gives a function that loads and then shows. An answer is dropped if a later one has been shown. */
+export function refresher(load, show) {
+  let [asked, shown] = [0, 0];
+  return async () => {
+    const turn = ++asked;
+    const answer = await load();
+    await clickEnded();
+    if (turn < shown) return;
+    shown = turn;
+    show(answer);
+  };
+}
+
 const ICONS = {
   live: "M3 7h12v10H3zM15 11l6-3.5v9L15 13",
   people:

@@ -39,6 +39,7 @@ export function feed(camera, signal, onEvent = () => {}) {
     );
     // A frozen picture must not pass for a live one.
     element.classList.remove("blank");
+    element.classList.add("drawn");
     clearTimeout(staleTimer);
     staleTimer = setTimeout(() => element.classList.add("blank"), STALE_MS);
   }

@@ -3,7 +3,7 @@
 import { aimingDialog } from "./aiming.js";
 import { call, cameras, get, poll } from "./api.js";
 import { ALL, cameraDialog, urlOf } from "./camera-dialog.js";
-import { fill, h, icon } from "./dom.js";
+import { fill, h, icon, refresher } from "./dom.js";
 import { feed } from "./feed.js";
 import { badge, button, empty, heading } from "./widgets.js";
 import { zonesDialog } from "./zones.js";
@@ -17,9 +17,10 @@ export default async function live(page, { signal, may }) {
   ];
   const cards = new Map();
 
-  async function refresh() {
-    // Only an admin may know the settings, the rate and the cause of a fault.
-    const states = may("admin") ? await get(ALL) : await cameras();
+  // Only an admin may know the settings, the rate and the cause of a fault.
+  const refresh = refresher(() => (may("admin") ? get(ALL) : cameras()), show);
+
+  function show(states) {
     if (signal.aborted) return;
     for (const [id, card] of cards) {
       if (!states.some((state) => state.id === id)) (card.remove(), cards.delete(id));

@@ -1,7 +1,7 @@
 // Enrolment mistakes: asks before a doubtful photo is stored, and lists those among the enrolled.
 
 import { call, path } from "./api.js";
-import { fill, h, icon } from "./dom.js";
+import { clickEnded, fill, h, icon } from "./dom.js";
 import { isolated, nameOf } from "./names.js";
 import { badge, button, confirmThen, counted, dialog, picture, report } from "./widgets.js";
 
@@ -61,6 +61,7 @@ export function mistakesDialog(onChange) {
       const state = await call(method, SCAN, { signal });
       const listed = JSON.stringify(state.mistakes);
       const cards = listed !== shown && (await Promise.all(state.mistakes.map(card)));
+      await clickEnded();
       if (turn !== newest) return;
       if (cards) fill(cases, cards);
       shown = listed;

@@ -2,7 +2,7 @@
 
 import { call, get, path } from "./api.js";
 import { boothDialog } from "./booth.js";
-import { fill, h, icon } from "./dom.js";
+import { fill, h, icon, refresher } from "./dom.js";
 import { addPhotoAsking } from "./mistakes.js";
 import { isolated, nameInput } from "./names.js";
 import { verifyDialog } from "./verify.js";
@@ -45,13 +45,12 @@ export async function person(page, id, signal) {
   const [title, photos, log] = [h("bdi.name", name ?? id), h(""), enrolmentLog()];
   const called = () => isolated(name ?? id);
 
-  async function showPhotos() {
-    const all = await Promise.all(
-      (await get(`${url}/photos`)).map((photo) => get(url + path`/photos/${photo}`)),
-    );
+  const loadPhotos = async () =>
+    Promise.all((await get(`${url}/photos`)).map((photo) => get(url + path`/photos/${photo}`)));
+  const showPhotos = refresher(loadPhotos, (all) => {
     const advice = "Until there is one, this person is not recognised.";
     fill(photos, all.length ? h(".tiles", all.map(photoTile)) : empty("No photos yet", advice));
-  }
+  });
 
   function photoTile(photo, index) {
     const own = url + path`/photos/${photo.id}`;

@@ -1,6 +1,6 @@
 // The controls that all views share.
 
-import { fill, h, icon } from "./dom.js";
+import { clickEnded, fill, h, icon } from "./dom.js";
 
 export function notify(message, kind = "good") {
   const notices = document.getElementById("notices");
@@ -88,10 +88,12 @@ export function select(name, options, props = {}) {
 /** Its `signal` is aborted when it closes. `content` is given that signal and `close`. */
 export function dialog(title, content, { wide = false } = {}) {
   const closed = new AbortController();
-  const close = () => element.close();
+  // The browser's own event comes later, and until then a closed dialog would still be in the page.
+  const close = () => (element.close(), element.remove(), closed.abort());
+  const oncancel = ({ target }) => target === element && close(); // A file chooser's cancel bubbles.
   const element = h(
     `dialog${wide ? ".wide" : ""}`,
-    { "aria-label": title, onclose: () => (closed.abort(), element.remove()) },
+    { "aria-label": title, oncancel, onclose: close },
     h("header", h("h2", title), button(icon("close"), close, { kind: "quiet", label: "Close" })),
     h("p.fault", { role: "alert" }),
     h(".stack", content({ close, signal: closed.signal })),
@@ -189,6 +191,7 @@ export function pagedList(load, show) {
   async function fetchFrom(offset) {
     const request = ++newest;
     const page = await load(offset);
+    await clickEnded();
     if (request !== newest) return;
     items = [...items.slice(0, offset), ...page.items];
     const focused = tiles().indexOf(document.activeElement);
