@@ -1,5 +1,6 @@
-"""Finding ONVIF cameras and their streams. Each route is a POST, as it makes the device send."""
+"""Finding cameras and their streams. A route that makes the device send is a POST."""
 
+import trio
 from quart import Blueprint
 
 from api.http.access import requires
@@ -15,8 +16,17 @@ from appliance.discovery.messages import (
     StreamSource,
 )
 from appliance.settings.roles import Role
+from drivers.attached import AttachedCamera, attached_cameras
 
 routes = Blueprint("device_discovery", __name__)
+
+
+@routes.get("/api/device/discovery/attached")
+@requires(Role.ADMIN)
+@operation()
+async def list_attached_cameras() -> list[AttachedCamera]:
+    """List the USB cameras and camera modules that are plugged into the device."""
+    return await trio.to_thread.run_sync(attached_cameras)
 
 
 @routes.post("/api/device/discovery/search")

@@ -19,7 +19,7 @@ import pytest
 from playwright.sync_api import expect
 
 from harness import faces
-from harness.browser import LAPTOP, MARKUP, press, watched_page
+from harness.browser import LAPTOP, MARKUP, enter, press, watched_page
 from harness.mjpeg_camera import PASSWORD, USER, MjpegCamera
 from harness.onvif_camera import OnvifCamera, Profile
 from harness.service import LIMEN, TIMEOUT, Service, eventually, free_port, limen
@@ -260,8 +260,7 @@ def test_the_console_keeps_rare_options_folded_until_they_are_used(page, service
         settings = service.http.get("/api/device/cameras/c").json()["settings"]
         return [settings[key] for key in ("aspect", "ca", "verify")]
 
-    page.get_by_label("Name").fill("c")
-    page.get_by_label("Address").fill("replay:/none")
+    enter(page, Name="c", Address="replay:/none")
     expect(page.get_by_label("Shape")).to_be_hidden()
     page.get_by_text("More options").click()
     page.get_by_label("Shape").fill("16:9")

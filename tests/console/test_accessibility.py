@@ -5,7 +5,8 @@ from base64 import b64encode
 import pytest
 from playwright.sync_api import expect
 
-from harness import faces
+from appliance.access.tokens import FIRST_USE_TOKEN
+from harness import faces, first_use
 from harness.accessibility import NARROW, Auditor
 from harness.browser import button, on_top, watched_page
 from harness.library import Library
@@ -104,6 +105,46 @@ def test_signing_in_and_the_reference(audit, page):
     press(page, "Sign in")
     shows(page, "unknown")
     audit.check("Sign in")
+
+
+def test_claiming_a_new_device_and_its_first_steps(browser, needs, tmp_path):
+    needs("nginx", "npm")
+    screen, service = Screen(tmp_path / "c.bmp", faces.room(), fps=3), Service(tmp_path)
+    service.token = service.new_token(FIRST_USE_TOKEN, "admin")
+    (photo := tmp_path / "photo.jpg").write_bytes(to_jpeg(faces.room()))
+    with service, nginx(service, USUAL) as url, watched_page(browser, url) as page:
+
+        def check(text):
+            shows(page, text)
+            audit.check(text)
+
+        audit, attached = Auditor(page), [{"name": "Webcam", "url": screen.url}]
+        page.route("**/discovery/attached", lambda route: route.fulfill(json=attached))
+        service.http.post("/api/device/tokens", json={"name": "Ada", "role": "viewer"})
+        page.goto(f"#token={service.token}")
+        first_use.ask_for_token(page, "Ada")
+        check("Replace the token")
+        press(page, "Replace the token Ada")
+        check("Save your token")
+        with service.client(first_use.finish_claim(page)) as admin:
+            check("Use Webcam")
+            admin.post("/api/device/tokens", json={"name": FIRST_USE_TOKEN, "role": "admin"})
+        first_use.add_camera(page, "replay:/gone.mp4")
+        page.reload()
+        shows(page, "Revoke the link")
+        check("gives no picture")
+        press(page, "Change the camera")
+        page.get_by_label("Address").fill(screen.url)
+        press(page, "Save")
+        expect(page.locator("dialog")).to_have_count(0)
+        first_use.enrol(page, "Ada", photo)
+        check("Refused")
+        photo.write_bytes(faces.orl_jpeg(1))
+        first_use.enrol(page, "Ada", photo)
+        check("No face is in view")
+        screen.show(faces.visitor(1, 3))
+        check("is recognised")
+    assert not audit.faults, "\n".join(audit.faults)
 
 
 def test_live_and_the_cameras_dialogs(audit, page, screen):

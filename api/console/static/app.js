@@ -3,13 +3,15 @@
 import aging from "./aging.js";
 import { call, get } from "./api.js";
 import audit from "./audit.js";
+import { FIRST_USE_TOKEN, claim } from "./claim.js";
 import device from "./device.js";
 import { fill, h, icon } from "./dom.js";
+import { beginGuide } from "./first-use.js";
 import visits from "./history.js";
 import live from "./live.js";
 import people from "./people.js";
 import store from "./store.js";
-import { button, empty, field, form, heading, input } from "./widgets.js";
+import { button, empty, field, form, heading, input, notify } from "./widgets.js";
 
 const SESSION = "/api/device/session";
 const ROLES = ["viewer", "operator", "admin"];
@@ -40,25 +42,42 @@ async function signIn(token) {
   session = await call("POST", SESSION, { json: { token } });
 }
 
+/** A page without the console's frame. */
+function showAlone(title, ...content) {
+  leaveView();
+  fill(app, h("main.welcome", h(".card.stack", logo(), h("h1", { tabindex: -1 }, title), content)));
+  document.title = title;
+}
+
 function showSignIn(fault) {
   session = null;
-  leaveView();
   const token = input("token", { type: "password", required: true, autocomplete: "current-password" });
-  const hint = [
-    "To make one, run this on the device:",
-    h("code", "sudo limen token create NAME --role admin"),
-  ];
-  const signInForm = form(field("Device token", token, hint), "Sign in", async (values) => {
+  const hint = h(
+    "small",
+    "On a new device, open the link that the installation printed. A card made from an image has it in ",
+    h("code", "limen-device.txt"),
+    " on its boot partition. Or make a token on the device:",
+    h("code.command", "sudo limen token create NAME --role admin"),
+  );
+  const signInForm = form(field("Device token", token), "Sign in", async (values) => {
     await signIn(values.token);
-    showShell();
+    showSignedIn();
   });
   fill(signInForm.querySelector(".fault"), fault);
-  fill(app, h("main.welcome", h(".card.stack", logo(), h("h1", "Sign in to Limen"), signInForm)));
-  document.title = "Sign in · Limen";
+  showAlone("Sign in to Limen", signInForm, hint);
   token.focus();
 }
 
-function showShell() {
+function showSignedIn() {
+  if (session.token !== FIRST_USE_TOKEN) return showShell();
+  claim(session.device, showAlone, signIn, async () => {
+    await beginGuide();
+    history.replaceState(null, "", "#/live");
+    showShell({ focus: true });
+  });
+}
+
+function showShell(options) {
   const links = Object.entries(VIEWS)
     .filter(([, view]) => may(view.role))
     .map(([name, view]) => h("a", { href: `#/${name}`, "data-view": name }, icon(name), view.title));
@@ -82,7 +101,7 @@ function showShell() {
       h("main"),
     ),
   );
-  route();
+  route(options);
 }
 
 async function route({ focus = false } = {}) {
@@ -114,14 +133,17 @@ async function start() {
       session = await get(SESSION);
     }
   } catch (error) {
-    return showSignIn(error.message);
+    // The installation's link stays in the browser's history after it has been used up.
+    session = error.status === 403 && (await get(SESSION).catch(() => null));
+    if (!session?.token) return showSignIn(error.message);
+    notify(`That link does not work. You are still signed in as ${session.token}.`, "bad");
   }
-  return session.role ? showShell() : showSignIn();
+  return session.role ? showSignedIn() : showSignIn();
 }
 
 addEventListener("hashchange", () => {
   if (location.hash.startsWith("#token=")) start();
-  else if (session) route({ focus: true });
+  else if (app.querySelector(".shell")) route({ focus: true });
 });
 addEventListener("signedout", () => {
   sessionStorage.clear(); // with the login to the store

@@ -13,8 +13,9 @@ const AREAS = [
 ];
 const SECONDS = 60;
 
-export function boothDialog(person, enrol) {
-  return cameraDialog(`Photo booth for ${person}`, field("Poses", select("area", AREAS)), (values, view) => {
+export function boothDialog(person, enrol, area = "cross") {
+  const poses = field("Poses", select("area", AREAS, { value: area }));
+  return cameraDialog(`Photo booth for ${person}`, poses, (values, view) => {
     const cells = new Map(Object.keys(POSES).map((pose) => [pose, h("span.pose.unused")]));
     fill(view.overlay, h(".guide", { "aria-hidden": "true" }, [...cells.values()]));
 

@@ -15,13 +15,15 @@ const SLEEP = [
   ["false", "Stay awake"],
 ];
 
-export function cameraDialog(camera, done) {
-  const now = camera?.settings ?? {};
+/** A new camera starts with the `id` and `url` that are `offered`, or with the finder if that has `find`. */
+export function cameraDialog(camera, done, offered = {}) {
+  const now = camera?.settings ?? { url: offered.url };
+  let find;
   dialog(camera ? `Edit ${camera.id}` : "Add a camera", ({ close }) => {
     const kinds =
       "rtsp://user:password@host/path, rtsps://…, http://… or https://… for MJPEG, FLV or a snapshot, " +
       "rtmp://…, v4l2:/dev/video0 or picamera2:0";
-    const name = input("id", { required: true, maxlength: 50, placeholder: "door" });
+    const name = input("id", { required: true, maxlength: 50, placeholder: "door", value: offered.id });
     const address = input("url", { required: true, value: now.url });
     const rotations = [
       ["", "As it comes"],
@@ -60,11 +62,8 @@ export function cameraDialog(camera, done) {
       }
       name.focus();
     }
-    const finder = h(
-      ".row",
-      button("Find a camera", () => findCamera(useStream)),
-      h("small", "For IP cameras with ONVIF."),
-    );
+    find = () => findCamera(useStream);
+    const finder = h(".row", button("Find a camera", find), h("small", "For IP cameras with ONVIF."));
     const fields = [
       !camera && [finder, field("Name", name)],
       field("Address", address, kinds),
@@ -126,4 +125,5 @@ export function cameraDialog(camera, done) {
       camera && button("Remove camera", remove, { kind: "risky" }),
     );
   });
+  if (offered.find) find();
 }

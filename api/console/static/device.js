@@ -7,6 +7,7 @@ import {
   button,
   checkbox,
   confirmThen,
+  copyable,
   counted,
   dateAndTime,
   dialog,
@@ -218,13 +219,7 @@ function tokenList(session) {
 
 function showSecret(name, token) {
   dialog(`The token ${name}`, ({ close }) => {
-    const secret = h("code.secret", token);
-    // The newer clipboard API is there only over HTTPS.
-    const copy = () => {
-      getSelection().selectAllChildren(secret);
-      if (document.execCommand("copy")) fill(copyButton, "Copied");
-    };
-    const copyButton = button("Copy", copy, { kind: "primary" });
+    const [secret, copyButton] = copyable(token);
     return [
       h("p", "Copy it now. It cannot be shown again."),
       secret,

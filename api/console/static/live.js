@@ -3,12 +3,14 @@
 import { aimingDialog } from "./aiming.js";
 import { call, cameras, get, poll } from "./api.js";
 import { ALL, cameraDialog, urlOf } from "./camera-dialog.js";
+import { unclaimedWarning } from "./claim.js";
 import { fill, h, icon, refresher } from "./dom.js";
 import { feed } from "./feed.js";
+import { guide } from "./first-use.js";
 import { badge, button, empty, heading } from "./widgets.js";
 import { zonesDialog } from "./zones.js";
 
-export default async function live(page, { signal, may }) {
+export default async function live(page, { signal, may, session }) {
   const [grid, nothing, fault, recent] = [
     h(".cameras"),
     h(""),
@@ -16,6 +18,7 @@ export default async function live(page, { signal, may }) {
     recentPeople(may),
   ];
   const cards = new Map();
+  const note = (event) => (recent.note(event), steps?.note(event));
 
   // Only an admin may know the settings, the rate and the cause of a fault.
   const refresh = refresher(() => (may("admin") ? get(ALL) : cameras()), show);
@@ -27,7 +30,7 @@ export default async function live(page, { signal, may }) {
     }
     for (const state of states) {
       if (!cards.has(state.id)) {
-        cards.set(state.id, cameraCard(state.id, signal, may("admin") && refresh, recent.note));
+        cards.set(state.id, cameraCard(state.id, signal, may("admin") && refresh, note));
         grid.append(cards.get(state.id).element);
       }
       cards.get(state.id).update(state);
@@ -42,7 +45,10 @@ export default async function live(page, { signal, may }) {
       cards.get(id)?.element.scrollIntoView({ block: "nearest" });
     });
   const addButton = may("admin") && button([icon("add"), "Add camera"], add, { kind: "primary" });
-  fill(page, heading("Live", addButton), fault, grid, nothing, recent.element);
+  const [steps, warning] = may("admin")
+    ? await Promise.all([guide(signal, refresh), session.token && unclaimedWarning()])
+    : [];
+  fill(page, heading("Live", addButton), fault, warning, steps?.element, grid, nothing, recent.element);
   await poll(1, signal, refresh, (error) => fill(fault, error?.message));
 }
 

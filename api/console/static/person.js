@@ -23,7 +23,7 @@ import {
 } from "./widgets.js";
 
 /** Says of each file whether it was enrolled, and if not, why. */
-function enrolmentLog() {
+export function enrolmentLog() {
   const element = h("ul.outcomes", { "aria-live": "polite" });
 
   async function attempt(name, work) {
@@ -36,7 +36,16 @@ function enrolmentLog() {
       fill(outcome, error.declined ? badge("Left out", "warn") : badge("Refused", "bad"), " ", error.message);
     }
   }
-  return { element, attempt, clear: () => fill(element) };
+
+  /** `answer` is as for `addPhotoAsking`. */
+  async function enrol(id, files, answer) {
+    for (const file of files) {
+      const send = (onWarning) =>
+        call("POST", path`/api/device/persons/${id}/photos?onWarning=${onWarning}`, { body: file });
+      await attempt(file.name, () => addPhotoAsking(send, { file, answer }));
+    }
+  }
+  return { element, enrol, clear: () => fill(element) };
 }
 
 export async function person(page, id, signal) {
@@ -72,11 +81,7 @@ export async function person(page, id, signal) {
 
   async function enrol(files, isFirst = true, answer = undefined) {
     if (isFirst) log.clear();
-    for (const file of files) {
-      const send = (onWarning) =>
-        call("POST", path`/api/device/persons/${id}/photos?onWarning=${onWarning}`, { body: file });
-      await log.attempt(file.name, () => addPhotoAsking(send, { file, answer }));
-    }
+    await log.enrol(id, files, answer);
     if (!signal.aborted) await showPhotos();
   }
 

@@ -70,6 +70,17 @@ export function checkbox(name, label, checked = false) {
   return h("label.check", h("input", { type: "checkbox", name, checked }), label);
 }
 
+/** A secret, and a button that copies it. The newer clipboard API is there only over HTTPS. */
+export function copyable(text, kind = "primary") {
+  const secret = h("code.secret", text);
+  const copy = () => {
+    getSelection().selectAllChildren(secret);
+    if (document.execCommand("copy")) fill(copyButton, "Copied");
+  };
+  const copyButton = button("Copy", copy, { kind });
+  return [secret, copyButton];
+}
+
 /** Keeps what few people need out of the way, until they open it. */
 export function folded(title, content, open = false) {
   return h("details.folded", { open }, h("summary", title), h(".stack", content));
