@@ -42,6 +42,7 @@ class Connection:
         self.scope = trio.CancelScope()  # of all the work for it
         self.requests: set[Request] = set()
         self.reads = 0  # since a request began or ended
+        self._read_at = trio.current_time()
         self._had_role = False  # at its last request
         self._note_activity()
 
@@ -77,14 +78,20 @@ class Connection:
         with suppress(OSError):
             self._tcp.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, SLOT_BYTES)
 
+    def note_read(self) -> None:
+        self.reads, self._read_at = self.reads + 1, trio.current_time()
+
     def silent_for(self) -> float:
-        """Seconds since the client sent a byte. Pongs count, which Hypercorn never checks."""
+        """Seconds since the client sent a byte. Pongs count, which Hypercorn never checks.
+
+        The kernel also knows of bytes that are not read yet. But under qemu-user and in some
+        sandboxes its answer is cut short or refused, and then the last read counts.
+        """
         with suppress(OSError):
             info = self._tcp.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, 104)
-            # Under qemu-user, and in some sandboxes, it is shorter than Linux makes it.
             if len(info) >= _LAST_DATA_RECEIVED.size:
                 return int(_LAST_DATA_RECEIVED.unpack_from(info)[0]) / 1000
-        return 0.0
+        return trio.current_time() - self._read_at
 
     def peer_uid(self) -> int:
         """The user at the other end of the control socket."""

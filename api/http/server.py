@@ -69,7 +69,7 @@ class _ConnectionHandler(TCPServer):
                 data = await self.stream.receive_some(
                     _SHORT_READ_BYTES if is_short else _READ_BYTES
                 )
-                connection.reads += 1
+                connection.note_read()
                 if data and connection.is_public and connection.reads > _FREE_READS:
                     await connection.wait_turn()
                 await self.protocol.handle(RawData(bytes(data)))

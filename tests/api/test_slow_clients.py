@@ -111,6 +111,40 @@ def test_silent_clients_are_dropped_and_streams_are_limited(tmp_path, screen):
         assert answering.ping().wait(30)
 
 
+CUTS_TCP_INFO = """
+import itertools, socket
+from provisioning.cli import main
+
+whole, lengths = socket.socket.getsockopt, itertools.cycle([4, 0, 55, None])
+
+def getsockopt(self, level, option, *size):
+    if (level, option) != (socket.IPPROTO_TCP, socket.TCP_INFO):
+        return whole(self, level, option, *size)
+    if (length := next(lengths)) is None:
+        raise OSError(92, "Protocol not available")
+    return whole(self, level, option, *size)[:length]
+
+socket.socket.getsockopt = getsockopt
+main()
+"""
+
+
+def test_a_short_tcp_info_stops_nothing_and_silent_clients_are_still_dropped(tmp_path):
+    """qemu-user gives 4 bytes of it."""
+    limits, command = "limits.silent_client_seconds = 10", [LIMEN[0], "-c", CUTS_TCP_INFO]
+    quiet = "/api/cameras/c/vca?subscribe=identification&required=identification"
+    empty = Screen(tmp_path / "c.bmp", faces.room(), fps=1)
+    with (
+        Service(tmp_path, {"c": empty.url}, limits, command=command) as service,
+        service.socket(quiet, ping_interval=None) as answering,
+        raw_request(service, f"GET {quiet}", *UPGRADE),
+    ):
+        eventually(lambda: service.metric("streams") == 2)
+        eventually(lambda: service.metric("streams") == 1)
+        assert answering.ping().wait(30)
+        assert service.metric('internal_failures_total{part="streams"}') == 0
+
+
 @pytest.mark.parametrize(
     "fault",
     [
