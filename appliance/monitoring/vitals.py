@@ -29,10 +29,10 @@ def read_vitals(data: Path, zones: Path = Path("/sys/class/thermal")) -> Vitals:
     memory = dict(re.findall(r"(\w+): +(\d+) kB", Path("/proc/meminfo").read_text()))
     total, free = (int(memory.get(key, 0)) >> 10 for key in ("MemTotal", "MemAvailable"))
     load, disk = round(os.getloadavg()[0], 2), shutil.disk_usage(data).total >> 20
-    return Vitals(os.cpu_count() or 1, load, _celsius(zones), total, free, disk)
+    return Vitals(os.cpu_count() or 1, load, read_celsius(zones), total, free, disk)
 
 
-def _celsius(zones: Path) -> float | None:
+def read_celsius(zones: Path) -> float | None:
     """The processor's, or failing that the highest that there is."""
     readings = []
     for zone in zones.glob("thermal_zone*"):

@@ -8,13 +8,16 @@ from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
+from appliance.access.tokens import FIRST_USE_TOKEN
 from appliance.database.folder import DataFolder
 from appliance.database.inspection import inspect_database
 from appliance.database.log_files import LogFiles
+from appliance.database.tables import TOKEN
 from appliance.errors import Refusal
 from appliance.settings.links import PLAIN_SECRET, PLAIN_SECRET_REMEDY
 from appliance.settings.schema import Settings
 from provisioning import layout
+from provisioning.doctor.database import read
 from provisioning.doctor.findings import Finding, pass_or_fail
 from provisioning.service.listeners import tls_context
 
@@ -45,6 +48,7 @@ def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Fi
         detail = contents and f"sound, with {contents.persons} people and {contents.photos} photos"
         last_change = contents.last_change / 1000 if contents else 0
         yield Finding("database", "ok", detail or "none yet")
+        yield from _check_claim(data.path)
 
     yield pass_or_fail(
         "clock",
@@ -64,6 +68,17 @@ def check_machine(settings: Settings, settings_file: Path | None) -> Iterator[Fi
     for name, webhook in settings.webhooks.items():
         if webhook.has_plain_secret:
             yield Finding(f"webhook {name}", "warning", PLAIN_SECRET, PLAIN_SECRET_REMEDY)
+
+
+def _check_claim(data: Path) -> Iterator[Finding]:
+    if read(data, lambda tx: tx.count(TOKEN.select().where(TOKEN.c.name == FIRST_USE_TOKEN))):
+        yield Finding(
+            "first use",
+            "warning",
+            f"nobody has claimed this device, and the secret of its token {FIRST_USE_TOKEN} is in "
+            "the installation's log or on the boot partition",
+            f"Open the console with that token, or run `limen token revoke {FIRST_USE_TOKEN}`.",
+        )
 
 
 def _check_permissions(data: DataFolder, settings_file: Path | None) -> Finding:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import cv2
 
 from pipeline.faces.finder import FaceFinder
-from pipeline.faces.recogniser import Recogniser
+from pipeline.faces.recogniser import Recogniser, find_problem
+from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.models import self_test
 from pipeline.models.network import RUNTIME
 from pipeline.pictures import BgrPicture
@@ -21,13 +22,17 @@ _REINSTALL = (
 _SLOW_MS = 400
 
 
-def check_recognition() -> Iterator[Finding]:
+def check_recognition(embedder: EmbedderConfig | None) -> Iterator[Finding]:
+    """`embedder` is the one in use, or None for SFace."""
     cv2.setNumThreads(1)
     if problem := self_test.find_problem(*self_test.ALL):
         yield Finding("models", "failed", problem, _REINSTALL)
         return
+    if embedder and (problem := find_problem(embedder)):
+        yield Finding("models", "failed", problem, "Add that model again, or use another.")
+        return
     try:
-        took = _milliseconds_to_recognise()
+        took = _milliseconds_to_recognise(embedder)
     except Exception as error:  # The libraries around the networks can be damaged too.
         yield Finding("models", "failed", f"they fail on the sample portrait: {error}", _REINSTALL)
         return
@@ -35,15 +40,14 @@ def check_recognition() -> Iterator[Finding]:
     yield pass_or_fail(
         "speed",
         took < _SLOW_MS,
-        f"{took:.0f} ms to find and embed a face",
-        "Look for other busy programs with `top`. On a Pi, `vcgencmd get_throttled` shows heat or "
-        "a weak power supply. A lower --fps on the cameras also helps.",
+        f"{took:.0f} ms to find and embed a face" + (f" with {embedder.name}" if embedder else ""),
+        "Look for other busy programs with `top`. A lower --fps on the cameras also helps.",
         serious=False,
     )
 
 
-def _milliseconds_to_recognise() -> float:
-    finder, recogniser, picture = FaceFinder(), Recogniser(), BgrPicture(sample.portrait())
+def _milliseconds_to_recognise(embedder: EmbedderConfig | None) -> float:
+    finder, recogniser, picture = FaceFinder(), Recogniser(embedder), BgrPicture(sample.portrait())
     times = []
     for _ in range(7):
         start = time.perf_counter()
