@@ -9,7 +9,6 @@ from typing import TypeVar
 import peewee
 
 from appliance.database.connection import Transaction
-from appliance.database.folder import DataFolder
 from appliance.database.log_files import LogFiles
 from appliance.database.migrations import MIGRATIONS
 from appliance.errors import Refusal
@@ -20,8 +19,8 @@ T = TypeVar("T")
 def read(data: Path, work: Callable[[Transaction], T]) -> T | None:
     """None if there is no database, or it cannot answer. `check_machine` says why."""
     with suppress(OSError, ValueError, Refusal, sqlite3.Error, peewee.PeeweeException):
-        if data.is_dir() and (path := DataFolder(data).database).exists():
-            database = peewee.SqliteDatabase(path, timeout=10, pragmas={"query_only": 1})
+        if (path := data / "limen.db").exists():
+            database = peewee.SqliteDatabase(str(path), timeout=10, pragmas={"query_only": 1})
             with closing(LogFiles(path).open()), closing(database):
                 return work(Transaction(database))
     return None
@@ -30,8 +29,8 @@ def read(data: Path, work: Callable[[Transaction], T]) -> T | None:
 def summary(data: Path) -> dict[str, object]:
     """The schema's version, and the number of rows in each table that can still be counted."""
     version = peewee.Table("pragma_user_version", ["user_version"]).select()
-    tables = peewee.Table("sqlite_master", ["name", "type"])
-    names = tables.select(tables.name).where(tables.type == "table").order_by(tables.name)
+    tables = peewee.Table("sqlite_master")
+    names = tables.select(tables.c.name).where(tables.c.type == "table").order_by(tables.c.name)
 
     def count(table: str) -> int | None:
         return read(data, lambda tx: tx.count(peewee.Table(table).select()))

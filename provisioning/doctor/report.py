@@ -80,6 +80,8 @@ class Report:
         return Finding(check, finding.status, detail, self._text(finding.remedy))
 
     def _service(self) -> dict[str, object]:
+        if not (self._subject.data / "limen.db").exists():  # `connect` would make the folder.
+            return {"running": False}
         with connect(Settings(data=str(self._subject.data)), start=False) as client:
             if not is_running(client):
                 return {"running": False}

@@ -14,11 +14,12 @@ from typing import Any
 
 from appliance import VERSION
 from appliance.monitoring.vitals import read_vitals
+from provisioning import layout
 from provisioning.doctor.power import board_model
 from provisioning.doctor.programs import output_of
 from provisioning.doctor.redaction import MAX_LINE, Redactor
 
-UPGRADE_HISTORY = Path("/var/lib/limen-upgrade/history.log")
+UPGRADE_HISTORY = layout.UPGRADE / "history.log"
 _MAX_LOG_LINES, _MAX_HISTORY_LINES, _MAX_HISTORY_BYTES = 1000, 200, 1 << 20
 _LEVELS = ("emergency", "alert", "critical", "error", "warning", "notice", "info", "debug")
 _PROPERTIES = (

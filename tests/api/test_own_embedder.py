@@ -17,6 +17,10 @@ from harness.sockets import names, take, until
 from pipeline.matching import scoring
 from pipeline.matching.embedder import SFACE
 from pipeline.pictures import to_jpeg
+from provisioning.commands.common import Target
+from provisioning.doctor.benchmark import Benchmark
+from provisioning.doctor.recognition import check_recognition
+from provisioning.doctor.subject import Subject
 
 pytestmark = pytest.mark.alone  # The stored photos are embedded at a low priority.
 
@@ -165,6 +169,12 @@ def test_sface_serves_during_the_switch_which_follows_changes_and_survives_a_kil
     assert state(service)["failures"] == [{"person": "s4", "photo": "1", "reason": "No face."}]
     assert service.http.get("/api/persons/s4/photos").json() == ["1", "good"]
     service.http.delete("/api/persons/crowd")
+
+
+def test_the_doctor_times_the_embedder_in_use(service):
+    embedder = Subject.of(Target(None, service.data)).embedder
+    assert list(check_recognition(embedder))[-1].detail.endswith(f"embed a face with {OWN}")
+    assert Benchmark(embedder).time(640, 360, 3).named >= 0.8
 
 
 def test_nobody_is_unknown_or_let_in_at_the_moment_of_going_back_and_forth(service, screen):

@@ -188,6 +188,14 @@ def test_a_damaged_database_and_a_check_that_crashes_still_give_a_report(machine
     assert written["database"]["schema"] is None
 
 
+def test_the_data_folder_of_broken_settings_is_not_made(machine):
+    (file := machine / "zq.toml").write_text('data = "zq"\nlisten = 1')
+    subject = Subject.of(Target(file, None))
+    report.Report(subject, [], capacity.Capacity(4, 4000, []))
+    assert subject.data == machine / "zq"
+    assert not subject.data.exists()
+
+
 def test_a_path_that_cannot_be_written_is_refused_before_any_check(machine):
     result = CliRunner().invoke(limen, ["doctor", "--report", str(machine / "no/report.json")])
     assert (result.exit_code, result.stdout) == (1, "")
