@@ -1,5 +1,6 @@
 """Builds the Quart app from the routes of every API."""
 
+from collections.abc import Callable
 from functools import cache, partial
 
 from quart import Response
@@ -22,12 +23,14 @@ from api.library.contract import LIBRARY, LIBRARY_PIXELS
 from api.smilart.contract import SMILART
 from api.store.contract import STORE
 from appliance.device import Device
-from appliance.errors import Refusal
+from appliance.errors import Refusal, Unavailable
 
 CONTRACTS = SMILART, APRIL, STORE, LIBRARY, LIBRARY_PIXELS, DEVICE, CONSOLE
 
 
-def create_app(device: Device, streams: Streams) -> QuartTrio:
+def create_app(
+    device: Device, streams: Streams, is_on_trial: Callable[[], bool] = bool
+) -> QuartTrio:
     app = Application("limen", static_folder=None, root_path="/")
     app.config.update(PROVIDE_AUTOMATIC_OPTIONS=False)
     app.extensions.update(
@@ -43,6 +46,12 @@ def create_app(device: Device, streams: Streams) -> QuartTrio:
     app.before_request(shares.classify)
     app.before_websocket(shares.classify)
     app.before_request(check_trailing_slash)
+
+    @app.before_request
+    async def refuse_changes_on_trial() -> None:
+        """If the upgrade were undone, a change that had been acknowledged would be lost."""
+        if caller().method not in ("GET", "HEAD") and is_on_trial():
+            raise Unavailable("Limen is finishing an upgrade. Try again in a few seconds.")
 
     @app.errorhandler(Refusal)
     @app.errorhandler(HTTPException)

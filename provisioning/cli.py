@@ -25,6 +25,7 @@ from provisioning.commands import (
     serve,
     status,
     token,
+    upgrade,
     visits,
 )
 
@@ -68,6 +69,7 @@ for command in (
     *(doctor.doctor, enroll.enroll, evaluate.evaluate, install.install, serve.serve),
     *(age.age, status.status, token.token, fleet.fleet, fleet.sync, fleet.export, fleet.import_),
     *(audit.audit, model.model, visits.visits),
+    *(install.first_boot, install.reset, upgrade.upgrade, upgrade.rollback),
 ):
     limen.add_command(command)
 

@@ -15,6 +15,7 @@ PACKAGE = Path("/usr/lib/limen/package")
 RELEASES = Path("/usr/lib/limen/releases")
 UPGRADE = Path("/var/lib/limen-upgrade")
 UPGRADE_PENDING = UPGRADE / "pending"  # exists while a release is on trial
+RECOVERY_UNIT = "limen-recover.service"  # exists only during an upgrade
 
 # Raspberry Pi OS mounts its boot partition at the first of these.
 BOOT_FOLDERS = Path("/boot/firmware"), Path("/boot")

@@ -51,13 +51,13 @@ def restore(
             return Summary(contents, count), reconcile(scratch / archive.DATABASE, data, source)
         # In this order, the database in place has its files at every moment.
         with data.exclusive():
-            _skip_versions(scratch / archive.DATABASE, data.database)
+            skip_versions(scratch / archive.DATABASE, data.database)
             effects = reconcile(scratch / archive.DATABASE, data, source)
             _recover_set_aside_files(scratch, data, contents.files)
             ModelStore(data).restore(scratch.glob("*.tflite"))
             _add_files(scratch, data)
-            _swap_in(scratch, data)
-            _set_aside_files(data, contents.files)
+            swap_in(scratch, data)
+            set_aside_files(data, contents.files)
     return Summary(contents, len(files.present(data, contents.files))), effects
 
 
@@ -90,7 +90,7 @@ def _unpack(
     return len(stored)
 
 
-def _skip_versions(restored: Path, live: Path) -> None:
+def skip_versions(restored: Path, live: Path) -> None:
     """Moves the fleet version far ahead of any that followers have seen.
 
     They have seen versions from after the backup, and would ignore those a second time. The clock
@@ -128,7 +128,7 @@ def _add_files(scratch: Path, data: DataFolder) -> None:
         sync(folder)
 
 
-def _swap_in(scratch: Path, data: DataFolder) -> None:
+def swap_in(scratch: Path, data: DataFolder) -> None:
     live = data.database
     if live.exists():
         kept = live.with_name(live.name + KEPT)
@@ -149,7 +149,7 @@ def _swap_in(scratch: Path, data: DataFolder) -> None:
     sync(data.path)
 
 
-def _set_aside_files(data: DataFolder, wanted: Collection[str]) -> None:
+def set_aside_files(data: DataFolder, wanted: Collection[str]) -> None:
     aside = data.files_set_aside
     shutil.rmtree(aside, ignore_errors=True)
     for file in data.files.glob("??/*"):

@@ -12,6 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from buildtools.debian.stripping import stripped
+
 PLATFORMS = {"amd64": "x86_64-manylinux_2_36", "arm64": "aarch64-manylinux_2_36"}
 PYTHONS = "3.11", "3.13"
 CHECKOUT = Path(__file__).parents[2]
@@ -38,8 +40,9 @@ class BuildError(Exception):
 def assemble(tree: Path, architecture: str) -> None:
     with tempfile.TemporaryDirectory() as name:
         pins = Path(name, "pins.txt")
-        target = "--python-platform", PLATFORMS[architecture], "--only-binary", ":all:"
-        target += "--no-binary", "wsdiscovery"  # published only as source, but pure Python
+        # WSDiscovery is published only as source, but is pure Python.
+        wheels = "--only-binary", ":all:", "--no-binary", "wsdiscovery"
+        target = "--python-platform", PLATFORMS[architecture], *wheels
         left_out = (f"--no-emit-package={each}" for each in _UNUSED_PACKAGES)
         wanted = "pyproject.toml", "--constraints", "constraints.txt", *left_out
         _uv("pip", "compile", *wanted, *target, "--python-version", PYTHONS[0], "-o", pins)
@@ -80,6 +83,8 @@ def _trim(libraries: Path) -> None:
                 shutil.rmtree(path)
             elif "licenses" not in path.parts:
                 path.unlink()
+    for library in libraries.rglob("*.so*"):
+        library.write_bytes(stripped(library.read_bytes()))
 
 
 def _uv(*arguments: object) -> None:

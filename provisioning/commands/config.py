@@ -22,18 +22,13 @@ def check(file: Path | None, as_json: bool, target: Target) -> None:
     """Check the settings, and print all that are in effect, less passwords."""
     import tomli_w
 
-    from appliance.support.tls import client_context
+    from provisioning.service.listeners import check_link_certificates, tls_context
 
     target = Target(file or target.config, target.data)
     settings = target.settings()
     if settings.tls:
-        from provisioning.service.listeners import tls_context
-
         tls_context(settings.tls)
-    if settings.mqtt:
-        client_context(settings.mqtt.ca, settings.mqtt.certificate, settings.mqtt.key)
-    for webhook in settings.webhooks.values():
-        client_context(webhook.ca)
+    check_link_certificates(settings)
     shown = msgspec.to_builtins(settings)
     shown["cameras"] = {name: camera.shown() for name, camera in settings.cameras.items()}
     shown["smtp"] = settings.smtp and settings.smtp.shown()

@@ -50,7 +50,13 @@ class InstallOptions:
 
 
 def read_options(file: Path | None, cameras: Sequence[str]) -> InstallOptions:
-    given = read_toml(file) if file else {}
+    return options_from(read_toml(file) if file else {}, file, cameras)
+
+
+def options_from(
+    given: dict[str, Any], file: Path | None, cameras: Sequence[str] = ()
+) -> InstallOptions:
+    """`given` is the table that was read from `file`."""
     origin = str(file or "The command line")
     install = parse(given.pop("install", {}), InstallSection, f"{origin}, [install]")
     table = _DEVICE_DEFAULTS | given

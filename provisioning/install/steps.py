@@ -1,6 +1,8 @@
 """The steps of an installation, in order. Repeating them repairs, and loses nothing."""
 
 import os
+import secrets
+import socket
 import sys
 import tomllib
 from contextlib import closing
@@ -9,21 +11,23 @@ from pathlib import Path
 
 import trio
 
-from appliance.access.tokens import Tokens
+from appliance.access.tokens import FIRST_USE_TOKEN, Tokens
 from appliance.database.connection import Database
-from appliance.errors import Conflict, Forbidden
+from appliance.errors import Conflict, Forbidden, Invalid
 from appliance.settings.loading import parse, read_toml
 from appliance.settings.roles import Role
-from appliance.settings.schema import Settings
+from appliance.settings.schema import Settings, host_and_port
 from provisioning import layout
 from provisioning.install.certificate import fingerprint, make_certificate
 from provisioning.install.options import InstallOptions
-from provisioning.install.system import System
+from provisioning.install.system import System, run
+from provisioning.service.mdns import lan_addresses
 
 _PACKAGE = Path(__file__).parent.parent
 _ENABLED = {"limen.service": "multi-user.target", "limen-backup.timer": "timers.target"}
 _SYSUSERS = Path("/etc/sysusers.d/limen.conf")
-_COMMAND_LINK = Path("/usr/local/bin/limen")
+_FIRST_BOOT_UNIT = "limen-first-boot.service"
+_TYPEABLE = "abcdefghjkmnpqrstuvwxyz23456789"  # without those that look alike
 
 
 @dataclass(frozen=True)
@@ -35,32 +39,65 @@ class Installed:
     certificate: str | None  # its SHA-256 fingerprint
     should_start: bool
 
+    @property
+    def urls(self) -> list[str]:
+        host, tls = f"{socket.gethostname()}.local", self.settings.tls
+        secure = [f"https://{host}:{host_and_port(tls.listen)[1]}"] if tls else []
+        return [f"http://{host}:{host_and_port(self.settings.listen)[1]}", *secure]
 
-def install(system: System, options: InstallOptions) -> Installed:
+    def describe(self) -> list[str]:
+        """Not every network resolves .local, so the console's link comes with addresses too."""
+        lines = [f"Address:      {' and '.join(self.urls)}"]
+        if self.certificate:
+            lines.append(f"Certificate:  SHA-256 {self.certificate}")
+        if self.token:
+            host, port = host_and_port(self.settings.listen)
+            addresses = lan_addresses() if host in ("0.0.0.0", "::") else []
+            urls = self.urls[0], *(f"http://{address}:{port}" for address in addresses)
+            links = "\n         or     ".join(f"{url}/#token={self.token}" for url in urls)
+            lines += [f"Admin token:  {self.token}", f"Console:      {links}"]
+        return [f"  {line}" for line in lines]
+
+
+def is_packaged() -> bool:
+    return Path(sys.prefix).parent == layout.RELEASES
+
+
+def install(system: System, options: InstallOptions, *, image: bool = False) -> Installed:
+    """An `image` gets no key and no token: each of its clones makes its own."""
     command = Path(sys.executable).with_name("limen")
     if system.is_live and not system.dry_run:
         _check_machine(command)
     settings, text = _settings_to_use(system, options)
 
+    data = layout.SETTINGS_FOLDER / settings.data
+    if image and system.real(data / "limen.db").exists():
+        raise Conflict("This device has its keys already. `limen reset` makes an image of it.")
+    if image and options.install.admin_token:
+        raise Invalid("All clones would share admin_token. Put it on each boot partition instead.")
+
     _create_user(system)
     system.folder(layout.SETTINGS_FOLDER, 0o750, owned=False)
-    data = layout.SETTINGS_FOLDER / settings.data
     for folder in (data, layout.BACKUPS):
         system.folder(folder, 0o700, owned=True)
     _write_settings(system, text)
+    # The package's releases come and go, so a site's own drop-ins need a path that stays.
+    _install_units(system, layout.COMMAND if is_packaged() else command, data)
+    if command != layout.COMMAND:
+        system.link(layout.COMMAND, command)
+    if image:
+        _enable(system, _FIRST_BOOT_UNIT, "multi-user.target")
+        system.file(layout.FIRST_BOOT, b"")
+        return Installed(settings, None, None, should_start=False)
     certificate = _ensure_certificate(system, settings)
     token = _ensure_admin_token(system, data, options.install.admin_token)
-    _install_units(system, command, data)
-    if command != _COMMAND_LINK:
-        system.link(_COMMAND_LINK, command)
-    has_systemd = system.is_live and Path("/run/systemd/system").is_dir()
-    return Installed(settings, token, certificate, options.install.start and has_systemd)
+    return Installed(settings, token, certificate, options.install.start and system.has_systemd)
 
 
 def start(system: System) -> None:
     if system.change("start limen.service and limen-backup.timer"):
-        system.run("systemctl", "daemon-reload")
-        system.run("systemctl", "restart", *_ENABLED)
+        run("systemctl", "daemon-reload")
+        run("systemctl", "restart", *_ENABLED)
 
 
 def _check_machine(command: Path) -> None:
@@ -90,7 +127,7 @@ def _create_user(system: System) -> None:
     line = f'u {layout.USER} - "Limen face recognition" {layout.DATA}'
     system.file(_SYSUSERS, f"{line}\ng video -\nm {layout.USER} video\n".encode())
     if system.account() is None and system.change(f"create the user {layout.USER}"):
-        system.run("systemd-sysusers", f"--root={system.root}", str(system.real(_SYSUSERS)))
+        run("systemd-sysusers", f"--root={system.root}", str(system.real(_SYSUSERS)))
 
 
 def _write_settings(system: System, text: str | None) -> None:
@@ -134,6 +171,10 @@ def _ensure_admin_token(system: System, data: Path, wanted: str | None) -> str |
         if any(token.role is Role.ADMIN for token in existing):
             return None
         system.change("create an admin token")
+        if not wanted and (is_packaged() or system.real(layout.FIRST_BOOT).exists()):
+            # It will be written to apt's log or the boot partition, so the console replaces it.
+            groups = ("".join(secrets.choice(_TYPEABLE) for _ in range(5)) for _ in range(5))
+            return await tokens.create(FIRST_USE_TOKEN, Role.ADMIN, "-".join(groups))
         taken = {token.name for token in existing}
         name = next(n for n in ("admin", f"admin-{os.urandom(3).hex()}") if n not in taken)
         return await tokens.create(name, Role.ADMIN, wanted)
@@ -154,7 +195,11 @@ def _install_units(system: System, command: Path, data: Path) -> None:
             text = text.replace("UMask=", f"ReadWritePaths={_quoted(data)}\nUMask=")
         system.file(layout.UNITS / unit.name, text.encode())
     for unit_name, target in _ENABLED.items():
-        system.link(layout.UNITS / f"{target}.wants" / unit_name, layout.UNITS / unit_name)
+        _enable(system, unit_name, target)
+
+
+def _enable(system: System, unit: str, target: str) -> None:
+    system.link(layout.UNITS / f"{target}.wants" / unit, layout.UNITS / unit)
 
 
 def _quoted(path: Path) -> str:

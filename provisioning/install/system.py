@@ -11,6 +11,9 @@ from appliance.database.folder import sync
 from appliance.errors import Unavailable
 from provisioning.layout import USER
 
+TIMERS = "limen-backup.timer", "limen-sync.timer"
+_RUN_SECONDS = 1800  # for a migration or a backup on an SD card
+
 
 class System:
     """The machine or mounted image that Limen is installed on. In a dry run it only reports.
@@ -26,6 +29,14 @@ class System:
     @property
     def is_live(self) -> bool:
         return self.root == Path("/")
+
+    @property
+    def has_systemd(self) -> bool:
+        """Whether its own systemd runs. A chroot may see the one of the machine around it."""
+        if not (self.is_live and Path("/run/systemd/system").is_dir()):
+            return False
+        in_chroot = subprocess.run(["systemd-detect-virt", "--quiet", "--chroot"], check=False)
+        return in_chroot.returncode != 0
 
     def real(self, path: Path) -> Path:
         return self.root / path.relative_to("/")
@@ -66,6 +77,7 @@ class System:
             partial.write_bytes(content)
             sync(partial)
             partial.replace(real)
+            sync(real.parent)
         self.protect(path, mode)
 
     def protect(self, path: Path, mode: int) -> None:
@@ -85,15 +97,30 @@ class System:
         if os.geteuid() == 0 and (account := self.account()):
             os.chown(real, account[0] if owned else 0, account[1], follow_symlinks=False)
 
-    def run(self, *command: str) -> None:
-        if shutil.which(command[0]) is None:
-            raise Unavailable(f"{command[0]} is missing. Without systemd, run `limen serve`.")
-        result = subprocess.run(command, capture_output=True, text=True, check=False)
-        if result.returncode != 0:
-            raise Unavailable(f"`{' '.join(command)}` failed: {result.stderr.strip()}")
-
     def _make_parents(self, real: Path) -> None:
         for parent in reversed(real.parents):
             if not parent.is_dir():
                 parent.mkdir()
                 parent.chmod(0o755)  # whatever the umask
+
+
+def stop_services() -> None:
+    run("systemctl", "stop", *TIMERS, "limen-backup.service", "limen-sync.service", "limen.service")
+
+
+def run(*command: str | Path, cwd: Path | None = None) -> str:
+    """The program's output. If it fails, the refusal has the end of its complaint."""
+    if shutil.which(command[0]) is None:
+        advice = " Without systemd, run `limen serve`." * str(command[0]).startswith("system")
+        raise Unavailable(f"{command[0]} is missing.{advice}")
+    line = " ".join(map(str, command))
+    try:
+        done = subprocess.run(
+            command, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True, timeout=_RUN_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise Unavailable(f"`{line}` did not end in {_RUN_SECONDS} s.") from None
+    if done.returncode != 0:
+        complaint = (done.stderr or done.stdout).decode(errors="replace").strip().splitlines()
+        raise Unavailable(f"`{line}` failed: {' '.join(map(str.strip, complaint[-2:]))}")
+    return done.stdout.decode(errors="replace").strip()

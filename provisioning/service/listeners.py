@@ -12,7 +12,8 @@ from pathlib import Path
 import trio
 
 from appliance.errors import Conflict, Invalid, Unavailable
-from appliance.settings.schema import TlsSettings, host_and_port
+from appliance.settings.schema import Settings, TlsSettings, host_and_port
+from appliance.support.tls import client_context
 from provisioning.client import control_address
 
 log = logging.getLogger(__name__)
@@ -64,3 +65,11 @@ def tls_context(settings: TlsSettings) -> ssl.SSLContext:
             f"{cause if isinstance(error, ssl.SSLError) else error.strerror}."
         ) from None
     return context
+
+
+def check_link_certificates(settings: Settings) -> None:
+    """Refuses the files for the broker and the webhooks that the service would refuse."""
+    if settings.mqtt:
+        client_context(settings.mqtt.ca, settings.mqtt.certificate, settings.mqtt.key)
+    for webhook in settings.webhooks.values():
+        client_context(webhook.ca)

@@ -43,7 +43,8 @@ async def running_service(
     An `offline` service answers only the `limen` command.
     """
     cv2.setNumThreads(1)
-    backups = layout.BACKUPS if settings_file == layout.SETTINGS else None
+    is_installed = settings_file == layout.SETTINGS
+    backups = layout.BACKUPS if is_installed else None
     stop, notifier = trio.Event(), Notifier()
     with (
         trio.open_signal_receiver(signal.SIGTERM, signal.SIGINT) as signals,
@@ -53,7 +54,7 @@ async def running_service(
         endpoints, addresses = ([], {}) if offline else await _open_ports(settings)
         endpoints += map(Endpoint, control)
         streams = Streams(device)
-        app = create_app(device, streams)
+        app = create_app(device, streams, lambda: is_installed and layout.UPGRADE_PENDING.exists())
         server = Server(app, settings.limits.silent_client_seconds, device.metrics)
         urls = " and ".join(f"{scheme}://{at}" for scheme, at in addresses.items())
 

@@ -1,0 +1,83 @@
+"""`apt install` and `apt remove`, on a clean system without a network."""
+
+import json
+
+import pytest
+
+from appliance import VERSION
+from harness import faces
+from harness.imports import image_of, saved
+from harness.service import eventually
+from limen_client import Refused
+
+# Also the modules that only a worker or a rare command loads, with what they import late.
+IMPORT_EVERYTHING = """
+import ast, importlib, pathlib, site
+libraries = pathlib.Path(site.getsitepackages()[0])
+names = set()
+for package in ("provisioning", "api", "appliance", "pipeline", "drivers", "limen_client"):
+    for file in (libraries / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                names |= {each.name for each in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                names.add(node.module)
+for name in sorted(names - {"picamera2"}):
+    importlib.import_module(name)
+print(len(names), len(list(libraries.rglob("*.pyc"))))
+"""
+
+
+@pytest.mark.parametrize("suite", ["bookworm", "trixie"])
+def test_the_package_installs_works_and_leaves_its_data_behind(suite, new_device, deb):
+    device = new_device(suite)
+    device.boot()
+    printed = device.install(deb)
+    assert "1 newly installed" in printed
+    assert f"Console:      http://door.local:9999/#token={device.token}" in printed
+    assert json.loads(device.run("limen status --json"))["ready"]
+    with (
+        pytest.raises(Refused, check=lambda e: e.status == 401),
+        device.client("x" * 29) as stranger,
+    ):
+        stranger.persons()
+
+    device.fill()
+    assert device.keeps_the_door()
+    use_what_was_trimmed(device)
+    assert "failed" not in device.run("cd /srv; limen doctor")
+    device.run("systemctl start limen-backup.service")
+    assert device.run("journalctl --quiet -t limen --grep Traceback || true") == ""
+
+    files = device.stored_files()
+    assert "are kept in" in device.run("apt purge --yes limen")
+    assert device.run("find /usr /etc/systemd -iname '*limen*'") == ""
+    assert device.attempt("systemctl is-active limen").stdout == "inactive\n"
+    assert "#token" not in device.install(deb)
+    assert (device.running_version(), device.keeps_the_door()) == (VERSION, True)
+    assert device.stored_files() >= files
+
+
+def use_what_was_trimmed(device):
+    device.path("/srv/imports.py").write_text(IMPORT_EVERYTHING)
+    python = '"$(dirname "$(readlink /usr/local/bin/limen)")/python"'
+    imported, compiled = map(int, device.run(f"{python} /srv/imports.py").split())
+    assert (imported > 300, compiled > 1500) == (True, True)
+
+    device.path("/srv/people").mkdir()
+    for number, kind in enumerate(("HEIF", "WEBP", "PNG", "TIFF"), 3):
+        device.path(f"/srv/people/{kind}.{kind}").write_bytes(
+            saved(image_of(faces.orl(number)), kind)
+        )
+    assert "4 added" in device.run("limen enroll /srv/people")
+    device.path("/srv/portrait.jpg").write_bytes(faces.subject_jpeg())
+    device.run("cd /srv; limen age portrait.jpg --age 40 --gender female")
+    assert device.path("/srv/portrait-aged.jpg").exists()
+
+    device.run(f"limen camera add h264 replay:{device.copy_in(faces.source('carphone'))}")
+    with device.client() as limen:
+        assert eventually(lambda: next(limen.events("h264")).detects)
+        assert "Portugal" in limen.request("GET", "/store/countries").text
+        for kind in ("HEIF", "WEBP", "PNG", "TIFF"):
+            limen.delete_person(kind)
+    device.run("limen camera remove h264")
