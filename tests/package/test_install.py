@@ -1,6 +1,7 @@
 """`apt install` and `apt remove`, on a clean system without a network."""
 
 import json
+import re
 
 import pytest
 
@@ -33,7 +34,7 @@ def test_the_package_installs_works_and_leaves_its_data_behind(suite, new_device
     device = new_device(suite)
     device.boot()
     printed = device.install(deb)
-    assert "1 newly installed" in printed
+    assert re.findall(r"^Setting up (\S+)", printed, re.M) == ["limen"]
     assert f"Console:      http://door.local:9999/#token={device.token}" in printed
     assert json.loads(device.run("limen status --json"))["ready"]
     with (
