@@ -39,8 +39,8 @@ def _library() -> Any:
         import picamera2
     except ImportError as error:
         raise CameraError(
-            f"picamera2 cannot be loaded ({error}). Run `apt install python3-picamera2`, and make "
-            "Limen's virtual environment with --system-site-packages"
+            f"picamera2 cannot be loaded ({error}). Run `apt install python3-picamera2`. If "
+            "Limen comes from the wheel, make its virtual environment with --system-site-packages"
         ) from None
     except ValueError:
         raise CameraError(

@@ -1,1 +1,1 @@
-"""`limen install`: from a wheel to a device that runs by itself."""
+"""`limen install`: from a package or a wheel to a device that runs by itself."""

@@ -9,7 +9,7 @@ from harness.package import PackagedDevice
 
 @pytest.fixture(scope="session")
 def deb(needs, tmp_path_factory):
-    needs(*container.PROGRAMS, root=True)
+    needs(*container.PROGRAMS, "chromium", root=True)
     if platform.machine() != "x86_64":
         pytest.skip("needs an x86-64 machine")
     yield (file := package.build(tmp_path_factory.mktemp("deb")))

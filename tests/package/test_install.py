@@ -7,6 +7,8 @@ import pytest
 
 from appliance import VERSION
 from harness import faces
+from harness.browser import LAPTOP, chromium, watched_page
+from harness.first_use import walk_through
 from harness.imports import image_of, saved
 from harness.service import eventually
 from limen_client import Refused
@@ -30,25 +32,22 @@ print(len(names), len(list(libraries.rglob("*.pyc"))))
 
 
 @pytest.mark.parametrize("suite", ["bookworm", "trixie"])
-def test_the_package_installs_works_and_leaves_its_data_behind(suite, new_device, deb):
+def test_the_package_installs_works_and_leaves_its_data_behind(suite, new_device, deb, tmp_path):
     device = new_device(suite)
     device.boot()
     printed = device.install(deb)
     assert re.findall(r"^Setting up (\S+)", printed, re.M) == ["limen"]
     assert f"Console:      http://door.local:9999/#token={device.token}" in printed
     assert json.loads(device.run("limen status --json"))["ready"]
-    with (
-        pytest.raises(Refused, check=lambda e: e.status == 401),
-        device.client("x" * 29) as stranger,
-    ):
-        stranger.persons()
 
+    first_use(device, re.search(r"/#token=\S+", printed)[0], tmp_path)
     device.fill()
     assert device.keeps_the_door()
     use_what_was_trimmed(device)
     assert "failed" not in device.run("cd /srv; limen doctor")
     device.run("systemctl start limen-backup.service")
-    assert device.run("journalctl --quiet -t limen --grep Traceback || true") == ""
+    log = device.run("journalctl -u limen")
+    assert ("Listening on" in log, "Traceback" in log) == (True, False)
 
     files = device.stored_files()
     assert "are kept in" in device.run("apt purge --yes limen")
@@ -57,6 +56,23 @@ def test_the_package_installs_works_and_leaves_its_data_behind(suite, new_device
     assert "#token" not in device.install(deb)
     assert (device.running_version(), device.keeps_the_door()) == (VERSION, True)
     assert device.stored_files() >= files
+
+
+def first_use(device, link, tmp_path):
+    (photo := tmp_path / "me.jpg").write_bytes(faces.orl_jpeg(1))
+    camera, printed_token = device.show_a_visitor(), device.token
+    with (
+        device.network(),
+        chromium() as browser,
+        watched_page(browser, "http://127.0.0.1:9999", **LAPTOP) as page,
+    ):
+        device.token = walk_through(page, link, camera, photo)
+    for token in (printed_token, "x" * 29):
+        with pytest.raises(Refused, check=lambda e: e.status == 401), device.client(token) as other:
+            other.persons()
+    with device.client() as limen:
+        limen.delete_person(*limen.persons())
+        device.run(f"limen camera remove {limen.cameras()[0].id}")
 
 
 def use_what_was_trimmed(device):
