@@ -15,7 +15,7 @@ from appliance.audit.actions import Action
 from appliance.errors import NotFound
 from appliance.fleet.changes import Changes
 from appliance.fleet.outcome import Outcome
-from appliance.fleet.record import MAX_RECORD_BYTES, Record, Version
+from appliance.fleet.record import MAX_RECORD_BYTES, OwnerKey, Record, Version
 from appliance.settings.links import OWNER_KEY
 from appliance.settings.roles import Role
 
@@ -44,12 +44,35 @@ class Delivery(Struct):
 class Trust(Struct, rename="camel", forbid_unknown_fields=True):
     """What to note about a trusted owner: its `url`, and the version read so far as `cursor`.
 
-    Set `namesDue` to false once the names have been read. What is left out stays as it is.
+    Set `namesDue` to false once the names have been read. Set `complete` once all the owner's
+    records have been applied, which deletes the people who are still unconfirmed. What is left out
+    stays as it is.
     """
 
     url: Annotated[str, Meta(max_length=2000)] | None = None
     cursor: Version | None = None
     names_due: bool | None = None
+    complete: bool = False
+
+
+class KeyRenewal(Struct, rename="camel", forbid_unknown_fields=True):
+    """With `newId`, the device also gets a new id at its next start, as a clone needs."""
+
+    new_id: bool = False
+
+
+class RenewedKey(Struct, rename="camel"):
+    """The public fleet keys before and after a renewal, and the device's id from its next start."""
+
+    old_key: str
+    key: str
+    id: str
+
+
+class KeyReplacement(Struct, forbid_unknown_fields=True):
+    """The public key that an owner has now."""
+
+    key: OwnerKey
 
 
 class OwnerView(Struct, rename="camel"):
@@ -57,6 +80,7 @@ class OwnerView(Struct, rename="camel"):
 
     `leftOut` names some of its people who are not here: they were deleted here, or their id was
     taken. With `namesDue`, the records up to the cursor were read by a release without names.
+    `unconfirmed` counts the records by a replaced key that the new key has not yet signed.
     """
 
     key: str
@@ -65,6 +89,7 @@ class OwnerView(Struct, rename="camel"):
     persons: int
     left_out: list[str]
     names_due: bool
+    unconfirmed: int = 0
 
 
 class GroupView(Struct):
@@ -134,7 +159,9 @@ async def describe_fleet() -> FleetView:
         fleet.signer.owner,
         status.version,
         [
-            OwnerView(o.public_key, o.url, o.cursor, o.persons, o.left_out, o.names_due)
+            OwnerView(
+                o.public_key, o.url, o.cursor, o.persons, o.left_out, o.names_due, o.unconfirmed
+            )
             for o in status.owners
         ],
         [GroupView(g.name, g.owner, g.version, g.fault_state.problem) for g in fleet.groups],
@@ -150,6 +177,25 @@ async def trust_owner(key: str, body: Json[Trust]) -> None:
         raise NotFound("An owner's key is the 64 characters that `limen fleet key` prints.")
     trust = await body.read()
     await device().fleet.trust(key, trust.url, trust.cursor, trust.names_due)
+    if trust.complete:
+        await device().fleet.applier.drop_unconfirmed(key)
+
+
+@routes.post("/api/sync/key")
+@requires(Role.ADMIN)
+@operation(409)
+async def renew_key(body: Json[KeyRenewal]) -> RenewedKey:
+    """Give this device a new fleet key. Its followers get no changes until they have that key."""
+    renewal = await device().fleet.renew_key(new_id=(await body.read()).new_id)
+    return RenewedKey(renewal.old_key, renewal.key, renewal.device_id)
+
+
+@routes.post(f"{_OWNER}/replace")
+@requires(Role.ADMIN)
+@operation(404, 409)
+async def replace_owner_key(key: str, body: Json[KeyReplacement]) -> None:
+    """Know an owner by its new key, and refuse the old one. Its people stay meanwhile."""
+    await device().fleet.replace(key, (await body.read()).key)
 
 
 @routes.post(f"{_OWNER}/refetch")

@@ -29,6 +29,8 @@ class Action(StrEnum):
     OWNER_TRUSTED = "owner.trusted"
     OWNER_REFETCHED = "owner.refetched"
     OWNER_FORGOTTEN = "owner.forgotten"
+    OWNER_REPLACED = "owner.replaced"
+    KEY_RENEWED = "key.renewed"
     BACKUP_MADE = "backup.made"
     BACKUP_RESTORED = "backup.restored"
     EXPORT_MADE = "export.made"

@@ -12,6 +12,7 @@ from msgspec import Struct
 from appliance.audit.actions import Action
 from appliance.audit.recording import record, record_each
 from appliance.backup.audit_entries import carry_entries
+from appliance.backup.retired_keys import keep_retired, read_keys
 from appliance.backup.revocations import TokenHistory, keep_revoked, read_history
 from appliance.database.connection import Transaction
 from appliance.database.copies import copies_in, pending_erasures
@@ -68,6 +69,8 @@ def reconcile(restored: Path, data: DataFolder, source: Path) -> Effects:
                 database = opened.connection()
                 _reconcile_tokens(database, data, effects)
                 _compare_people(database, data, effects)
+                if keys := _read(data.database, read_keys):
+                    keep_retired(database, keys)
                 if data.database.exists() and not carry_entries(data.database, database):
                     effects.unreadable.append("audit log")
                 database.execute("DELETE FROM copy_erasure")

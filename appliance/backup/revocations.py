@@ -6,11 +6,11 @@ takes tokens away too, and may replace one device by another. `token_absent` kee
 the missing numbers through both.
 """
 
-import hashlib
 import sqlite3
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from appliance.backup.retired_keys import read_keys
 from appliance.database.inspection import has_table
 
 _MAX_KEY = 1_000_000  # A damaged counter must not take all memory.
@@ -20,15 +20,14 @@ _MAX_KEY = 1_000_000  # A damaged counter must not take all memory.
 class TokenHistory:
     """What one database knows about tokens."""
 
-    device: bytes  # the digest of its fleet key, which every backup of it shares
+    device: bytes  # the digest of its first fleet key, which every backup of it shares
     last_key: int
     valid: dict[bytes, tuple[int, str, str]]  # the key, name and role, by digest
     revoked: set[tuple[bytes, int]]  # a device and a key
 
 
 def read_history(database: sqlite3.Connection) -> TokenHistory:
-    (secret,) = database.execute("SELECT CAST(max(secret) AS BLOB) FROM identity").fetchone()
-    device = hashlib.sha256(secret or b"").digest()
+    device = read_keys(database).origin
     counter = "SELECT ifnull(max(CAST(seq AS INTEGER)), 0) FROM sqlite_sequence WHERE name = ?"
     last_key = min(database.execute(counter, ["token"]).fetchone()[0], _MAX_KEY)
     rows = database.execute("SELECT digest, key, name, role FROM token ORDER BY key")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
+from functools import partial
 
 import trio
 from msgspec.structs import replace
@@ -11,7 +12,7 @@ from appliance.database.connection import Database, Transaction
 from appliance.database.folder import DataFolder
 from appliance.database.tables import FOLLOWED, PERSON
 from appliance.errors import Conflict, Invalid, Refusal, StorageFull, TooLarge, Unreadable, Unusable
-from appliance.fleet import owners
+from appliance.fleet import owners, replacing
 from appliance.fleet.outcome import Objection, Outcome
 from appliance.fleet.record import Record, RecordPhoto
 from appliance.persons import records
@@ -105,6 +106,11 @@ class Applier:
 
         await self._persons.rewrite(forget, frees=True)
 
+    async def drop_unconfirmed(self, public_key: str) -> None:
+        """Call this only when every record of that owner has been applied."""
+        with acting_as(fleet_owner(public_key)):
+            await self._persons.rewrite(partial(replacing.drop_unconfirmed, public_key), frees=True)
+
     async def _with_own_templates(self, record: Record, embedder: Embedder) -> Record:
         """Embeds photos again if another model made their templates.
 
@@ -135,12 +141,17 @@ class Applier:
             return
         owner, person = owners.key_of(tx, record.owner), records.find(tx, record.id)
         is_this = (FOLLOWED.c.owner == owner) & (FOLLOWED.c.id == record.id)
+        held = FOLLOWED.select(FOLLOWED.c.version, FOLLOWED.c.born, FOLLOWED.c.deleted)
+        version, born, was_deleted, again = tx.row(
+            held.select_extend(FOLLOWED.c.again).where(is_this)
+        ) or (0, None, False, False)
         if person and person.owner != owner:
             outcome.left_alone.append(record.id)
+        elif not (person or was_deleted or again) and version == -record.version:
+            outcome.unchanged += 1  # They were deleted here, and only the key has changed since.
         else:
             self._check_room(tx, record, person, change)
-            born = tx.column(FOLLOWED.select(FOLLOWED.c.born).where(is_this))
-            if person and (record.deleted or born != [record.born]):
+            if person and (record.deleted or born != record.born):
                 records.delete_persons(tx, PERSON.c.key == person.key, change)
                 person = None
             if not record.deleted:
@@ -149,6 +160,9 @@ class Applier:
                 if person.name != name:
                     records.rename(tx, person, name, change)
                 change.persons[person.key], change.names[person.id] = person.id, name
+                if version < 0:  # Even a template, or a sample, may be the work of a stolen key.
+                    doubted = [photo.key for photo in records.photos(tx, person)]
+                    change.photos_gone += records.delete_photos(tx, person, doubted)
                 _set_photos(tx, person, record, change)
             outcome.applied += 1
         tx.change(FOLLOWED.delete().where(is_this))

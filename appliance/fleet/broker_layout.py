@@ -26,12 +26,14 @@ class Head(Struct, tag="limen head 1"):
     """The root of a group's index, which tells a follower which shelves have changed.
 
     All changes up to `version` are on the broker. `shelves` has the version of each shelf's last
-    change. The records of the `withheld` slots are too large for the broker.
+    change. The records of the `withheld` slots are too large for the broker. With
+    `complete`, the shelves of this version or earlier leave nobody out.
     """
 
     version: int = 0
     shelves: dict[int, int] = {}
     withheld: dict[int, Entry] = {}
+    complete: bool = False
 
     @property
     def withheld_message(self) -> str:
@@ -83,4 +85,5 @@ def unseal(payload: bytes, kind: type[T], owner: str) -> T:
             return msgspec.json.decode(sealed.content, type=kind)
     except (ValueError, RecursionError):
         pass
-    raise Invalid(f"the group's {kind.__name__.lower()} is not signed with the owner's key")
+    hint = "; if the owner has renewed its key, run `limen fleet replace`" * (kind is Head)
+    raise Invalid(f"the group's {kind.__name__.lower()} is not signed with the owner's key{hint}")

@@ -28,6 +28,7 @@ class Follower:
     def __init__(self, group: Group, owner: str, database: Database, applier: Applier) -> None:
         self._group, self._owner, self._database, self._applier = group, owner, database, applier
         self._topics = group.topics
+        self._newest_shelf = 0  # the highest version among those read in this catch-up
 
     async def run(self, connection: mqtt.MqttConnection) -> None:
         """What is missing or refused holds up nothing else, and is tried again."""
@@ -55,8 +56,11 @@ class Follower:
         """Raises `Invalid` for the first fault, once all the rest is done."""
         self._group.version = head.version
         cursor = await self._database.read(partial(owners.complete_up_to, public_key=self._owner))
-        if head.version <= cursor:
+        if unconfirmed := await self._database.read(lambda tx: owners.unconfirmed(tx, self._owner)):
+            cursor = 0  # Only the whole index tells who is not the owner's.
+        elif head.version <= cursor:
             return
+        self._newest_shelf = 0
         problems: list[str] = []
         shelves: dict[int, int] = {}  # the version of each that has been read
         pending: dict[int, Entry] = {}  # records with photos, by slot
@@ -74,6 +78,8 @@ class Follower:
             newest = self._newer_head(connection, head)
         if head.withheld or problems:
             raise Invalid(head.withheld_message if head.withheld else problems[0])
+        if unconfirmed and head.complete and self._newest_shelf <= head.version:
+            await self._applier.drop_unconfirmed(self._owner)
         await self._database.write(
             lambda tx: owners.trust(tx, self._owner, None, head.version, False), use_reserve=True
         )
@@ -122,6 +128,7 @@ class Follower:
                 if shelf.number != number or shelf.version < head.shelves[number]:
                     raise Invalid(f"{topic} is out of date")
                 entries += shelf.entries
+                self._newest_shelf = max(self._newest_shelf, shelf.version)
             except Invalid as error:
                 problems.append(str(error))
         return entries

@@ -11,7 +11,7 @@ from appliance.audit.actors import SETTINGS, acting_as
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict
-from appliance.fleet import archive, changes, owners
+from appliance.fleet import archive, changes, identity, owners, replacing
 from appliance.fleet.applying import Applier
 from appliance.fleet.group import Group
 from appliance.fleet.owners import Owner
@@ -33,6 +33,15 @@ class FleetStatus:
     owners: list[Owner]
 
 
+@dataclass(frozen=True)
+class Renewal:
+    """The public keys before and after a renewal, and the id that the next start will have."""
+
+    old_key: str
+    key: str
+    device_id: str
+
+
 class Fleet:
     """Serves this device's changes, manages trusted owners, and keeps each group connected."""
 
@@ -51,12 +60,19 @@ class Fleet:
         self.groups = [Group(prefix, name, owner) for name, owner in fleet.follow.items()]
         self.groups += [Group(prefix, fleet.publish, None)] if fleet.publish else []
         self._cancel_scopes: dict[Group, trio.CancelScope] = {}
+        self._changing_keys = trio.Lock()
 
     async def load(self) -> None:
         self.signer = await self._database.read(Signer.load)
-        self.device_id = self._settings.id or self.signer.owner[:12]
+        self.device_id = self._settings.id or await self._database.read(identity.device_id)
+        await self._follow_successors()
 
     async def run(self) -> None:
+        # A restore, or a time on an earlier release, may have brought a replaced key back.
+        trusted = await self._database.read(owners.keys)
+        for old, new in (await self._database.read(owners.successors)).items():
+            if old in trusted:
+                await self.replace(old, new)
         async with trio.open_nursery() as nursery:
             for group in self.groups:
                 nursery.start_soon(keep_trying, partial(self._run, group), group.fault_state)
@@ -111,14 +127,49 @@ class Fleet:
 
     async def refetch(self, owner: str) -> None:
         await self._database.write(partial(owners.refetch, public_key=owner))
-        for group, scope in self._cancel_scopes.items():
-            if group.owner == owner:
-                scope.cancel()  # The next connection starts from the cursor.
+        self._reconnect(owner)
+
+    async def renew_key(self, *, new_id: bool = False) -> Renewal:
+        """The published group follows by itself, also after a power cut: its head has the old key.
+
+        A new id waits for the next start, as the events' topics and the sessions hold the old one.
+        """
+        if new_id and self._settings.id:
+            raise Conflict("The setting `id` names this device. Change that for a new id.")
+        async with self._changing_keys:
+            with trio.CancelScope(shield=True):
+                renew = partial(identity.renew, new_id=new_id)
+                old_key, self.signer = await self._database.write(renew, use_reserve=True)
+                self._reconnect(None)
+            device_id = self._settings.id or await self._database.read(identity.device_id)
+            return Renewal(old_key, self.signer.owner, device_id)
+
+    async def replace(self, old: str, new: str) -> None:
+        """From now on that owner is known by `new`, even where `fleet.follow` still names `old`."""
+        if new in (old, self.signer.owner):
+            raise Conflict("The new key must be another than the old one, and than this device's.")
+        async with self._changing_keys:
+            with trio.CancelScope(shield=True):
+                await self._persons.rewrite(partial(replacing.replace_key, old, new), frees=True)
+                await self._follow_successors()
+                self._reconnect(new)
 
     async def forget(self, owner: str) -> None:
-        if owner in self._settings.fleet.follow.values():
+        if any(group.owner == owner for group in self.groups):
             raise Conflict("Take that owner out of fleet.follow first, and restart Limen.")
         await self.applier.forget(owner)
+
+    async def _follow_successors(self) -> None:
+        successors = await self._database.read(owners.successors)
+        for group in self.groups:
+            if named := self._settings.fleet.follow.get(group.name):
+                group.owner = successors.get(named, named)
+
+    def _reconnect(self, owner: str | None) -> None:
+        """That owner's groups, or else the published one, start again from what is stored."""
+        for group, scope in self._cancel_scopes.items():
+            if group.owner == owner:
+                scope.cancel()
 
     async def _run(self, group: Group) -> None:
         from appliance import mqtt

@@ -7,7 +7,9 @@ from peewee import SQL, Select, fn
 
 from appliance.audit.actions import Action
 from appliance.audit.recording import record
+from appliance.database import fleet_notes
 from appliance.database.connection import Transaction
+from appliance.database.fleet_notes import Note
 from appliance.database.tables import FOLLOWED, OWNER, PERSON
 from appliance.errors import Conflict, NotFound
 
@@ -21,6 +23,7 @@ class Owner:
 
     `left_out` are some of its people who are not here: they were deleted here, or their id was
     taken. With `names_due`, the records up to the cursor were read by a release without names.
+    `unconfirmed` counts the records that are here by the word of a key that has been replaced.
     """
 
     public_key: str
@@ -29,6 +32,7 @@ class Owner:
     persons: int
     left_out: list[str]
     names_due: bool
+    unconfirmed: int
 
 
 def keys(tx: Transaction) -> dict[str, int]:
@@ -39,6 +43,21 @@ def key_of(tx: Transaction, public_key: str) -> int:
     if (key := keys(tx).get(public_key)) is None:
         raise NotFound("This device takes no people from an owner with that key.")
     return key
+
+
+def successors(tx: Transaction) -> dict[str, str]:
+    """The present key of an owner, by each of its keys that have been replaced."""
+    pairs = (note.partition(" ") for note in fleet_notes.read(tx, Note.REPLACED))
+    return {old: new for old, _, new in pairs}
+
+
+def set_successors(tx: Transaction, pairs: dict[str, str]) -> None:
+    fleet_notes.write(tx, Note.REPLACED, (f"{old} {new}" for old, new in pairs.items()))
+
+
+def unconfirmed(tx: Transaction, public_key: str) -> int:
+    is_theirs = FOLLOWED.c.owner == key_of(tx, public_key)
+    return tx.count(FOLLOWED.select().where(is_theirs, FOLLOWED.c.version < 0))
 
 
 def complete_up_to(tx: Transaction, public_key: str) -> int:
@@ -54,7 +73,8 @@ def describe(tx: Transaction) -> list[Owner]:
     for key, public_key, url, cursor, names_due in tx.rows(query):
         persons = tx.count(PERSON.select().where(PERSON.c.owner == key))
         left_out = FOLLOWED.select(FOLLOWED.c.id).where(_is_left_out(key)).limit(_MAX_LISTED)
-        found.append(Owner(public_key, url, cursor, persons, tx.column(left_out), bool(names_due)))
+        doubts = bool(names_due), unconfirmed(tx, public_key)
+        found.append(Owner(public_key, url, cursor, persons, tx.column(left_out), *doubts))
     return found
 
 
@@ -67,6 +87,8 @@ def trust(
 ) -> None:
     """A URL belongs to one owner. What is None stays as it is."""
     if (key := (known := keys(tx)).get(public_key)) is None:
+        if successor := successors(tx).get(public_key):
+            raise Conflict(f"That key is refused here, because {successor} has replaced it.")
         if len(known) >= MAX_OWNERS:
             raise Conflict(f"This device has {MAX_OWNERS} owners, the limit. Forget one first.")
         key = tx.insert(OWNER, public_key=public_key)
@@ -105,6 +127,7 @@ def refetch(tx: Transaction, public_key: str) -> None:
 def forget(tx: Transaction, public_key: str) -> None:
     """Delete its people first."""
     tx.change(OWNER.delete().where(OWNER.c.public_key == public_key))
+    set_successors(tx, {old: new for old, new in successors(tx).items() if new != public_key})
     record(tx, Action.OWNER_FORGOTTEN, public_key)
 
 

@@ -74,7 +74,7 @@ class Publisher:
         try:
             head = broker_layout.unseal(payload, Head, self._signer.owner)
         except Invalid:
-            log.warning("Another device has published to the group %s.", self._group.name)
+            log.warning("The group %s was published with another key.", self._group.name)
             return Head()
         # The broker can be ahead only if an old database was put back by hand.
         await self._database.write(
@@ -142,6 +142,8 @@ class Publisher:
             head.shelves[number] = page.cursor
         await connection.publish(shelves, retain=True)
         head.version = page.cursor
+        # A shelf leaves out whoever has changed since the page was read.
+        head.complete = page.cursor == await self._database.read(versions.current)
         await connection.publish(
             [(self._topics.head, broker_layout.seal(head, self._signer))], retain=True
         )

@@ -12,6 +12,7 @@ import click
 
 from appliance.database.folder import DataFolder
 from appliance.errors import Conflict, Invalid
+from appliance.settings.links import OWNER_KEY
 from appliance.support.printable import printable
 from provisioning.commands.archives import identity_option, note_in_audit_log, recipient_options
 from provisioning.commands.common import (
@@ -26,6 +27,21 @@ from provisioning.commands.common import (
 
 if TYPE_CHECKING:
     from provisioning.people.transfer import Transfer
+
+_AFTER_RENEWAL = """The new fleet key is {key}.
+
+Followers keep their people, but get no changes, not even deletions, until you run this on each:
+
+  sudo limen fleet replace {oldKey} {key}
+
+Where LIMEN_KEY or --key names the old key, give the new one. Make archives again.
+
+Release 0.1 and 0.2 lack that command. Upgrade such a follower first. Or put the new key in its
+fleet.follow and restart it, if it follows a group, and then run these. They delete this device's
+people there, with their history, until the group or the next sync brings them back:
+
+  sudo limen fleet forget {oldKey}
+  sudo limen fleet refetch {key}   # only in a group"""
 
 _key_option = click.option(
     "--key", envvar="LIMEN_KEY", help="Accept only the owner with this `limen fleet key`."
@@ -162,7 +178,7 @@ def import_(
 
 @click.group()
 def fleet() -> None:
-    """Show and manage the devices that this one takes people from."""
+    """Show and manage this device's key, and the devices that it takes people from."""
 
 
 @fleet.command("key")
@@ -175,6 +191,42 @@ def show_key(target: Target) -> None:
 
     with open_database(target.settings()) as database:
         click.echo(trio.run(database.read, Signer.load).owner)
+
+
+@fleet.command()
+@click.option("--new-id", is_flag=True, help="Also take a new id, as the clone of a card needs.")
+@click.confirmation_option(
+    prompt="Followers get no changes until each is given the new key. Go on?"
+)
+@json_option
+@device_options
+def renew(new_id: bool, as_json: bool, target: Target) -> None:
+    """Give this device a new fleet key, and publish its people again with that."""
+    from provisioning.client import connect
+
+    with connect(target.settings()) as client:
+        renewed = client.request("POST", "/api/sync/key", json={"newId": new_id}).json()
+    if as_json:
+        print_json(renewed)
+        return
+    click.echo(_AFTER_RENEWAL.format_map(renewed))
+    if new_id:
+        click.echo(f"\nRestart Limen to take the id {renewed['id']}: sudo systemctl restart limen")
+
+
+@fleet.command()
+@click.argument("old")
+@click.argument("new")
+@device_options
+def replace(old: str, new: str, target: Target) -> None:
+    """Know the owner OLD by its renewed key NEW, and refuse OLD from now on.
+
+    Its people stay. Once all its records have come again, those who are not among them are deleted.
+    """
+    if not re.fullmatch(OWNER_KEY, new := new.strip().lower()):
+        raise Invalid("NEW must be the 64 characters that `limen fleet key` prints on the owner.")
+    _call(target, "POST", old.strip().lower(), "/replace", json={"key": new})
+    click.echo("Replaced. The next sync or import confirms its people, or a group does at once.")
 
 
 @fleet.command()
@@ -193,6 +245,8 @@ def status(as_json: bool, target: Target) -> None:
         click.echo(f"Owner {owner['key']}: {counts}{origin}")
         if owner["leftOut"]:
             click.echo(f"  left out here: {', '.join(owner['leftOut'])}")
+        if owner["unconfirmed"]:
+            click.echo(f"  records that the new key has yet to confirm: {owner['unconfirmed']}")
     for group in state["groups"]:
         is_known = group["version"] is not None
         detail = group["problem"] or (
@@ -220,11 +274,11 @@ def forget(key: str, target: Target) -> None:
     click.echo("Forgotten.")
 
 
-def _call(target: Target, method: str, owner: str, action: str = "") -> Any:
+def _call(target: Target, method: str, owner: str, action: str = "", **options: Any) -> Any:
     from limen_client.client import segment
     from provisioning.client import connect
 
     path = "/api/sync" if method == "GET" else f"/api/sync/owners/{segment(owner)}{action}"
     with connect(target.settings()) as client:
-        answer = client.request(method, path)
+        answer = client.request(method, path, **options)
     return answer.json() if answer.content else None

@@ -55,8 +55,9 @@ class Transfer:
         if before != owner:
             # Or the old owner's people would stay here, out of reach of the new one's deletions.
             raise Forbidden(
-                f"{url} has another key than before. If the device was replaced, first run "
-                f"`limen fleet forget {before}`."
+                f"{url} has another key than before. Compare {owner} with `limen fleet key` there. "
+                f"If the key was renewed, run `limen fleet replace {before} {owner}`. If the "
+                f"device was replaced, first run `limen fleet forget {before}`."
             )
         start = self._trust(owner, url=url)
         ahead: int | None = start  # Deletions up to this version have been applied.
@@ -72,17 +73,26 @@ class Transfer:
             self._pull_names(source, start)
             if not self.total.refused:
                 self._trust(owner, namesDue=False)
+        self._complete(owner)
 
     def import_records(self, owner: str, records: Iterable[Record]) -> None:
         """Anyone can make an archive, so every owner after the first must be named by its key."""
         if self._owners and self._key is None and all(o["key"] != owner for o in self._owners):
             raise Forbidden(
                 f"The archive is from a device that is new here. Compare {owner} with "
-                "`limen fleet key` there, and add --key with it."
+                "`limen fleet key` there, and add --key with it. If it is an owner that has "
+                "renewed its key, run `limen fleet replace` instead."
             )
         self._trust(owner)
         for batch in batches(records, _BATCH):
             self._apply(batch)
+        self._complete(owner)
+
+    def _complete(self, owner: str) -> None:
+        """All records have been read, so whoever is still unconfirmed is not the owner's."""
+        is_due = any(each["key"] == owner and each.get("unconfirmed") for each in self._owners)
+        if is_due and not self.total.refused:
+            self._client.request("PUT", f"/api/sync/owners/{owner}", json={"complete": True})
 
     def _pull_deletions(self, source: Limen, since: int) -> int | None:
         """They must not wait behind a backlog of photos. Returns the version that it reached.

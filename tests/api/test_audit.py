@@ -91,7 +91,9 @@ def changes():
         (f"PUT {owner}", {"json": {}}, "owner.trusted"),
         ("POST /api/sync/records", {"json": {"records": [signed_record("far")]}}, "person.added"),
         (f"POST {owner}/refetch", {}, "owner.refetched"),
-        (f"DELETE {owner}", {}, "owner.forgotten person.deleted"),
+        (f"POST {owner}/replace", {"json": {"key": "f" * 64}}, "owner.replaced"),
+        (f"DELETE /api/sync/owners/{'f' * 64}", {}, "owner.forgotten person.deleted"),
+        ("POST /api/sync/key", {"json": {}}, "key.renewed"),
     ]
 
 

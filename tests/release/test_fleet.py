@@ -43,6 +43,34 @@ def test_followers_of_another_release_follow_by_mqtt_and_by_http(
                 assert follower.who(faces.orl_jpeg(2)) == [None]
 
 
+def test_old_followers_get_to_a_renewed_key_as_the_manual_says(old, needs, tmp_path):
+    def sync():
+        by_http.limen("sync", "--from", owner.url, LIMEN_TOKEN=owner.token)
+
+    needs(MOSQUITTO)
+    with Broker(tmp_path) as broker:
+        owner = Device(TODAY, tmp_path / "a", settings=f'fleet.publish = "doors"{broker.section}')
+        follow = f'fleet.follow.doors = "{owner.limen("fleet", "key")}"{broker.section}'
+        by_mqtt, by_http = Device(old, tmp_path / "b", settings=follow), Device(old, tmp_path / "c")
+        with owner, by_mqtt, by_http:
+            owner.enrol("stays", faces.orl_jpeg(1))
+            owner.enrol("leaves", faces.orl_jpeg(2))
+            sync()
+            eventually(lambda: people_on(by_mqtt) == people_on(owner))
+            keys = json.loads(owner.limen("fleet", "renew", "--yes", "--json"))
+            owner.http.delete("/api/persons/leaves").raise_for_status()
+
+            by_mqtt.stop()
+            by_mqtt.config.write_text(follow.replace(keys["oldKey"], keys["key"]))
+            by_mqtt.start()
+            eventually(lambda: len(by_mqtt.http.get("/api/sync").json()["owners"]) == 2)
+            for follower in (by_mqtt, by_http):
+                follower.limen("fleet", "forget", "--yes", keys["oldKey"])
+            by_mqtt.limen("fleet", "refetch", keys["key"])
+            sync()
+            eventually(lambda: people_on(by_mqtt) == people_on(by_http) == {"stays": ["1"]})
+
+
 def test_an_owner_with_its_own_embedder_and_an_old_device_follow_each_other(
     old, model_package, tmp_path
 ):

@@ -41,6 +41,8 @@ const ACTIONS = {
   "owner.trusted": "Owner trusted",
   "owner.refetched": "Owner refetched",
   "owner.forgotten": "Owner forgotten",
+  "owner.replaced": "Owner’s key replaced",
+  "key.renewed": "Fleet key renewed",
   "backup.made": "Backup made",
   "backup.restored": "Backup restored",
   "export.made": "Export made",

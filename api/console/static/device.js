@@ -141,10 +141,11 @@ function fleetOf({ key, owners, groups }) {
           ? badge("Connecting", "warn")
           : badge("Connected", "good"),
     );
-  const owner = ({ key, url, persons, cursor, leftOut }) =>
+  const owner = ({ key, url, persons, cursor, leftOut, unconfirmed }) =>
     item(
       `${counted(persons, "person", "people")} from ${url ?? `${key.slice(0, 12)}…`}`,
       `up to version ${cursor}${leftOut.length ? `; left out here: ${leftOut.join(", ")}` : ""}`,
+      unconfirmed > 0 && badge(`${unconfirmed} unconfirmed`, "warn"),
     );
   const rows = [...groups.map(group), ...owners.map(owner)];
   return [
