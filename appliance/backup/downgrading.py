@@ -15,6 +15,10 @@ from appliance.database.inspection import has_table, inspect_database, open_exis
 from appliance.database.scratch import scratch_in
 from appliance.errors import NotFound
 
+# The owners that have been forgotten, or whose keys have been replaced.
+_DISTRUSTED = """SELECT key FROM main.fleet_owner
+    WHERE public_key NOT IN (SELECT public_key FROM live.fleet_owner)"""
+
 
 def copy_of(data: DataFolder, schema: int) -> Path:
     if not (copy := data.database.with_name(f"{data.database.name}.schema-{schema}")).exists():
@@ -26,10 +30,11 @@ def copy_of(data: DataFolder, schema: int) -> Path:
 
 
 def losses(data: DataFolder, schema: int) -> tuple[list[str], list[str]]:
-    """The people and the tokens that have been added since the copy was made."""
+    """The people and the tokens that today's database has, and the older one would not."""
     with closing(open_existing(copy_of(data, schema))) as database:
         database.execute("ATTACH ? AS live", [str(data.database)])
-        persons = "SELECT id FROM live.person EXCEPT SELECT id FROM main.person"
+        kept = f"SELECT id FROM main.person WHERE owner IS NULL OR owner NOT IN ({_DISTRUSTED})"
+        persons = f"SELECT id FROM live.person EXCEPT {kept}"
         tokens = "SELECT name FROM live.token WHERE digest NOT IN (SELECT digest FROM main.token)"
         return [p for (p,) in database.execute(persons)], [t for (t,) in database.execute(tokens)]
 
@@ -57,9 +62,13 @@ def _carry_over(live: Path, older: sqlite3.Connection) -> None:
         with older:
             carry_entries(live, older)
     older.execute("ATTACH ? AS live", [str(live)])
-    older.executescript("""
+    older.executescript(f"""
         DELETE FROM main.person WHERE id NOT IN (SELECT id FROM live.person);
+        DELETE FROM main.person WHERE owner IN ({_DISTRUSTED});
+        DELETE FROM main.fleet_owner WHERE key IN ({_DISTRUSTED});
         DELETE FROM main.photo WHERE key NOT IN (SELECT key FROM live.photo);
         DELETE FROM main.token WHERE digest NOT IN (SELECT digest FROM live.token);
         UPDATE main.identity SET secret = (SELECT secret FROM live.identity);
+        DELETE FROM main.switch WHERE name LIKE 'fleet %';
+        INSERT INTO main.switch SELECT name FROM live.switch WHERE name LIKE 'fleet %';
     """)

@@ -14,6 +14,7 @@ from appliance.access.tokens import FIRST_USE_TOKEN, Tokens
 from appliance.database.connection import Database
 from appliance.database.folder import DataFolder, sync
 from appliance.errors import Forbidden, Invalid, NotFound
+from appliance.fleet.identity import device_id
 from appliance.fleet.signing import Signer
 from appliance.settings.loading import load_settings, parse, read_toml
 from appliance.settings.schema import Settings
@@ -45,11 +46,12 @@ def first_boot(system: System) -> None:
     installed = install(system, options)
     with closing(Database(_data(system, installed.settings) / "limen.db")) as database:
         key = trio.run(database.read, Signer.load).owner
+        own_id = installed.settings.id or trio.run(database.read, device_id)
         if (earlier := boot.label_token()) and trio.run(Tokens(database).find, earlier):
             installed = replace(installed, token=earlier)
     for file, table in taken.items():
         boot.clear_settings(file, table)
-    boot.write_label(_label(installed, key, problem))
+    boot.write_label(_label(installed, own_id, key, problem))
     marker.unlink(missing_ok=True)
     sync(marker.parent)
     if problem:
@@ -123,9 +125,8 @@ def _discard_unfinished_identity(system: System) -> None:
             trio.run(Tokens(database).revoke, FIRST_USE_TOKEN)
 
 
-def _label(installed: Installed, key: str, problem: Invalid | None) -> str:
-    settings = installed.settings
-    lines = [settings.title, "", f"  Id:           {settings.id or key[:12]}"]
+def _label(installed: Installed, own_id: str, key: str, problem: Invalid | None) -> str:
+    lines = [installed.settings.title, "", f"  Id:           {own_id}"]
     lines += [f"  Fleet key:    {key}", *installed.describe()]
     if installed.token:
         lines += ["", "Open the console's link to claim this device. The token then stops working."]
