@@ -7,6 +7,7 @@ from api.http.access import requires
 from api.http.context import device
 from api.http.operations import operation
 from api.http.uploads import Json
+from appliance.discovery.attached import AttachedCamera, attached_cameras
 from appliance.discovery.messages import (
     CameraLogin,
     CameraStreams,
@@ -16,7 +17,6 @@ from appliance.discovery.messages import (
     StreamSource,
 )
 from appliance.settings.roles import Role
-from drivers.attached import AttachedCamera, attached_cameras
 
 routes = Blueprint("device_discovery", __name__)
 

@@ -1,6 +1,6 @@
 """The list of attached cameras, from a folder that is laid out like the kernel's."""
 
-from drivers.attached import AttachedCamera, attached_cameras
+from appliance.discovery.attached import AttachedCamera, attached_cameras
 
 
 def plug_in(root, node, driver, name=b"", index=0):
