@@ -24,6 +24,21 @@ Changes = Mapping[str, str]
 NEW_SCHEMA: Changes = {
     "appliance/database/migrations.py": 'MIGRATIONS = (*MIGRATIONS, ("CREATE TABLE later (x)",))'
 }
+IMPORT_EVERYTHING = """
+import ast, importlib, pathlib, site
+libraries = pathlib.Path(site.getsitepackages()[0])
+names = set()
+for package in ("provisioning", "api", "appliance", "pipeline", "drivers", "limen_client"):
+    for file in (libraries / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                names |= {each.name for each in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                names.add(node.module)
+for name in sorted(names - {"picamera2"}):
+    importlib.import_module(name)
+print(len(names), len(list(libraries.rglob("*.pyc"))))
+"""
 
 
 def build(folder: Path, architecture: str = "amd64") -> Path:

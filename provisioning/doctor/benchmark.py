@@ -6,7 +6,9 @@ clock, so neither depends much on what else the board is doing.
 
 import itertools
 import math
+import os
 import time
+from contextlib import suppress
 from fractions import Fraction
 
 import av
@@ -22,6 +24,7 @@ from pipeline.ipc.child import give_back_large_blocks, read_config
 from pipeline.ipc.child_config import EmbedderConfig
 from pipeline.ipc.ring_reader import RingReader
 from pipeline.ipc.ring_writer import RingWriter
+from pipeline.ipc.worker import lower_priority
 from pipeline.matching.embedder import Embedder
 from pipeline.matching.gallery import Gallery
 from pipeline.matching.scoring import unit
@@ -32,7 +35,7 @@ from pipeline.stages.identify import IdentifyStage
 from provisioning.demo import sample
 
 _SECONDS, _PEOPLE, _VISITOR = 2, 1000, 1
-_BITS_PER_PIXEL = 2.2  # each second, which is 2 Mbit/s for 720p
+BITS_PER_PIXEL = 2.2  # each second, which is 2 Mbit/s for 720p
 _NOISE_LEVELS = 3
 
 
@@ -41,6 +44,7 @@ class Trial(msgspec.Struct):
 
     cameras: list[tuple[int, int, int]]
     embedder: EmbedderConfig | None = None
+    gives_way: bool = True
 
 
 class Cost(msgspec.Struct, rename="camel"):
@@ -95,7 +99,7 @@ def _visit(size: Size, fps: int) -> list[av.Packet]:  # type: ignore[type-arg]
     encoder = av.CodecContext.create("libx264", "w")
     encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
     encoder.time_base, encoder.framerate = Fraction(1, fps), Fraction(fps)
-    encoder.bit_rate, encoder.thread_count = round(_BITS_PER_PIXEL * width * height), 1
+    encoder.bit_rate, encoder.thread_count = round(BITS_PER_PIXEL * width * height), 1
     encoder.options = {"preset": "superfast", "tune": "zerolatency"}
     portrait, random = sample.portrait(), np.random.default_rng(0)
     noise = random.integers(0, 2 * _NOISE_LEVELS, (height * 3 // 2 + 64, width), np.uint8)
@@ -114,8 +118,17 @@ def _visit(size: Size, fps: int) -> list[av.Packet]:  # type: ignore[type-arg]
     return packets
 
 
+def give_way() -> None:
+    """From now on this process gets only idle time, and goes first if memory runs out."""
+    lower_priority(19)
+    with suppress(OSError):
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+
+
 def main() -> None:
     trial = read_config(Trial)
+    if trial.gives_way:
+        give_way()
     give_back_large_blocks()
     cv2.setNumThreads(1)
     benchmark = Benchmark(trial.embedder)

@@ -17,16 +17,15 @@ from provisioning.doctor.programs import output_of
 
 CAMERAS = [(1280, 720, 10), (1280, 720, 25), (1920, 1080, 25)]
 _MAX_SECONDS = 180
-# The running service needs more than the benchmark: for passing frames between its processes,
-# for events, and because its caches are cold for each frame. `make bench ONLY=capacity` checks it.
-_OVERHEAD, _USABLE_SHARE = 1.25, 0.8
+# The rest is for bursts, for the main process and for the system. benchmarks/capacity.py checks it.
+_USABLE_SHARE = 0.7
 _MAX_VISION_CORES = 4
 _BASE_MB, _CAMERA_MB = 600, 52  # The first is for the system, and Limen with an image worker.
 _ASSUMPTIONS = (
     "Each camera sends H.264, which is decoded in software, and always shows one moving face of "
     "someone who is among 1,000 enrolled. Nearly every frame is analysed. Nobody is being verified "
     "or watches the video, and no liveness model runs. A crowd costs more, and an empty doorway "
-    "less. The allowance for the rest of the service was set on x86, and not on a Pi."
+    "less. They may use 70% of the cores, a share that was checked on x86, and not on a Pi."
 )
 
 
@@ -66,8 +65,7 @@ def check_capacity(embedder: EmbedderConfig | None) -> tuple[Finding, Capacity]:
 
 
 def estimate(cost: Cost, cores: int, megabytes: int) -> Estimate:
-    to_cores = _OVERHEAD * cost.fps / 1000
-    steps = [to_cores * ms for ms in (cost.decode_ms, cost.detect_ms, cost.recognise_ms)]
+    steps = [cost.fps * ms / 1000 for ms in (cost.decode_ms, cost.detect_ms, cost.recognise_ms)]
     limits = (
         _USABLE_SHARE * cores / sum(steps),
         _USABLE_SHARE * _MAX_VISION_CORES / sum(steps[1:]),
@@ -78,23 +76,20 @@ def estimate(cost: Cost, cores: int, megabytes: int) -> Estimate:
     return Estimate(cost, round(sum(steps), 2), max(0, int(min(limits))))
 
 
-def yielding() -> list[str]:
-    """Starts a command so that it gets only idle time, and goes first if memory runs out.
-
-    A priority counts only within a control group. So under systemd the command gets a group beside
-    the service's, with a hundredth of its weight.
-    """
-    wrappers = [["chrt", "--idle", "0"], ["choom", "-n", "1000", "--"]]
-    if os.geteuid() == 0 and Path("/run/systemd/system").is_dir():
-        wrappers.insert(0, ["systemd-run", "--quiet", "--scope", "--property=CPUWeight=1"])
-    return [word for each in wrappers if output_of(*each, "true") is not None for word in each]
+def _own_control_group() -> list[str]:
+    """A priority counts only within its group, so this makes a light one beside the service's."""
+    scope = ["systemd-run", "--quiet", "--scope", "--property=CPUWeight=1"]
+    is_possible = os.geteuid() == 0 and Path("/run/systemd/system").is_dir()
+    return scope if is_possible and output_of(*scope, "true") is not None else []
 
 
 def _run(trial: Trial) -> tuple[list[Cost], str]:
     """The costs that it had time for, and why any are missing."""
-    command = [*yielding(), sys.executable, "-P", "-m", "provisioning.doctor.benchmark"]
+    command = [*_own_control_group(), sys.executable, "-P", "-m", "provisioning.doctor.benchmark"]
     pipe, problem = subprocess.PIPE, None
-    with subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe) as child:
+    with subprocess.Popen(
+        command, bufsize=0, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+    ) as child:
         assert child.stdin is not None
         # The child lives only while this stays open, so `communicate` must not close it.
         with child.stdin as lifeline:

@@ -16,8 +16,8 @@ from provisioning.demo import sample
 from provisioning.doctor.findings import Finding, pass_or_fail
 
 _REINSTALL = (
-    "Install Limen again, which also brings ai-edge-litert: pip install --force-reinstall, with "
-    "its wheel. Then run `sudo systemctl restart limen`."
+    "Install Limen again: run `sudo limen upgrade FILE.deb`, with the same release. If it came as "
+    "a wheel, use pip install --force-reinstall, and then `sudo systemctl restart limen`."
 )
 _SLOW_MS = 400
 

@@ -10,25 +10,11 @@ from harness import faces
 from harness.browser import LAPTOP, chromium, watched_page
 from harness.first_use import walk_through
 from harness.imports import image_of, saved
+from harness.package import IMPORT_EVERYTHING
 from harness.service import eventually
 from limen_client import Refused
 
 # Also the modules that only a worker or a rare command loads, with what they import late.
-IMPORT_EVERYTHING = """
-import ast, importlib, pathlib, site
-libraries = pathlib.Path(site.getsitepackages()[0])
-names = set()
-for package in ("provisioning", "api", "appliance", "pipeline", "drivers", "limen_client"):
-    for file in (libraries / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import):
-                names |= {each.name for each in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                names.add(node.module)
-for name in sorted(names - {"picamera2"}):
-    importlib.import_module(name)
-print(len(names), len(list(libraries.rglob("*.pyc"))))
-"""
 
 
 @pytest.mark.parametrize("suite", ["bookworm", "trixie"])

@@ -4,8 +4,11 @@ import json
 import os
 import re
 import shutil
-import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
+import psutil
 import pytest
 from click.testing import CliRunner
 from hypothesis import given
@@ -16,7 +19,7 @@ from harness.service import Screen, Service, eventually, free_port
 from provisioning.cli import limen
 from provisioning.commands.common import Target
 from provisioning.doctor import capacity, report, system
-from provisioning.doctor.benchmark import Cost
+from provisioning.doctor.benchmark import Cost, Trial
 from provisioning.doctor.findings import Finding
 from provisioning.doctor.redaction import Redactor
 from provisioning.doctor.subject import Subject
@@ -69,7 +72,8 @@ def machine(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
     monkeypatch.setattr(system, "UPGRADE_HISTORY", tmp_path / "history.log")
     monkeypatch.setattr(capacity, "CAMERAS", [(640, 360, 5)])
-    monkeypatch.setattr(capacity, "yielding", list)
+    monkeypatch.setattr(capacity, "Trial", partial(Trial, gives_way=False))
+    monkeypatch.setattr(capacity, "_own_control_group", list)
     stand_in(tmp_path, "systemctl", "Id=limen.service\nNRestarts=3\n\nId=limen-backup.timer\n")
     stand_in(tmp_path, "journalctl", "")
     return tmp_path
@@ -242,11 +246,11 @@ def test_no_text_carries_an_unknown_word_through(pieces):
 @pytest.mark.parametrize(
     ("milliseconds", "cores", "megabytes", "cameras"),
     [
-        ((4, 3, 3), 4, 4000, 10),
+        ((4, 3, 3), 4, 4000, 11),
         ((4, 3, 3), 4, 900, 5),  # by memory
         ((1, 1, 1), 4, 4000, 16),  # by Limen's own limit
         ((1, 10, 10), 64, 4000, 5),  # by vision's threads
-        ((1, 40, 1), 4, 4000, 0),  # as one step takes longer than a frame
+        ((1, 41, 1), 4, 4000, 0),  # as one step takes longer than a frame
     ],
 )
 def test_the_estimate_is_the_tightest_limit(milliseconds, cores, megabytes, cameras):
@@ -254,10 +258,19 @@ def test_the_estimate_is_the_tightest_limit(milliseconds, cores, megabytes, came
     assert capacity.estimate(cost, cores, megabytes).cameras == cameras
 
 
-def test_the_benchmark_gets_only_idle_time_and_is_killed_first(monkeypatch, needs):
-    needs("chrt", "choom")
-    monkeypatch.undo()
-    command = [*capacity.yielding(), "sh", "-c", "chrt -p $$; cat /proc/self/oom_score_adj"]
-    words = subprocess.check_output(command, text=True).split()
-    assert "SCHED_IDLE" in words
-    assert words[-1] == "1000"
+def test_the_benchmark_gets_only_idle_time_and_is_killed_first(monkeypatch):
+    monkeypatch.setattr(capacity, "Trial", Trial)
+    monkeypatch.setattr(capacity, "CAMERAS", [(640, 360, 5)] * 1000)
+
+    def idle_children():
+        children = psutil.Process().children()
+        return [each for each in children if os.sched_getscheduler(each.pid) == os.SCHED_IDLE]
+
+    with ThreadPoolExecutor(1) as thread:
+        checked = thread.submit(capacity.check_capacity, None)
+        (child,) = eventually(idle_children)
+        session = os.getsid(child.pid)
+        first_to_die = Path(f"/proc/{child.pid}/oom_score_adj").read_text()
+        child.kill()
+    assert (session, first_to_die) == (child.pid, "1000\n")
+    assert checked.result()[0].check == "capacity"
