@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 BUILD_INPUTS := pyproject.toml constraints.txt pipeline/models/manifest.toml $(wildcard buildtools/*.py pipeline/conversion/*.py)
 
-.PHONY: demo test test-release test-clients test-console test-home-assistant test-install test-package fuzz lint bench screenshots wheel deb clean
+.PHONY: demo test test-release test-clients test-console test-home-assistant test-install test-package test-arm fuzz lint bench screenshots wheel deb clean
 
 demo: .venv/.run
 	@$(BIN)/limen demo
@@ -11,7 +11,7 @@ demo: .venv/.run
 # The tests start hundreds of processes, and without cached byte code each would compile Limen.
 test test-release test-clients test-console test-home-assistant: export PYTHONDONTWRITEBYTECODE :=
 test: .venv/.dev
-	$(BIN)/pytest -n 4 -m "not alone" $(addprefix --ignore tests/,release clients console home_assistant package)
+	$(BIN)/pytest -n 4 -m "not alone" $(addprefix --ignore tests/,release clients console home_assistant package arm)
 	$(BIN)/pytest -n 3 -m alone $$(grep -rlw alone tests --include='test_*.py' --exclude-dir=release)
 
 test-release: .venv/.dev
@@ -28,6 +28,9 @@ test-install: .venv/.dev
 
 test-package: .venv/.dev
 	$(BIN)/pytest tests/package
+
+test-arm: .venv/.dev
+	LIMEN_TEST_TIMEOUT=300 CI=true $(BIN)/pytest -s tests/arm
 
 # Each Home Assistant needs a certain Python, so the Python chooses the pins. It gets its own venv.
 HA_PYTHON ?= $(PYTHON)

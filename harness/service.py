@@ -31,7 +31,8 @@ from pipeline.pictures import Pixels
 
 T = TypeVar("T")
 LIMEN = (sys.executable, "-m", "provisioning")
-TIMEOUT = 45.0  # only so that a failure ends; no test measures time with it
+# Only so that a failure ends; no test measures time with it. Emulation needs more.
+TIMEOUT = float(os.environ.get("LIMEN_TEST_TIMEOUT", "45"))
 
 
 def eventually(probe: Callable[[], T | None], seconds: float = TIMEOUT) -> T:
