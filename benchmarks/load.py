@@ -24,7 +24,7 @@ def _percentiles(milliseconds: list[float]) -> str:
     return f"{median:.0f} ms at the median, {high:.0f} ms at p95"
 
 
-def _measure(service: Service, name: str, busy: list[str]) -> None:
+def measure(service: Service, name: str, busy: list[str], fps: int = clips.FPS) -> None:
     with ExitStack() as stack:
         got = [stack.enter_context(site.subscriber(service, site.EVENTS.format(c))) for c in busy]
         time.sleep(2)
@@ -37,7 +37,7 @@ def _measure(service: Service, name: str, busy: list[str]) -> None:
         for arrived, event in events
         if start <= event["timestamp"] / 1000 < start + _SECONDS
     ]
-    share = len(delays) / (len(busy) * clips.FPS * _SECONDS)
+    share = len(delays) / (len(busy) * fps * _SECONDS)
     print(
         f"{name}: {share:.1%} of frames reached a client; "
         f"capture to event {_percentiles(delays)}; {cores:.2f} cores",
@@ -49,7 +49,7 @@ def four_cameras(data: Path, clip: str, runs: int) -> None:
     for _ in range(runs):
         urls = {f"c{number}": site.replay(data, clip) for number in range(4)}
         with site.site(data, urls) as service:
-            _measure(service, f"Four cameras with {clip}", list(urls))
+            measure(service, f"Four cameras with {clip}", list(urls))
 
 
 def eight_cameras(data: Path) -> None:
@@ -68,7 +68,7 @@ def eight_cameras(data: Path) -> None:
             eventually(
                 partial(site.is_asleep if number < 6 else site.handled, service, f"c{number}")
             )
-        _measure(service, "Eight 1080p cameras, two of them busy", ["c6", "c7"])
+        measure(service, "Eight 1080p cameras, two of them busy", ["c6", "c7"])
 
 
 def visit(data: Path) -> str:

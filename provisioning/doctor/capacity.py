@@ -53,11 +53,15 @@ def check_capacity(embedder: EmbedderConfig | None) -> tuple[Finding, Capacity]:
     if not costs:
         remedy = "Fix what else has failed, and run this again while the cameras are quiet."
         return Finding("capacity", "warning", f"the benchmark {problem}", remedy), capacity
-    kinds = (f"{e.cameras} at {e.cost.height}p and {e.cost.fps} fps" for e in capacity.estimates)
+    kinds = ", or ".join(
+        f"about {each.cameras} at {each.cost.height}p and {each.cost.fps} fps"
+        for each in capacity.estimates
+    )
+    rest = f"; for the rest, the benchmark {problem}" if len(costs) < len(CAMERAS) else ""
     finding = pass_or_fail(
         "capacity",
         any(each.cameras for each in capacity.estimates),
-        f"cameras that always show a face: about {', or '.join(kinds)}",
+        f"cameras that always show a face: {kinds}{rest}",
         "Limen skips the frames that it has no time for. Lower the camera's --fps or --size.",
         serious=False,
     )

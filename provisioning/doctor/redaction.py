@@ -30,6 +30,7 @@ _MEASURE = re.compile(
 _NUMBER = re.compile(r"-?\d[\d,.]{0,10}", re.ASCII)
 _BEFORE_NUMBER = re.compile("about|below|least|most|line|column|status|signal|schema|Errno|view|at")
 _AFTER_NUMBER = re.compile("m?s|fps|px|[kMG]B|°C|people|photos|stored|more")
+_CAMERA = re.compile(r"\b[Cc]amera '([^'\\]+)'")
 _ALIAS = re.compile(r"(camera|webhook|group)-\d+")
 
 
@@ -57,6 +58,8 @@ class Redactor:
         return re.sub(r"\*\*\*(?: \*\*\*)+", HIDDEN, text)[:MAX_LINE]
 
     def _with_aliases(self, text: str) -> str:
+        for camera in _CAMERA.findall(text):  # The settings may be broken, or no longer have it.
+            self.alias("camera", camera)
         for kind, known in self.aliases.items():
             if forms := {form: alias for n, alias in known.items() for form in (n, repr(n))}:
                 leads = "camera|capture|set|resume" if kind == "camera" else kind

@@ -145,6 +145,7 @@ def test_the_report_tells_of_every_part_and_holds_nothing_private(service, machi
     assert len(written["log"]) == len(lines) + 1
     assert f"Camera camera-2 is down: {refused}." in "\n".join(written["log"])
     assert written["log"][-1] == f"2026-12-23 04:26:40 warning {crash}"
+    assert "***" not in findings["capacity"]["detail"]
     (cost,) = (each["cost"] for each in written["capacity"]["estimates"])
     assert cost["named"] >= 0.8
     assert min(cost["decodeMs"], cost["detectMs"], cost["recogniseMs"]) > 0
@@ -225,6 +226,7 @@ def test_a_long_log_loses_its_oldest_lines_to_keep_the_limit(machine):
         ('This face is also enrolled as "O\'Neil is down".', "This face is also enrolled as ***."),
         ("rtsp://admin:Limen keeps trying@door/live: it ended", "rtsp ***: it ended"),
         ("Listening on 192.168.1.20 1234 Grace Hopper", "Listening on ***"),
+        ("Camera 'Anna' is running.", "Camera camera-1 is running."),
         ("KeyError('camera')", "***"),
         ("[Errno 28] No space left on device", None),
         ("sqlite3.OperationalError: database is locked", None),
