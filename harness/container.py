@@ -22,8 +22,10 @@ PROGRAMS = "debootstrap", "systemd-nspawn", "nsenter", "mkfs.ext4"
 _PACKAGES = "systemd,systemd-sysv,dbus,python3"
 _SHUT_DOWN, _WITHOUT_FLUSHING = 0x8004587D, 2  # EXT4_IOC_SHUTDOWN, and its harshest flag
 _CLONE_NEWNET = 0x40000000
+# A neighbour's disk must not stay mounted here, or it could not be mounted anew after a power cut.
 # Trixie's systemd needs the unified hierarchy of cgroups, which the host may not have there.
 _BOOT = """
+for other in "$2"/../../*/root; do [ "$other" -ef "$2" ] || umount --quiet "$other" || true; done
 mount -t tmpfs tmpfs /run && mount -t tmpfs tmpfs /sys/fs/cgroup
 mount -t cgroup2 cgroup2 /sys/fs/cgroup
 mkdir -p "/sys/fs/cgroup/$1" && echo $$ > "/sys/fs/cgroup/$1/cgroup.procs"

@@ -148,7 +148,7 @@ def test_a_bad_file_is_refused_before_the_service_is_touched(device, deb, next_d
 
 
 def test_installing_the_package_again_repairs_a_damaged_model(device, deb):
-    (model,) = device.root.glob("usr/lib/limen/releases/*/lib/python3.11/*/pipeline/*/*/sface*")
+    (model,) = device.root.glob("usr/lib/limen/releases/*/lib/python3.11/**/sface.tflite")
     with model.open("r+b") as file:
         file.seek(1_000_000)
         file.write(bytes(4_000_000))
