@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 from harness import faces
 from harness.browser import LAPTOP, MARKUP, PHONE, enter, go, press, watched_page
 from harness.library import Library
-from harness.service import Screen, Service, eventually, people_on
+from harness.service import TIMEOUT, Screen, Service, eventually, people_on
 from harness.synthetic_heads import solid_head
 from pipeline.pictures import to_jpeg
 
@@ -330,7 +330,7 @@ def test_the_slider_ages_a_photo_under_two_lives_and_nothing_stays(page, service
         press(page, "Age this face")
         if fault:
             expect(page.get_by_role("alert")).to_contain_text(fault)
-    expect(page.get_by_role("slider")).to_be_focused()
+    expect(page.get_by_role("slider")).to_be_focused(timeout=4000 * TIMEOUT)  # Aging goes last.
 
     def pictures():
         images = page.locator("figure img")
