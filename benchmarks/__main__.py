@@ -11,7 +11,7 @@ import click
 USUAL: tuple[str, ...] = ("cpu", "idle", "tracking", "reach", "photo", "load", "gallery", "memory")
 USUAL += ("accuracy", "visits", "pose", "adaptive", "liveness", "aging", "aging_speed", "store")
 USUAL += ("library", "fleet", "spoofing", "own_embedder", "aiming", "zones", "siege")
-USUAL += ("importing",)
+USUAL += ("importing", "capacity")
 USUAL += ("mistakes", "mistakes_scan", "sideways", "teaching")
 ON_REQUEST = ("calibrate", "calibrate_depth")
 

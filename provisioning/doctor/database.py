@@ -1,6 +1,5 @@
 """Reads a database that may be old or damaged, without migrating it."""
 
-import sqlite3
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,14 +10,13 @@ import peewee
 from appliance.database.connection import Transaction
 from appliance.database.log_files import LogFiles
 from appliance.database.migrations import MIGRATIONS
-from appliance.errors import Refusal
 
 T = TypeVar("T")
 
 
 def read(data: Path, work: Callable[[Transaction], T]) -> T | None:
     """None if there is no database, or it cannot answer. `check_machine` says why."""
-    with suppress(OSError, ValueError, Refusal, sqlite3.Error, peewee.PeeweeException):
+    with suppress(Exception):  # A damaged row can be anything, or missing.
         if (path := data / "limen.db").exists():
             database = peewee.SqliteDatabase(str(path), timeout=10, pragmas={"query_only": 1})
             with closing(LogFiles(path).open()), closing(database):

@@ -20,7 +20,7 @@ from pipeline.matching.embedder import SFACE
 
 PYTHONS = {"bookworm": "3.11", "trixie": "3.13"}
 PEOPLE, STRANGER = (1, 2), 30
-MIN_COSINE, MAX_SCORE_DIFFERENCE = 0.999, 0.02
+MIN_COSINE, MAX_SCORE_DIFFERENCE = 0.9999, 0.001
 DESCRIBE = """
 import ctypes, json, platform, provisioning.cli
 print(json.dumps({
