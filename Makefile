@@ -69,7 +69,7 @@ wheel: $(BIN)/python
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist . ./limen_client
 
 ARCH ?= amd64 arm64
-LEVEL ?= 19
+LEVEL ?= 12
 deb: .venv/.dev
 	$(BIN)/python -m buildtools.debian --level $(LEVEL) $(ARCH)
 

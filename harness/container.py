@@ -73,6 +73,8 @@ class Container:
 
     def __exit__(self, *_: object) -> None:
         self._kill()
+        # Unmounting does not flush a disk that another mount namespace happens to hold.
+        subprocess.run(["sync", "--file-system", self.root], capture_output=True)
         eventually(
             lambda: subprocess.run(["umount", self.root], capture_output=True).returncode == 0
         )

@@ -28,6 +28,7 @@ LONGEST_FILES = [
     "api/test_sleeping_cameras.py",
     "api/test_outgoing_events.py",
     "api/test_console.py",
+    "api/test_first_use.py",
     "provisioning/test_maintenance.py",
     "api/test_openapi.py",
     "api/test_booth.py",

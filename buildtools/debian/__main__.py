@@ -12,7 +12,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m buildtools.debian", description=__doc__)
     parser.add_argument("architectures", nargs="+", choices=release.PLATFORMS)
     parser.add_argument("--out", type=Path, default=Path("dist"), help="the folder to write to")
-    parser.add_argument("--level", type=int, default=19, help="of Zstandard, from 1 to 19")
+    parser.add_argument("--level", type=int, required=True, help="of Zstandard, from 1 to 19")
     arguments = parser.parse_args()
     arguments.out.mkdir(parents=True, exist_ok=True)
     for architecture in arguments.architectures:
