@@ -32,7 +32,6 @@ class Sign(Enum):
     DULL_SKIN = auto()
     SPOTS = auto()
     FADED_FEATURES = auto()
-    GREY_HAIR = auto()
     # These do not follow `PROGRESSIONS`.
     GROWTH = auto()
     MANHOOD = auto()
@@ -84,8 +83,6 @@ PROGRESSIONS = {
     Sign.DULL_SKIN: Progression((25, 25), smoking=0.9),  # chosen
     Sign.SPOTS: Progression((36, 36), sun=0.6),  # chosen
     Sign.FADED_FEATURES: Progression((30, 32)),  # measured: brows and lips fade (Porcheron 2017)
-    # Measured: 27% grey at 45 to 65 (Panhard 2012).
-    Sign.GREY_HAIR: Progression((36, 33), curve=1.9),
 }
 
 # Measured: the same degree of aging comes 10 years later in Hispanic and Asian women than in white,
@@ -124,7 +121,7 @@ def amounts(subject: Subject, age: int, lifestyle: Lifestyle, last_age: int) -> 
 
     result = {}
     for sign, progression in PROGRESSIONS.items():
-        delay = _DELAY_YEARS[subject.ethnicity] * (0.5 if sign is Sign.GREY_HAIR else 1)
+        delay = float(_DELAY_YEARS[subject.ethnicity])
         onset, full = progression.onset[is_male] + delay, 72 + delay * _GAP_LEFT_AT_72
         onset = min(onset, full - 18)
         natural = _progress(apparent_age, onset, full, progression) - _progress(

@@ -7,7 +7,8 @@ import numpy as np
 
 from pipeline.aging import complexion, relief, shape
 from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
-from pipeline.aging.options import Gender, Lifestyle, Subject
+from pipeline.aging.hair.painting import Hair
+from pipeline.aging.options import Lifestyle, Subject
 from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.regions import Regions
 from pipeline.pictures import Pixels
@@ -38,8 +39,7 @@ class Renderer:
                 layer = blur(layer.astype(np.float32), regions.softness)
                 by_sign[sign] = by_sign[sign] + layer if sign in by_sign else layer
 
-        hair = complexion.GreyHair(frame, regions, is_male=subject.gender is Gender.MALE)
-        self._grey, self._hair, self._lead = frame.to_photo(hair.colour), hair.mask, hair.lead
+        self._hair = Hair(frame, regions, subject)
 
         coarse = frame.size[0] // _GRID_STEP, frame.size[1] // _GRID_STEP
         rows, columns = np.indices(coarse[::-1], np.float32)
@@ -70,10 +70,7 @@ class Renderer:
             return self._pixels
         window = self._frame.window
         face = cv2.multiply(self._pixels[window], self._gain(weights), dtype=cv2.CV_32F)
-        if grey := min(weights[Sign.GREY_HAIR], 1.0):
-            share = np.clip(grey + self._lead * (4 * grey * (1 - grey)), 0, 1) * self._hair
-            share = self._frame.to_photo(share)
-            face = cv2.blendLinear(self._grey, face, share, 1 - share)
+        face = self._hair.aged(np.asarray(face), age, lifestyle)
         result = self._pixels.copy()
         sources = self._grid - self._displacement(weights)
         result[window] = cv2.remap(
@@ -82,9 +79,9 @@ class Renderer:
         return result
 
     def _gain(self, weights: dict[Sign, float]) -> Layer:
-        channels = [np.zeros_like(self._hair) for _ in range(3)]
+        channels = [np.zeros_like(self._frame.x) for _ in range(3)]
         for tint, layers in self._layers.items():
-            total = np.zeros_like(self._hair)
+            total = np.zeros_like(self._frame.x)
             for sign, layer in layers.items():
                 cv2.scaleAdd(layer, weights[sign], total, total)
             if tint == complexion.SHADOW:

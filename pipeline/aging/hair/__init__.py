@@ -1,0 +1,1 @@
+"""Finds the hair and the beard, and ages them."""
