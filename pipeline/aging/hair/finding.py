@@ -1,98 +1,126 @@
-"""Finds the hair of the head and the beard."""
+"""Finds the hair of the head, by comparing each place with samples from the same photo."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.aging import landmarks
-from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
+from pipeline.aging.frame import FaceFrame, Layer, ramp
+from pipeline.aging.hair.beard import find_beard
+from pipeline.aging.hair.headwear import dyed, wears_hat
+from pipeline.aging.hair.survey import CELL_MM, Mask, Survey, connected, depth, mean, smooth
 
 if TYPE_CHECKING:
     from pipeline.aging.regions import Regions
 
+_MIN_SAMPLE_MM2 = 120
 
-def find_hair(frame: FaceFrame, regions: "Regions") -> tuple[Layer, Layer]:
+
+def find_hair(frame: FaceFrame, regions: "Regions", is_male: bool = False) -> tuple[Layer, Layer]:
     """The masks of the head's hair and of the beard."""
-    beard = _beard(frame, regions) * (1 - frame.inside(landmarks.LIPS, 1.5, 0.8))
-    return _hair(frame, regions), beard
+    survey = Survey(frame, regions.lab, regions.person)
+    hair = _head_hair(survey, is_male)
+    beard = find_beard(survey) * (1 - hair) if is_male else np.zeros_like(hair)
+    return survey.enlarge(hair), survey.enlarge(beard)
 
 
-def _hair(frame: FaceFrame, regions: "Regions") -> Layer:
-    """What belongs to the person, and is neither face, nor other skin, nor clothing."""
-    smooth = blur(regions.lab, 1.8)
-    x, y = frame.around_skull()
-    skull = np.hypot(x / 80, np.minimum(y + 15, 0) / 92)  # 1 on an ordinary head of hair
-    oval = frame.inside(landmarks.OVAL, 0, 1.5)
-    crown = (regions.person > 0.9) & (skull > 0.7) & (skull < 1.1) & (y < -25) & (oval < 0.05)
-    if crown.sum() < 150 * PIXELS_PER_MM**2:
-        return np.zeros_like(x)
-    # A high forehead or an ear may be among these, so take the half least like the skin.
-    from_skin = _distance(smooth, regions.tone)
-    colour = np.median(smooth[crown & (from_skin >= np.median(from_skin[crown]))], axis=0)
-    from_hair, apart = _distance(smooth, colour), float(_distance(colour, regions.tone))
-    by_colour = ramp(from_skin / (from_hair + from_skin + 1e-3), 0.35, 0.68)
-    fair = float(ramp(apart, 16, 8))  # If hair and skin are alike, texture has to decide.
-    seems_hair = np.maximum(
-        by_colour * (1 - fair), regions.strands * ramp(blur(from_hair, 3), 26, 16)
+def _head_hair(s: Survey, is_male: bool) -> Layer:
+    skull = np.hypot(s.across / 80, np.minimum(s.down + 15, 0) / 92)  # 1 on an ordinary head
+    around = (s.inset > 3) & (s.outside > 3)
+    crown, cloth = around & (s.y < -15) & (skull < 1.15), around & dyed(s)
+    if hat := wears_hat(s, crown, cloth):
+        cloth |= crown & (s.y < -20)
+        crown = around & (s.outside < 30) & (s.y > 25) & (s.y < 60) & (s.like_skin < 0.5)
+        crown &= s.likeness(cloth, crown, 300) < 0.002
+        if is_male or crown.sum() * CELL_MM**2 < 4 * _MIN_SAMPLE_MM2:
+            return np.zeros_like(skull)
+    else:
+        cloth &= s.light > 30  # Black hair mirrors the sky.
+
+    near, bare = s.away < 22, _bare_skin(s)
+    skin = s.likeness(bare, near)
+    # An ear or a hand may be among the samples.
+    seeds = crown & ~cloth & ~bare & (skin < 0.008)
+    seeds &= (s.like_skin < 0.7) | (s.looks[..., 3] > s.skin[3] + 0.5)
+    # Unless the hair is fair, what has the skin's colour is skin.
+    if mean(s.like_skin, seeds) < 0.45:
+        seeds &= s.like_skin < 0.5
+        bare |= (
+            (s.like_skin > 0.85) & (s.looks[..., 3] < s.skin[3] + 0.3) & (s.inset > 2) & (s.y < 60)
+        )
+        skin = np.maximum(skin, 0.01 * s.like_skin * s.body)
+    shines = mean(seeds, crown) < 0.4 and mean(s.looks[..., 0], seeds) > s.skin[0] - 1  # if bald
+    if shines or seeds.sum() * CELL_MM**2 < _MIN_SAMPLE_MM2:
+        return np.zeros_like(skin)
+
+    chest = around & (s.y > s.chin + 15) & ((np.abs(s.x) < 22) | (np.abs(s.across) > 120))
+    # Long hair may lie on the chest. If it is black, though, it cannot be told from a black coat.
+    if mean(np.hypot(s.red, s.yellow), seeds) > 9 and not is_male:
+        chest &= s.likeness(seeds, chest, 1000, shaded=True) < 0.004
+    behind = s.likeness((s.away > 6) & (s.away < 25) & (s.y < s.chin), near, 45)
+    stray = ramp(skull, 1.0, 1.35) if is_male else ramp(skull, 1.1, 1.7)
+    rivals = skin * (0.5 + 3 * ramp(s.outside, 14, -4) + ramp(s.y, 0, 30))
+    rivals += 1.3 * s.likeness(chest, near & (s.y > 30)) * ramp(s.y, 40, s.chin + 30)
+    rivals += s.likeness(cloth, near) * (2 if hat else 0.1)
+    rivals += behind * (
+        0.05 + 12 * ramp(smooth(s.person, 2), 0.75, 0.1) + (25 if is_male else 6) * stray
     )
-
-    # Skin is to be expected at the forehead, the ears and the neck; elsewhere, only if bald.
-    chin, top = frame.at(landmarks.CHIN)[1], frame.at(landmarks.FOREHEAD)[1]
-    near = frame.inside(landmarks.OVAL, 20, 6) * ramp(frame.y, -30, -15) * (1 - 0.7 * fair)
-    near = np.maximum(near, ramp(np.hypot(frame.x / 62, (frame.y - top - 20) / 55), 1.15, 0.85))
-    near = np.maximum(near, (1 - fair) * ramp(y, -25, -10) * ramp(np.abs(x), 75, 60))
-    bald = ramp(float(regions.strands[crown].mean()), 0.2, 0.08) * fair
-    hair = (seems_hair + (1 - seems_hair) * (1 - near)) * (1 - bald)
-    # It reaches down to the brows only as a fringe, which has hair above it too.
-    above = np.roll(hair, round(16 * PIXELS_PER_MM), axis=0)
-    fringe = ramp(above, 0.6, 0.95) * ramp(frame.y, -10, -18) * (1 - regions.eyes)
-    hair *= 1 - oval * ramp(frame.y, -38, -28) * (1 - fringe)
-    hair *= 1 - ramp(frame.y, 45, 65) * ramp(np.abs(x), 66, 50)
-    # Below the ears it may be a collar or a shoulder, and beyond the skull another person.
-    alike = ramp(blur(from_hair, 3), 22, 12)
-    is_long = ramp(
-        float(
-            (hair * alike * regions.person)[
-                (np.abs(y - 55) < 15) & (np.abs(np.abs(x) - 78) < 12)
-            ].sum()
-        ),
-        500 * PIXELS_PER_MM**2,
-        800 * PIXELS_PER_MM**2,
+    # On the skull, what resembles nothing else is hair too.
+    rivals += 1e-5 + 1.5e-4 * ramp(s.y, -20, 40) + 1e-3 * ramp(s.away, 0, 12)
+    prior = (
+        ramp(s.away, 20, 0)
+        * _room_for_hair(s)
+        * ~bare
+        * (ramp(s.y, -20, 0) * (1 - s.like_skin) ** 4 if hat else 1)
     )
-    hair *= 1 - ramp(y, 15, 55) * (1 - alike * is_long)
-    hair *= 1 - ramp(skull, 1.1, 1.3) * (1 - alike)
-    hair *= ramp(skull, 1.7, 1.4) * ramp(y, chin + 75, chin + 10)
-    # Blue, green, bright red or white is taken for a hat.
-    lightness, red, yellow = colour.tolist()
-    natural = (
-        ramp(yellow + 0.7 * max(red, 0), -11, -6)
-        * ramp(red, -10, -6)
-        * ramp(red, 36, 28)
-        * ramp(lightness, 85, 75)
-    )
-    shaped: Layer = blur(hair, 0.8) * ramp(regions.person, 0.15, 0.9) * natural
-    return shaped
+    torso = around & (s.y > s.chin) & (s.like_skin < 0.5) & (np.abs(s.x) > 40)
+    nape = around & (s.outside < 25) & (s.y > 45) & (s.y < s.chin - 10)
+    for _ in range(2):  # The second round has samples from the lengths as well.
+        alike = s.likeness(seeds, near, 160, shaded=True) * prior
+        hair: Layer = alike / (alike + rivals)
+        hair = s.spread(hair, 0.03 + 0.3 * (2 * hair - 1) ** 4, 15)
+        # Unless the clothes are as dark, hair may come out from behind the neck, as a ponytail.
+        distinct = float(ramp(mean(alike > 1e-3, torso), 0.45, 0.3)) * (not is_male)
+        hair *= np.maximum(_lengths(s, hair * (hair > 0.4), is_male), distinct * ramp(s.y, 45, 60))
+        found = connected(hair > 0.4, seeds | nape & (alike > 0.015) & (distinct > 0.5))
+        seeds = seeds | (found & (hair > 0.7) & (s.inset > 3))
+    # A highlight or a deep shadow within the hair leaves no hole.
+    gaps = depth(depth(~found) < 6) > 6
+    hair = np.maximum(hair, smooth(gaps & ~cloth & s.body, 1) * ramp(s.like_skin, 0.8, 0.3) * prior)
+    hair = ramp(hair, 0.15, 0.7) * ramp(depth(~(found | gaps)), 9, 1)
+    # Where the ends are unsure, the grey runs out gradually, as it does when a dye grows out.
+    ends = ramp(s.y, 40, s.chin)
+    return (hair + ends * (s.spread(hair, np.full_like(hair, 0.01)) - hair)) * s.clear_of_seam
 
 
-def _beard(frame: FaceFrame, regions: "Regions") -> Layer:
-    nose, lip = frame.at(landmarks.UNDER_NOSE)[1], frame.at(landmarks.UPPER_LIP_EDGE)[1]
-    zone = frame.inside(landmarks.OVAL, -1, 2) * (1 - frame.inside(landmarks.LIPS, 1))
-    zone *= ramp(frame.y + 0.4 * np.maximum(np.abs(frame.x) - 25, 0), nose, nose + 4)
-    dark, upper = (
-        ramp(regions.relative, 0.75, 0.45),
-        ramp(frame.y, lip + 8, lip) * ramp(np.abs(frame.x), 38, 30),
-    )
-    beard = np.zeros_like(dark)
-    for part in (zone * upper, zone * (1 - upper)):
-        # A shadow is dark too, but hair lies on both sides, and covers a good deal.
-        halves = (part * (np.abs(frame.x - middle) < 14) for middle in (-14, 14))
-        share = min(float((dark * half).sum() / (half.sum() + 1)) for half in halves)
-        beard += dark * part * ramp(share, 0.15, 0.4)
-    return beard
+def _bare_skin(s: Survey) -> Mask:
+    """The face, and as much of the forehead and scalp as goes on from it without an edge."""
+    face = (s.outside < -5) & (s.y > s.brow - 10) & (s.y < 45) & (s.like_skin > 0.5)
+    face &= (np.abs(s.y + 8) > 16) | (np.abs(s.x) < 9) | (s.y < s.brow - 3)  # not eyes or brows
+    slope = np.hypot(*np.gradient(smooth(s.looks[..., 0], 1)))
+    even = (slope < 0.3) & (s.looks[..., 3] < s.skin[3] + 0.4) & (s.y < s.brow) & (s.inset > 2)
+    even &= np.hypot(*np.moveaxis(s.looks[..., 1:3] - s.skin[1:3], -1, 0)) < 2.5
+    even &= s.looks[..., 0] > s.skin[0] - 2.5
+    return face | connected(depth(even) > 2, face)
 
 
-def _distance(lab: Layer, colour: Layer) -> Layer:
-    """Lightness counts for less than hue, as it changes with every shadow."""
-    weighted = (lab - colour) * np.array([0.55, 1, 1], np.float32)
-    distance: Layer = np.sqrt((weighted * weighted).sum(axis=-1))
-    return distance
+def _room_for_hair(s: Survey) -> Layer:
+    """Hair lies around the face, and on it only as a fringe or along its sides."""
+    fringe = ramp(s.y, s.brow + 4, s.brow - 8)
+    sides = ramp(s.outside, -17, -4) * ramp(np.abs(s.x), 42, 54)
+    throat = ramp(s.y, 55, 75) * ramp(np.abs(s.x), 42, 22)
+    room: Layer = np.maximum(np.maximum(fringe, sides), ramp(s.outside, -2, 3)) * (1 - throat)
+    return room**2
+
+
+def _lengths(s: Survey, hair: Layer, is_male: bool) -> Layer:
+    """0 below the ears on a side where no hair passes them. What is dark there is a collar."""
+    allowed = ramp(s.y, 48, 22)
+    for sign in (-1, 1):
+        side: Mask = s.x * sign > 0
+        beside = side & (s.outside > 0) & (s.outside < 45) & s.body
+        widths = [
+            float(hair[beside & (np.abs(s.y - y) < 6)].sum()) * CELL_MM**2 / 12
+            for y in (22, 36, 50)
+        ]
+        allowed = np.maximum(allowed, side * ramp(min(widths) - 7 * is_male, 1.5, 5))
+    return allowed * (ramp(s.y, s.chin + 25, s.chin - 25) if is_male else 1)

@@ -3,71 +3,160 @@
 import cv2
 import numpy as np
 
-from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
+from pipeline.aging import landmarks
+from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
+from pipeline.aging.hair import timing
+from pipeline.aging.hair.hairline import recession
+from pipeline.aging.hair.strands import strands
+from pipeline.aging.hair.survey import Mask, broad_blur
 from pipeline.aging.options import Gender, Lifestyle, Subject
 from pipeline.aging.regions import Regions
 
+_STAGES = (0.2, 0.55, 1.0)  # the shares of grey that are drawn; those between are mixed from them
+_LUMA = np.array([[0.2, 0.5, 0.3]], np.float32)
+
 
 class Hair:
-    """The layers that turn the hair, beard and brows grey.
-
-    `colour` is the hair when it is all grey, and `mask` says where to blend that in. `lead` is high
-    where the hair goes grey first.
-    """
+    """What greying and loss add to one photo. Each is drawn once, and weighed for every age."""
 
     def __init__(self, frame: FaceFrame, regions: Regions, subject: Subject) -> None:
-        self._frame, self._subject = frame, subject
-        is_male = subject.gender is Gender.MALE
-        hair = np.maximum(regions.hair, regions.beard * is_male)
-        self.mask: Layer = np.clip(np.maximum(0.9 * hair, 0.42 * regions.brows), 0, 1)
-        grey = frame.photo.astype(np.float32).mean(axis=-1)
-        weight = self.mask + 1e-4
-        mean = float((grey * weight).sum() / weight.sum())
-        local = blur(grey * weight, 2) / blur(weight, 2)
-        strands = blur(_strands(frame, grey, hair), regions.softness)
-        # The hair keeps its own shading and strands. Dark hair shows few, so some are added.
-        highlight = float(np.quantile(grey, 0.97))
-        level = max(min(max(0.56 * highlight, 66), 122), 1.12 * mean)
-        darkness = float(ramp(mean, 95, 30))
-        shade = np.clip((local + 6) / (mean + 6), 0.1, 2.2) ** (0.9 - 0.35 * darkness)
-        detail = np.clip((grey - local) / (local + 14), -0.6, 0.7)
-        _, below = frame.around_skull()
-        dome = 1 + darkness * (0.38 * ramp(below, 40, -90) - 0.25 + 0.05 * frame.texture(12))
-        bright = level * shade * dome * (1 + 0.85 * detail + (0.04 + 0.13 * darkness) * strands)
-        bright = np.maximum(240 * np.tanh(bright / 225), grey)
+        self._subject, is_male = subject, subject.gender is Gender.MALE
+        photo = frame.photo.astype(np.float32)
+        light = _weighed(photo, _LUMA)
+        skin = np.array(cv2.mean(photo, (regions.skin > 0.5).astype(np.uint8))[:3], np.float32) + 1
+        beard = regions.beard * np.float32(is_male)
+        texture = strands(frame, light, regions.hair, beard, regions.softness)
         # True grey would look blue in warm light, so it takes a little of the skin's colour.
-        skin = np.tensordot(regions.skin, frame.photo, 2) / (regions.skin.sum() + 1e-6) + 1
-        warmth = (skin / skin.mean()) ** 0.27
-        self.colour = frame.to_photo((bright[..., None] * warmth).astype(np.float32))
-        temples = ramp(np.abs(frame.x), 45, 70) * ramp(frame.y, -70, -30)
-        self.lead: Layer = np.clip(0.16 * strands + (0.4 if is_male else 0.15) * temples, -0.5, 0.7)
+        tint = (skin / (_LUMA @ skin)) ** 0.28
+        lit = _lighting(frame, regions, light)
+
+        cover, own = _matte(photo, regions.hair, skin)
+        own_light = _weighed(own, _LUMA)
+        grey = _grey(frame, regions, own_light, cover, lit, texture)
+        change = _scaled(_coloured(grey, tint) - own, cover)
+        whiskers = np.minimum(beard + 0.4 * regions.brows, 1 - cover)
+        grey = _grey_whiskers(light, lit, float((_LUMA @ skin)[0]), texture)
+        change += _scaled(_coloured(grey, tint) - photo, whiskers)
+
+        # Each strand turns at an age of its own: at the temples and on the chin first.
+        temples = ramp(np.abs(frame.x), 42, 66) * ramp(frame.y, -72, -35) * ramp(frame.y, 60, 20)
+        lead = (0.26 - 0.12 * beard) * texture + (0.42 if is_male else 0.14) * temples - 0.06
+        lead += 0.3 * beard * ramp(np.abs(frame.x), 45, 15) - 0.6 * regions.brows
+        shares = (np.clip(g + lead * (2.4 * g**0.6 * (1.06 - g)), 0, 1) for g in _STAGES)
+        self._head = _bounds(frame.to_photo(cover + whiskers) > 0.004)
+        self._greying = [frame.to_photo(_scaled(change, s))[self._head].copy() for s in shares]
+
+        field, thin = recession(frame, regions.hair)
+        field = np.asarray(cv2.resize(field, frame.window_size)) * np.float32(frame.photo_scale)
+        thin = frame.to_photo(thin * cover * ramp(texture, 1.6, -1.6) * 0.6)
+        self._brow = _bounds((np.abs(field[..., 0]) + np.abs(field[..., 1]) + 5 * thin) > 0.02)
+        self._field, self._thin = field[self._brow].copy(), thin[self._brow].copy()
+        self._grid = np.dstack([*np.indices(self._thin.shape, np.float32)[::-1]])
+        forehead = regions.skin * ramp(frame.y, -10, -25)
+        scalp = 0.86 * _nearby(photo, forehead, 14, skin)
+        self._scalp = frame.to_photo(scalp)[self._brow].copy()
 
     def aged(self, face: Layer, age: int, lifestyle: Lifestyle) -> Layer:
-        """`face`, which is the photo's window as floats, with the hair of that age."""
-        own = self._subject.age
-        then, now = (max(a - 35, 0) / 37 for a in (own + (age - own) * lifestyle.multiplier, own))
-        grey = min(then**1.9 - now**1.9, 1.0)
-        share = np.clip(grey + self.lead * (4 * grey * (1 - grey)), 0, 1) * self.mask
-        share = self._frame.to_photo(share)
-        return np.asarray(cv2.blendLinear(self.colour, face, share, 1 - share))
+        """Gives `face`, which is the photo's window as floats, the hair of that age, in place."""
+        grey, lost = timing.changes(self._subject, age, lifestyle)
+        knots, head = (0, *_STAGES), face[self._head]
+        for stage, layer in zip(_STAGES, self._greying, strict=True):
+            weight = float(np.interp(grey, knots, [knot == stage for knot in knots]))
+            if weight and head.size:
+                cv2.scaleAdd(layer, weight, head, head)
+        if lost and self._thin.size:
+            thin = self._thin * np.float32(lost)
+            thinned = cv2.blendLinear(self._scalp, face[self._brow], thin, 1 - thin)
+            sources = cv2.scaleAdd(self._field, -lost, self._grid)
+            face[self._brow] = cv2.remap(
+                thinned, sources, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+            )
+        return face
 
 
-def _strands(frame: FaceFrame, grey: Layer, hair: Layer) -> Layer:
-    """Noise smeared along the direction of the hair, with a standard deviation of 1."""
-    light = blur(np.log(grey + 10), 0.5)
-    within = ramp(blur(hair, 2.5), 0.85, 1)  # The hair's outline must not count as a strand.
-    dx, dy = (cv2.Sobel(light, cv2.CV_32F, *order) * within for order in ((1, 0), (0, 1)))
-    # Where the photo shows no direction, hair falls away from the crown.
-    fall = np.arctan2(frame.y + 100, frame.x + frame.uniform(-25, 25)) + 0.3 * frame.texture(16)
-    faint = np.float32(4e-3)
-    angle = 0.5 * np.arctan2(
-        blur(-2 * dx * dy, 4) + faint * np.sin(2 * fall),
-        blur(dy * dy - dx * dx, 4) + faint * np.cos(2 * fall),
+def _bounds(mask: Mask) -> tuple[slice, slice]:
+    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+    return np.s_[top : top + height, left : left + width]
+
+
+def _weighed(colours: Layer, channels: Layer) -> Layer:
+    return np.asarray(cv2.transform(colours, channels))
+
+
+def _scaled(colours: Layer, weights: Layer) -> Layer:
+    return colours * np.asarray(cv2.cvtColor(weights.astype(np.float32), cv2.COLOR_GRAY2BGR))
+
+
+def _coloured(light: Layer, tint: Layer) -> Layer:
+    return np.asarray(cv2.merge([light * part for part in tint.tolist()]), np.float32)
+
+
+def _nearby(photo: Layer, weights: Layer, mm: float, otherwise: Layer) -> Layer:
+    """The weighted mean colour around each place."""
+    size = photo.shape[1] // 4, photo.shape[0] // 4
+    small, weights = (
+        np.asarray(cv2.resize(each, size, interpolation=cv2.INTER_AREA), np.float32)
+        for each in (photo, weights)
     )
-    noise = blur(frame.white_noise(), 0.25) + 1.1 * blur(frame.white_noise(), 0.9)
-    rows, columns = np.indices(grey.shape, np.float32)
-    step_x, step_y = np.cos(angle) * (0.55 * PIXELS_PER_MM), np.sin(angle) * (0.55 * PIXELS_PER_MM)
-    combed = np.zeros_like(grey)
-    for step in range(-8, 9):
-        combed += cv2.remap(noise, columns + step * step_x, rows + step * step_y, cv2.INTER_LINEAR)
-    return combed / (float(combed.std()) + 1e-6)
+    weights = weights * weights * weights
+    total = blur(_scaled(small, weights), mm / 4) + 1e-4 * otherwise
+    return np.asarray(
+        cv2.resize(_scaled(total, 1 / (blur(weights, mm / 4) + 1e-4)), photo.shape[1::-1])
+    )
+
+
+def _matte(photo: Layer, hair: Layer, skin: Layer) -> tuple[Layer, Layer]:
+    """How much of each pixel is hair, and that hair's own colour.
+
+    At its edge, a pixel is a mix of the hair and what lies beside it, and only the hair's part may
+    change. Otherwise there would be a grey band on the forehead, or a dark rim around the head.
+    """
+    wide = broad_blur(hair, 2.5)
+    usual = np.array(cv2.mean(photo, (hair > 0.8).astype(np.uint8))[:3], np.float32)
+    inner = _nearby(photo, hair * ramp(wide, 0.6, 0.95), 4, usual)
+    outer = _nearby(photo, ramp(wide, 0.4, 0.05), 4, skin)
+    apart, ones = inner - outer, np.ones((1, 3), np.float32)
+    contrast = _weighed(apart * apart, ones)
+    share = _weighed((photo - outer) * apart, ones) / (contrast + 1)
+    clear = ramp(contrast, 300, 2500) * ramp(wide, 1, 0.85)
+    cover = clear * np.clip(1.25 * share - 0.17, 0, 1) * ramp(wide, 0.03, 0.3)
+    cover += (1 - clear) * hair * ramp(wide, 0.2, 0.9)
+    return cover, np.maximum(photo + _scaled(apart, clear * np.clip(1 - share, 0, 1)), 0)
+
+
+def _lighting(frame: FaceFrame, regions: Regions, light: Layer) -> Layer:
+    """How bright grey hair would be at each place, in the light that falls on the face."""
+    cheeks = [frame.patch(side.sign * 42, 10, 16, 40) * regions.skin for side in landmarks.SIDES]
+    left, right = (float((light * c).sum() + 100) / float(c.sum() + 1) for c in cheeks)
+    # Skin says little of the exposure, as it may be dark. The picture's highlights say more.
+    highlight = float(np.quantile(light[::4, ::4], 0.98))
+    level = min(0.42 * (left + right) / 2 + 0.27 * highlight + 6, 1.25 * max(left, right))
+    sideways = float(np.clip(1.6 * (right - left) / (right + left), -0.45, 0.45))
+    return level * (1 + sideways * np.clip(frame.x / 70, -1, 1))
+
+
+def _grey(
+    frame: FaceFrame, regions: Regions, own: Layer, cover: Layer, lit: Layer, texture: Layer
+) -> Layer:
+    """The lightness of the hair when it is all grey. It keeps its own shading and strands."""
+    weight = cover + 1e-4
+    mean = float((own * weight).sum() / weight.sum())
+    local = blur(own * weight, 1.8) / blur(weight, 1.8)
+    darkness = float(ramp(mean / float(lit.mean()), 0.75, 0.2))
+    shade = np.minimum((local + 9) / (mean + 9), 2.4) ** (0.9 - 0.25 * darkness)
+    detail = np.clip((own - local) / (local + 14), -0.6, 0.7)
+    # Black hair shows no shadows, but grey hair does: beside the face, and towards the nape.
+    beside = ramp(broad_blur(regions.face, 9), 0.02, 0.4) * ramp(frame.y, -45, 10)
+    form = (1 - 0.5 * beside) * (0.74 + 0.26 * ramp(frame.y, 60, -70))
+    form *= 0.62 + 0.38 * ramp(broad_blur(np.maximum(cover, regions.face), 7), 0.4, 0.95)
+    level = np.maximum(lit * (1 - 0.1 * darkness), 1.12 * mean) * (1 + darkness * (form - 1))
+    bright = level * shade * (1 + 0.9 * detail + (0.03 + 0.1 * darkness) * texture)
+    return np.asarray(np.maximum(235 * np.tanh(bright / 220), own))
+
+
+def _grey_whiskers(light: Layer, lit: Layer, skin: float, texture: Layer) -> Layer:
+    """The same for a beard. The darker a place is, the more of it is hair and not skin."""
+    local = blur(light, 1.5)
+    level = lit * 1.1 * np.minimum((local + 10) / (skin + 10), 1) ** 0.4
+    detail = np.clip((light - local) / (local + 14), -0.5, 0.5)
+    return np.asarray(np.maximum(level * (1 + 0.8 * detail + 0.075 * texture), light))
