@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.aging.hair.survey import Mask, Survey, mean
+from pipeline.aging.hair.survey import CELL_MM, Mask, Survey, connected, mean
 
 
 def dyed(s: Survey) -> Mask:
@@ -29,4 +29,12 @@ def wears_hat(s: Survey, crown: Mask, cloth: Mask) -> bool:
         mean(np.abs(slope), forehead & (s.y > s.brow - 55))
         for slope in (dx * down_x + dy * down_y, dx * down_y - dy * down_x)
     )
-    return across > along * float(np.interp(covered, (0.1, 0.3, 0.55, 0.9), (4, 2.6, 1.9, 1.4)))
+    needed = float(np.interp(covered, (0.1, 0.3, 0.55, 0.9), (4, 2.6, 1.9, 1.4)))
+    return across > along * (min(needed, 2.3) if _overhang(s) > 15 else needed)
+
+
+def _overhang(s: Survey) -> float:
+    """By how many millimetres the head is wider above the brows than at the eyes."""
+    head = connected(s.body & (s.down < 20), s.outside < 0)
+    widths = np.histogram(s.down[head], np.arange(-83, 20, 6))[0] * CELL_MM**2 / 6
+    return float(widths[:10].max() - widths[10:].min())

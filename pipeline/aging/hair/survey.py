@@ -64,7 +64,7 @@ class Survey:
         # Divided by the lightness, a colour is much the same in the shade.
         self.red, self.yellow = (85 * part / (self.light + 35) for part in (red, yellow))
         fine = self.shrink(np.abs(lab[..., 0] - blur(lab[..., 0], 1.0)))
-        self.grain = smooth(np.asarray(cv2.medianBlur(fine, 5)), 1.5) / (self.light + 15)
+        self.grain = smooth(cv2.medianBlur(fine, 5).astype(np.float32), 1.5) / (self.light + 15)
         self.looks: Layer = np.dstack(
             [
                 np.log(self.light + 10) / 0.2,
