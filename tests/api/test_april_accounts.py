@@ -2,19 +2,15 @@ import base64
 import re
 import ssl
 from concurrent.futures import ThreadPoolExecutor
-from email import message_from_bytes, policy
 
 import httpx
 import pytest
-from aiosmtpd.controller import Controller
-from aiosmtpd.smtp import AuthResult
 
 from harness.april import PASSWORD, April, fresh_email, mails_to, refusal
-from harness.service import TIMEOUT, Service, free_port, limen
-from provisioning.install.certificate import make_certificate
+from harness.mail_server import SMTP_PASSWORD, mail_server
+from harness.service import Service, limen
 
 FOREIGN = {"Origin": "http://foreign.example"}
-SMTP_PASSWORD = "smtp-secret-word"
 
 
 def signup(**changes):
@@ -224,52 +220,18 @@ def test_a_promo_code_serves_each_user_once_until_it_is_used_up(service):
     assert admin.delete("/promoCodes/Spring").status_code == 200
 
 
-class Inbox:
-    def __init__(self):
-        self.mails = []
-
-    async def handle_DATA(self, server, session, envelope):  # noqa: N802
-        if envelope.rcpt_tos == ["full@example.com"] or not session.authenticated:
-            return "552 No room"
-        mail = message_from_bytes(envelope.content, policy=policy.default)
-        self.mails.append((envelope.rcpt_tos, mail.get_content()))
-        return "250 OK"
-
-
 @pytest.fixture(scope="module")
 def mailing(folder):
-    port = free_port()
-
-    def authenticate(server, session, envelope, mechanism, login):
-        return AuthResult(success=login.password == SMTP_PASSWORD.encode())
-
-    inbox = Inbox()
-    certificate, key = folder / "certificate.pem", folder / "key.pem"
-    for file, content in zip((certificate, key), make_certificate([]), strict=True):
-        file.write_bytes(content)
-    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    tls.load_cert_chain(certificate, key)
-    server = Controller(
-        inbox, "127.0.0.1", port, authenticator=authenticate, tls_context=tls, require_starttls=True
-    )
-    settings = f"""
-        aging = {{ welcome_tokens = 1, accounts = 2, signups_per_hour = 6 }}
-        tls = {{ certificate = "{certificate}", key = "{key}", listen = "127.0.0.1:0" }}
-        [smtp]
-        host = "127.0.0.1"
-        port = {port}
-        sender = "door@example.com"
-        username = "door"
-        password = "{SMTP_PASSWORD}"
-    """
-    trust = {"SSL_CERT_FILE": str(certificate)}
-    server.ready_timeout = TIMEOUT
-    server.start()
-    try:
-        with Service(folder / "mailing", settings=settings, environment=trust) as service:
+    with mail_server(folder, "starttls") as inbox:
+        settings = f"""
+            aging = {{ welcome_tokens = 1, accounts = 2, signups_per_hour = 6 }}
+            tls.certificate = "{inbox.certificate}"
+            tls.key = "{inbox.key}"
+            tls.listen = "127.0.0.1:0"
+            {inbox.settings}
+        """
+        with Service(folder / "mailing", settings=settings, environment=inbox.trust) as service:
             yield service, inbox
-    finally:
-        server.stop()
 
 
 def test_with_smtp_an_account_needs_its_link_and_signups_have_limits(mailing):
@@ -295,10 +257,10 @@ def test_with_smtp_an_account_needs_its_link_and_signups_have_limits(mailing):
         assert secret not in shown + service.log
 
 
-def test_over_https_uris_say_so_and_cookies_are_secure(mailing, folder):
-    service, _ = mailing
+def test_over_https_uris_say_so_and_cookies_are_secure(mailing):
+    service, inbox = mailing
     root = re.search(r"https://[\d.:]+\d", service.log)[0] + "/AprilAPI"
-    trust = ssl.create_default_context(cafile=folder / "certificate.pem")
+    trust = ssl.create_default_context(cafile=inbox.certificate)
     with httpx.Client(base_url=root, verify=trust, trust_env=False) as client:
         info = client.get("/users/userInfo", auth=("", service.token)).json()
         assert info["uri"] == f"{root}/users/admin@localhost"

@@ -1,9 +1,20 @@
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 import trio
 
+from appliance.access.passwords import Passwords
+from appliance.aging.expiry import sweep
+from appliance.aging.service import AgingService
 from appliance.database.connection import Database
+from appliance.database.erasure import Erasure
+from appliance.database.files import Files
+from appliance.database.folder import DataFolder
+from appliance.database.uptime import UptimeClock
+from appliance.monitoring.metrics import Metrics
+from appliance.processes.image_workers import ImageWorkers
+from appliance.settings.schema import AgingSettings, Settings
 
 
 @pytest.fixture
@@ -29,3 +40,28 @@ def clock(autojump_clock, monkeypatch):
 
     monkeypatch.setattr(trio.to_thread, "run_sync", in_place)
     return autojump_clock
+
+
+@pytest.fixture
+def boot(tmp_path):
+    """Starts the April service, with a monotonic clock that begins anew."""
+    folder, images = DataFolder(tmp_path), ImageWorkers()
+
+    async def start(**settings):
+        clock = SimpleNamespace(now=1000.0)
+        uptime = UptimeClock(lambda: clock.now)
+        await database.read(uptime.load)
+        erasure = Erasure(folder, database, Files(folder, database))
+        chosen = Settings(aging=AgingSettings(**settings))
+        aging = AgingService(
+            chosen, folder, database, erasure, Passwords(), Metrics(), uptime, images
+        )
+
+        async def run_for(seconds):
+            clock.now += seconds
+            await sweep(database, erasure, uptime)
+
+        return SimpleNamespace(**vars(aging), run=aging.run, run_for=run_for, database=database)
+
+    with closing(Database(folder.database)) as database:
+        yield start

@@ -2,7 +2,6 @@ import mailbox
 import re
 import time
 from contextlib import closing, suppress
-from types import SimpleNamespace
 
 import peewee
 import pytest
@@ -14,21 +13,13 @@ from appliance.access import passwords
 from appliance.access.sessions import IDLE_SECONDS, MAX_PER_USER, Sessions
 from appliance.aging import documents, promotions, queue, results, users
 from appliance.aging.details import Details
-from appliance.aging.expiry import sweep
 from appliance.aging.listing import Filter
-from appliance.aging.service import AgingService
 from appliance.aging.statuses import Progress, Status
 from appliance.aging.tables import TRANSFER, USER
-from appliance.database.connection import Database, Transaction
-from appliance.database.erasure import Erasure
-from appliance.database.files import Files
-from appliance.database.folder import DataFolder
+from appliance.database.connection import Transaction
 from appliance.database.migrations import MIGRATIONS
-from appliance.database.uptime import HOUR, WEEK, UptimeClock
+from appliance.database.uptime import HOUR, WEEK
 from appliance.errors import Invalid, NotFound, Overloaded, StorageFull, Unauthenticated
-from appliance.monitoring.metrics import Metrics
-from appliance.processes.image_workers import ImageWorkers
-from appliance.settings.schema import AgingSettings, Settings
 from appliance.support.rate_limiter import RateLimiter
 from harness import faces
 from pipeline.aging.options import Gender, Lifestyle, SequenceType
@@ -41,31 +32,6 @@ class Clock:
 
     def __call__(self):
         return self.now
-
-
-@pytest.fixture
-def boot(tmp_path):
-    """Starts the device, with a monotonic clock that begins anew."""
-    folder, images = DataFolder(tmp_path), ImageWorkers()
-
-    async def start(**settings):
-        clock = Clock()
-        uptime = UptimeClock(clock)
-        await database.read(uptime.load)
-        erasure = Erasure(folder, database, Files(folder, database))
-        chosen = Settings(aging=AgingSettings(**settings))
-        aging = AgingService(
-            chosen, folder, database, erasure, passwords.Passwords(), Metrics(), uptime, images
-        )
-
-        async def run_for(seconds):
-            clock.now += seconds
-            await sweep(database, erasure, uptime)
-
-        return SimpleNamespace(**vars(aging), run=aging.run, run_for=run_for, database=database)
-
-    with closing(Database(folder.database)) as database:
-        yield start
 
 
 async def new_user(device):
