@@ -1,109 +1,191 @@
-"""Whether aged faces look older to an independent estimator, and are still the same people.
+"""Whether aged faces look their age to independent estimators, and are still the same people.
 
-The estimator is face-api's ageGenderNet, run by Node. It is installed from npm into benchmarks/out.
+A share is the years that an estimator sees added to a photo, over the years that it sees between
+real people of those two ages. Constants are to be chosen on `report(data, Use.TUNING)` only.
 """
 
 import itertools
-import json
-import subprocess
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 
+import cv2
 import numpy as np
 
-from benchmarks import datasets, site
+from benchmarks import aging_estimators, aging_people, datasets
+from benchmarks.aging_estimators import NAMES, crop
+from benchmarks.aging_people import Person, Use
 from harness import faces
+from pipeline.aging import landmarks
 from pipeline.aging.fitting import Fitter
+from pipeline.aging.frame import Layer
 from pipeline.aging.options import Gender, Lifestyle, Subject
 from pipeline.aging.renderer import Renderer
 from pipeline.faces.finder import FaceFinder
 from pipeline.faces.recogniser import Recogniser
-from pipeline.geometry import Box, Face
 from pipeline.matching.embedder import SFACE
 from pipeline.matching.strictness import Strictness
+from pipeline.photos.analysis import search_photo
 from pipeline.pictures import BgrPicture, Pixels
 
-_SIDE = 112
-_PACKAGES = "@vladmandic/face-api@1.7.15 @tensorflow/tfjs@4.22 @tensorflow/tfjs-backend-wasm@4.22"
+_HABITS = {"smoking": Lifestyle(smoking=1), "sun": Lifestyle(sun_exposure=1)}
 
 
-def _estimate(crops: list[Pixels]) -> list[tuple[float, bool]]:
-    """The age of each, and whether it is taken for a man."""
-    home, file = datasets.OUT / "estimator", site.SCRATCH / "crops"
-    if not (home / "node_modules").exists():
-        install = ["npm", "install", "--silent", "--ignore-scripts", "--prefix", str(home)]
-        subprocess.run([*install, *_PACKAGES.split()], check=True)
-    file.write_bytes(np.array(crops)[..., ::-1].tobytes())
-    command = ["node", Path(__file__).with_name("age_estimator.js"), home / "node_modules", file]
-    printed = subprocess.run(
-        [*map(str, command), str(_SIDE)], capture_output=True, check=True
-    ).stdout
-    return [(age, is_male) for age, is_male in json.loads(printed.splitlines()[-1])]
+@dataclass(frozen=True)
+class _Trial:
+    """What came of aging one photo."""
+
+    ages: tuple[int, int, int]  # their own, half way, and the last
+    score: float | None  # against the photo, 40 years on; None if the photo itself is too poor
+    is_steady: bool
+    skin_change: Layer  # at the last age: of the lightness L*, and of the hue in degrees
+    gains: Layer  # years, by estimator: half way, at the last age, by noise, and by each habit
+
+
+class _Bench:
+    """Ages photos, and measures the results."""
+
+    def __init__(self) -> None:
+        self._finder, self._recogniser = FaceFinder(), Recogniser()
+
+    def trials(
+        self, photos: Iterable[tuple[Path, Layer, Subject]], last: int, habits: list[Lifestyle]
+    ) -> list[_Trial]:
+        crops, results = [], []
+        for seed, (path, mesh, subject) in enumerate(photos):
+            pixels, own = faces.read(path), subject.age
+            render = Renderer(pixels, mesh, subject, seed).render
+            ages = [own + (last - own) * quarter // 4 for quarter in range(5)]
+            series = [render(age, Lifestyle(), last) for age in ages]
+            changes = [cv2.norm(each, pixels, cv2.NORM_L1) for each in series]
+            is_steady = changes[0] == 0 and all(a < b for a, b in itertools.pairwise(changes))
+            shown = [crop(each, mesh) for each in series[::2]]
+            # The baseline: noise that changes the face's pixels by as much as the aging does.
+            strength = np.sqrt(((shown[2] - shown[0].astype(int)) ** 2).mean())
+            noise = np.random.default_rng(seed).normal(0, strength, (*shown[0].shape[:2], 1))
+            crops += [*shown, np.clip(shown[0] + noise, 0, 255).astype(np.uint8)]
+            crops += [crop(render(ages[2], habit, last), mesh) for habit in habits]
+            score = self._score(pixels, render(own + 40, Lifestyle(), own + 40))
+            skin_change = _skin(series[-1], mesh) - _skin(pixels, mesh)
+            results.append(((own, ages[2], last), score, is_steady, skin_change))
+        seen = aging_estimators.estimate(crops)[:, :2].reshape(len(results), -1, 2)
+        return [
+            _Trial(*result, gains=years[1:] - years[0])
+            for result, years in zip(results, seen, strict=True)
+        ]
+
+    def _score(self, original: Pixels, aged: Pixels) -> float | None:
+        one, other = BgrPicture(original), BgrPicture(aged)
+        face, later = (
+            max(search_photo(self._finder, each), key=lambda face: face.box.area, default=None)
+            for each in (one, other)
+        )
+        if face is None or (aligned := self._recogniser.align(one, face)).flaw:
+            return None
+        if later is None or (probe := self._recogniser.align(other, later)).flaw:
+            return 0.0
+        template = self._recogniser.template(one, face, aligned)
+        return SFACE.score(template, self._recogniser.embed(probe))
+
+
+def _skin(pixels: Pixels, mesh: Layer) -> Layer:
+    mask = np.zeros(pixels.shape[:2], np.uint8)
+    cv2.fillConvexPoly(mask, cv2.convexHull(mesh[landmarks.BARE_SKIN, :2].astype(np.int32)), 1)
+    colour = np.median(pixels[mask > 0], axis=0).astype(np.float32) / 255
+    light, red, yellow = cv2.cvtColor(colour[None, None], cv2.COLOR_BGR2Lab)[0, 0]
+    return np.array([light, np.degrees(np.arctan2(yellow, red + 1e-3))])
+
+
+def _first(people: Iterable[Person], count: int) -> list[Person]:
+    """That many of each group, sex and age."""
+    taken: Counter[tuple[str, Subject]] = Counter()
+    chosen = []
+    for person in people:
+        taken[person.group, person.subject] += 1
+        if taken[person.group, person.subject] <= count:
+            chosen.append(person)
+    return chosen
+
+
+def _shares(trials: list[_Trial], real: dict[Person, Layer]) -> Layer:
+    """Half way and at the last age, by estimator."""
+    ages = sorted({person.subject.age for person in real})
+    curves = np.array(
+        [np.mean([seen for p, seen in real.items() if p.subject.age == age], 0) for age in ages]
+    )
+    due = np.array([np.interp([t.ages for t in trials], ages, c).mean(axis=0) for c in curves.T]).T
+    shares: Layer = np.mean([trial.gains[:2] for trial in trials], axis=0) / (due[1:] - due[0])
+    return shares
+
+
+def _print(name: str, trials: list[_Trial], real: dict[Person, Layer]) -> None:
+    gains, shares = np.mean([trial.gains for trial in trials], axis=0), _shares(trials, real)
+    cells = (f"{shares[n, e]:5.0%} ({gains[n, e]:4.1f})" for e in (0, 1) for n in (0, 1))
+    print(f"  {name:24}{len(trials):4} ", *cells)
+
+
+def _print_checks(trials: list[_Trial]) -> None:
+    scores = np.array([trial.score for trial in trials if trial.score is not None])
+    rates = (
+        f"{(scores >= level.threshold(1, 0)).mean():.1%} at `{level.name.lower()}`"
+        for level in (Strictness.LOW, Strictness.NORMAL)
+    )
+    print(f"    40 years on, of {len(scores)} usable photos, {' and '.join(rates)} verify")
+    print(f"    Unchanged at their own age, and steady: {sum(t.is_steady for t in trials)}")
+    light, hue = np.median([trial.skin_change for trial in trials], axis=0)
+    print(f"    The skin's median change: {light:+.1f} in L*, and {hue:+.1f} degrees of hue")
+    noise = np.mean([trial.gains[2] for trial in trials], axis=0)
+    print(f"    Years added by noise of the same strength: {noise[0]:.1f} and {noise[1]:.1f}")
+
+
+def _fgnet(data: Path) -> list[tuple[Path, Layer, Subject]]:
+    """FG-NET gives no sex, so an estimator's opinion of all a person's adult photos stands in."""
+    fitter, photos = Fitter(), []
+    for paths in datasets.fgnet_photos(data, range(18, 100)).values():
+        pictures = {path: faces.read(path) for path in paths}
+        fits = {p: fitter.match(each, fitter.detect(each) or {}) for p, each in pictures.items()}
+        meshes = {path: mesh for path, mesh in fits.items() if mesh is not None}
+        is_male = aging_estimators.of_photos(meshes)[:, 2].mean() > 0.5
+        for path in [path for path in meshes if 20 <= int(path.name[4:6]) < 30][:2]:
+            subject = Subject(int(path.name[4:6]), Gender.MALE if is_male else Gender.FEMALE)
+            photos.append((path, meshes[path], subject))
+    return photos
+
+
+def report(data: Path, use: Use, count: int = 20) -> None:
+    """`count` people of each of FairFace's groups and sexes are aged."""
+    people, bench = [each for each in aging_people.read(data) if each.faces_front(20)], _Bench()
+    known = _first((person for person in people if person.subject.age != 35), 25)
+    seen = aging_estimators.of_photos({person.path: person.mesh for person in known})
+    real = dict(zip(known, seen[:, :2], strict=True))
+
+    def aged(
+        age: int, count: int, last: int, habits: Iterable[Lifestyle] = ()
+    ) -> dict[Person, _Trial]:
+        chosen = _first((p for p in people if p.use is use and p.subject.age == age), count)
+        photos = ((person.path, person.mesh, person.subject) for person in chosen)
+        return dict(zip(chosen, bench.trials(photos, last, list(habits)), strict=True))
+
+    print(f"Share (years) half way and at the end, by {' and then by '.join(NAMES)}")
+    adults = aged(25, count, 72)
+    _print("FairFace, 25 to 72", list(adults.values()), real)
+    _print_checks(list(adults.values()))
+    for kind in (*sorted({person.group for person in adults}), *Gender):
+        trials = [t for p, t in adults.items() if kind in (p.group, p.subject.gender)]
+        peers = {p: years for p, years in real.items() if kind in (p.group, p.subject.gender)}
+        _print(kind if isinstance(kind, str) else kind.value, trials, peers)
+    children = list(aged(6, 3, 25).values())
+    _print("FairFace, 6 to 25", children, real)
+    _print_checks(children)
+    gains = np.mean([t.gains for t in aged(25, 2, 72, _HABITS.values()).values()], axis=0)
+    for habit, (one, other) in zip(_HABITS, gains[3:] - gains[0], strict=True):
+        print(f"  Years added by {habit} at 48: {one:.1f} and {other:.1f}")
+    if use is Use.MEASURING:
+        others = bench.trials(_fgnet(data), 72, [])
+        _print("FG-NET, twenties to 72", others, real)
+        _print_checks(others)
 
 
 def run(data: Path) -> None:
-    finder, recogniser, fitter = FaceFinder(), Recogniser(), Fitter()
-
-    def face_in(pixels: Pixels) -> Face:
-        return max(finder.search(BgrPicture(pixels)), key=lambda face: face.box.area)
-
-    def crop(pixels: Pixels, like: Pixels | None = None) -> Pixels:
-        box = face_in(pixels if like is None else like).box
-        return BgrPicture(pixels).crop(Box.square(box.centre, box.side), (_SIDE, _SIDE))
-
-    def still_verifies(original: Pixels, aged: Pixels) -> float:
-        one, other = (BgrPicture(pixels) for pixels in (original, aged))
-        face = face_in(original)
-        template = recogniser.template(one, face, recogniser.align(one, face))
-        probe = recogniser.align(other, face_in(aged))
-        return 0.0 if probe.flaw else SFACE.score(template, recogniser.embed(probe))
-
-    people = datasets.fgnet_photos(data, range(18, 100))
-    true_ages = {path: int(path.name[4:6]) for paths in people.values() for path in paths}
-    real = dict(zip(true_ages, _estimate([crop(faces.read(p)) for p in true_ages]), strict=True))
-    truth = np.array(list(true_ages.values()))
-    estimated = np.array([age for age, _ in real.values()])
-    print(
-        f"The estimator on {len(truth)} real adults: off by "
-        f"{np.abs(estimated - truth).mean():.1f} years on average, "
-        f"with a slope of {np.polyfit(truth, estimated, 1)[0]:.2f}"
-    )
-
-    steps, crops, scores, steady, gaps = (0, 1, 2, 3, 4), [], [], [], []
-    for seed, paths in enumerate(people.values()):
-        # FG-NET gives no sex, so the estimator's opinion of all a person's photos stands in.
-        gender = Gender.MALE if np.mean([real[path][1] for path in paths]) > 0.5 else Gender.FEMALE
-        for path in [path for path in paths if 20 <= true_ages[path] <= 35][:2]:
-            pixels, own_age = faces.read(path), true_ages[path]
-            mesh = fitter.match(pixels, fitter.detect(pixels) or {})
-            assert mesh is not None
-            renderer = Renderer(pixels, mesh, Subject(own_age, gender), seed)
-            series = [
-                renderer.render(own_age + (72 - own_age) * n // 4, Lifestyle(), 72) for n in steps
-            ]
-            changes = [float(np.abs(each - pixels.astype(int)).mean()) for each in series]
-            steady.append(changes[0] == 0 and all(a < b for a, b in itertools.pairwise(changes)))
-            # The baseline: noise that changes the face's pixels by as much as the aging does.
-            where = face_in(pixels).box.clipped(pixels.shape[1::-1])
-            part = np.s_[int(where.top) : int(where.bottom), int(where.left) : int(where.right)]
-            strength = np.sqrt(((series[-1] - pixels.astype(int))[part] ** 2).mean())
-            noise = np.random.default_rng(seed).normal(0, strength, (*pixels.shape[:2], 1))
-            noisy = np.clip(pixels + noise, 0, 255).astype(np.uint8)
-            crops += [crop(each, like=pixels) for each in (*series, noisy)]
-            scores.append(
-                still_verifies(pixels, renderer.render(own_age + 40, Lifestyle(), own_age + 40))
-            )
-            gaps.append(72 - own_age)
-
-    ages = np.array([age for age, _ in _estimate(crops)]).reshape(len(gaps), -1)
-    gains = ages[:, 1:] - ages[:, :1]
-    print(
-        f"{len(gaps)} photos at 20 to 35, rendered at 72, which is {np.mean(gaps):.1f} years later"
-    )
-    print(
-        f"  Years gained at each quarter of the way: {gains[:, :4].mean(axis=0).round(1).tolist()}"
-    )
-    print(f"  At 72: {(gains[:, 3] >= 20).mean():.0%} gain 20 or more")
-    print(f"  Years gained by noise of the same strength: {gains[:, 4].mean():.1f}")
-    print(f"  Unchanged at their own age, and changing steadily: {sum(steady)} of {len(steady)}")
-    passing = np.mean(np.array(scores) >= Strictness.NORMAL.threshold(1, 0))
-    print(f"  40 years on, {passing:.0%} verify at `normal`; median score {np.median(scores):.2f}")
+    report(data, Use.MEASURING)

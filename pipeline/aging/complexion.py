@@ -7,14 +7,13 @@ import numpy as np
 from pipeline.aging import landmarks
 from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
 from pipeline.aging.landmarks import SIDES
-from pipeline.aging.progression import Sign
+from pipeline.aging.progression import GROWTH, Sign
 from pipeline.aging.regions import Regions
 
 Tint = tuple[float, float, float]  # how much each of blue, green and red changes
 SHADOW: Tint = (1.08, 1.06, 0.88)  # light that has been through skin is red
 _MELANIN: Tint = (-1.3, -1.0, -0.72)
 _BLOOD: Tint = (-0.6, -1.0, -0.1)
-_GREY: Tint = (1.0, 1.0, 1.0)
 _PALLOR: Tint = (0.4, 0.1, -0.5)
 
 
@@ -29,10 +28,9 @@ def tints(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer, Tin
     exposed = frame.patch(0, -50, 60, 28) + sum(
         (frame.patch(s.sign * 45, 18, 24, 26) for s in SIDES), zero
     )
-    sockets = sum((frame.patch(*frame.at(side.lower_lid), 19, 11) for side in SIDES), zero)
 
     mottle = 0.5 * frame.texture(11) + 0.45 * frame.texture(4.5) + 0.35 * frame.texture(1.8)
-    yield Sign.DULL_SKIN, broad * 0.03 + skin * (0.02 * mottle + 0.055 * sockets), _MELANIN
+    yield Sign.DULL_SKIN, broad * 0.03 + skin * (0.02 * mottle), _MELANIN
     yield Sign.DULL_SKIN, 0.04 * broad, _PALLOR
     flush = frame.patch(*frame.at(landmarks.NOSE_TIP), 55, 22)
     yield (
@@ -44,36 +42,56 @@ def tints(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer, Tin
     freckles = 0.1 * _spots(frame) + 0.035 * ramp(
         frame.texture(7) + 0.6 * frame.texture(2), -0.3, 1.6
     )
-    yield Sign.TAN, 0.05 * broad + skin * (0.3 + exposed) * freckles, _MELANIN
+    yield Sign.TAN, 0.08 * broad + skin * (0.45 + exposed) * 1.25 * freckles, _MELANIN
 
-    nose = frame.at(landmarks.UNDER_NOSE)[1]
-    shaven = ramp(
-        frame.y
-        + 0.2 * np.abs(frame.x)
-        - 22 * frame.patch(0, nose, 200, 200) * ramp(np.abs(frame.x), 18, 40),
-        nose,
-        nose + 9,
+
+def faded_features(frame: FaceFrame, regions: Regions) -> Layer:
+    """Lips, brows and lashes go part of the way to the skin's colour, and the eyes' whites dim.
+
+    The averages do this by a usual amount. Full lips, or make-up, have further to go.
+    """
+    photo = blur(np.log(frame.photo.astype(np.float32) + 6), 0.5)
+    skin = regions.skin[..., None] ** 2 + 1e-4
+    to_skin = blur(photo * skin, 6) / blur(skin, 6)[..., None] - photo
+    opening, lashes, pupils = np.zeros((3, *frame.x.shape), np.float32)
+    for side in SIDES:
+        x, y = frame.points[side.eye].mean(axis=0).tolist()
+        pupils += frame.patch(x, y, 7, 7)
+        opening += frame.inside(side.eye, -0.2, 0.4)
+        lashes += frame.inside(side.eye, 4, 1.5) * (1 - opening)
+    whites = opening * ramp(pupils, 0.55, 0.3) * ramp(regions.relative, 0.45, 0.9)
+    faded: Layer = (
+        0.45 * regions.lips[..., None] * np.clip(blur(to_skin, 1.2) - 0.08, -0.3, 0.7)
+        + (0.3 * lashes + 0.3 * regions.brows)[..., None] * np.clip(to_skin[..., 1:2], 0, 1.2)
+        - whites[..., None] * np.array([0.3, 0.24, 0.17], np.float32)
     )
-    yield (
-        Sign.MANHOOD,
-        skin * regions.face * shaven * (1 + 0.35 * frame.texture(0.7)),
-        (-0.09, -0.1, -0.125),
-    )
-    yield Sign.MANHOOD, -0.3 * regions.brows, _GREY
-    yield Sign.GROWTH, broad * 0.04 + skin * (0.012 * mottle + 0.04 * sockets), _MELANIN
-
-    yield Sign.FADED_FEATURES, 0.16 * regions.brows * (1 + 0.7 * frame.texture(1.0)), _GREY
-
-    # The lips go part of the way to the colour of the skin.
-    photo = np.log(frame.photo.astype(np.float32) + 6)
-    lip, around = (_mean(photo, mask) for mask in (regions.lips, skin * blur(regions.lips, 6)))
-    blue, green, red = np.clip(0.5 * (around - lip) - 0.04, -0.12, 0.3).tolist()
-    yield Sign.FADED_FEATURES, regions.lips, (blue, green, red)
+    return faded * (1 - regions.hair[..., None])
 
 
-def _mean(photo: Layer, weights: Layer) -> Layer:
-    mean: Layer = np.tensordot(weights, photo, 2) / (weights.sum() + 1e-6)
-    return mean
+def adapted(
+    frame: FaceFrame, regions: Regions, learned: list[tuple[Sign, Layer]]
+) -> Iterator[tuple[Sign, Layer]]:
+    """Fits the average face's changes of colour to this face, so that they leave no ghost."""
+    eyes = np.clip(regions.eyes, 0, 1)
+    features = np.clip(regions.brows + regions.lips + blur(eyes, 1.5), 0, 1)
+    cover = np.clip(regions.skin + features * (1 - regions.hair), 0, 1)
+    opening = sum((frame.inside(side.eye, -0.3, 0.5) for side in SIDES), regions.mouth)
+    cover *= np.clip(1 - opening, 0, 1) * (1 - 0.6 * regions.beard)
+    # Brows, lashes and lips fade towards the skin. Bare skin beside them must not turn pale.
+    room = 0.08 * regions.contrast + 0.75 * np.maximum(-np.log(regions.relative + 0.02), 0)
+    # Brows and noses differ so much that the average's would make this another person.
+    personal = 0.3 * frame.patch(0, 18, 16, 24)
+    for side in SIDES:
+        personal += 0.45 * frame.inside(side.brow, 4, 2.5)
+    for stage, colour in learned:
+        kept = cover if stage in GROWTH else cover * np.clip(1 - personal, 0, 1)
+        light = colour.mean(axis=-1)
+        hue = colour - light[..., None]
+        light *= regions.contrast
+        light = np.where(light > 0, room * np.tanh(light / room), light)
+        # That leaves more shade than light, and the skin as a whole must not darken.
+        light -= 0.7 * blur(light * regions.skin, 16) / (blur(regions.skin, 16) + 0.02)
+        yield stage, (light[..., None] * SHADOW + 0.3 * hue) * kept[..., None]
 
 
 def _spots(frame: FaceFrame) -> Layer:

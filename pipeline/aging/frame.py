@@ -5,7 +5,8 @@ between the eyes. Effects are computed on the canvas, which is a crop of the hea
 fixed scale.
 """
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import cv2
 import numpy as np
@@ -16,11 +17,13 @@ from pipeline.geometry import Point
 from pipeline.pictures import Pixels
 
 Layer = NDArray[np.floating[Any]]  # float32 in fact, which NumPy's types lose in arithmetic
+Part = tuple[slice, slice]  # rows and columns
 
 PIXELS_PER_MM = 2.6  # on the canvas
 _EYE_SPAN_MM = 90.0  # between the outer corners
 _EXTENT_MM = (135, 150, 185)  # of the canvas: sideways, up and down
 _GRID_STEP = 8
+_TILE = 512  # the side of the noise, in pixels
 
 
 def ramp(values: ArrayLike, start: float, end: float) -> Layer:
@@ -38,6 +41,37 @@ def blur(layer: Layer, mm: float) -> Layer:
     return np.asarray(cv2.resize(cv2.GaussianBlur(small, (0, 0), sigma / 4), layer.shape[1::-1]))
 
 
+def placement(mesh: Layer) -> tuple[Layer, Layer, float]:
+    """The face's origin and its three axes in the photo, and the pixels for a millimetre."""
+    left, right = (mesh[side.outer_corner] for side in landmarks.SIDES)
+    span = float(np.linalg.norm(right - left))
+    across = (right - left) / span
+    down = mesh[landmarks.CHIN] - mesh[landmarks.FOREHEAD]
+    down = down - across * (down @ across)
+    down /= np.linalg.norm(down)
+    return (left + right) / 2, np.array([across, down, np.cross(across, down)]), span / _EYE_SPAN_MM
+
+
+def spline(known: Layer, values: Layer, grid: Layer, smoothing: float) -> Layer:
+    """Interpolates `values` from the `known` places to those of `grid`, (rows, columns, 2).
+
+    `smoothing` is a distance. Far from the known places, the result goes on as a plane.
+    """
+    known = known.astype(np.float64)
+
+    def terms(places: Layer) -> Layer:
+        offsets = places[:, 0, None] - known[:, 0], places[:, 1, None] - known[:, 1]
+        return np.column_stack([-cv2.magnitude(*offsets), np.ones(len(places)), places])
+
+    rows = terms(known)
+    rows[:, :-3] += np.eye(len(known)) * smoothing
+    system = np.vstack([rows, np.column_stack([rows[:, -3:].T, np.zeros((3, 3))])])
+    weights = np.linalg.solve(
+        system + 1e-9 * np.eye(len(system)), np.vstack([values, np.zeros((3, values.shape[1]))])
+    )
+    return np.array([terms(row) @ weights for row in grid], np.float32)
+
+
 class FaceFrame:
     """Maps between a photo and its face's coordinates, and makes masks and noise in those.
 
@@ -46,14 +80,8 @@ class FaceFrame:
     """
 
     def __init__(self, pixels: Pixels, mesh: Layer, seed: int) -> None:
-        left, right = (mesh[side.outer_corner] for side in landmarks.SIDES)
-        across = (right - left) / np.linalg.norm(right - left)
-        down = mesh[landmarks.CHIN] - mesh[landmarks.FOREHEAD]
-        down = down - across * (down @ across)
-        axes = np.array([across, down / np.linalg.norm(down), np.cross(across, down)])
-        axes[2] /= np.linalg.norm(axes[2])
-        self.photo_scale = float(np.linalg.norm(right - left)) / _EYE_SPAN_MM  # pixels for a mm
-        points_3d = (mesh - (left + right) / 2) @ axes.T / self.photo_scale
+        origin, axes, self.photo_scale = placement(mesh)
+        points_3d = (mesh - origin) @ axes.T / self.photo_scale
         self.points: Layer = points_3d[:, :2].astype(np.float32)
         self.axes: Layer = axes[:2, :2].astype(np.float32)  # where x and y point in the photo
 
@@ -61,7 +89,7 @@ class FaceFrame:
         self._upright = np.array([[cos, -sin], [sin, cos]], np.float32)
 
         # The canvas is centred on the skull, which lies behind the face.
-        centre = (left + right) / 2 + axes[2] * 45 * self.photo_scale
+        centre = origin + axes[2] * 45 * self.photo_scale
         side, up, below = _EXTENT_MM
         # An oval, so that a tilted head needs no larger canvas.
         angles = np.linspace(0, 2 * np.pi, 33)
@@ -92,8 +120,17 @@ class FaceFrame:
         visible = normals[:, 2] < -0.12 * np.linalg.norm(normals, axis=1)
         self.x, self.y = self._interpolate(visible if visible.sum() > 50 else np.ones(468, bool))
         self._random = np.random.default_rng(seed)
-        tile = cv2.GaussianBlur(self._random.standard_normal((560, 560), np.float32), (0, 0), 4)
-        self._tile = tile[24:-24, 24:-24] / tile.std()
+        # The tile repeats without a seam. Its last row and column are its first again.
+        white = np.pad(self._random.standard_normal((_TILE, _TILE), np.float32), 17, "wrap")
+        tile = cv2.GaussianBlur(white, (0, 0), 4)[17:-16, 17:-16]
+        self._tile = tile / tile.std()
+
+    def cropped(self, part: Part) -> Self:
+        """For making layers on only that part of the canvas."""
+        frame = copy.copy(self)
+        frame.x, frame.y, frame.photo = self.x[part].copy(), self.y[part].copy(), self.photo[part]
+        frame.on_canvas = self.on_canvas - (part[1].start, part[0].start)
+        return frame
 
     def at(self, index: int) -> Point:
         x, y = self.points[index].tolist()
@@ -111,8 +148,9 @@ class FaceFrame:
 
     def noise(self, x: Layer, y: Layer) -> Layer:
         """Smooth noise, new at each call: standard deviation 1, features of about one unit."""
-        x, y = x * 10 + self.uniform(0, 512), y * 10 + self.uniform(0, 512)
-        return np.asarray(cv2.remap(self._tile, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REFLECT))
+        turns = (each * (10 / _TILE) + self.uniform(0, 1) for each in (x, y))
+        x, y = ((each - np.floor(each)) * _TILE for each in turns)
+        return np.asarray(cv2.remap(self._tile, x, y, cv2.INTER_LINEAR))
 
     def texture(self, mm: float) -> Layer:
         """Noise that lies on the face, with features of about `mm` millimetres."""
@@ -143,23 +181,11 @@ class FaceFrame:
 
     def _interpolate(self, visible: NDArray[np.bool_]) -> tuple[Layer, Layer]:
         """Interpolates the points' positions over the canvas, and extrapolates beyond the face."""
-        known, values = self.on_canvas[visible].astype(np.float64), self.points[visible]
-
-        def terms(places: NDArray[np.float64]) -> NDArray[np.float64]:
-            offsets = places[:, 0, None] - known[:, 0], places[:, 1, None] - known[:, 1]
-            return np.column_stack([-np.hypot(*offsets), np.ones(len(places)), places])
-
-        rows = terms(known)
-        rows[:, :-3] += np.eye(len(known)) * 3 * PIXELS_PER_MM  # smooths
-        system = np.vstack([rows, np.column_stack([rows[:, -3:].T, np.zeros((3, 3))])])
-        weights = np.linalg.solve(
-            system + 1e-9 * np.eye(len(system)), np.vstack([values, np.zeros((3, 2))])
-        )
         counts = [-(-side // _GRID_STEP) for side in self.size]
         steps = [
             (np.arange(n) + 0.5) * side / n - 0.5 for n, side in zip(counts, self.size, strict=True)
         ]
         grid = np.dstack(np.meshgrid(*steps))
-        coarse = np.array([terms(row) @ weights for row in grid], np.float32)
+        coarse = spline(self.on_canvas[visible], self.points[visible], grid, 3 * PIXELS_PER_MM)
         x, y = (blur(np.asarray(cv2.resize(coarse[..., n], self.size)), 1.2) for n in (0, 1))
         return x, y

@@ -1,7 +1,7 @@
 """When each sign of age comes, and for whom.
 
 A constant marked *measured* follows the published finding beside it, as summarised at second hand.
-All others are chosen by eye, against photos of older people.
+All others are chosen, against photos of older people; docs/performance.md says how.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ class Sign(Enum):
     """A visible change that comes with age, and is rendered with a strength of its own."""
 
     OWN_CREASES = auto()
+    OWN_RELIEF = auto()
     FOREHEAD_LINES = auto()
     FROWN_LINES = auto()
     CROWS_FEET = auto()
@@ -23,18 +24,18 @@ class Sign(Enum):
     MOUTH_FOLDS = auto()
     LIP_LINES = auto()
     CHEEK_LINES = auto()
-    HOLLOWS = auto()
     JOWLS = auto()
     NECK_LINES = auto()
     COARSE_SKIN = auto()
-    LONG_LIP = auto()
-    LONG_NOSE = auto()
+    THIN_LIPS = auto()
+    FADED_FEATURES = auto()
     DULL_SKIN = auto()
     SPOTS = auto()
-    FADED_FEATURES = auto()
     # These do not follow `PROGRESSIONS`.
-    GROWTH = auto()
-    MANHOOD = auto()
+    CHILDHOOD = auto()
+    YOUTH = auto()
+    MIDDLE_AGE = auto()
+    OLD_AGE = auto()
     WEIGHT = auto()
     TAN = auto()
 
@@ -56,55 +57,71 @@ class Progression:
     curve: float = 1.0  # above 1, it starts slowly
 
 
-PROGRESSIONS = {
-    Sign.OWN_CREASES: Progression((18, 18), sun=0.2),  # chosen
-    # Measured: first in men, and not from smoking (Luebberding 2014; Okada 2013).
-    Sign.FOREHEAD_LINES: Progression((32, 24), (0.85, 1.15), sun=0.45, bmi=-0.2),
-    Sign.FROWN_LINES: Progression((40, 40), (0.9, 1.1), sun=0.3),  # measured: not before 40 (same)
-    # Measured: first in women (same).
-    Sign.CROWS_FEET: Progression((25, 30), sun=0.5, bmi=-0.15),
-    Sign.EYE_BAGS: Progression((28, 27), (0.9, 1.1), smoking=0.5),  # measured: smoking (Okada 2013)
-    Sign.HEAVY_LIDS: Progression((35, 35), smoking=0.45),  # measured: 35 to 85 (van den Bosch 1999)
-    # Measured onset (Albert 2007).
-    Sign.NOSE_FOLDS: Progression((24, 24), smoking=0.35, bmi=0.1),
-    Sign.MOUTH_FOLDS: Progression((42, 44), (1.1, 0.9), smoking=0.3),  # measured onset (same)
-    # Smoking.
-    Sign.LIP_LINES: Progression((45, 52), (1.1, 0.5), smoking=1.1, sun=0.3, bmi=-0.3),
-    # Sun: Flament 2013.
-    Sign.CHEEK_LINES: Progression((48, 46), smoking=0.5, sun=0.7, bmi=-0.4),
-    Sign.HOLLOWS: Progression((32, 32), smoking=0.4, bmi=-0.5),  # chosen
-    Sign.JOWLS: Progression((44, 38), (1.15, 0.95), smoking=0.4, bmi=0.4),  # Windhager 2019
-    Sign.NECK_LINES: Progression((38, 40), sun=0.4),  # chosen
-    Sign.COARSE_SKIN: Progression((30, 26), (0.9, 1.15), smoking=0.4, sun=0.7),  # chosen
-    # Measured: faster after 40 (Ramaut 2019; Chong 2021).
-    Sign.LONG_LIP: Progression((30, 30), curve=1.3),
-    # Chosen: a third of Kim 2024, which is disputed.
-    Sign.LONG_NOSE: Progression((20, 20), (0.8, 1.1)),
-    Sign.DULL_SKIN: Progression((25, 25), smoking=0.9),  # chosen
-    Sign.SPOTS: Progression((36, 36), sun=0.6),  # chosen
-    Sign.FADED_FEATURES: Progression((30, 32)),  # measured: brows and lips fade (Porcheron 2017)
+# The ages between which the average face changes in one steady way.
+STAGES = {
+    Sign.CHILDHOOD: (6, 15),
+    Sign.YOUTH: (15, 25),
+    Sign.MIDDLE_AGE: (25, 48),
+    Sign.OLD_AGE: (48, 72),
+}
+GROWTH = (Sign.CHILDHOOD, Sign.YOUTH)
+
+# Chosen: how far each stage's change is exaggerated, in colour, sideways and downwards. An average
+# looks younger than the people in it, and the mesh keeps too close to a standard face. Adults also
+# widen because they gain weight, which is an input of its own.
+EMPHASIS = {
+    Sign.CHILDHOOD: (1.2, 1.5, 1.7),
+    Sign.YOUTH: (1.2, 1.0, 1.1),
+    Sign.MIDDLE_AGE: (1.55, 0.9, 1.1),
+    Sign.OLD_AGE: (1.5, 0.9, 1.5),
 }
 
-# Measured: the same degree of aging comes 10 years later in Hispanic and Asian women than in white,
-# and 20 in Black (doi:10.1097/DSS.0000000000002237). Chosen: South Asians as Asians, men as women,
-# and that the gap has narrowed by 72.
+PROGRESSIONS = {
+    Sign.OWN_CREASES: Progression((18, 18), (1.3, 1.3), sun=0.2),  # chosen
+    Sign.OWN_RELIEF: Progression((20, 20)),  # chosen
+    # Measured: first in men, and not from smoking (Luebberding 2014; Okada 2013).
+    Sign.FOREHEAD_LINES: Progression((30, 24), (0.95, 1.15), sun=0.45, bmi=-0.2),
+    Sign.FROWN_LINES: Progression((40, 40), (0.9, 1.1), sun=0.3),  # measured: not before 40 (same)
+    # Measured: first in women (same).
+    Sign.CROWS_FEET: Progression((23, 26), (1.4, 1.2), sun=0.5, bmi=-0.15, curve=0.8),
+    # Measured: from smoking (Okada 2013).
+    Sign.EYE_BAGS: Progression((24, 24), (1.35, 1.2), smoking=0.5, curve=0.8),
+    Sign.HEAVY_LIDS: Progression((25, 25), smoking=0.45),  # measured: smoking (same)
+    # Measured onset (Albert 2007).
+    Sign.NOSE_FOLDS: Progression((24, 24), (1.15, 1.1), smoking=0.35, bmi=0.1, curve=0.8),
+    Sign.MOUTH_FOLDS: Progression((35, 40), (1.3, 1.0), smoking=0.3),  # chosen
+    # Smoking.
+    Sign.LIP_LINES: Progression((38, 48), (1.4, 0.7), smoking=1.1, sun=0.3, bmi=-0.3),
+    # Sun: Flament 2013.
+    Sign.CHEEK_LINES: Progression((40, 42), (1.25, 1.1), smoking=0.5, sun=0.7, bmi=-0.4),
+    Sign.JOWLS: Progression((44, 38), (1.15, 0.95), smoking=0.4, bmi=0.4),  # Windhager 2019
+    Sign.NECK_LINES: Progression((30, 32), (1.3, 1.2), sun=0.4),  # chosen
+    Sign.COARSE_SKIN: Progression((24, 22), (1.2, 1.3), smoking=0.4, sun=0.7),  # chosen
+    Sign.THIN_LIPS: Progression((25, 25), smoking=0.2),  # chosen, after Ramaut 2019
+    # Measured: brows, eyes and lips lose contrast (Porcheron 2017).
+    Sign.FADED_FEATURES: Progression((24, 24), curve=0.8),
+    Sign.DULL_SKIN: Progression((25, 25), smoking=1.4),  # chosen
+    Sign.SPOTS: Progression((34, 34), sun=1.0),  # chosen
+}
+
+# Chosen: how much later the fine lines come. People report gaps of 10 to 20 years, in this order
+# (doi:10.1097/DSS.0000000000002237). With those, most would show no line in middle age, which
+# FairFace's photos belie.
 _DELAY_YEARS = {
     Ethnicity.CAUCASIAN: 0,
-    Ethnicity.LATINO: 9,
-    Ethnicity.ASIAN: 11,
-    Ethnicity.SOUTH_ASIAN: 10,
-    Ethnicity.AFRICAN: 18,
+    Ethnicity.LATINO: 1,
+    Ethnicity.ASIAN: 3,
+    Ethnicity.SOUTH_ASIAN: 2,
+    Ethnicity.AFRICAN: 4,
 }
 _GAP_LEFT_AT_72 = 0.3
 
 # In millimetres at 72.
-LIP_LENGTHENING = 2.8  # measured: 18% of about 15 (Ramaut 2019)
-EYE_NARROWING = 1.8  # measured: 2.5 from 35 to 85 (van den Bosch 1999)
-INNER_BROW_RISE = 1.4  # measured (Asaad 2019)
-NOSE_LENGTHENING = 2.2  # chosen
-JOWL_DROP = 4.5  # chosen
+EYE_NARROWING = 2.5  # measured from 35 to 85, and chosen to come earlier (van den Bosch 1999)
+INNER_BROW_RISE = 0.6  # measured: 1.4 (Asaad 2019), of which the averages have the rest
+JOWL_DROP = 2.5  # chosen
 # Chosen.
-GROWTH_STRAIN = 0.085  # k of the cardioidal strain (Todd 1980), from 6 to adult
+JAW_GROWTH = 9.0  # millimetres at the chin, from 6 to 15
 CHEEK_PER_BMI = 0.65  # millimetres on each side
 _GROWN_AT = {Gender.FEMALE: 17, Gender.MALE: 20}
 _USUAL_BMI, _USUAL_BMI_AT_6 = 23.0, 15.5
@@ -117,7 +134,7 @@ def amounts(subject: Subject, age: int, lifestyle: Lifestyle, last_age: int) -> 
     apparent_age = subject.age + years * lifestyle.multiplier
     gain = _bmi_gain(subject, age, lifestyle, last_age)
     excess_bmi = (_own_excess_bmi(subject) + gain) / 10
-    exposure = max(age - max(subject.age, 15), 0) / 50
+    exposure = (max(age - max(subject.age, 15), 0) / 50) ** 0.75
 
     result = {}
     for sign, progression in PROGRESSIONS.items():
@@ -131,11 +148,20 @@ def amounts(subject: Subject, age: int, lifestyle: Lifestyle, last_age: int) -> 
             progression.smoking * lifestyle.smoking + progression.sun * lifestyle.sun_exposure
         ) * exposure
         build = min(max(1 + progression.bmi * excess_bmi, 0.3), 1.6)
-        result[sign] = min((natural + habits) * progression.extent[is_male] * build, 1.9)
+        result[sign] = min((natural + habits) * progression.extent[is_male] * build, 2.2)
 
-    grown = _maturity(subject, age) - _maturity(subject, subject.age)
-    result[Sign.GROWTH] = grown * _growth_left(subject)
-    result[Sign.MANHOOD] = is_male * (_fraction(age, 13, 22) - _fraction(subject.age, 13, 22))
+    for stage, (start, end) in STAGES.items():
+        if stage in GROWTH:
+            share = _fraction(age, start, end) - _fraction(subject.age, start, end)
+            result[stage] = share * _growth_left(subject)
+        else:
+            # Chosen: old age comes on slowly at first.
+            curve = 1.3 if stage is Sign.OLD_AGE else 1
+            now, then = (_fraction(a, start, end) ** curve for a in (subject.age, apparent_age))
+            result[stage] = then - now
+    # The averages change just what smoking does: lids, bags, folds and jowls (Okada 2013).
+    result[Sign.OLD_AGE] += 0.45 * lifestyle.smoking * exposure
+    result[Sign.OLD_AGE] += 0.3 * _fraction(apparent_age, 72, 105)
     result[Sign.WEIGHT] = gain
     result[Sign.TAN] = lifestyle.sun_exposure * min(years / 25, 1)  # measured: at every age
     return result

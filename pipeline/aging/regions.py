@@ -1,21 +1,25 @@
 """Segments a face into skin, hair, beard, brows and lips. Each mask is 0 to 1, on the canvas."""
 
+import copy
 import itertools
+from typing import Self
 
 import cv2
 import numpy as np
 
 from pipeline.aging import landmarks
-from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
+from pipeline.aging.frame import FaceFrame, Layer, Part, blur, ramp
 from pipeline.aging.hair.finding import find_hair
 from pipeline.aging.landmarks import SIDES
 from pipeline.models.segmenter import segment_person
+
+_USUAL_CONTRAST = 0.08
 
 
 class Regions:
     """The soft masks that keep each effect of aging to its own part of the head."""
 
-    def __init__(self, frame: FaceFrame) -> None:
+    def __init__(self, frame: FaceFrame, *, is_male: bool) -> None:
         self._frame = frame
         self.lab: Layer = np.asarray(
             cv2.cvtColor(frame.photo.astype(np.float32) / 255, cv2.COLOR_BGR2Lab)
@@ -32,18 +36,20 @@ class Regions:
             (frame.patch(*frame.at(n), 7, 7) for n in landmarks.BARE_SKIN), np.zeros_like(light)
         )
         chosen = bare > min(0.5, 0.9 * float(bare.max()))
-        self.tone: Layer = np.median(
+        self._tone: Layer = np.median(
             self._smooth[chosen] if chosen.any() else self._smooth[0], axis=0
         )
         self.has_colour = float(np.hypot(self.lab[..., 1], self.lab[..., 2]).max()) > 6
         # The skin's own lightness at each place, so that a shaded cheek is not taken for hair.
-        weight = bare * ramp(light, 0.3 * self.tone[0], 0.6 * self.tone[0] + 1) + 1e-6
-        self.skin_light = (blur(light * weight, 22) + 1e-3 * self.tone[0]) / (
+        weight = bare * ramp(light, 0.3 * self._tone[0], 0.6 * self._tone[0] + 1) + 1e-6
+        self._skin_light = (blur(light * weight, 22) + 1e-3 * self._tone[0]) / (
             blur(weight, 22) + 1e-3
         )
-        self.relative = light / (self.skin_light + 1)
+        self.relative = light / (self._skin_light + 1)
         fine = self.lab[..., 0] - blur(self.lab[..., 0], 1.2)
-        self.strands = ramp(np.sqrt(blur(fine * fine, 2.5)) / (self.skin_light + 10), 0.012, 0.035)
+        self._strands = ramp(
+            np.sqrt(blur(fine * fine, 2.5)) / (self._skin_light + 10), 0.012, 0.035
+        )
         self._like_skin = self._skin_similarity()
         self.person = np.maximum(
             _guided_filter(segment_person(frame.photo), light),
@@ -53,23 +59,22 @@ class Regions:
         # Wrinkles or strands that were sharper than the eyes would look drawn on.
         around, bands = blur(self.eyes, 4) + 1e-6, [blur(light, mm) for mm in (0.3, 1.0, 2.5)]
         sharp, coarse = (float(((a - b) ** 2 * around).sum()) for a, b in itertools.pairwise(bands))
-        self.softness = 0.2 + 0.75 * float(ramp((sharp / (coarse + 1e-6)) ** 0.5, 0.5, 0.27))  # mm
+        crispness = (sharp / (coarse + 1e-6)) ** 0.5
+        self.softness = float(np.interp(crispness, (0.19, 0.29, 0.48), (1.8, 0.9, 0.2)))  # mm
+
+        self.contrast = self._contrast()
 
         brow_zone = sum((frame.inside(side.brow, 2, 1.2) for side in SIDES), np.zeros_like(light))
         self.brows = brow_zone * ramp(self.relative, 0.95, 0.65) * (1 - self.eyes)
-        self.hair, self.beard = find_hair(frame, self)
+        self.hair, self.beard = find_hair(frame, self, is_male)
 
         top, chin = frame.at(landmarks.FOREHEAD)[1], frame.at(landmarks.CHIN)[1]
         forehead = ramp(np.hypot(frame.x / 58, (frame.y - top - 15) / 42), 1.05, 0.8)
         self.neck = ramp(np.abs(frame.x), 52, 38) * ramp(frame.y, chin + 50, chin + 25)
         self.neck *= ramp(frame.y, chin - 30, chin - 10) * (1 - self.face) * self._like_skin**2
         # In the middle of the face, what is unlike skin is mostly shadow or rouge.
-        core = (
-            0.75
-            * frame.inside(landmarks.OVAL, -10, 4)
-            * ramp(frame.y, -14, -4)
-            * ramp(self.relative, 0.3, 0.55)
-        )
+        core = frame.inside(landmarks.OVAL, -8, 3) * ramp(self.relative, 0.2, 0.45)
+        core *= np.maximum(ramp(frame.y, -20, -10), ramp(self.relative, 0.7, 0.95))
         cover = np.maximum(self.face, forehead * self._like_skin) * np.maximum(
             self._like_skin, core
         )
@@ -78,9 +83,29 @@ class Regions:
         )
         self.skin *= np.clip(1 - self.eyes, 0, 1) * (1 - outer_lips) * (1 - 0.8 * self.beard)
 
+    def cropped(self, part: Part) -> Self:
+        """The same masks on only that part of the canvas."""
+        regions = copy.copy(self)
+        for name, layer in vars(self).items():
+            if np.shape(layer)[:2] == self.skin.shape:
+                setattr(regions, name, layer[part].copy())
+        return regions
+
+    def _contrast(self) -> float:
+        """How strongly this photo shows relief, where a usual one has 1.
+
+        Soft light or a haze hides the person's own features, and must hide the new ones as well.
+        """
+        light = np.log(self._frame.photo[..., 1].astype(np.float32) + 4)
+        inner = self._frame.inside(landmarks.OVAL, -12, 2) * (1 - self.mouth) + 1e-6
+        own = float((np.abs(blur(light, 1) - blur(light, 5)) * inner).sum() / inner.sum())
+        # Measured on FairFace: lines have more contrast on dark skin, as they break its sheen.
+        sheen = np.interp(self._tone[0], (35, 60), (1.2, 1.0))
+        return float(np.clip(sheen * (own / _USUAL_CONTRAST) ** 0.5, 0.7, 1.55))
+
     def _skin_similarity(self) -> Layer:
-        hue_distance = np.hypot(*np.moveaxis(self._smooth[..., 1:] - self.tone[1:], -1, 0))
-        strands = self.strands**3 * ramp(self._frame.y, -34, -42)
+        hue_distance = np.hypot(*np.moveaxis(self._smooth[..., 1:] - self._tone[1:], -1, 0))
+        strands = self._strands**3 * ramp(self._frame.y, -34, -42)
         similarity: Layer = (
             ramp(hue_distance, 19, 10) * ramp(self.relative, 0.42, 0.72) * (1 - strands)
         )

@@ -26,17 +26,23 @@ def shading(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer]]:
         slope_x, slope_y = (cv2.Sobel(height, cv2.CV_32F, *order) for order in ((1, 0), (0, 1)))
         lit = (0.7 * slope_y - sideways * slope_x) * (PIXELS_PER_MM / 8)
         hollow = 0.55 * (height - blur(height, 1.2)) + 0.1 * (height - blur(height, 5))
-        change = 0.72 * lit + 1.3 * hollow
-        # Skin is matt: a ridge brightens less than a furrow darkens.
-        yield sign, np.where(change > 0, 0.6 * change, change) * regions.skin
+        change = regions.contrast * (0.72 * lit + 1.3 * hollow)
+        # A ridge brightens less than a furrow darkens, unless the skin is dark enough to shine.
+        yield sign, np.where(change > 0, 0.6 * regions.contrast * change, change) * regions.skin
 
     # The person's own creases deepen first. Only lines do, as more contrast would add noise.
     light = np.log(regions.lab[..., 0] + 8)
     creases = np.clip(blur(light, 0.6) - blur(light, 2.2) + 0.006, -0.07, 0)
+    creases += 0.4 * np.clip(light - blur(light, 0.8), -0.03, 0.03)  # and their pores
     around_features = blur(
         regions.eyes + regions.brows + frame.patch(*frame.at(landmarks.NOSE_TIP), 18, 12), 1.5
     )
     yield Sign.OWN_CREASES, 1.3 * creases * regions.skin**3 * np.clip(1 - 2 * around_features, 0, 1)
+
+    # A face grows more like itself: its own hollows and ridges become more marked.
+    skin = regions.skin**2 + 1e-4
+    own = blur(light, 1) - blur(light * skin, 7) / blur(skin, 7)
+    yield Sign.OWN_RELIEF, 0.35 * np.clip(own, -0.25, 0.15) * regions.skin
 
 
 def _heights(frame: FaceFrame, regions: Regions) -> Iterator[tuple[Sign, Layer]]:
@@ -97,17 +103,6 @@ def _around_eye(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
     crepe = _wrinkles(frame, x, below, 2.6, 11) * ramp(below, 0.5, 3) * ramp(below, 24, 9)
     yield Sign.EYE_BAGS, under * (1.15 * bag + 0.26 * crepe)
 
-    groove = _fold(lid + 9 + 0.72 * (x - inner) - y, 8, 9) * frame.patch(
-        side.sign * (middle + 3), lid + 23, 15, 12
-    )
-    hollows = frame.patch(side.sign * (outer + 15), -17, 11, 16) + frame.patch(
-        side.sign * (outer + 4), 48, 12, 17
-    )
-    yield (
-        Sign.HOLLOWS,
-        0.8 * groove - 2.2 * hollows - 1.3 * frame.patch(side.sign * (inner + 1), top - 3, 6, 8),
-    )
-
     above = top - y + 0.028 * (x - middle + 2) ** 2
     hood = _fold(above - 3, 4, 2.5) + 0.3 * _wrinkles(frame, x, above, 2.4, 12)
     yield Sign.HEAVY_LIDS, 0.85 * hood * frame.patch(side.sign * (middle + 4), top - 3, 19, 7)
@@ -126,9 +121,7 @@ def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
     extent = ramp(along, -0.1, 0.2) * ramp(along, 1.45, 0.7)
     fold = _fold(0.85 * beside, 9, 6) * extent * (1 + 0.15 * frame.texture(8))
     yield Sign.NOSE_FOLDS, 1.9 * fold
-    # A child's round cheek gives way to a cheekbone; weight fills it in again.
     cheek = frame.patch(side.sign * (corner + 22), corner_y - 10, 14, 18)
-    yield Sign.GROWTH, 0.4 * fold - 2.5 * cheek + 2 * frame.patch(side.sign * 50, 20, 15, 11)
     yield Sign.WEIGHT, 0.025 * fold + 0.2 * cheek
 
     drop = y - corner_y
@@ -137,9 +130,6 @@ def _around_mouth(frame: FaceFrame, side: Side) -> Iterator[tuple[Sign, Layer]]:
         Sign.MOUTH_FOLDS,
         1.5 * marionette * ramp(drop, -3, 3) * ramp(drop, chin - corner_y - 4, 8),
     )
-
-    jowl = frame.patch(side.sign * (corner + 17), corner_y + 14, 11, 12)
-    yield Sign.JOWLS, 2.2 * jowl - 1.8 * frame.patch(side.sign * (corner + 1), chin - 13, 6, 11)
 
     ripples = x + 0.009 * (y - corner_y + 4) ** 2
     lines = 0.5 * _wrinkles(frame, y, ripples, 7.5, 22) + 0.17 * _wrinkles(

@@ -1,14 +1,13 @@
 """Renders one face at other ages."""
 
-from collections import defaultdict
-
 import cv2
 import numpy as np
 
-from pipeline.aging import complexion, relief, shape
-from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
+from pipeline.aging import prototypes, shape
+from pipeline.aging.colours import Colours
+from pipeline.aging.frame import FaceFrame, Layer, ramp
 from pipeline.aging.hair.painting import Hair
-from pipeline.aging.options import Lifestyle, Subject
+from pipeline.aging.options import Gender, Lifestyle, Subject
 from pipeline.aging.progression import Sign, amounts
 from pipeline.aging.regions import Regions
 from pipeline.pictures import Pixels
@@ -28,17 +27,10 @@ class Renderer:
     def __init__(self, pixels: Pixels, mesh: Layer, subject: Subject, seed: int) -> None:
         self._pixels, self._subject = pixels, subject
         self._frame = frame = FaceFrame(pixels, mesh, seed)
-        regions = Regions(frame)
+        regions = Regions(frame, is_male=subject.gender is Gender.MALE)
 
-        self._layers: defaultdict[complexion.Tint, dict[Sign, Layer]] = defaultdict(dict)
-        parts = ((s, layer, complexion.SHADOW) for s, layer in relief.shading(frame, regions))
-        for source in (parts, complexion.tints(frame, regions)):
-            for sign, layer, tint in source:
-                mean = sum(tint) / 3
-                by_sign = self._layers[tint if regions.has_colour else (mean, mean, mean)]
-                layer = blur(layer.astype(np.float32), regions.softness)
-                by_sign[sign] = by_sign[sign] + layer if sign in by_sign else layer
-
+        learned = list(prototypes.changes(frame, subject))
+        self._colours = Colours(frame, regions, [(stage, colour) for stage, colour, _ in learned])
         self._hair = Hair(frame, regions, subject)
 
         coarse = frame.size[0] // _GRID_STEP, frame.size[1] // _GRID_STEP
@@ -56,7 +48,9 @@ class Renderer:
             axis=0,
         )
         self._moves: dict[Sign, Layer] = {}
-        for sign, right, down in shape.movements(frame):
+        for sign, right, down in shape.movements(
+            frame, [(stage, move) for stage, _, move in learned]
+        ):
             field = cv2.resize(np.dstack([right, down]).astype(np.float32), coarse)
             field = field @ frame.axes * (free[..., None] * frame.photo_scale)
             self._moves[sign] = (self._moves.get(sign, 0) + field).astype(np.float32)
@@ -69,7 +63,7 @@ class Renderer:
         if not any(weights.values()):
             return self._pixels
         window = self._frame.window
-        face = cv2.multiply(self._pixels[window], self._gain(weights), dtype=cv2.CV_32F)
+        face = cv2.multiply(self._pixels[window], self._colours.gain(weights), dtype=cv2.CV_32F)
         face = self._hair.aged(np.asarray(face), age, lifestyle)
         result = self._pixels.copy()
         sources = self._grid - self._displacement(weights)
@@ -77,18 +71,6 @@ class Renderer:
             cv2.convertScaleAbs(face), sources, None, cv2.INTER_CUBIC, None, cv2.BORDER_REFLECT
         )
         return result
-
-    def _gain(self, weights: dict[Sign, float]) -> Layer:
-        channels = [np.zeros_like(self._frame.x) for _ in range(3)]
-        for tint, layers in self._layers.items():
-            total = np.zeros_like(self._frame.x)
-            for sign, layer in layers.items():
-                cv2.scaleAdd(layer, weights[sign], total, total)
-            if tint == complexion.SHADOW:
-                total = 0.7 * np.tanh(total / 0.7)  # Where folds cross, they do not go black.
-            for channel, strength in zip(channels, tint, strict=True):
-                cv2.scaleAdd(total, strength, channel, channel)
-        return self._frame.to_photo(np.asarray(cv2.exp(cv2.merge(channels))))
 
     def _displacement(self, weights: dict[Sign, float]) -> Layer:
         """For each pixel of the result's window, the offset from its source pixel."""

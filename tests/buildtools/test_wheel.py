@@ -106,6 +106,12 @@ def test_the_data_behind_the_calibration_is_credited(site, notices):
         assert credit in notices["calibration.json and cohort.npz"]
 
 
+def test_the_data_behind_the_average_faces_is_credited(site, notices):
+    assert list(site.rglob("prototypes.npz"))
+    for credit in ("FairFace", "Kärkkäinen", "CC BY 4.0"):
+        assert credit in notices["prototypes.npz"]
+
+
 def test_the_metadata_claims_no_licence_for_limen(distribution):
     assert not {"License", "License-Expression"} & set(distribution.metadata)
     assert not [c for c in distribution.metadata.get_all("Classifier", []) if "License" in c]

@@ -137,7 +137,8 @@ def test_a_child_grows_a_longer_face_and_no_wrinkles(fitter, mesh):
     grown = fitter.detect(Renderer(PHOTO, mesh, child, 0).render(18, Lifestyle(), 72))
     assert grown["chin"][1] > fitter.detect(PHOTO)["chin"][1] + 6
     assert {sign for sign, amount in amounts(child, 18, Lifestyle(), 72).items() if amount} == {
-        Sign.GROWTH
+        Sign.CHILDHOOD,
+        Sign.YOUTH,
     }
 
 
