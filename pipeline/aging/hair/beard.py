@@ -50,7 +50,9 @@ def find_beard(s: Survey) -> Layer:
     darkest = seeds & (darker > mean(darker, seeds))
     alike = s.likeness(darkest, below, shaded=True) * ramp(darker, 0.1, 0.4)
     alike *= ramp(s.outside / (12 + 68 * ramp(wide, 75, 15)), 1, 0) ** 2
-    alike *= np.maximum(ramp(rougher, -0.05, 0.45) ** 3, ramp(s.outside, 7, 0) ** 2)
+    # What is smooth there is the chin's shadow, unless the beard is a full one.
+    rough = np.maximum(ramp(rougher, -0.05, 0.45) ** 3, 0.6 * jaw * ramp(rougher, -0.3, 0.1))
+    alike *= np.maximum(rough, ramp(s.outside, 7, 0) ** 2)
     clothes = s.likeness(chest, below, 110) * ramp(s.outside, 5, 35)
     hanging: Layer = alike / (alike + 2 * clothes + 1e-4 + 1e-3 * ramp(s.outside, 5, 30))
     hanging = s.spread(hanging, np.full_like(hanging, 0.1), 12)

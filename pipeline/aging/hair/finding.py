@@ -27,9 +27,10 @@ def _head_hair(s: Survey, is_male: bool) -> Layer:
     skull = np.hypot(s.across / 80, np.minimum(s.down + 15, 0) / 92)  # 1 on an ordinary head
     around = (s.inset > 3) & (s.outside > 3)
     crown, cloth = around & (s.y < -15) & (skull < 1.15), around & dyed(s)
+    darker = ramp(s.looks[..., 0] - s.skin[0], -1.8, -3.2)
     if hat := wears_hat(s, crown, cloth):
         cloth |= crown & (s.y < -20)
-        crown = around & (s.outside < 30) & (s.y > 25) & (s.y < 60) & (s.like_skin < 0.5)
+        crown = around & (s.outside < 30) & (s.y > 25) & (s.y < 60) & (darker > 0.5)
         crown &= s.likeness(cloth, crown, 300) < 0.002
         if is_male or crown.sum() * CELL_MM**2 < 4 * _MIN_SAMPLE_MM2:
             return np.zeros_like(skull)
@@ -70,18 +71,16 @@ def _head_hair(s: Survey, is_male: bool) -> Layer:
         ramp(s.away, 20, 0)
         * _room_for_hair(s)
         * ~bare
-        * (ramp(s.y, -20, 0) * (1 - s.like_skin) ** 4 if hat else 1)
+        * (ramp(s.y, -20, 0) * darker**3 if hat else 1)
     )
-    torso = around & (s.y > s.chin) & (s.like_skin < 0.5) & (np.abs(s.x) > 40)
-    nape = around & (s.outside < 25) & (s.y > 45) & (s.y < s.chin - 10)
+    # A ponytail comes out from behind the neck, and need not touch the rest.
+    nape = around & (s.outside < 25) & (s.y > 45) & (s.y < 70) & (s.like_skin < 0.5) & (not is_male)
     for _ in range(2):  # The second round has samples from the lengths as well.
         alike = s.likeness(seeds, near, 160, shaded=True) * prior
         hair: Layer = alike / (alike + rivals)
         hair = s.spread(hair, 0.03 + 0.3 * (2 * hair - 1) ** 4, 15)
-        # Unless the clothes are as dark, hair may come out from behind the neck, as a ponytail.
-        distinct = float(ramp(mean(alike > 1e-3, torso), 0.45, 0.3)) * (not is_male)
-        hair *= np.maximum(_lengths(s, hair * (hair > 0.4), is_male), distinct * ramp(s.y, 45, 60))
-        found = connected(hair > 0.4, seeds | nape & (alike > 0.015) & (distinct > 0.5))
+        hair *= _lengths(s, hair * (hair > 0.4), is_male)
+        found = connected(hair > 0.4, seeds | nape & (hair > 0.7))
         seeds = seeds | (found & (hair > 0.7) & (s.inset > 3))
     # A highlight or a deep shadow within the hair leaves no hole.
     gaps = depth(depth(~found) < 6) > 6
@@ -120,7 +119,8 @@ def _lengths(s: Survey, hair: Layer, is_male: bool) -> Layer:
         beside = side & (s.outside > 0) & (s.outside < 45) & s.body
         widths = [
             float(hair[beside & (np.abs(s.y - y) < 6)].sum()) * CELL_MM**2 / 12
-            for y in (22, 36, 50)
+            for y in (22, 36, 50, 62)
         ]
-        allowed = np.maximum(allowed, side * ramp(min(widths) - 7 * is_male, 1.5, 5))
+        width = min(widths[:3]) - 7 if is_male else max(min(widths[:3]), min(widths[2:]) - 1.5)
+        allowed = np.maximum(allowed, side * ramp(width, 1.5, 5))
     return allowed * (ramp(s.y, s.chin + 25, s.chin - 25) if is_male else 1)

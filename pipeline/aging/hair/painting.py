@@ -9,7 +9,7 @@ from pipeline.aging.hair import timing
 from pipeline.aging.hair.hairline import recession
 from pipeline.aging.hair.strands import strands
 from pipeline.aging.hair.survey import Mask, broad_blur
-from pipeline.aging.options import Gender, Lifestyle, Subject
+from pipeline.aging.options import Ethnicity, Gender, Lifestyle, Subject
 from pipeline.aging.regions import Regions
 
 _STAGES = (0.2, 0.55, 1.0)  # the shares of grey that are drawn; those between are mixed from them
@@ -25,7 +25,8 @@ class Hair:
         light = _weighed(photo, _LUMA)
         skin = np.array(cv2.mean(photo, (regions.skin > 0.5).astype(np.uint8))[:3], np.float32) + 1
         beard = regions.beard * np.float32(is_male)
-        texture = strands(frame, light, regions.hair, beard, regions.softness)
+        may_coil = subject.ethnicity is Ethnicity.AFRICAN
+        texture = strands(frame, light, regions.hair, beard, regions.softness, may_coil=may_coil)
         # True grey would look blue in warm light, so it takes a little of the skin's colour.
         tint = (skin / (_LUMA @ skin)) ** 0.28
         lit = _lighting(frame, regions, light)

@@ -7,7 +7,9 @@ from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
 from pipeline.aging.hair.survey import broad_blur
 
 
-def strands(frame: FaceFrame, light: Layer, hair: Layer, beard: Layer, softness: float) -> Layer:
+def strands(
+    frame: FaceFrame, light: Layer, hair: Layer, beard: Layer, softness: float, *, may_coil: bool
+) -> Layer:
     """Noise with a standard deviation of 1, as sharp as the photo: long in hair, short in curls."""
     size = frame.size[0] // 2, frame.size[1] // 2
 
@@ -32,7 +34,10 @@ def strands(frame: FaceFrame, light: Layer, hair: Layer, beard: Layer, softness:
     # Short or tightly curled hair has no direction, and no length beside the face.
     outer = float(order[(hair > 0.9) & (within > 0.9)].sum() / ((hair * within > 0.8).sum() + 1))
     lengths = float(hair[y > 10].sum()) / (PIXELS_PER_MM / 2) ** 2
-    flowing = max(float(ramp(outer, 0.2, 0.4)), float(ramp(lengths, 800, 2500)))
+    flowing = max(
+        float(ramp(outer - 0.1 * may_coil, 0.2, 0.4)),
+        float(ramp(lengths, 800, 2500)) * (not may_coil),
+    )
     step = (0.12 + 0.4 * flowing) * PIXELS_PER_MM * (1 - beard) + 0.12 * PIXELS_PER_MM * beard
     cos, sin, step = (
         np.asarray(cv2.resize(each, frame.size), np.float32)
