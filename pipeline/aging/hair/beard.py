@@ -39,6 +39,7 @@ def find_beard(s: Survey) -> Layer:
     chin = np.maximum(chin, jaw * moustache)
     jaw *= chin
     hairy = ramp(smooth(evidence, 1.5), 0.1, 0.7) * ramp(darker + 0.5 * duller.clip(0), 0, 0.55)
+    hairy *= 1 - 0.45 * s.like_skin  # Stubble leaves the skin its colour.
     lower = np.maximum(chin * ramp(wide, corner_x + 14, corner_x + 4), jaw)
     grown = zone * (upper * moustache + (1 - upper) * lower)
 
@@ -49,7 +50,7 @@ def find_beard(s: Survey) -> Layer:
     chest &= (wide > 45) | (s.outside > 65)
     darkest = seeds & (darker > mean(darker, seeds))
     alike = s.likeness(darkest, below, shaded=True) * ramp(darker, 0.1, 0.4)
-    alike *= ramp(s.outside / (12 + 68 * ramp(wide, 75, 15)), 1, 0) ** 2
+    alike *= ramp(s.outside / (12 + (18 + 50 * jaw) * ramp(wide, 75, 15)), 1, 0) ** 2
     # What is smooth there is the chin's shadow, unless the beard is a full one.
     rough = np.maximum(ramp(rougher, -0.05, 0.45) ** 3, 0.6 * jaw * ramp(rougher, -0.3, 0.1))
     alike *= np.maximum(rough, ramp(s.outside, 7, 0) ** 2)

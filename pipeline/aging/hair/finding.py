@@ -105,7 +105,7 @@ def _bare_skin(s: Survey) -> Mask:
 def _room_for_hair(s: Survey) -> Layer:
     """Hair lies around the face, and on it only as a fringe or along its sides."""
     fringe = ramp(s.y, s.brow + 4, s.brow - 8)
-    sides = ramp(s.outside, -17, -4) * ramp(np.abs(s.x), 42, 54)
+    sides = ramp(s.outside, -17, -4) * ramp(np.abs(s.x), 42, 54) * ramp(s.y, 75, 35)
     throat = ramp(s.y, 55, 75) * ramp(np.abs(s.x), 42, 22)
     room: Layer = np.maximum(np.maximum(fringe, sides), ramp(s.outside, -2, 3)) * (1 - throat)
     return room**2

@@ -9,7 +9,7 @@ def dyed(s: Survey) -> Mask:
     """Where the colour is none that hair has: blue, green, bright red or yellow, or pure white."""
     red, yellow = 4 * s.skin[1], 5 * s.skin[2]  # of the skin, which shows the colour of the light
     blue = s.yellow + 0.3 * np.maximum(s.red, 0) < min(0.4 * yellow, 4) - 17
-    green = s.red < min(0.3 * red, 3) - 12
+    green = s.red + 0.3 * np.maximum(s.yellow, 0) < min(0.3 * red, 3) - 17
     vivid = (s.red > max(red + 10, 24)) & (s.red > s.yellow) | (s.yellow > max(yellow + 24, 48))
     white = (s.light > 80) & (np.hypot(s.red, s.yellow) < 8)
     cloth: Mask = blue | green | vivid | white
@@ -30,7 +30,7 @@ def wears_hat(s: Survey, crown: Mask, cloth: Mask) -> bool:
         for slope in (dx * down_x + dy * down_y, dx * down_y - dy * down_x)
     )
     needed = float(np.interp(covered, (0.1, 0.3, 0.55, 0.9), (4, 2.6, 1.9, 1.4)))
-    return across > along * (min(needed, 2.3) if _overhang(s) > 15 else needed)
+    return across > along * max(needed * (0.78 if _overhang(s) > 15 else 1), 1.4)
 
 
 def _overhang(s: Survey) -> float:

@@ -131,7 +131,7 @@ def _lighting(frame: FaceFrame, regions: Regions, light: Layer) -> Layer:
     left, right = (float((light * c).sum() + 100) / float(c.sum() + 1) for c in cheeks)
     # Skin says little of the exposure, as it may be dark. The picture's highlights say more.
     highlight = float(np.quantile(light[::4, ::4], 0.98))
-    level = min(0.42 * (left + right) / 2 + 0.27 * highlight + 6, 1.25 * max(left, right))
+    level = min(0.3 * (left + right) / 2 + 0.35 * highlight + 10, 1.7 * max(left, right))
     sideways = float(np.clip(1.6 * (right - left) / (right + left), -0.45, 0.45))
     return level * (1 + sideways * np.clip(frame.x / 70, -1, 1))
 
@@ -158,6 +158,6 @@ def _grey(
 def _grey_whiskers(light: Layer, lit: Layer, skin: float, texture: Layer) -> Layer:
     """The same for a beard. The darker a place is, the more of it is hair and not skin."""
     local = blur(light, 1.5)
-    level = lit * 1.1 * np.minimum((local + 10) / (skin + 10), 1) ** 0.4
+    level = lit * np.minimum((local + 10) / (skin + 10), 1) ** 0.45
     detail = np.clip((light - local) / (local + 14), -0.5, 0.5)
     return np.asarray(np.maximum(level * (1 + 0.8 * detail + 0.075 * texture), light))
