@@ -153,7 +153,7 @@ def _fgnet(data: Path) -> list[tuple[Path, Layer, Subject]]:
     return photos
 
 
-def report(data: Path, use: Use, count: int = 20) -> None:
+def report(data: Path, use: Use, count: int = 15) -> None:
     """`count` people of each of FairFace's groups and sexes are aged."""
     people, bench = [each for each in aging_people.read(data) if each.faces_front(20)], _Bench()
     known = _first((person for person in people if person.subject.age != 35), 25)

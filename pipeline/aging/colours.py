@@ -36,7 +36,7 @@ class Colours:
             self._tints[sign] = layer
         self._tints[Sign.FADED_FEATURES] = complexion.faded_features(frame, regions)
         # A camera flattens its highlights, and a full shadow there would look like soot.
-        unburnt = 1 - 0.5 * ramp(blur(regions.lab[..., 0], 2), 76, 97)
+        unburnt = 1 - 0.5 * ramp(blur(regions.lab[..., 0], 2), 82, 98)
         for layers in (self._shading, self._tints):
             for sign, layer in layers.items():
                 kept = unburnt if layer.ndim == 2 else unburnt[..., None]

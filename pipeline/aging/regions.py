@@ -13,7 +13,7 @@ from pipeline.aging.hair.finding import find_hair
 from pipeline.aging.landmarks import SIDES
 from pipeline.models.segmenter import segment_person
 
-_USUAL_CONTRAST = 0.08
+_USUAL_CONTRAST = 0.067  # of a softly lit portrait, in log brightness
 
 
 class Regions:
@@ -101,7 +101,7 @@ class Regions:
         own = float((np.abs(blur(light, 1) - blur(light, 5)) * inner).sum() / inner.sum())
         # Measured on FairFace: lines have more contrast on dark skin, as they break its sheen.
         sheen = np.interp(self._tone[0], (35, 60), (1.2, 1.0))
-        return float(np.clip(sheen * (own / _USUAL_CONTRAST) ** 0.5, 0.7, 1.55))
+        return float(np.clip(sheen * (own / _USUAL_CONTRAST) ** 0.4, 0.7, 1.55))
 
     def _skin_similarity(self) -> Layer:
         hue_distance = np.hypot(*np.moveaxis(self._smooth[..., 1:] - self._tone[1:], -1, 0))
