@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _MIN_SAMPLE_MM2 = 120
 
 
-def find_hair(frame: FaceFrame, regions: "Regions", is_male: bool = False) -> tuple[Layer, Layer]:
+def find_hair(frame: FaceFrame, regions: "Regions", is_male: bool) -> tuple[Layer, Layer]:
     """The masks of the head's hair and of the beard."""
     survey = Survey(frame, regions.lab, regions.person)
     hair = _head_hair(survey, is_male)

@@ -21,16 +21,28 @@ def wears_hat(s: Survey, crown: Mask, cloth: Mask) -> bool:
     drab = (s.light > 26) & (s.red < min(2 * s.skin[1] - 3, 1.5)) & (s.yellow < 7)
     if mean(cloth | drab, crown) > 0.45:
         return True
-    # A fringe hangs down the forehead, and a brim or a hem runs across it.
     forehead = (np.abs(s.x) < 45) & (s.y < s.brow - 6) & (s.inset > 5)
     covered = 1 - mean(s.like_skin, forehead & (s.y > s.brow - 28))
+    if covered > 0.15 and _is_wrapped(s, crown):
+        return True
+    # A fringe hangs down the forehead, and a brim or a hem runs across it.
     (dx, dy), (down_x, down_y) = np.gradient(s.light**0.7)[::-1], np.gradient(s.y)[::-1]
     across, along = (
         mean(np.abs(slope), forehead & (s.y > s.brow - 55))
         for slope in (dx * down_x + dy * down_y, dx * down_y - dy * down_x)
     )
     needed = float(np.interp(covered, (0.1, 0.3, 0.55, 0.9), (4, 2.6, 1.9, 1.4)))
-    return across > along * max(needed * (0.78 if _overhang(s) > 15 else 1), 1.4)
+    if _overhang(s) > 15:
+        needed = min(needed, max(0.78 * needed, 2.2))
+    return across > along * needed
+
+
+def _is_wrapped(s: Survey, crown: Mask) -> bool:
+    """Whether what is on the head goes all round the face, over the ears and under the chin."""
+    ring = (s.outside > 5) & (s.outside < 25) & (s.y > 10) & (s.inset > 2)
+    same = (s.likeness(crown, ring, 1000, shaded=True) > 0.002) & (s.like_skin < 0.2)
+    throat = (np.abs(s.x) < 35) & (s.y > s.chin - 20)
+    return mean(same, ring & throat) > 0.4 and mean(same, ring & ~throat) > 0.88
 
 
 def _overhang(s: Survey) -> float:

@@ -4,9 +4,10 @@ import cv2
 import numpy as np
 
 from pipeline.aging import landmarks
-from pipeline.aging.frame import FaceFrame, Layer, blur, ramp
+from pipeline.aging.frame import FaceFrame, Layer, Part, blur, ramp
 from pipeline.aging.hair import timing
 from pipeline.aging.hair.hairline import recession
+from pipeline.aging.hair.matting import coloured, matte, nearby, scaled, weighed
 from pipeline.aging.hair.strands import strands
 from pipeline.aging.hair.survey import Mask, broad_blur
 from pipeline.aging.options import Ethnicity, Gender, Lifestyle, Subject
@@ -22,7 +23,7 @@ class Hair:
     def __init__(self, frame: FaceFrame, regions: Regions, subject: Subject) -> None:
         self._subject, is_male = subject, subject.gender is Gender.MALE
         photo = frame.photo.astype(np.float32)
-        light = _weighed(photo, _LUMA)
+        light = weighed(photo, _LUMA)
         skin = np.array(cv2.mean(photo, (regions.skin > 0.5).astype(np.uint8))[:3], np.float32) + 1
         beard = regions.beard * np.float32(is_male)
         may_coil = subject.ethnicity is Ethnicity.AFRICAN
@@ -31,13 +32,13 @@ class Hair:
         tint = (skin / (_LUMA @ skin)) ** 0.28
         lit = _lighting(frame, regions, light)
 
-        cover, own = _matte(photo, regions.hair, skin)
-        own_light = _weighed(own, _LUMA)
+        cover, own = matte(photo, regions.hair, skin)
+        own_light = weighed(own, _LUMA)
         grey = _grey(frame, regions, own_light, cover, lit, texture)
-        change = _scaled(_coloured(grey, tint) - own, cover)
+        change = scaled(coloured(grey, tint) - own, cover)
         whiskers = np.minimum(beard + 0.4 * regions.brows, 1 - cover)
         grey = _grey_whiskers(light, lit, float((_LUMA @ skin)[0]), texture)
-        change += _scaled(_coloured(grey, tint) - photo, whiskers)
+        change += scaled(coloured(grey, tint) - photo, whiskers)
 
         # Each strand turns at an age of its own: at the temples and on the chin first.
         temples = ramp(np.abs(frame.x), 42, 66) * ramp(frame.y, -72, -35) * ramp(frame.y, 60, 20)
@@ -45,7 +46,7 @@ class Hair:
         lead += 0.3 * beard * ramp(np.abs(frame.x), 45, 15) - 0.6 * regions.brows
         shares = (np.clip(g + lead * (2.4 * g**0.6 * (1.06 - g)), 0, 1) for g in _STAGES)
         self._head = _bounds(frame.to_photo(cover + whiskers) > 0.004)
-        self._greying = [frame.to_photo(_scaled(change, s))[self._head].copy() for s in shares]
+        self._greying = [frame.to_photo(scaled(change, s))[self._head].copy() for s in shares]
 
         field, thin = recession(frame, regions.hair)
         field = np.asarray(cv2.resize(field, frame.window_size)) * np.float32(frame.photo_scale)
@@ -54,7 +55,7 @@ class Hair:
         self._field, self._thin = field[self._brow].copy(), thin[self._brow].copy()
         self._grid = np.dstack([*np.indices(self._thin.shape, np.float32)[::-1]])
         forehead = regions.skin * ramp(frame.y, -10, -25)
-        scalp = 0.86 * _nearby(photo, forehead, 14, skin)
+        scalp = 0.86 * nearby(photo, forehead, 14, skin)
         self._scalp = frame.to_photo(scalp)[self._brow].copy()
 
     def aged(self, face: Layer, age: int, lifestyle: Lifestyle) -> Layer:
@@ -75,54 +76,9 @@ class Hair:
         return face
 
 
-def _bounds(mask: Mask) -> tuple[slice, slice]:
+def _bounds(mask: Mask) -> Part:
     left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
     return np.s_[top : top + height, left : left + width]
-
-
-def _weighed(colours: Layer, channels: Layer) -> Layer:
-    return np.asarray(cv2.transform(colours, channels))
-
-
-def _scaled(colours: Layer, weights: Layer) -> Layer:
-    return colours * np.asarray(cv2.cvtColor(weights.astype(np.float32), cv2.COLOR_GRAY2BGR))
-
-
-def _coloured(light: Layer, tint: Layer) -> Layer:
-    return np.asarray(cv2.merge([light * part for part in tint.tolist()]), np.float32)
-
-
-def _nearby(photo: Layer, weights: Layer, mm: float, otherwise: Layer) -> Layer:
-    """The weighted mean colour around each place."""
-    size = photo.shape[1] // 4, photo.shape[0] // 4
-    small, weights = (
-        np.asarray(cv2.resize(each, size, interpolation=cv2.INTER_AREA), np.float32)
-        for each in (photo, weights)
-    )
-    weights = weights * weights * weights
-    total = blur(_scaled(small, weights), mm / 4) + 1e-4 * otherwise
-    return np.asarray(
-        cv2.resize(_scaled(total, 1 / (blur(weights, mm / 4) + 1e-4)), photo.shape[1::-1])
-    )
-
-
-def _matte(photo: Layer, hair: Layer, skin: Layer) -> tuple[Layer, Layer]:
-    """How much of each pixel is hair, and that hair's own colour.
-
-    At its edge, a pixel is a mix of the hair and what lies beside it, and only the hair's part may
-    change. Otherwise there would be a grey band on the forehead, or a dark rim around the head.
-    """
-    wide = broad_blur(hair, 2.5)
-    usual = np.array(cv2.mean(photo, (hair > 0.8).astype(np.uint8))[:3], np.float32)
-    inner = _nearby(photo, hair * ramp(wide, 0.6, 0.95), 4, usual)
-    outer = _nearby(photo, ramp(wide, 0.4, 0.05), 4, skin)
-    apart, ones = inner - outer, np.ones((1, 3), np.float32)
-    contrast = _weighed(apart * apart, ones)
-    share = _weighed((photo - outer) * apart, ones) / (contrast + 1)
-    clear = ramp(contrast, 300, 2500) * ramp(wide, 1, 0.85)
-    cover = clear * np.clip(1.25 * share - 0.17, 0, 1) * ramp(wide, 0.03, 0.3)
-    cover += (1 - clear) * hair * ramp(wide, 0.2, 0.9)
-    return cover, np.maximum(photo + _scaled(apart, clear * np.clip(1 - share, 0, 1)), 0)
 
 
 def _lighting(frame: FaceFrame, regions: Regions, light: Layer) -> Layer:

@@ -5,10 +5,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.aging import landmarks
-from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, blur, ramp
+from pipeline.aging.frame import PIXELS_PER_MM, FaceFrame, Layer, Part, blur, ramp
 
 Mask = NDArray[np.bool_]
-Part = tuple[slice, slice]
 
 _STEP = 4  # pixels of the canvas in a cell
 CELL_MM = _STEP / PIXELS_PER_MM

@@ -1,11 +1,11 @@
-"""When hair greys, thins and recedes. The constants are chosen by eye, unless marked measured."""
+"""When hair greys, thins and recedes. All the constants are chosen by eye."""
 
 import numpy as np
 
 from pipeline.aging.options import Ethnicity, Gender, Lifestyle, Subject
 
 _AGES = (25, 35, 45, 55, 65, 75, 90)
-# Measured: a mean of 27% is grey at 45 to 65 (Panhard 2012). Chosen: somewhat more, to be seen.
+# Chosen: more than the measured mean of 27% at 45 to 65 (Panhard 2012), so that it is seen.
 _GREY = {
     Gender.FEMALE: (0, 0.04, 0.2, 0.44, 0.72, 0.92, 1),
     Gender.MALE: (0, 0.06, 0.25, 0.5, 0.76, 0.94, 1),
