@@ -23,7 +23,7 @@ def wears_hat(s: Survey, crown: Mask, cloth: Mask) -> bool:
         return True
     forehead = (np.abs(s.x) < 45) & (s.y < s.brow - 6) & (s.inset > 5)
     covered = 1 - mean(s.like_skin, forehead & (s.y > s.brow - 28))
-    if covered > 0.15 and _is_wrapped(s, crown):
+    if _is_wrapped(s, crown, 0.4 if covered > 0.15 else 0.8):
         return True
     # A fringe hangs down the forehead, and a brim or a hem runs across it.
     (dx, dy), (down_x, down_y) = np.gradient(s.light**0.7)[::-1], np.gradient(s.y)[::-1]
@@ -37,12 +37,12 @@ def wears_hat(s: Survey, crown: Mask, cloth: Mask) -> bool:
     return across > along * needed
 
 
-def _is_wrapped(s: Survey, crown: Mask) -> bool:
+def _is_wrapped(s: Survey, crown: Mask, throat_share: float) -> bool:
     """Whether what is on the head goes all round the face, over the ears and under the chin."""
     ring = (s.outside > 5) & (s.outside < 25) & (s.y > 10) & (s.inset > 2)
     same = (s.likeness(crown, ring, 1000, shaded=True) > 0.002) & (s.like_skin < 0.2)
     throat = (np.abs(s.x) < 35) & (s.y > s.chin - 20)
-    return mean(same, ring & throat) > 0.4 and mean(same, ring & ~throat) > 0.88
+    return mean(same, ring & throat) > throat_share and mean(same, ring & ~throat) > 0.88
 
 
 def _overhang(s: Survey) -> float:
