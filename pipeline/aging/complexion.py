@@ -50,9 +50,7 @@ def faded_features(frame: FaceFrame, regions: Regions) -> Layer:
 
     The averages do this by a usual amount. Full lips, or make-up, have further to go.
     """
-    photo = blur(np.log(frame.photo.astype(np.float32) + 6), 0.5)
-    skin = regions.skin[..., None] ** 2 + 1e-4
-    to_skin = blur(photo * skin, 6) / blur(skin, 6)[..., None] - photo
+    to_skin = _to_skin(frame, regions)
     opening, lashes, pupils = np.zeros((3, *frame.x.shape), np.float32)
     for side in SIDES:
         x, y = frame.points[side.eye].mean(axis=0).tolist()
@@ -62,7 +60,9 @@ def faded_features(frame: FaceFrame, regions: Regions) -> Layer:
     whites = opening * ramp(pupils, 0.55, 0.3) * ramp(regions.relative, 0.45, 0.9)
     faded: Layer = (
         0.45 * regions.lips[..., None] * np.clip(blur(to_skin, 1.2) - 0.08, -0.3, 0.7)
-        + (0.3 * lashes + 0.3 * regions.brows)[..., None] * np.clip(to_skin[..., 1:2], 0, 1.2)
+        + (0.3 * lashes + 0.3 * regions.brows)[..., None]
+        * np.clip(to_skin[..., 1:2], 0, 1.2)
+        * _lift(to_skin)
         - whites[..., None] * np.array([0.3, 0.24, 0.17], np.float32)
     )
     return faded * (1 - regions.hair[..., None])
@@ -78,11 +78,12 @@ def adapted(
     opening = sum((frame.inside(side.eye, -0.3, 0.5) for side in SIDES), regions.mouth)
     cover *= np.clip(1 - opening, 0, 1) * (1 - 0.6 * regions.beard)
     # Brows, lashes and lips fade towards the skin. Bare skin beside them must not turn pale.
-    room = 0.08 * regions.contrast + 0.75 * np.maximum(-np.log(regions.relative + 0.02), 0)
+    room = 0.08 * regions.contrast + np.clip(-0.75 * np.log(regions.relative + 0.02), 0, 0.3)
     # Brows and noses differ so much that the average's would make this another person.
     personal = 0.3 * frame.patch(0, 18, 16, 24)
     for side in SIDES:
         personal += 0.45 * frame.inside(side.brow, 4, 2.5)
+    lift = _lift(_to_skin(frame, regions))
     for stage, colour in learned:
         kept = cover if stage in GROWTH else cover * np.clip(1 - personal, 0, 1)
         light = colour.mean(axis=-1)
@@ -91,7 +92,21 @@ def adapted(
         light = np.where(light > 0, room * np.tanh(light / room), light)
         # That leaves more shade than light, and the skin as a whole must not darken.
         light -= 0.7 * blur(light * regions.skin, 16) / (blur(regions.skin, 16) + 0.02)
-        yield stage, (light[..., None] * SHADOW + 0.3 * hue) * kept[..., None]
+        tint = np.where(light[..., None] > 0, lift, SHADOW)
+        yield stage, (light[..., None] * tint + 0.3 * hue) * kept[..., None]
+
+
+def _to_skin(frame: FaceFrame, regions: Regions) -> Layer:
+    """The change of log colour that would make each place like the skin around it."""
+    photo = blur(np.log(frame.photo.astype(np.float32) + 6), 0.5)
+    skin = regions.skin[..., None] ** 2 + 1e-4
+    return blur(photo * skin, 6) / blur(skin, 6)[..., None] - photo
+
+
+def _lift(to_skin: Layer) -> Layer:
+    """The tint that adds light of the skin's colour. Plain gain would make a shadow glow orange."""
+    tint: Layer = np.exp(np.clip(to_skin - to_skin[..., 1:2], -0.7, 0.5))
+    return tint
 
 
 def _spots(frame: FaceFrame) -> Layer:
